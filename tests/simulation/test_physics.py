@@ -24,6 +24,14 @@ def held(simulator, node):
     return {key[2:]: packets for key, packets in queues if key[1] == node and packets}
 
 
+def test_a_controller_sees_the_last_slots_deliveries_in_source_packets():
+    simulator, seen = start(lifetime=3, functions=[(2.5, 3)]), []
+    for moves in ({("a", "b", 0, 3): 10}, {("b", "b", 0, 2): 2}, {("b", "c", 1, 1): 4}, {}, {}):
+        seen.append(simulator.observe().deliveries)
+        send(simulator, moves)
+    assert np.concatenate(seen) == pytest.approx([0, 0, 0, 4 / 2.5, 0])
+
+
 def test_packets_age_scale_cost_and_arrive_on_their_last_step():
     simulator = start(lifetime=3, functions=[(2.5, 3)], slots=3)
     first = simulator.observe().arrivals.sum()

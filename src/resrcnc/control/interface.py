@@ -25,6 +25,8 @@ class Observation:
     """This slot's new packets, by queue."""
     capacity: Floats
     """By resource: the capacity as far as it is known. Zero means down."""
+    deliveries: Floats | None = None
+    """By commodity: the source packets delivered on time in the last slot. None if not reported."""
 
 
 class Options(BaseModel):
@@ -71,8 +73,9 @@ class Controller(ABC):
 class CompiledController(Controller):
     """A controller whose usual slot is a kernel, so that the simulator need not leave machine code.
 
-    `step(state, queues, arrivals, flow)` writes the decision into `flow` and returns True. Where it
-    needs Python, for HiGHS say, it returns False and `assist` completes that slot.
+    `step(state, queues, arrivals, deliveries, flow)` writes the decision into `flow` and returns
+    True. NaN in `deliveries` means not reported. Where `step` needs Python, for HiGHS say, it
+    returns False and `assist` completes that slot.
     """
 
     step: ClassVar[Any]
@@ -87,10 +90,14 @@ class CompiledController(Controller):
         queues, arrivals = (
             np.array(values, dtype=float) for values in (observation.queues, observation.arrivals)
         )
-        if not queues.shape == arrivals.shape == (len(self.model.queues),):
+        unreported = np.full(len(self.model.commodity_names), np.nan)
+        reported = observation.deliveries
+        deliveries = unreported if reported is None else np.array(reported, dtype=float)
+        by_queue = queues.shape == arrivals.shape == (len(self.model.queues),)
+        if not by_queue or deliveries.shape != unreported.shape:
             raise ValueError("The observation comes from another model than the controller's.")
         flow = np.zeros(len(self.model.arcs))
-        if not type(self).step(self.state, queues, arrivals, flow):
+        if not type(self).step(self.state, queues, arrivals, deliveries, flow):
             self.assist(queues, arrivals, flow)
         return flow
 

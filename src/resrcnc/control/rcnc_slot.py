@@ -62,7 +62,7 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     """Decide one slot. False asks Python to solve the program, or to close the frame."""
     rules, slot = state.rules, state.counts[SLOT]
     choose_virtual_flow(state.virtual, state.layout)

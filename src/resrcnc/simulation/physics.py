@@ -40,6 +40,8 @@ class World(NamedTuple):
     """By queue, in packets."""
     arrivals: Floats
     """By queue: this slot's packets."""
+    deliveries: Floats
+    """By commodity: the source packets delivered on time in the last slot."""
     pipes: Pipes
     flow: Floats
     """By arc: this slot's decision."""
@@ -83,6 +85,7 @@ def new_world(model: Model, block: int) -> World:
         room=np.zeros(len(model.resources)),
         backlog=np.zeros(queues),
         arrivals=np.zeros(queues),
+        deliveries=np.zeros(len(destinations)),
         pipes=empty_pipes(model),
         flow=np.zeros(len(arcs)),
         active=np.zeros(len(arcs) + 1, dtype=np.uint32),
@@ -99,7 +102,7 @@ def new_world(model: Model, block: int) -> World:
 
 
 def run_slots(
-    step: Callable[[Any, Floats, Floats, Floats], bool],
+    step: Callable[[Any, Floats, Floats, Floats, Floats], bool],
     state: Any,
     world: World,
     probes: Probes,
@@ -108,7 +111,7 @@ def run_slots(
     """Run a compiled controller up to slot `end`, or until it needs help or is refused."""
     while world.clock[SLOT] < end:
         admit(world)
-        if not step(state, world.backlog, world.arrivals, world.flow):
+        if not step(state, world.backlog, world.arrivals, world.deliveries, world.flow):
             return NEEDS_HELP
         verdict = carry_out(world, probes)
         if verdict != ADMISSIBLE:
@@ -143,6 +146,7 @@ def carry_out(world: World, probes: Probes) -> int:
         age(world.backlog)
         _land(world, active)
         _deliver(world, world.history[row, DELIVERED])
+        copy(world.history[row, DELIVERED], world.deliveries)
         if world.whole_packets:
             _hold_back_fractions(world, active)
         _expire(world)

@@ -68,9 +68,8 @@ class Simulator:
             self._open_block()
             physics.admit(world)
             self._admitted = True
-        return Observation(
-            self.slot, world.backlog.copy(), world.arrivals.copy(), world.capacity.copy()
-        )
+        shown = (world.backlog, world.arrivals, world.capacity, world.deliveries)
+        return Observation(self.slot, *map(np.copy, shown))
 
     def apply(self, flow: ArrayLike) -> None:
         """Send so many packets over each arc, and end the slot.
@@ -149,7 +148,7 @@ class Simulator:
     def _bind(self, controller: CompiledController) -> Callable[..., int]:
         """Typing the state takes as long as hundreds of slots, so it is not done block by block."""
         world, state = self._world, controller.state
-        called_with = (state, world.backlog, world.arrivals, world.flow)
+        called_with = (state, world.backlog, world.arrivals, world.deliveries, world.flow)
         step = type(controller).step
         return bind(physics.run_slots, step, called_with, state, world, self._probes, 0)
 

@@ -64,7 +64,7 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     count = _weigh(state, queues)
     for resource in range(len(state.capacity)):
         if state.quadratic:

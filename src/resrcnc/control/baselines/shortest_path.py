@@ -36,7 +36,7 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     open_budget(state.budget, queues, state.capacity)
     flow[:] = 0.0
     for arc in state.order[: state.length[0]]:

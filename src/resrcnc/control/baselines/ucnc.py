@@ -92,7 +92,7 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     _find_routes(state)
     for queue in range(len(queues)):
         if arrivals[queue] > 0.0:

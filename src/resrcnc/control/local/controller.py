@@ -69,7 +69,7 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     gains, moves, mail, bids = state.gains, state.moves, state.mail, state.bids
     splits, own, slot = state.splits, state.forwarding, state.clock[0]
     collect(mail, slot, bids.tally)

@@ -29,7 +29,7 @@ TOLL_INTERVAL = 16
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, flow: Floats) -> bool:
+def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
     """Decide one slot. False asks Python for a plan or larger pages, and then `complete`."""
     counts, slot = state.counts, state.counts[SLOT]
     for source in range(len(state.sources)):
