@@ -1,20 +1,27 @@
 """How near `replan` comes to its targets and to the least cost.
 
-Usage: python benchmarks/replan_quality.py
+Usage: python benchmarks/replan_quality.py [--only random] [--cache FILE]
 
-It prints the two tables of docs/controllers.md. No figure depends on the machine's speed.
+It prints the tables of docs/controllers.md: bundled scenarios, then random networks beside `local`
+and the yardstick in horizon.py. The yardstick is slow, so keep its results in a cache.
+No figure depends on the machine's speed.
 """
 
+import argparse
+import json
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import resrcnc
+from resrcnc.control.registry import choose_controller
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
-from support.random_scenarios import random_scenario
+from support.random_scenarios import random_scenario, scaled
 
 TRIALS = 4
 CASES = {
@@ -30,6 +37,25 @@ CASES = {
 }
 RANDOM_SEEDS = range(1000, 1050)
 """None of these was used to choose the controller's constants."""
+TARGETS = (0.9, 0.999, 0.99999)
+PACKETS = {1e3: "1,000", 1e4: "100", 1e5: "10"}
+"""By size in bits: the packets a slot that make a Gbps."""
+CONTROLLERS = {"horizon": f"{Path(__file__).resolve().with_name('horizon.py')}:Horizon"}
+
+
+class Case(NamedTuple):
+    seed: int
+    target: float
+    packet: float
+    slots: int
+
+
+class Outcome(NamedTuple):
+    meets: bool
+    missed: float
+    """The worst commodity's share."""
+    cost: float
+    """As a multiple of the least."""
 
 
 def phases(scenario, trials):
@@ -57,35 +83,118 @@ def bundled():
         row(title, *(", ".join(column) for column in zip(*cells, strict=True)))
 
 
-def random_networks():
-    row(
-        "packets a slot per Gbps",
-        "worst shortfall",
-        "cost above the least: median, worst",
-        "over 1%",
+def random_case(case):
+    """The seed's network at 80% of its load limit, with the same target for every commodity."""
+    seed = case.seed
+    scenario = random_scenario(
+        seed, slots=case.slots, outages=False, delays=seed % 2 == 1, spread=10 ** (seed % 3)
     )
-    row(*["---"] * 4)
-    for packet in (1e3, 1e4, 1e5):
-        short, extra = [], []
-        for seed in RANDOM_SEEDS:
-            scenario = random_scenario(
-                seed, slots=10_000, outages=False, delays=seed % 2 == 1, spread=10 ** (seed % 3)
-            )
-            scenario = replace(scenario, packet=packet)
-            (phase,) = phases(scenario, 1)
-            short += [
-                c.reliability - phase.settled_reliability[c.name] for c in scenario.commodities
-            ]
-            extra.append(phase.settled_cost / phase.plan.least_cost - 1)
-        row(
-            f"{scenario.packets_per_gbps:,.0f}",
-            f"{max(short):.4f}",
-            f"{np.median(extra):.2%}, {max(extra):.1%}",
-            f"{np.sum(np.array(extra) > 0.01)} of {len(extra)}",
-        )
+    commodities = tuple(replace(each, reliability=case.target) for each in scenario.commodities)
+    scenario = replace(scenario, packet=case.packet, commodities=commodities)
+    return scaled(scenario, 0.8 * resrcnc.plan(scenario).phases[0].max_load)
+
+
+def simulate(controller, case):
+    """One trial from slot 0: packets by commodity, and the mean cost beside the least."""
+    scenario = random_case(case)
+    choice = choose_controller(CONTROLLERS.get(controller, controller))
+    model = choice.build_model(scenario)
+    simulator = resrcnc.Simulator(model)
+    simulator.run(choice.create(model))
+    ledger, record = simulator.ledger(), simulator.record()
+    missed = (ledger.expired + ledger.lost_in_node).sum(axis=1) + ledger.lost_on_link.sum(axis=1)
+    return {
+        "due": (record.arrived.sum(axis=0) - ledger.queued).tolist(),
+        "missed": missed.tolist(),
+        "cost": record.cost.sum() / case.slots,
+        "least_cost": resrcnc.plan(scenario).phases[0].least_cost,
+    }
+
+
+def outcomes(controllers, cases, cache):
+    """By controller and case. What the cache lacks is simulated, and added to it at once."""
+    known = {}
+    for line in cache.read_text("utf-8").splitlines() if cache and cache.exists() else ():
+        entry = json.loads(line)
+        known[entry["controller"], Case(*(entry[key] for key in Case._fields))] = entry
+    for case, controller in product(cases, controllers):
+        if (controller, case) not in known:
+            entry = {"controller": controller, **case._asdict(), **simulate(controller, case)}
+            known[controller, case] = entry
+            if cache:
+                with cache.open("a", encoding="utf-8") as file:
+                    file.write(json.dumps(entry) + "\n")
+    return {name: {case: judged(known[name, case]) for case in cases} for name in controllers}
+
+
+def judged(entry):
+    missed, due = np.array(entry["missed"]), np.array(entry["due"])
+    share = float(np.max(missed / np.maximum(due, 1e-100)))
+    meets = share <= 1 - entry["target"] + 1e-12
+    return Outcome(meets, share, entry["cost"] / entry["least_cost"])
+
+
+def loses(ours, rival):
+    """The rival meets the targets, and we miss them or pay 2% over the least and 1% over it."""
+    return rival.meets and (not ours.meets or ours.cost > max(1.02, 1.01 * rival.cost))
+
+
+def summarise(results, cases):
+    row(
+        "target",
+        "packets a slot per Gbps",
+        "controller",
+        "meets every target",
+        "cost over the least where it does: median, worst",
+    )
+    row(*["---"] * 5)
+    for target, packet, name in product(TARGETS, PACKETS, results):
+        group = [results[name][c] for c in cases if (c.target, c.packet) == (target, packet)]
+        extra = [each.cost - 1 for each in group if each.meets]
+        cost = f"{np.median(extra):.1%}, {max(extra):.1%}" if extra else ""
+        row(str(target), PACKETS[packet], f"`{name}`", f"{len(extra)} of {len(group)}", cost)
+
+
+def list_losses(results, cases):
+    ours = results["replan"]
+    lost = [c for c in cases if any(loses(ours[c], rival[c]) for rival in results.values())]
+    print(f"\n`replan` loses in {len(lost)} of {len(cases)} cases.")
+    if not lost:
+        return
+    print("Each cell is the worst commodity's missed share, and the cost over the least.\n")
+    row("seed", "target", "packets a slot per Gbps", *(f"`{name}`" for name in results))
+    row(*["---"] * (3 + len(results)))
+    for case in lost:
+        cells = (f"{each[case].missed:.6g}, {each[case].cost - 1:.1%}" for each in results.values())
+        row(str(case.seed), str(case.target), PACKETS[case.packet], *cells)
+
+
+def random_networks(options):
+    grid = product(options.seeds, TARGETS, PACKETS)
+    cases = [Case(*each, options.slots) for each in grid]
+    results = outcomes(options.controllers, cases, options.cache)
+    summarise(results, cases)
+    if "replan" in results and len(results) > 1:
+        list_losses(results, cases)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", choices=["bundled", "random"], help="print one part")
+    group = parser.add_argument_group("the random networks")
+    group.add_argument("--slots", type=int, default=2000)
+    group.add_argument("--seeds", type=int, nargs="+", default=RANDOM_SEEDS)
+    group.add_argument("--controllers", nargs="+", default=["replan", "local", "horizon"])
+    group.add_argument("--cache", type=Path, help="JSON lines; delete those of changed controllers")
+    options = parser.parse_args()
+    if options.only != "random":
+        bundled()
+        print()
+    if options.only != "bundled":
+        random_networks(options)
 
 
 if __name__ == "__main__":
-    bundled()
-    print()
-    random_networks()
+    main()
