@@ -117,6 +117,8 @@ def raw(url, path, headers, body=None):
         ({"queues": [QUEUE | {"packets": float("nan")}]}, ["queues", 0, "packets"]),
         ({"queues": [QUEUE | {"packets": 10**400}]}, ["queues", 0, "packets"]),
         ({"down": {"links": [["Seattle", "Atlanta"]]}}, ["down", "links", 0]),
+        ({"deliveries": [{"commodity": "audio", "packets": 1}]}, ["deliveries", 0, "commodity"]),
+        ({"deliveries": [{"commodity": "video-1", "packets": -1}]}, ["deliveries", 0, "packets"]),
         ({"queue": []}, ["queue"]),
         ({"slot": True}, ["slot"]),
     ],

@@ -130,6 +130,39 @@ def test_concurrent_retries_decide_once():
         assert live.ask("snapshot").controller["slots"] == 1
 
 
+def test_deliveries_reach_the_controller_and_none_differs_from_unreported():
+    told = []
+
+    class Listening(resrcnc.Controller):
+        def decide(self, observation):
+            told.append(None if observation.deliveries is None else list(observation.deliveries))
+            return np.zeros(len(self.model.arcs))
+
+    some, absurd = ({"commodity": "data", "packets": packets} for packets in (1.5, 1e308))
+    with session(DIAMOND, Listening) as live:
+        for slot, deliveries in enumerate([[some, some], [absurd, absurd], []]):
+            live.ask("step", {"slot": slot, "deliveries": deliveries})
+        with pytest.raises(SlotConflictError):
+            live.ask("step", {"slot": 2})
+        live.ask("step", {"slot": 3})
+    assert told == [[3], [1000 * 5], [0], None]
+
+
+@pytest.mark.parametrize("controller", ["replan", "local"])
+def test_a_served_run_through_an_unseen_failure_is_the_simulators(controller):
+    outage = {"at": 60, "links": [["cheap", "sink"]], "detection_delay": 100}
+    scenario = DIAMOND.with_overrides({"slots": 150, "outages": [outage]})
+    model = resrcnc.build_model(scenario)
+    served, alone, numbers = resrcnc.Simulator(model), resrcnc.Simulator(model), arc_numbers(model)
+    alone.run(resrcnc.make_controller(controller, scenario))
+    with session(scenario, controller) as live:
+        while not served.finished:
+            answer = live.ask("step", message(model, served.observe()))
+            served.apply(by_arc(numbers, answer["flows"]))
+    assert alone.ledger().lost_on_link.sum() > 0
+    np.testing.assert_array_equal(served.ledger().carried, alone.ledger().carried)
+
+
 class Moody(resrcnc.Controller):
     """Sends a quarter of what is at the source over each link, except in some slots."""
 

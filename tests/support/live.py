@@ -78,6 +78,11 @@ def message(model, seen):
         "arrivals": entries(model, seen.arrivals, with_stage=False),
         "queues": entries(model, seen.queues),
         "down": {"nodes": [n for i, n in enumerate(model.node_names) if i not in working]},
+        "deliveries": [
+            {"commodity": name, "packets": float(packets)}
+            for name, packets in zip(model.commodity_names, seen.deliveries, strict=True)
+            if packets
+        ],
     }
 
 

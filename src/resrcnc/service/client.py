@@ -71,10 +71,11 @@ class Client:
         queues: Entries,
         down: Mapping[str, Any] | None = None,
         offered: Entries | None = None,
+        deliveries: Entries | None = None,
     ) -> dict[str, Any]:
-        """One slot's `flows`. `queues` includes `arrivals`."""
+        """One slot's `flows`. `queues` includes `arrivals`; `deliveries` are the last slot's."""
         fields = {"arrivals": arrivals, "queues": queues, "down": down, "offered": offered}
-        return self._call("/v1/step", {"slot": slot, **fields})
+        return self._call("/v1/step", {"slot": slot, **fields, "deliveries": deliveries})
 
     def report(
         self,

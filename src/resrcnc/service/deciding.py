@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from copy import deepcopy
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -78,8 +79,7 @@ class Decider:
 
     def _decide(self, observation: Observation) -> Any:
         """The controller gets copies, so that it cannot change what its answer is checked by."""
-        arrays = observation.queues, observation.arrivals, observation.capacity
-        flow = self._controller.decide(Observation(observation.slot, *map(np.copy, arrays)))
+        flow = self._controller.decide(deepcopy(observation))
         self.counters = {
             str(name): int(count) for name, count in self._controller.counters().items()
         }

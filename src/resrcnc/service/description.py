@@ -44,8 +44,9 @@ def describe(app: FastAPI, model: Model, needs_token: bool) -> None:
     links = [list(pair) for pair in sorted(pairs | {pair[::-1] for pair in pairs})]
     stages = max(len(scenario.functions(each)) for each in scenario.commodities)
     schemas["Queue"]["properties"]["stage"]["maximum"] = stages
-    for name in ("Arrival", "Queue"):
+    for name in ("Arrival", "Queue", "Delivery"):
         schemas[name]["properties"]["commodity"]["enum"] = list(model.commodity_names)
+    for name in ("Arrival", "Queue"):
         schemas[name]["properties"]["node"]["enum"] = nodes
     for name in ("Down", "Degraded"):
         schemas[name]["properties"]["nodes"]["items"]["enum"] = nodes

@@ -50,6 +50,14 @@ class Queue(Arrival):
 
 
 @with_config(_CHECKED)
+class Delivery(TypedDict):
+    """Packets on time, counted as at their source, before any scaling. Repeated entries add up."""
+
+    commodity: str
+    packets: Packets
+
+
+@with_config(_CHECKED)
 class Degraded(TypedDict):
     """Processors and links that have this share of their capacity left."""
 
@@ -77,9 +85,13 @@ class Message(TypedDict):
 
 @with_config(_CHECKED)
 class Step(Message):
-    """One slot. `queues` includes `arrivals`; `offered` is the arrivals before any shedding."""
+    """One slot. `queues` includes `arrivals`; `offered` is the arrivals before any shedding.
+
+    `deliveries` are those of the slot before. If it is given, a commodity left out had none.
+    """
 
     queues: NotRequired[list[Queue]]
+    deliveries: NotRequired[list[Delivery]]
 
 
 @with_config(_CHECKED)

@@ -11,7 +11,7 @@ from resrcnc.errors import suggest
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.network import Model
 from resrcnc.model.routes import can_deliver
-from resrcnc.service.messages import Degraded, Down, FieldError, Location
+from resrcnc.service.messages import Degraded, Delivery, Down, FieldError, Location
 
 MOST_PACKETS = 1e15
 """A larger count is read as this one, so that sums stay finite and whole numbers exact."""
@@ -65,6 +65,8 @@ class Reader:
         self._entrances = set(model.streams.queue.tolist())
         self.ceiling = _ceiling(model)
         """By queue. One absurd count would otherwise leave the controller in debt for ever."""
+        ends = np.flatnonzero(vertices.is_destination)
+        self._most_delivered = self.ceiling[vertices.start[ends]] * vertices.worth[ends]
         self._down: Down = {}
         self._condition = self.condition_of(model.resources.capacity)
 
@@ -111,6 +113,18 @@ class Reader:
             cohorts.sort()
             queues[queue] = sum(count for _, count in cohorts)
         return Backlog(np.minimum(queues, self.ceiling), longer, strays)
+
+    def deliveries(self, entries: Iterable[Delivery] | None) -> Floats | None:
+        """Source packets by commodity, or None if they are not reported."""
+        if entries is None:
+            return None
+        totals = dict.fromkeys(self._model.commodity_names, 0.0)
+        for index, entry in enumerate(entries):
+            if (name := entry["commodity"]) not in totals:
+                raise _unknown(("deliveries", index, "commodity"), "commodity", name, totals)
+            totals[name] += entry["packets"]
+        packets: Floats = np.minimum(list(totals.values()), self._most_delivered)
+        return packets
 
     def require_node(self, name: str, location: Location) -> None:
         if name not in self._model.node_numbers:

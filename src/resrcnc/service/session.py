@@ -32,6 +32,8 @@ MOST_PLAYED = 1000
 """Of a report that covers more slots, only the last so many are played."""
 REPORT_SECONDS = 10.0
 """The time budget of a whole report, unless that of a step is longer."""
+_ZERO_IF_EMPTY = ("offered", "deliveries")
+"""Fields in which an empty list means zero, and not the same as no list."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ class Session:
         async with self._turn:
             condition, arrivals, offered, unplanned = self._read(message)
             backlog = self.reader.backlog(message.get("queues", ()), condition)
+            deliveries = self.reader.deliveries(message.get("deliveries"))
             if earlier := self._earlier_answer("step", message):
                 return earlier
             self._begin(slot, condition, unplanned)
@@ -87,7 +90,9 @@ class Session:
             if self.model.scenario.whole_packets:
                 arrivals = np.floor(arrivals)
             arrivals = np.minimum(arrivals, backlog.queues)
-            observation = Observation(slot, backlog.queues, arrivals, condition.capacity)
+            observation = Observation(
+                slot, backlog.queues, arrivals, condition.capacity, deliveries
+            )
             flow, fell_back = await self._play(observation, received + self.budget)
             strays = self._strays.route(backlog.strays, condition, self._twin.used)
             answer = self._writer.flows(slot, flow, backlog.longer, strays, fell_back)
@@ -238,12 +243,12 @@ class Session:
 
 
 def _digest(route: str, message: Message) -> str:
-    """The same for requests that differ only in their order or in empty lists."""
+    """The same for requests that differ only in their order or in empty lists that say nothing."""
 
     def canonical(value: object) -> object:
         if isinstance(value, dict):
             parts = {key: canonical(each) for key, each in sorted(value.items())}
-            return {k: v for k, v in parts.items() if v not in ([], {}) or k == "offered"}
+            return {k: v for k, v in parts.items() if v not in ([], {}) or k in _ZERO_IF_EMPTY}
         return sorted(map(canonical, value), key=repr) if isinstance(value, list) else value
 
     return hashlib.sha256(json.dumps([route, canonical(message)]).encode()).hexdigest()

@@ -49,7 +49,8 @@ class StateFolder:
 
     def __init__(self, path: str | Path, choice: ControllerChoice, model: Model) -> None:
         self.path = Path(path).expanduser()
-        outline = replace(without_secrets(model).scenario, slots=1).to_document()
+        known, delay = without_secrets(model).scenario, model.scenario.detection_delay
+        outline = replace(known, slots=1, detection_delay=delay).to_document()
         self._identity: dict[str, Any] = {
             "fingerprint": replace(model.scenario, slots=1).fingerprint(),
             "scenario": json.loads(json.dumps(outline)),

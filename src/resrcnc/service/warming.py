@@ -44,7 +44,7 @@ async def _exercise(session: Session) -> None:
     outage: Down = {"nodes": [arrivals[0]["node"]]}
     await session.report({"slot": 2, "slots": 3, "arrivals": arrivals})
     await session.step({"slot": 3, "arrivals": arrivals, "queues": queues, "down": outage})
-    await session.step({"slot": 4, "arrivals": arrivals, "queues": queues})
+    await session.step({"slot": 4, "arrivals": arrivals, "queues": queues, "deliveries": []})
     await session.advice(DEFAULT_MARGIN)
     try:
         await asyncio.wrap_future(session.decider.rehearse())
