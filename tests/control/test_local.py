@@ -84,6 +84,17 @@ def test_what_undetected_failures_lose_is_made_up(link):
     assert ledger.delivered / ledger.arrived == pytest.approx(0.9, abs=0.003)
 
 
+def test_without_deliveries_the_last_senders_tallies_give_the_same_run():
+    scenario = random_scenario(31, slots=600, outages=False, delays=True)
+    told, ledger = finished(scenario)
+    controller = resrcnc.make_controller("local", scenario)
+    simulator = resrcnc.Simulator(resrcnc.build_model(scenario))
+    while not simulator.finished:
+        simulator.apply(controller.decide(replace(simulator.observe(), deliveries=None)))
+    assert simulator.ledger().delivered == pytest.approx(ledger.delivered, rel=1e-3)
+    assert controller.state.bids.level == pytest.approx(told.state.bids.level, rel=0.05)
+
+
 def test_a_trace_is_followed_through_silence_and_peaks():
     trace = {"samples": [0, 2, 7, 1], "unit": "Gbps", "step": "1 s"}
     arrivals = [{"source": "a", "lifetime": 3, "trace": trace}]

@@ -34,12 +34,14 @@ def history(model, capacity, seed, slots):
     for slot in range(slots):
         arrivals = rates * random.uniform(0.5, 1.5, len(queues))
         held = holds * random.exponential(rates.max() / 8, len(queues))
-        yield Observation(slot, held + arrivals, arrivals, capacity)
+        deliveries = model.commodity_rate * random.uniform(0.5, 1, len(model.commodity_rate))
+        yield Observation(slot, held + arrivals, arrivals, capacity, deliveries)
 
 
 def changed_at(far, model, usual, other):
     """From slot WARM on, the `far` nodes see other packets, and lose capacity among themselves."""
     resources, elsewhere = model.resources, far[model.queues.node]
+    far_end = far[model.vertices.node[model.vertices.is_destination]]
     left = np.resize([0.0, 0.3], len(resources))
     factor = np.where(far[resources.tail] & far[resources.head], left, 1.0)
     return usual[:WARM] + [
@@ -48,6 +50,7 @@ def changed_at(far, model, usual, other):
             np.where(elsewhere, 3 * two.queues, one.queues),
             np.where(elsewhere, 3 * two.arrivals, one.arrivals),
             one.capacity * factor,
+            np.where(far_end, 3 * two.deliveries, one.deliveries),
         )
         for one, two in zip(usual[WARM:], other[WARM:], strict=True)
     ]

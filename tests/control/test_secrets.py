@@ -11,6 +11,8 @@ from resrcnc.control.registry import BUILT_IN, choose_controller, make_controlle
 from resrcnc.model.build import build_model
 from resrcnc.simulation.simulator import Simulator
 
+STREAM = {"source": "a", "rate": "4 Gbps", "lifetime": 3}
+
 
 class Curious(Controller):
     def __init__(self, model, options=None):
@@ -22,11 +24,22 @@ class Curious(Controller):
 
 
 @pytest.mark.parametrize("view", ["model", "given"])
-def test_rates_and_outages_leave_no_trace_in_a_controllers_model(view):
-    scenarios = line(rate=4), line(rate=7, outages=[{"at": 5, "nodes": ["b"]}])
+@pytest.mark.parametrize(
+    "secret",
+    [
+        {"commodities.0.arrivals.0.rate": "7 Gbps"},
+        {"commodities.0.arrivals.0": {**STREAM, "process": "on-off", "on": 3, "off": 9}},
+        {"commodities.0.arrivals.0.trace": {"samples": [0, 2], "unit": "Gbps", "step": 3}},
+        {"outages": [{"at": 5, "nodes": ["b"], "load": "auto", "detection_delay": 3}]},
+        {"random_failures": [{"nodes": ["b"], "mtbf": 100, "mttr": 5}]},
+        {"detection_delay": 7},
+    ],
+)
+def test_traffic_and_failures_leave_no_trace_in_a_controllers_model(view, secret):
+    scenarios = (line().with_overrides(each) for each in ({}, secret))
     one, other = (getattr(make_controller(Curious, scenario), view) for scenario in scenarios)
     assert not other.streams.rate.any()
-    assert other.scenario.outages == ()
+    assert (other.scenario.outages, other.scenario.detection_delay) == ((), 0)
     assert pickle.dumps(one) == pickle.dumps(other)
 
 
@@ -37,6 +50,15 @@ def test_a_controller_that_edits_its_model_leaves_the_simulators_alone():
         for name, values in vars(getattr(own, part)).items():
             shared = np.shares_memory(values, getattr(getattr(model, part), name))
             assert not (shared and values.flags.writeable), f"{part}.{name}"
+
+
+def test_an_observation_shares_no_memory_with_the_simulator():
+    simulator = Simulator(build_model(line()))
+    seen = simulator.observe()
+    before = pickle.dumps(seen)
+    for values in (seen.queues, seen.arrivals, seen.capacity, seen.deliveries):
+        values += 1
+    assert pickle.dumps(simulator.observe()) == before
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

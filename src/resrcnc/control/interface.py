@@ -129,13 +129,21 @@ class CompiledController(Controller):
 
 
 def without_secrets(model: Model) -> Model:
-    """Copy a model, less what no real controller knows: the traffic and the outages to come."""
+    """Copy a model, less what no real controller knows.
+
+    That is the traffic, the failures to come, and how late they will be noticed.
+    """
     commodities = tuple(
         replace(each, arrivals=tuple(Arrival(a.source, 0.0, a.lifetime) for a in each.arrivals))
         for each in model.scenario.commodities
     )
     scenario = replace(
-        model.scenario, commodities=commodities, outages=(), random_failures=(), _written=None
+        model.scenario,
+        commodities=commodities,
+        outages=(),
+        random_failures=(),
+        detection_delay=0,
+        _written=None,
     )
     streams = replace(model.streams, rate=np.zeros(len(model.streams)))
     arrays = deepcopy((model.resources, model.vertices, model.queues, model.arcs, streams))

@@ -83,6 +83,14 @@ def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
 
 
 @inlined
+def count_deliveries(bids: Bids, deliveries: Floats) -> None:
+    """A destination's own count replaces its last senders' tallies, which miss unseen losses."""
+    for commodity in range(len(deliveries)):
+        if not np.isnan(deliveries[commodity]):
+            bids.tally[bids.destination[commodity], DELIVERED] = deliveries[commodity]
+
+
+@inlined
 def hear_news(bids: Bids, mail: Mail) -> None:
     """Each vertex keeps the freshest news, which also shows the quickest way to the destination."""
     edges = len(mail.heard_news)

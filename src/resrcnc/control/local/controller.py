@@ -13,8 +13,8 @@ from resrcnc.compiling import callback, inlined
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.local.bids import (
     HEADROOM,
-    TINY,
     Bids,
+    count_deliveries,
     hear_news,
     new_bids,
     pass_tallies,
@@ -63,8 +63,6 @@ class State(NamedTuple):
     """The queues at which packets arrive."""
     last_arcs: Indices
     """The arcs into a destination."""
-    delivering: Floats
-    """For each of `last_arcs`: mean source packets per slot."""
     clock: Integers
 
 
@@ -73,6 +71,7 @@ def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flo
     gains, moves, mail, bids = state.gains, state.moves, state.mail, state.bids
     splits, own, slot = state.splits, state.forwarding, state.clock[0]
     collect(mail, slot, bids.tally)
+    count_deliveries(bids, deliveries)
     hear_news(bids, mail)
     revise_splits(splits, moves, gains, mail.heard_cost, own.price, bids.news)
     divide(own, splits, moves, queues, state.capacity)
@@ -89,7 +88,7 @@ def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flo
 
 @inlined
 def _count(state: State, arrivals: Floats, flow: Floats) -> None:
-    """Sources tally what arrives, and the last senders what they deliver."""
+    """Sources tally what arrives, and the last senders what they send to the destination."""
     splits, bids, mail = state.splits, state.bids, state.mail
     for queue in state.sources:
         vertex, quote = splits.vertex[queue], splits.to_go[queue]
@@ -99,12 +98,9 @@ def _count(state: State, arrivals: Floats, flow: Floats) -> None:
             quote = bids.news[vertex, SCALE] / HEADROOM
         bids.tally[vertex, ARRIVED] += arrivals[queue]
         bids.tally[vertex, QUOTED] += arrivals[queue] * quote
-    for place in range(len(state.last_arcs)):
-        arc = state.last_arcs[place]
-        queue = state.moves.queue[arc]
-        packets, mean = flow[arc] * state.moves.worth[queue], state.delivering[place]
+    for arc in state.last_arcs:
+        packets = flow[arc] * state.moves.worth[state.moves.queue[arc]]
         mail.outbox[mail.wiring.arc_edge[arc], DELIVERED] += packets
-        state.delivering[place] = max(mean + (packets - mean) / splits.span[queue], TINY)
 
 
 class Local(CompiledController):
@@ -131,7 +127,6 @@ class Local(CompiledController):
             capacity=self.capacity.copy(),
             sources=as_indices(np.unique(model.streams.queue)),
             last_arcs=as_indices(last_arcs),
-            delivering=np.zeros(len(last_arcs)),
             clock=np.zeros(1, dtype=np.int64),
         )
         self.adapt()
@@ -142,10 +137,6 @@ class Local(CompiledController):
         failed = (self.capacity == 0) & (state.capacity > 0)
         for resource in np.flatnonzero(failed):
             lose_mail(state.mail, int(resource))
-        # No queue shows what a last hop lost before its failure was noticed, so it is estimated.
-        lost = state.delivering * failed[arcs.resource[state.last_arcs]] * scenario.detection_delay
-        senders = state.splits.vertex[arcs.queue[state.last_arcs]]
-        np.subtract.at(state.bids.tally[:, DELIVERED], senders, lost)
         state.capacity[:] = self.capacity
         room = self.capacity[arcs.resource]
         closed = (room == 0) | (scenario.whole_packets & (room < arcs.usage * (1 - 1e-10)))

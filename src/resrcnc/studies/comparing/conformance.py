@@ -172,7 +172,7 @@ def _leaves_inputs(choice: ControllerChoice) -> None:
     trial = _Trial(choice, cases.with_outages())
     given = deepcopy(_arrays(trial.controller.model))
     for before, after, _ in trial.slots():
-        for name in ("queues", "arrivals", "capacity"):
+        for name in ("queues", "arrivals", "capacity", "deliveries"):
             if not np.array_equal(getattr(before, name), getattr(after, name)):
                 raise _BreachError(f"Slot {before.slot}: decide changed observation.{name}.")
     for name, values in _arrays(trial.controller.model).items():

@@ -64,7 +64,10 @@ def with_outages(**keys: Any) -> Scenario:
 
 
 def empty_queues(model: Model) -> Iterator[Observation]:
-    """Nothing arrives, from the very first slot. For a while, nothing works either."""
+    """Nothing arrives, from the very first slot. For a while, nothing works either.
+
+    Deliveries are not reported, as a live network may leave them out.
+    """
     for slot in range(30):
         queues, arrivals = np.zeros((2, len(model.queues)))
         yield Observation(slot, queues, arrivals, model.resources.capacity * (not 10 <= slot < 20))
@@ -79,4 +82,6 @@ def unexpected_queues(model: Model) -> Iterator[Observation]:
         packets = chosen * random.random(len(queues)) * (1e-6, 1, 10, 1e4)[slot % 4]
         arrivals = np.zeros(len(queues))
         arrivals[model.streams.queue] = random.poisson(3, len(model.streams))
-        yield Observation(slot, packets + arrivals, arrivals, model.resources.capacity.copy())
+        deliveries = np.full(len(model.commodity_names), packets.sum())
+        capacity = model.resources.capacity.copy()
+        yield Observation(slot, packets + arrivals, arrivals, capacity, deliveries)
