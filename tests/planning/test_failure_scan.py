@@ -7,7 +7,7 @@ import pytest
 from support.graphs import graph, two_ways
 from support.random_scenarios import random_scenario
 
-from resrcnc import InputError, SolverError, build_model, failures, load_scenario, plan
+from resrcnc import InputError, SolverError, build_model, failures, load_scenario, plan, upgrade
 from resrcnc.model.damage import capacity_under
 from resrcnc.planning import survival
 from resrcnc.planning.bound import StaticProgram, lost_commodities
@@ -29,10 +29,27 @@ def test_abilene():
     assert found["Chicago"].max_load == pytest.approx(1.355014, abs=5e-7)
     assert found["Chicago"].survived
     assert found["Seattle"].lost_commodities == ("security-1", "video-1")
-    limits = [each.max_load for each in study.failures]
+    limits = [each.max_load for each in study.failures if not each.stranded_commodities]
     assert limits == sorted(limits)
     assert not study.passes
-    assert failures("abilene", load=0.9).passes
+    assert not any(each.overloaded for each in failures("abilene", load=0.9).failures)
+
+
+@pytest.mark.parametrize("detour", [[], [("s", "v", 9), ("v", "w", 9), ("w", "t", 9)]])
+def test_a_commodity_cut_off_between_live_ends_fails_the_check_and_ranks_first(detour):
+    links = [("s", "u", 9), ("u", "t", 9), ("t", "x", 9), *detour]
+    scenario = graph(links, [("s", "t", 1, 2), ("t", "x", 3, 1)])
+    study = failures(scenario, "nodes")
+    first, *rest = study.failures
+    assert (first.failure.name, first.stranded_commodities) == ("u", ("s>t",))
+    assert (first.stranded_share, first.overloaded, study.passes) == (0.25, False, False)
+    assert all(each.passes for each in rest)
+    assert (first.label, by_name(study)["s"].label) == ("cuts off", "end down")
+    assert failures(scenario, ["s", "t", "x"]).passes
+    bought = upgrade(scenario, "nodes")
+    assert not bought.passes
+    assert "still does not pass" in bought.sentences()[1]
+    assert upgrade(scenario, ["s", "t", "x"]).passes
 
 
 def test_two_ways_by_hand():

@@ -58,7 +58,9 @@ def test_the_price_is_that_of_one_big_program(seed):
     least = one_shot(scenario, answer.outcomes, 1.5, 3, 0.5)
     assert answer.lower_bound == pytest.approx(least, rel=1e-6)
     assert 0 < answer.price == pytest.approx(least, rel=2e-5)
-    assert failures(answer.scenario, load=1.5, sample=3).passes
+    checked = failures(answer.scenario, load=1.5, sample=3)
+    assert not any(each.overloaded for each in (checked.intact, *checked.failures))
+    assert checked.passes == answer.passes
 
 
 def test_each_way_must_carry_everything():
@@ -135,7 +137,7 @@ def test_steps_are_not_merely_rounded_up():
     assert (bought(stepped), stepped.is_cheapest) == ({"a - c": 10}, True)
 
 
-def test_the_written_scenario_passes_and_differs_only_in_capacity(tmp_path):
+def test_the_written_scenario_suffices_and_differs_only_in_capacity(tmp_path):
     answer = upgrade("abilene", out=tmp_path / "new.yaml")
     # Without Kansas City, 1 / 0.903342 times the capacity is needed on the southern way.
     assert bought(answer) == pytest.approx(
@@ -144,6 +146,6 @@ def test_the_written_scenario_passes_and_differs_only_in_capacity(tmp_path):
     written, original = load_scenario(tmp_path / "new.yaml"), load_scenario("abilene")
     assert written == answer.scenario
     assert replace(written, network=original.network) == original
-    assert failures(written).passes
-    assert not failures(written, load=1.0001).passes
+    assert not any(each.overloaded for each in failures(written).failures)
+    assert any(each.overloaded for each in failures(written, load=1.0001).failures)
     assert upgrade("abilene", "outages").purchases == ()

@@ -63,7 +63,11 @@ def failures(
     seed: options.Seed = 0,
     top: Annotated[int, Option(metavar="N", min=1, help="Rows to show.")] = 30,
     check: Annotated[
-        bool, Option("--check", help="Exit with 1 if a failure leaves too little capacity.")
+        bool,
+        Option(
+            "--check",
+            help="Exit with 1 if a failure leaves no timely route, or too little capacity.",
+        ),
     ] = False,
     report: Annotated[
         str | None,
@@ -104,7 +108,11 @@ def failures(
         show(show_failures(study, top))
     _say_saved(report)
     if check and not study.passes:
-        raise ResrcncError(f"There is too little capacity for a load of {load:g}.")
+        worst = next(each for each in (study.intact, *study.failures) if not each.passes)
+        cause = f"there is too little capacity for a load of {load:g}"
+        if worst.stranded_commodities:
+            cause = f"{worst.stranded_commodities[0]} has no timely route"
+        raise ResrcncError(f"With {worst.failure.name} down, {cause}.")
 
 
 def upgrade(

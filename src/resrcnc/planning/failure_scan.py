@@ -5,10 +5,15 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from resrcnc.arrays import Flags
 from resrcnc.model.damage import capacity_under
+from resrcnc.model.network import Model
+from resrcnc.model.routes import served_streams
 from resrcnc.planning.asking import finite
 from resrcnc.planning.failure_sets import Failure
-from resrcnc.planning.survival import Survival, reaches
+from resrcnc.planning.survival import State, Survival, reaches
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,15 @@ class Outcome:
     extra_cost: float
     """At `load`, or `max_load` if that is lower, over the same traffic with nothing down."""
     lost_all: bool
+    stranded_commodities: tuple[str, ...] = ()
+    """Those of the lost that have no timely route although their ends still stand."""
+    stranded_share: float = 0.0
+    """Their share of the traffic."""
+
+    @property
+    def passes(self) -> bool:
+        """Whether nothing is lost but with its own source or destination, and the rest fits."""
+        return not (self.overloaded or self.stranded_commodities)
 
     @property
     def overloaded(self) -> bool:
@@ -44,24 +58,36 @@ class Outcome:
             return "overloads"
         return "cuts off" if self.lost_commodities else "survived"
 
+    @property
+    def label(self) -> str:
+        """The status for tables, which tell a failed source or destination from a cut route."""
+        if self.stranded_commodities:
+            return "cuts off"
+        return "end down" if self.status == "cuts off" else self.status
+
     def to_json(self) -> dict[str, Any]:
         return self.failure.to_json() | {
             "load": self.load,
             "max_load": finite(self.max_load),
             "lost_commodities": list(self.lost_commodities),
             "lost_share": self.lost_share,
+            "stranded_commodities": list(self.stranded_commodities),
+            "stranded_share": self.stranded_share,
             "least_cost": self.least_cost,
             "extra_cost": self.extra_cost,
             "overloaded": self.overloaded,
             "survived": self.survived,
+            "passes": self.passes,
         }
 
 
 def rank_failures(survival: Survival, failures: Iterable[Failure], load: float) -> list[Outcome]:
-    """The lowest limit first; among equal ones, the most traffic lost, then the dearest."""
+    """The most traffic stranded first, then the lowest limit, the most lost, and the dearest."""
     survival.expect_load(load)
     outcomes = [examine(survival, failure, load) for failure in failures]
-    return sorted(outcomes, key=lambda o: (o.max_load, -o.lost_share, -o.extra_cost))
+    return sorted(
+        outcomes, key=lambda o: (-o.stranded_share, o.max_load, -o.lost_share, -o.extra_cost)
+    )
 
 
 def examine(survival: Survival, failure: Failure, load: float) -> Outcome:
@@ -72,6 +98,7 @@ def examine(survival: Survival, failure: Failure, load: float) -> Outcome:
     limit = 0.0 if lost_all else state.limit.value
     cost = survival.least_cost(state, carried := min(load, limit))
     extra = cost - survival.intact_cost(state, carried)
+    stranded = _stranded(model, failure, state)
     return Outcome(
         failure=failure,
         load=load,
@@ -81,7 +108,21 @@ def examine(survival: Survival, failure: Failure, load: float) -> Outcome:
         least_cost=_tidy(cost) if reaches(limit, load) else None,
         extra_cost=_tidy(extra) if extra > 1e-9 * cost else 0.0,
         lost_all=lost_all,
+        stranded_commodities=tuple(compress(model.commodity_names, stranded)),
+        stranded_share=_tidy(rate[stranded].sum() / (rate.sum() or 1.0)),
     )
+
+
+def _stranded(model: Model, failure: Failure, state: State) -> Flags:
+    """By commodity: whether it is lost, and has traffic with no timely route between live nodes."""
+    if not state.lost.any():
+        return state.lost
+    streams, vertices = model.streams, model.vertices
+    down = [model.node_numbers[name] for name in failure.nodes]
+    source, destination = model.queues.node[streams.queue], vertices.node[vertices.is_destination]
+    cut = ~served_streams(model, state.capacity) & (streams.rate > 0) & ~np.isin(source, down)
+    has_cut = np.isin(np.arange(len(destination)), streams.commodity[cut])
+    return state.lost & has_cut & ~np.isin(destination, down)
 
 
 def _tidy(value: float) -> float:

@@ -84,10 +84,16 @@ class UpgradePlan:
         """Whether that is proven. Only buying in steps can leave it open."""
         return self.price <= self.lower_bound * (1 + GAP)
 
+    @property
+    def passes(self) -> bool:
+        """As `failures` would say of the new scenario. No capacity mends a missing route."""
+        return all(each.passes for each in self.outcomes)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "scenario": self.scenario.name,
             "load": self.load,
+            "passes": self.passes,
             "price": self.price,
             "lower_bound": self.lower_bound,
             "is_cheapest": self.is_cheapest,
@@ -111,8 +117,8 @@ def plan_upgrade(
     outcomes = rank_failures(Survival(upgraded), track(states, "Checking"), load)
     if short := [each.failure.name for each in outcomes if each.overloaded]:
         raise SolverError(f"The upgrade fails its own check when {short[0]} is down.")
-    cutting = [each.failure for each in outcomes if each.lost_commodities]
-    hopeless = (each for failure in track(cutting, "Explaining") for each in _why(model, failure))
+    cutting = [each for each in outcomes if each.lost_commodities]
+    hopeless = (each for outcome in track(cutting, "Explaining") for each in _why(model, outcome))
     return UpgradePlan(
         scenario=scenario,
         load=load,
@@ -137,7 +143,8 @@ def _purchases(market: Market, upgraded: Scenario) -> Iterator[Purchase]:
             yield Purchase(ends, both_ways, before, added, after, float(f"{added * price:.12g}"))
 
 
-def _why(model: Model, failure: Failure) -> Iterator[Hopeless]:
+def _why(model: Model, outcome: Outcome) -> Iterator[Hopeless]:
+    failure = outcome.failure
     commodities = {each.name: each for each in model.scenario.commodities}
     capacity = capacity_under(model, (each for each in failure.damages if not each.remaining))
     for found in diagnose_lost(model, capacity):
@@ -145,7 +152,7 @@ def _why(model: Model, failure: Failure) -> Iterator[Hopeless]:
         sources = [a.source for a in commodity.arrivals if a.rate and a.source in failure.nodes]
         if commodity.destination in failure.nodes:
             cause, reason = "destination", f"Its destination, {commodity.destination}, is down."
-        elif sources:
+        elif sources and commodity.name not in outcome.stranded_commodities:
             cause, reason = "source", f"Its source, {sources[0]}, is down."
         else:
             cause, reason = found.cause.replace("cpu", "processor"), found.reason

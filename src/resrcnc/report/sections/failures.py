@@ -43,8 +43,9 @@ QUICK_FAILURES, QUICK_WORK = 250, 1_000_000
 MINUTES_A_YEAR = 365.25 * 24 * 60
 DOWN = Column("Down")
 _LOOKS: dict[str, tuple[Tone, str]] = {
+    "cuts off": ("bad", colour(3)),
     "overloads": ("bad", ALARM),
-    "cuts off": ("warning", colour(1)),
+    "end down": ("warning", colour(1)),
     "survived": ("good", colour(2)),
 }
 
@@ -89,7 +90,7 @@ def ranking(outcomes: Sequence[Outcome], title: str, folded: bool) -> Table:
     )
     rows = [
         (
-            *(each.failure.name, Status(each.status, _LOOKS[each.status][0]), each.max_load),
+            *(each.failure.name, Status(each.label, _LOOKS[each.label][0]), each.max_load),
             *(", ".join(each.lost_commodities), each.lost_share, each.least_cost, each.extra_cost),
         )
         for each in outcomes
@@ -134,12 +135,12 @@ def _bars(study: FailureStudy) -> Iterator[Figure]:
     bars = [
         Bars(status, np.where(mine, limits, np.nan), shade)
         for status, (_, shade) in _LOOKS.items()
-        if any(mine := [each.status == status for each in shown])
+        if any(mine := [each.label == status for each in shown])
     ]
     if (limits > 0).any():
         names = ["nothing down", *(each.failure.name for each in shown[1:])]
         panel = Panel("", bars, categories=names)
-        rest = f"Only the lowest {MOST_BARS} are drawn. " * (len(study.failures) > MOST_BARS)
+        rest = f"Only the worst {MOST_BARS} are drawn. " * (len(study.failures) > MOST_BARS)
         title, axis = (
             "The load that survives, for the commodities that are not lost",
             Axis("largest load"),

@@ -38,7 +38,8 @@ def upgrade_page(upgrade: Upgrade) -> Page:
 def upgrade_section(upgrade: Upgrade) -> Section:
     words = " ".join([*upgrade.sentences(), LONG_RUN])
     tone: Tone = "warning" if upgrade.beyond_help else "good"
-    blocks: list[Block] = [Text(words, tone, f"To carry a load of {upgrade.load:g}")]
+    heading = f"To carry a load of {upgrade.load:g}"
+    blocks: list[Block] = [Text(words, tone if upgrade.passes else "bad", heading)]
     if upgrade.purchases:
         sizes = (Column(header, ".6g") for header in ("Now", "Add", "New", "Price"))
         rows = [(p.name, p.unit, p.before, p.added, p.after, p.price) for p in upgrade.purchases]

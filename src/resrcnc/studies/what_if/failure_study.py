@@ -23,7 +23,7 @@ SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 
 @dataclass(frozen=True)
 class Simulated:
-    """How one controller did after one failure, by the worst commodity that was not lost."""
+    """How one controller did after one failure, by the worst commodity whose ends stand."""
 
     failure: Failure
     controller: str
@@ -52,8 +52,8 @@ class FailureStudy:
 
     @property
     def passes(self) -> bool:
-        """Whether the commodities that keep a timely route always get the load."""
-        return not any(each.overloaded for each in (self.intact, *self.failures))
+        """Whether every commodity whose ends stand always has a timely route, and gets the load."""
+        return all(each.passes for each in (self.intact, *self.failures))
 
     def sentences(self) -> list[str]:
         total, said = len(self.failures), []
@@ -61,18 +61,22 @@ class FailureStudy:
             said.append("Even with nothing down, the load is out of reach.")
         survived = sum(each.survived for each in self.failures)
         overloads = sum(each.overloaded for each in self.failures)
-        cutting = [each for each in self.failures if each.lost_commodities]
+        cutting = [each for each in self.failures if each.stranded_commodities]
+        ends = sum(each.label == "end down" for each in self.failures)
         said.append(f"Survived in full: {survived:,} of {count(total, 'failure')}.")
         if overloads:
             said.append(f"Too little capacity is left after {count(overloads, 'failure')}.")
         if cutting:
-            worst = max(cutting, key=lambda each: each.lost_share)
             said.append(
-                f"Commodities are cut off by {count(len(cutting), 'failure')}. The worst is "
-                f"{worst.failure.name}, which cuts off {worst.lost_share:.0%} of the traffic."
+                f"Commodities whose ends still stand are cut off by "
+                f"{count(len(cutting), 'failure')}. The worst is {cutting[0].failure.name}, which "
+                f"leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route."
             )
-            if not overloads:
-                said.append("Capacity always suffices for the rest.")
+        if ends:
+            said.append(
+                f"After {count(ends, 'failure')}, all that is lost had its own source or "
+                "destination there, which the check allows."
+            )
         return said
 
     def to_json(self) -> dict[str, Any]:
@@ -121,11 +125,12 @@ def staged(scenario: Scenario, load: float, outcome: Outcome) -> Scenario:
 
 def judge(outcome: Outcome, run: Run) -> Simulated:
     phase, last = run.phases[-1], len(run.phases) - 1
+    excused = set(outcome.lost_commodities) - set(outcome.stranded_commodities)
     checks = [
         check
         for check in run.verdict.checks
         if (check.requirement, check.phase) == (RELIABILITY, last)
-        and check.commodity not in outcome.lost_commodities
+        and check.commodity not in excused
         and check.measured.value is not None
     ]
     worst = min(checks, key=lambda c: (c.met, (c.measured.value or 0) - c.required), default=None)

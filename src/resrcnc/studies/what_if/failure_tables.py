@@ -22,7 +22,7 @@ COLUMNS = (
 SIMULATED = (
     "Each failure comes half way through a run. A load that is out of reach then falls to "
     f"{SIMULATED_SHARE:.0%} of the limit. The reliability is the settled one of the worst "
-    "commodity that is not lost."
+    "commodity whose ends still stand."
 )
 
 
@@ -73,7 +73,7 @@ def decimals(availability: Availability) -> int:
 def _row(outcome: Outcome) -> tuple[str, ...]:
     lost = "all" if outcome.lost_all else _names(outcome.lost_commodities)
     limit, extra = _limit(outcome.max_load), number(outcome.extra_cost, ".4g")
-    return outcome.failure.name, outcome.status, lost, limit, extra
+    return outcome.failure.name, outcome.label, lost, limit, extra
 
 
 def _limit(load: float) -> str:

@@ -22,11 +22,15 @@ class Upgrade(UpgradePlan):
             said = ["No added capacity would help." if self.beyond_help else "Nothing is needed."]
         if not self.is_cheapest:
             said.append(f"A cheaper choice may exist, but none below {self.lower_bound:.6g}.")
-        if cutting := len({each.failure for each in self.beyond_help}):
+        if stranding := sum(not each.passes for each in self.outcomes):
             said.append(
-                f"Whatever is bought, some commodities are cut off by {count(cutting, 'failure')}. "
-                "Capacity suffices for the rest."
+                "The network still does not pass: whatever is bought, commodities whose ends "
+                f"still stand are cut off by {count(stranding, 'failure')}."
             )
+        elif self.beyond_help:
+            said.append("A commodity is lost only with its own source or destination.")
+        if self.beyond_help:
+            said.append("Capacity suffices for the rest.")
         return said
 
     def __rich__(self) -> RenderableType:
