@@ -17,7 +17,7 @@ BEGIN, END = "<!-- ranking: begin -->", "<!-- ranking: end -->"
 
 def cell(place: int, score: Score) -> str:
     if not score.met:
-        return f"{place}: *{score.reliability:.3f}*"
+        return f"{place}: *{100 * (1 - score.reliability):.3g}%*"
     return f"{place}: {round(score.excess or 0.0, 3) + 0.0:+.1%}"
 
 
@@ -50,7 +50,7 @@ def markdown(ranking: resrcnc.Ranking) -> str:
         [
             f"{study.trials} trials of seed {study.seed}, with default options. Each cell gives "
             "the place, and then the cost above the least",
-            "or, *in italics*, the worst commodity's reliability where it misses its 0.9.",
+            "or, *in italics*, the worst commodity's missed share where a target is not met.",
             "",
             *(f"| {' | '.join(row)} |" for row in rows),
             "",

@@ -105,6 +105,10 @@ def test_the_suite_is_as_the_manual_says():
     assert all(phase.least_cost for plan in plans.values() for phase in plan.phases)
     assert 1 / plans["near-limit"].phases[0].max_load == pytest.approx(0.98, abs=1e-3)
     assert 1 / plans["smooth"].phases[0].max_load == pytest.approx(0.62, abs=0.005)
+    assert 1 / plans["high-target"].phases[0].max_load == pytest.approx(0.85, abs=0.005)
+    assert suite_scenario("few-packets").packets_per_gbps == pytest.approx(1.4)
+    mixed = {(c.service, c.reliability) for c in suite_scenario("mixed-targets").commodities}
+    assert mixed == {("security", 0.99999), ("video", 0.9)}
     assert [p.end - p.start for p in plans["late-detection"].phases] == [12000] + [1500] * 8
     assert max(synthetic_day(0)) / np.mean(synthetic_day(0)) == pytest.approx(1.7, abs=0.05)
 

@@ -17,7 +17,7 @@ def rank(
         Argument(
             metavar="[SCENARIO]...",
             help="Files or bundled names; by default the suite: smooth, bursty, trace, near-limit, "
-            "repeated-failures and late-detection.",
+            "repeated-failures, late-detection, high-target, few-packets and mixed-targets.",
         ),
     ] = None,
     controllers: Annotated[

@@ -1,4 +1,4 @@
-"""The scenarios on which `resrcnc rank` compares controllers: Abilene under six kinds of stress."""
+"""The scenarios on which `resrcnc rank` compares controllers: Abilene under several stresses."""
 
 from collections.abc import Callable
 from math import cos, exp, pi
@@ -80,6 +80,25 @@ def _late_detection(document: dict[str, Any]) -> None:
     document["detection_delay"] = max(document["slots"] // 240, 1)
 
 
+def _high_target(document: dict[str, Any], load: float = 1.2) -> None:
+    _arrivals(document, load)
+    document["packet"] = "1 Mbit"
+    for each in document["commodities"]:
+        each["reliability"] = 0.99999
+
+
+def _few_packets(document: dict[str, Any]) -> None:
+    _arrivals(document, 1.2)
+    document["packet"] = "10 Mbit"
+
+
+def _mixed_targets(document: dict[str, Any]) -> None:
+    _high_target(document, 1.1)
+    for each in document["commodities"]:
+        if each["service"] == "video":
+            each["reliability"] = 0.9
+
+
 SUITE: dict[str, Callable[[dict[str, Any]], None]] = {
     "smooth": _smooth,
     "bursty": _bursty,
@@ -87,4 +106,7 @@ SUITE: dict[str, Callable[[dict[str, Any]], None]] = {
     "near-limit": _near_limit,
     "repeated-failures": _repeated_failures,
     "late-detection": _late_detection,
+    "high-target": _high_target,
+    "few-packets": _few_packets,
+    "mixed-targets": _mixed_targets,
 }
