@@ -4,6 +4,7 @@
 """
 
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -25,7 +26,35 @@ def test_a_version_1_study_opens_with_the_figures_that_it_was_saved_with():
         xarray.testing.assert_allclose(results.dataset[list(saved)], saved)
 
 
+def test_a_version_1_study_is_marked_as_the_older_measure():
+    results = resrcnc.load_results(OLD)
+    (run,) = results.to_json()["runs"]
+    assert (run["measure"], run["made_by"]) == ("delivery", {"0.1.0": 2})
+    assert [phase["fates"] for phase in run["phases"]] == [None] * len(run["phases"])
+    assert "older measure" in str(results)
+    assert results.dataset.attrs["measure"] == "delivery"
+
+
+def test_a_version_1_study_resumes_and_says_that_two_versions_made_it(tmp_path):
+    folder = shutil.copytree(OLD, tmp_path / "old")
+    before = resrcnc.load_results(folder)
+    (old,), study = before.study.configurations, before.study
+    probes = [probe.name for probe in resrcnc.analyse(before.runs[0]).probes]
+    resumed = resrcnc.run(
+        old.scenario, old.controller, trials=3, seed=study.seed, probes=probes, jobs=1, out=folder
+    )
+    for results in (resumed, resrcnc.load_results(folder)):
+        (run,) = results.to_json()["runs"]
+        assert run["made_by"] == {"0.1.0": 2, resrcnc.__version__: 1}
+        assert run["measure"] == "delivery"
+        assert sum("two versions" in text for text in results.warnings) == 1
+    assert "two versions" in (folder / "report.html").read_text("utf-8")
+    kept = resumed.dataset.window_reliability.isel(trial=slice(2))
+    xarray.testing.assert_equal(kept, before.dataset.window_reliability)
+
+
 def test_a_version_1_region_opens():
+    assert "older measure" in str(resrcnc.load_region(OLD))
     saved = json.loads((OLD / "region.json").read_bytes())["searches"]
     found = [search.largest_load for search in resrcnc.load_region(OLD).searches]
     assert found == [search["largest_load"] for search in saved]
@@ -37,9 +66,9 @@ def test_a_newer_trial_is_neither_read_nor_run_again(tmp_path, monkeypatch):
     resrcnc.run("diamond", "mc-resrcnc", slots=10, jobs=1, out=tmp_path)
     (path,) = tmp_path.glob("trials/*/*")
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("trial.json", '{"version": 2}')
+        archive.writestr("trial.json", '{"version": 3}')
     newer = path.read_bytes()
-    with pytest.raises(resrcnc.InputError, match=r"000000\.npz has format version 2"):
+    with pytest.raises(resrcnc.InputError, match=r"000000\.npz has format version 3"):
         resrcnc.load_results(tmp_path)
     with pytest.raises(resrcnc.InputError, match="Upgrade resrcnc"):
         resrcnc.run("diamond", "mc-resrcnc", slots=10, jobs=1, out=tmp_path)
@@ -47,8 +76,8 @@ def test_a_newer_trial_is_neither_read_nor_run_again(tmp_path, monkeypatch):
 
 
 def test_a_newer_ranking_is_left_alone(tmp_path):
-    path, newer = tmp_path / "ranking.json", '{"format": "resrcnc-ranking", "version": 2}'
+    path, newer = tmp_path / "ranking.json", '{"format": "resrcnc-ranking", "version": 3}'
     path.write_text(newer)
-    with pytest.raises(resrcnc.InputError, match=r"ranking\.json has format version 2"):
+    with pytest.raises(resrcnc.InputError, match=r"ranking\.json has format version 3"):
         resrcnc.rank("diamond", ["mc-resrcnc"], slots=100, jobs=1, out=tmp_path)
     assert path.read_text() == newer

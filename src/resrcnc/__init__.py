@@ -134,7 +134,7 @@ if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
-            return import_module("importlib.metadata").version(__name__)
+            return import_module(f"{__name__}.version").__version__
         if name in _HOMES:
             return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

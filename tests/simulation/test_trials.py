@@ -11,8 +11,8 @@ from resrcnc.control.interface import Controller
 from resrcnc.control.registry import choose_controller
 from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.build import build_model
-from resrcnc.simulation.record import NOT_FULL, WINDOW_UNIT
 from resrcnc.simulation.simulator import Simulator
+from resrcnc.simulation.windows import NOT_FULL, WINDOW_UNIT
 
 CONTROLLERS = [
     "mc-resrcnc:v_prime=1,frame=40",

@@ -162,7 +162,7 @@ def test_a_probability_takes_enough_trials_to_show():
 def test_the_verdict_keeps_to_the_deadline(within, status):
     scenario = one_link(outages=CUT)
     scenario["resilience"]["within"] = within
-    check = run_of(scenario, trials=4).verdict.checks[-1]
+    *_, check, _whole_run = run_of(scenario, trials=4).verdict.checks
     assert (check.requirement, check.phase) == ("resilience", 2)
     assert check.status == (status or "not measured")
 
@@ -171,8 +171,9 @@ def test_the_verdict_is_in_the_table_and_the_json():
     results = resrcnc.run(one_link(outages=CUT), SendAll, trials=2, jobs=1)
     (run,) = json.loads(json.dumps(results.to_json(), allow_nan=False))["runs"]
     assert run["verdict"]["reliability"] == "fails"
-    assert run["phases"][0]["settled_reliability_interval"] == {"data": [1, 1]}
-    assert "Reliability fails, missing 1 of 3 checks" in str(results)
+    low, high = run["phases"][0]["settled_reliability_interval"]["data"]
+    assert (low, high) == (pytest.approx(1 - 3.69 / 800, abs=3e-4), 1)
+    assert "Reliability fails, missing 2 of 4 checks" in str(results)
     assert "95% intervals" in str(results)
     alone = run_of(one_link(), trials=1).verdict
-    assert (alone.status, alone.resilience) == ("seems to hold", "not measured")
+    assert (alone.status, alone.resilience) == ("holds", "not measured")

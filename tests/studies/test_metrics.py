@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ from support.studies import SendAll, one_link
 
 import resrcnc
 from resrcnc.model.phases import list_phases
-from resrcnc.simulation.record import NO_ARRIVALS, NOT_FULL, Ledger, Record
+from resrcnc.simulation.record import Fates, Ledger, Record
+from resrcnc.simulation.windows import NO_ARRIVALS, NOT_FULL
 from resrcnc.studies.metrics import Totals
 from resrcnc.studies.trial import Trial
 
@@ -52,6 +54,8 @@ def test_recovery_counts_the_trials_at_the_level(probability, recovery):
     ):
         ledger = Ledger(*np.zeros((7, 1)))
         record = Record(zeros, zeros, zeros, np.array([windows], np.int32).T, zeros, (ledger,))
+        fates = Fates(zeros, zeros, record.windows, np.zeros((1, 1), int), np.zeros((1, 1, 2)))
+        record = replace(record, fates=fates)
         totals.add(Trial(0, record, {}))
     judged = totals.judge(list_phases(model)[0], resrcnc.plan(scenario).phases[0])
     assert judged.recovery_slots == recovery

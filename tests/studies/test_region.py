@@ -97,7 +97,7 @@ def test_a_search_resumes_and_shares_a_folder_with_its_study(tmp_path, monkeypat
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("{", "is damaged"), ('{"format": "resrcnc-region", "version": 2}', "Upgrade resrcnc")],
+    [("{", "is damaged"), ('{"format": "resrcnc-region", "version": 3}', "Upgrade resrcnc")],
 )
 def test_a_file_that_cannot_be_read_is_left_alone(tmp_path, text, message):
     (tmp_path / "region.json").write_text(text)

@@ -6,7 +6,7 @@ import pytest
 from support.studies import SendAll, one_link
 
 import resrcnc
-from resrcnc.simulation.record import NO_ARRIVALS, NOT_FULL
+from resrcnc.simulation.windows import NO_ARRIVALS, NOT_FULL
 from resrcnc.studies import executors
 from resrcnc.studies.study import Configuration
 from resrcnc.studies.trial import TrialTask, _code_windows, _decode_windows

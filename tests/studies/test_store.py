@@ -72,7 +72,7 @@ def test_the_netcdf_file_stands_alone(tmp_path):
     results = run(tmp_path, trials=2, seed=7)
     with xarray.open_dataset(tmp_path / "results.nc") as data:
         assert data.identical(results.dataset)
-        assert (data.attrs["format_version"], data.attrs["seed"]) == (1, 7)
+        assert (data.attrs["format_version"], data.attrs["seed"]) == (2, 7)
         assert data.attrs["resrcnc_version"] == resrcnc.__version__
         scenario = resrcnc.load_scenario(json.loads(data.scenario.values[0]))
         assert scenario == resrcnc.load_scenario(one_link())

@@ -130,7 +130,7 @@ def conduct(
         publish(results, folder, listener.warn)
         if write_more:
             write_more(results, folder)
-    results.warnings = tuple(listener.warnings)
+    results.warnings = tuple(dict.fromkeys([*results.warnings, *listener.warnings]))
     return results
 
 

@@ -35,6 +35,8 @@ class Column:
     header: str
     style: str = ""
     """A format for numbers, such as `.1%`; empty for text. The CSV keeps numbers in full."""
+    on_time: bool = False
+    """Whether it holds reliabilities, which get more digits as they come near 1."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,8 @@ class Axis:
     """Names for the positions 0, 1, and so on."""
     whole: bool = False
     """Whether only whole numbers have a meaning."""
+    log: bool = False
+    """Whether it is logarithmic. It then needs `limits`."""
 
 
 @dataclass(frozen=True)

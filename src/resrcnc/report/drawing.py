@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 FORMATS = ("png", "pdf")
 _STYLE = {
@@ -31,11 +32,18 @@ _STYLE = {
 def plain_text() -> Iterator[None]:
     """Draw and save inside this block: `$a_1$` is not mathematics, and a missing glyph is quiet.
 
-    Logarithmic axes then need a plain formatter, such as `matplotlib.ticker.LogFormatter`.
+    Logarithmic axes then need `use_log_scale`.
     """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def use_log_scale(axes: Axes) -> None:
+    """Make the vertical axis logarithmic, with labels such as 1e-05."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def add_legend(

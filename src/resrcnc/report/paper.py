@@ -17,7 +17,7 @@ from resrcnc.studies.terminal import count, table
 
 FOLDER = "paper"
 """Inside the result folder."""
-CLAIMS_VERSION = 1
+CLAIMS_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,8 @@ class Reproduction:
         return (
             f"Of {len(self.claims)} claims, the measurements agree with {outcomes['agrees']} and "
             f"disagree with {outcomes['disagrees']}. They come from {count(trials, 'trial')} of "
-            f"{slots:,} slots, seed {self.results.study.seed}.{caveat if trials < TRIALS else ''}"
+            f"{slots:,} slots, seed {self.results.study.seed}.{caveat if trials < TRIALS else ''} "
+            "Claims and figures take reliability as the paper does: deliveries over arrivals."
         )
 
     def to_json(self) -> dict[str, Any]:

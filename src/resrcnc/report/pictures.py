@@ -21,7 +21,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from resrcnc.arrays import Floats
 from resrcnc.report import blocks
 from resrcnc.report.blocks import Axis, Bars, Figure, Heat, Line, Panel, Points, shorten
-from resrcnc.report.drawing import add_legend, figure_files, plain_text
+from resrcnc.report.drawing import add_legend, figure_files, plain_text, use_log_scale
 from resrcnc.report.thinning import thin
 
 MOST_POINTS = 1000
@@ -87,6 +87,8 @@ def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
             stacked = stacked + values
     for start, end in panel.spans:
         axes.axvspan(start, end, color=blocks.OUTAGE, zorder=0, linewidth=0)
+    if figure.y.log:
+        use_log_scale(axes)
     _rule(axes.xaxis, figure.x)
     _rule(axes.yaxis, figure.y)
     if figure.x.limits:

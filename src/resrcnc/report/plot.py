@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from resrcnc.arrays import Floats
-from resrcnc.report.drawing import add_legend, figure_bytes, plain_text
-from resrcnc.report.sections.shared import spread
+from resrcnc.report.drawing import add_legend, figure_bytes, plain_text, use_log_scale
+from resrcnc.report.sections.shared import as_missed, missed_floor, spread
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.results import Results, Run
 from resrcnc.studies.terminal import count, describe_load, describe_state
 
@@ -31,6 +32,7 @@ def write_plot(results: Results, file: BinaryIO) -> None:
 
 def _draw(results: Results) -> Figure:
     runs = spread(results.runs, MOST_RUNS)
+    floor = missed_floor(runs)
     columns = min(len(runs), COLUMNS)
     rows = ceil(len(runs) / columns)
     figure = Figure(figsize=(max(5.2 * columns, 7) + 2, 7.5 * rows), layout="constrained")
@@ -39,7 +41,7 @@ def _draw(results: Results) -> Figure:
         row, column = divmod(index, columns)
         panels = list(grid[3 * row : 3 * row + 3, column])
         if index < len(runs):
-            _draw_run(runs[index], panels, labelled=column == 0)
+            _draw_run(runs[index], panels, floor, labelled=column == 0)
         else:
             for panel in panels:
                 panel.set_visible(False)
@@ -49,13 +51,15 @@ def _draw(results: Results) -> Figure:
     return figure
 
 
-def _draw_run(run: Run, panels: list[Axes], labelled: bool) -> None:
+def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool) -> None:
+    """With a `floor`, the missed share is drawn in place of reliability."""
     scenario = run.configuration.scenario
     windowed, cumulative, cost = panels
     title = f"{run.configuration.label} on {scenario.name}, {count(run.trials, 'trial')}"
+    title += " (older measure)" * (run.measure is Measure.DELIVERY)
     windowed.set_title(fill(title, 55, max_lines=3), fontweight="bold")
-    _draw_reliability(windowed, run, run.window_reliability)
-    _draw_reliability(cumulative, run, run.cumulative_reliability)
+    _draw_reliability(windowed, run, run.window_reliability, floor)
+    _draw_reliability(cumulative, run, run.cumulative_reliability, floor)
     _draw_cost(cost, run)
     for panel in panels:
         panel.set_xlim(0, scenario.slots)
@@ -63,13 +67,19 @@ def _draw_run(run: Run, panels: list[Axes], labelled: bool) -> None:
     _mark_outages(panels, run)
     cost.set_xlabel("Slot")
     if labelled:
-        windowed.set_ylabel("Window reliability")
-        cumulative.set_ylabel("Cumulative reliability")
+        what = "reliability" if floor is None else f"missed share\n({floor:g} stands for none)"
+        windowed.set_ylabel(f"Window {what}")
+        cumulative.set_ylabel(f"Cumulative {what}")
         cost.set_ylabel("Cost per slot")
 
 
-def _draw_reliability(panel: Axes, run: Run, shares: Floats) -> None:
+def _draw_reliability(panel: Axes, run: Run, shares: Floats, floor: float | None) -> None:
     slots = run.grid.edges[1:]
+    targets = np.unique([each.reliability for each in run.configuration.scenario.commodities])
+    if floor is not None:
+        shares, targets = as_missed(shares, floor), as_missed(targets, floor)
+        use_log_scale(panel)
+        panel.set_ylim(floor / 1.5, 1.5)
     if shares.shape[1] <= MOST_NAMED:
         for index, series in enumerate(shares.T):
             panel.plot(slots, series, color=f"C{index}", linewidth=0.9)
@@ -77,7 +87,7 @@ def _draw_reliability(panel: Axes, run: Run, shares: Floats) -> None:
         low, median, high = np.nanquantile(shares[known], [0, 0.5, 1], axis=1)
         panel.fill_between(slots[known], low, high, color="C0", alpha=0.3, linewidth=0)
         panel.plot(slots[known], median, color="C0", linewidth=0.9)
-    for target in {each.reliability for each in run.configuration.scenario.commodities}:
+    for target in targets:
         panel.axhline(target, color=_GUIDE, linestyle=":", linewidth=1)
 
 

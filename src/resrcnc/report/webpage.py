@@ -13,6 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from resrcnc.report import blocks
 from resrcnc.report.blocks import Column, Figure, Line, Page, Status, shorten
 from resrcnc.report.thinning import thin
+from resrcnc.studies.terminal import share
 
 MOST_BYTES = 9_500_000
 MOST_ROWS, MOST_POINTS, MOST_IN_PAGE = 200, 4000, 150_000
@@ -106,7 +107,9 @@ def _cell(value: Any, column: Column) -> str:
         return "\N{EN DASH}"
     if isinstance(value, float) and isinf(value):
         return "no limit"
-    return str(value) if isinstance(value, str | Status) else format(value, column.style)
+    if isinstance(value, str | Status):
+        return str(value)
+    return share(value, column.style) if column.on_time else format(value, column.style)
 
 
 def _asset(name: str) -> str:

@@ -40,6 +40,7 @@ _HINTS = {
     "destination": "The node at which the packets are delivered.",
     "reliability": "The share of packets to deliver on time: 0.9 or 90%.",
     "priority": "Admission control serves higher numbers first, and equal ones fairly.",
+    "survival_time": f"The longest gap with no packet on time that is survived. {_TIME}",
     "arrivals": "Where the traffic enters, how much of it, and how long it may take.",
     "source": "The node at which the packets enter.",
     "rate": "The mean rate, with a unit: 2.5 Gbps.",

@@ -68,6 +68,8 @@ class Commodity:
     resilience: ResilienceSettings = ResilienceSettings()
     priority: float = 0.0
     """Admission control serves higher numbers first."""
+    survival_time: int | None = None
+    """Slots: the longest gap with no packet on time that its application survives."""
 
 
 class Services(Mapping[str, tuple[Function, ...]]):

@@ -98,9 +98,16 @@ def _commodity(
             raise context.error((*here, "source"), cause)
         arrivals.append(arrival)
     resilience = _resilience(context, (*path, "resilience"), part.resilience)
-    reliability, priority = float(part.reliability), float(part.priority)
+    gap = part.survival_time
     return Commodity(
-        part.name, service, destination, reliability, tuple(arrivals), resilience, priority
+        part.name,
+        service,
+        destination,
+        float(part.reliability),
+        tuple(arrivals),
+        resilience,
+        float(part.priority),
+        survival_time=context.slots((*path, "survival_time"), gap, math.floor) if gap else None,
     )
 
 

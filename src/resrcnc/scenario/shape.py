@@ -35,6 +35,7 @@ class CommodityPart(Part, frozen=True):
     destination: Name
     reliability: Share
     priority: Annotated[Any, PlainValidator(lambda value: units.number(value, signed=True))] = 0
+    survival_time: Time | None = None
     arrivals: list[ArrivalPart]
     resilience: ResiliencePart = Field(default_factory=ResiliencePart.model_construct)
 

@@ -45,4 +45,5 @@ def _commodity(commodity: Commodity) -> dict[str, Any]:
         arrivals=[write_arrival(arrival) for arrival in commodity.arrivals],
         resilience=written_keys(**commodity.resilience.given()) or None,
         priority=commodity.priority or None,
+        survival_time=commodity.survival_time,
     )

@@ -4,7 +4,6 @@ import asyncio
 import time
 from codecs import BOM_UTF8
 from collections.abc import Iterable
-from importlib.metadata import version
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
@@ -22,6 +21,7 @@ from resrcnc.service.guard import Guard, read_body
 from resrcnc.service.messages import Cause, FieldError, SlotConflictError
 from resrcnc.service.session import Session
 from resrcnc.service.writing import compact
+from resrcnc.version import __version__
 
 MOST_CAUSES = 20
 _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
@@ -33,7 +33,7 @@ def create_app(
     app = FastAPI(
         title="resrcnc",
         summary="A live controller for service chains with per-packet deadlines.",
-        version=version("resrcnc"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,

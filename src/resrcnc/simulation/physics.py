@@ -29,7 +29,8 @@ class World(NamedTuple):
     stream_queue: Indices
     destinations: Indices
     """By commodity: the vertex."""
-    destination_worth: Floats
+    vertex_commodity: Indices
+    vertex_worth: Floats
     capacity: Floats
     """By resource, as the controller knows it. Decisions are checked against this."""
     working: Floats
@@ -59,6 +60,13 @@ class World(NamedTuple):
     """By vertex: the part of a whole packet that a function has yet to complete."""
     expired: Floats
     """By vertex: packets so far."""
+    missed: Floats
+    """Source packets that expired or were lost. Axes: their deadline, as a slot of the block or up
+    to a lifetime beyond it; commodity."""
+    deadline_phase: Indices
+    """By deadline, as in `missed`: its phase, or one more than the last if the run ends first."""
+    slack: Floats
+    """Source packets on time so far. Axes: `deadline_phase`, commodity, slots to spare."""
     traffic: Floats
     """Arrivals in packets. Axes: slot of the block, stream."""
     history: Floats
@@ -68,9 +76,11 @@ class World(NamedTuple):
     failure is UNDETECTED."""
 
 
-def new_world(model: Model, block: int) -> World:
+def new_world(model: Model, block: int, phases: int = 0) -> World:
+    """An empty network, with room to record `block` slots at a time and so many phases."""
     arcs, queues = model.arcs, len(model.queues)
     destinations = np.flatnonzero(model.vertices.is_destination)
+    lifetimes = int(model.queues.lifetime.max()) + 1
     return World(
         layout=lay_out(model),
         whole_packets=model.scenario.whole_packets,
@@ -79,7 +89,8 @@ def new_world(model: Model, block: int) -> World:
         arc_lands_next=np.where(arcs.delay == 1, arcs.scaling, 0.0),
         stream_queue=as_indices(model.streams.queue),
         destinations=as_indices(destinations),
-        destination_worth=model.vertices.worth[destinations],
+        vertex_commodity=as_indices(model.vertices.commodity),
+        vertex_worth=model.vertices.worth,
         capacity=model.resources.capacity.copy(),
         working=model.resources.capacity.copy(),
         room=np.zeros(len(model.resources)),
@@ -95,6 +106,9 @@ def new_world(model: Model, block: int) -> World:
         lost=np.zeros(len(arcs)),
         unfinished=np.zeros(len(model.vertices)),
         expired=np.zeros(len(model.vertices)),
+        missed=np.zeros((block + lifetimes, len(destinations))),
+        deadline_phase=np.zeros(block + lifetimes, dtype=np.uint32),
+        slack=np.zeros((phases + 1, len(destinations), lifetimes)),
         traffic=np.zeros((block, len(model.streams))),
         history=np.zeros((block, 3, len(destinations))),
         clock=np.zeros(4, dtype=np.int64),
@@ -142,14 +156,14 @@ def carry_out(world: World, probes: Probes) -> int:
         row = world.clock[SLOT] - world.clock[BLOCK_START]
         _depart(world, active, world.history[row, COST])
         if world.clock[UNDETECTED]:
-            _lose_excess(world, active)
+            _lose_excess(world, active, row)
         age(world.backlog)
         _land(world, active)
-        _deliver(world, world.history[row, DELIVERED])
+        _deliver(world, row)
         copy(world.history[row, DELIVERED], world.deliveries)
         if world.whole_packets:
             _hold_back_fractions(world, active)
-        _expire(world)
+        _expire(world, row)
         read_probes(probes, world.flow, row)
         world.clock[SLOT] += 1
     return verdict
@@ -191,7 +205,7 @@ def _depart(world: World, active: int, cost: Floats) -> None:
 
 
 @inlined
-def _lose_excess(world: World, active: int) -> None:
+def _lose_excess(world: World, active: int, row: int) -> None:
     """Where more was sent than truly works, every flow loses the same share."""
     copy(world.working, world.room)
     for item in range(active):
@@ -206,6 +220,7 @@ def _lose_excess(world: World, active: int) -> None:
                 kept = min(np.ceil(kept), np.floor(world.room[resource] / usage + NEARLY_WHOLE))
                 world.room[resource] = max(world.room[resource] - kept * usage, 0.0)
         world.lost[arc] += world.flow[arc] - kept
+        _miss(world, row - 1, world.layout.arc_queue[arc], world.flow[arc] - kept)
         world.flow[arc] = kept
 
 
@@ -223,15 +238,18 @@ def _land(world: World, active: int) -> None:
 
 
 @inlined
-def _deliver(world: World, delivered: Floats) -> None:
+def _deliver(world: World, row: int) -> None:
     start = world.layout.vertex_start
     for commodity in range(len(world.destinations)):
         vertex = world.destinations[commodity]
-        packets = 0.0
-        for queue in range(start[vertex], start[vertex + 1]):
-            packets += world.backlog[queue]
-            world.backlog[queue] = 0.0
-        delivered[commodity] = packets * world.destination_worth[commodity]
+        first, worth, packets = np.int64(start[vertex]), world.vertex_worth[vertex], 0.0
+        for spare in range(np.int64(start[vertex + 1]) - first):
+            landed = world.backlog[first + spare]
+            if landed != 0.0:
+                packets += landed
+                world.slack[world.deadline_phase[row + spare], commodity, spare] += landed * worth
+                world.backlog[first + spare] = 0.0
+        world.history[row, DELIVERED, commodity] = packets * worth
 
 
 @inlined
@@ -247,8 +265,18 @@ def _hold_back_fractions(world: World, active: int) -> None:
 
 
 @inlined
-def _expire(world: World) -> None:
+def _expire(world: World, row: int) -> None:
     for vertex in range(len(world.expired)):
         spent = world.layout.vertex_start[vertex]
-        world.expired[vertex] += world.backlog[spent]
-        world.backlog[spent] = 0.0
+        if world.backlog[spent] != 0.0:
+            world.expired[vertex] += world.backlog[spent]
+            _miss(world, row, spent, world.backlog[spent])
+            world.backlog[spent] = 0.0
+
+
+@inlined
+def _miss(world: World, row: int, queue: int, packets: float) -> None:
+    """Book packets that will never be delivered. `row` is the slot that last aged the queue."""
+    vertex = world.layout.queue_vertex[queue]
+    deadline = row + np.int64(queue) - np.int64(world.layout.vertex_start[vertex])
+    world.missed[deadline, world.vertex_commodity[vertex]] += packets * world.vertex_worth[vertex]

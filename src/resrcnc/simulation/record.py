@@ -4,20 +4,17 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation.physics import ARRIVED, COST, DELIVERED
 from resrcnc.simulation.probes import SIGNALS
+from resrcnc.simulation.windows import Codes, WindowFold, code_delivered
 
 BINS = 2000
 MOST_WINDOWS = 4_000_000
 """Up to this many slots times commodities, the window that ends at every slot is kept."""
-WINDOW_UNIT = 100_000
-"""Window reliabilities are kept as whole multiples of 1 / WINDOW_UNIT, rounded down."""
-NOT_FULL, NO_ARRIVALS = -2, -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +34,20 @@ def time_grid(model: Model) -> TimeGrid:
     edges = np.unique(np.r_[np.arange(0, slots, ceil(slots / BINS)), marks, slots])
     stride = ceil(slots * len(model.commodity_names) / MOST_WINDOWS)
     return TimeGrid(edges, np.union1d(np.arange(stride - 1, slots, stride), edges[1:] - 1))
+
+
+def window_lengths(model: Model) -> Integers:
+    """Slots, by commodity."""
+    scenario = model.scenario
+    return np.array([scenario.resilience_of(each).window for each in scenario.commodities])
+
+
+def add_to_bins(bins: Floats, edges: Integers, start: int, values: Floats) -> None:
+    """Add the values of the slots from `start` on. The first axes are bin and slot."""
+    first, last = np.searchsorted(edges, [start, start + len(values) - 1], side="right") - 1
+    bins[first : last + 1] += np.add.reduceat(
+        values, np.maximum(edges[first : last + 1] - start, 0)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +71,25 @@ class Ledger:
 
 
 @dataclass(frozen=True, eq=False)
+class Fates:
+    """A trial's source packets, each counted in the slot of its deadline."""
+
+    due: Floats
+    """Axes: bin, commodity."""
+    missed: Floats
+    """Those of `due` that were not on time."""
+    windows: Codes
+    """The missed share, by `code_missed`. Axes: window, commodity."""
+    longest_gap: Integers
+    """Slots from the first to the last deadline, both included, of a stretch with no packet on
+    time. Axes: phase, commodity."""
+    slack: Floats
+    """Those on time. Axes: phase, commodity, slots to spare."""
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
-    """One trial on a `TimeGrid`."""
+    """One trial on a `TimeGrid`. Outside `fates`, a packet counts as it arrives or is delivered."""
 
     arrived: Floats
     """Source packets. Axes: bin, commodity."""
@@ -69,8 +97,8 @@ class Record:
     """Source packets delivered on time. Axes: bin, commodity."""
     cost: Floats
     """Summed over the bin's slots. Axes: bin, commodity."""
-    windows: NDArray[np.int32]
-    """Window reliability in `WINDOW_UNIT`s, NOT_FULL or NO_ARRIVALS. Axes: window, commodity."""
+    windows: Codes
+    """Deliveries over arrivals, by `code_delivered`. Axes: window, commodity."""
     probes: Floats
     """Summed over the bin's slots. Axes: bin, probe, `SIGNALS`."""
     ledgers: tuple[Ledger, ...]
@@ -78,22 +106,20 @@ class Record:
     shed: Floats | None = None
     """Source packets that `load: auto` refused, which are in no other count. Axes: bin, commodity.
     None unless the scenario `sheds`."""
+    fates: Fates | None = None
+    """None in a trial that release 0.1.0 stored."""
 
 
 class Recorder:
     """Folds blocks of slots into bins and windows."""
 
-    def __init__(self, model: Model, probes: int) -> None:
-        scenario = model.scenario
-        self._grid = time_grid(model)
-        self._window = np.array([scenario.resilience_of(c).window for c in scenario.commodities])
-        bins, commodities = len(self._grid.edges) - 1, len(self._window)
+    def __init__(self, model: Model, grid: TimeGrid, probes: int) -> None:
+        scenario, self._grid = model.scenario, grid
+        bins, commodities = len(self._grid.edges) - 1, len(scenario.commodities)
         self._totals = np.zeros((bins, 3, commodities))
         self._shed = np.zeros((bins, commodities)) if scenario.sheds else None
         self._probes = np.zeros((bins, probes, len(SIGNALS)))
-        self._windows = np.full((len(self._grid.window_ends), commodities), NOT_FULL, np.int32)
-        self._longest = int(self._window[self._window <= scenario.slots].max(initial=0))
-        self._recent = np.zeros((0, 2, commodities))
+        self._windows = WindowFold(self._grid.window_ends, window_lengths(model), code_delivered)
 
     def add(
         self, start: int, history: Floats, readings: Floats, shed: Floats | None = None
@@ -102,32 +128,14 @@ class Recorder:
 
         The axes of `shed` are slot and commodity.
         """
-        edges, end = self._grid.edges, start + len(history)
-        first, last = np.searchsorted(edges, [start, end - 1], side="right") - 1
-        cuts = np.maximum(edges[first : last + 1] - start, 0)
-        self._totals[first : last + 1] += np.add.reduceat(history, cuts)
-        self._probes[first : last + 1] += np.add.reduceat(readings, cuts)
+        edges = self._grid.edges
+        add_to_bins(self._totals, edges, start, history)
+        add_to_bins(self._probes, edges, start, readings)
         if self._shed is not None and shed is not None:
-            self._shed[first : last + 1] += np.add.reduceat(shed, cuts)
-        self._add_windows(start, history[:, :COST])
+            add_to_bins(self._shed, edges, start, shed)
+        self._windows.add(start, history[:, :COST])
 
-    def finish(self, ledgers: list[Ledger]) -> Record:
+    def finish(self, ledgers: list[Ledger], fates: Fates) -> Record:
         arrived, delivered, cost = (self._totals[:, kind] for kind in (ARRIVED, DELIVERED, COST))
-        series = (arrived, delivered, cost, self._windows, self._probes)
-        return Record(*series, tuple(ledgers), self._shed)
-
-    def _add_windows(self, start: int, counts: Floats) -> None:
-        origin, end = start - len(self._recent), start + len(counts)
-        counts = np.concatenate([np.zeros((1, *counts.shape[1:])), self._recent, counts])
-        self._recent = counts[max(len(counts) - self._longest, 1) :]
-        running = np.cumsum(counts, axis=0)
-        for window in np.unique(self._window):
-            bounds = [min(max(start, window - 1), end), end]
-            first, last = np.searchsorted(self._grid.window_ends, bounds)
-            rows = self._grid.window_ends[first:last] - origin + 1
-            sums = running[rows] - running[rows - window]
-            arrived, delivered = sums[:, ARRIVED], sums[:, DELIVERED]
-            units = np.minimum(delivered * WINDOW_UNIT / np.maximum(arrived, 1e-100) + 1e-4, 1e9)
-            units[arrived <= 0] = NO_ARRIVALS
-            chosen = self._window == window
-            np.copyto(self._windows[first:last], units, casting="unsafe", where=chosen)
+        series = (arrived, delivered, cost, self._windows.codes, self._probes)
+        return Record(*series, tuple(ledgers), self._shed, fates)

@@ -5,17 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resrcnc.arrays import Floats, Integers, sum_by
+from resrcnc.arrays import Floats, Integers, ranges, sum_by
 from resrcnc.compiling import bind
 from resrcnc.control.interface import CompiledController, Controller, Observation
 from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation import physics
+from resrcnc.simulation.deadlines import DeadlineCounter
 from resrcnc.simulation.failures import Conditions
 from resrcnc.simulation.physics import ARRIVED, BLOCK_START, DELIVERED, SLOT, UNDETECTED
 from resrcnc.simulation.probes import Watch, new_probes
-from resrcnc.simulation.record import Ledger, Record, Recorder
+from resrcnc.simulation.record import Ledger, Record, Recorder, time_grid
 from resrcnc.simulation.refusals import as_flow, explain
 from resrcnc.simulation.shedding import Gate
 from resrcnc.simulation.traffic import Traffic
@@ -32,13 +33,15 @@ class Simulator:
     ) -> None:
         self.model = model
         self._block = max(BLOCK_VALUES // len(model.streams), 256)
-        self._world = physics.new_world(model, self._block)
+        self._phases = list_phases(model)
+        self._world = physics.new_world(model, self._block, len(self._phases))
         self._probes = new_probes(model, watches, self._block)
         self._traffic = Traffic(model, seed, trial)
         self._gate = Gate(model, seed, trial)
         self._conditions = Conditions(model, seed, trial)
-        self._recorder = Recorder(model, len(watches))
-        self._phases = list_phases(model)
+        grid = time_grid(model)
+        self._recorder = Recorder(model, grid, len(watches))
+        self._deadlines = DeadlineCounter(model, grid, self._world)
         self._ledgers: list[Ledger] = []
         self._block_end = 0
         self._folded = 0
@@ -143,7 +146,7 @@ class Simulator:
         """The results of a finished trial."""
         if not self.finished:
             raise RuntimeError(f"The trial is only at slot {self.slot}.")
-        return self._recorder.finish(self._ledgers)
+        return self._recorder.finish(self._ledgers, self._deadlines.finish())
 
     def _bind(self, controller: CompiledController) -> Callable[..., int]:
         """Typing the state takes as long as hundreds of slots, so it is not done block by block."""
@@ -171,6 +174,8 @@ class Simulator:
             reason = explain(self.model, self._world, verdict)
             raise InadmissibleFlowError(f"Slot {self.slot}: {reason}.")
         self._admitted = False
+        if self.slot == self._block_end:
+            self._deadlines.close(self._offered)
         if self.slot == self._phases[len(self._ledgers)].end:
             self._ledgers.append(self.ledger())
 
@@ -191,6 +196,7 @@ class Simulator:
             self._lose_what_failed()
         self._block_end = min(self.slot + self._block, phase.end, conditions.next_change)
         world.clock[BLOCK_START] = self.slot
+        self._deadlines.open(self._block_end - self.slot)
         drawn = self._traffic.draw(self._block_end - self.slot, phase.load)
         self._offered, self._shed = self._gate.split(drawn, phase)
         source_up = ~self._node_down[self.model.queues.node[self.model.streams.queue]]
@@ -201,15 +207,26 @@ class Simulator:
         world, queues, arcs = self._world, self.model.queues, self.model.arcs
         held = np.where(self._node_down[queues.node], world.backlog, 0.0)
         np.add.at(self._lost_in_node, (queues.commodity, queues.node), held * queues.worth)
+        self._miss(queues.lifetime - 1, queues.commodity, held * queues.worth)
         world.backlog[:] -= held
         vertices = self.model.vertices
         held = np.where(self._node_down[vertices.node], world.unfinished, 0.0)
         np.add.at(self._lost_in_node, (vertices.commodity, vertices.node), held * vertices.worth)
+        self._miss(np.zeros_like(vertices.node), vertices.commodity, held * vertices.worth)
         world.unfinished[:] -= held
         arc, flying = self._in_flight()
         cut = world.working[arcs.resource[arc]] == 0
         np.add.at(self._lost_on_link, (arcs.commodity[arc], arcs.resource[arc]), flying * cut)
+        cells = np.diff(world.pipes.start).astype(np.int64)
+        pipe, cell = ranges(np.zeros_like(cells), cells)
+        slots_left = (cell - self.slot) % cells[pipe] + queues.lifetime[arcs.target[arc]]
+        self._miss(slots_left, arcs.commodity[arc], flying * cut)
         world.pipes.packets[cut] = 0.0
+
+    def _miss(self, slots_left: Integers, commodity: Integers, packets: Floats) -> None:
+        """Book source packets as lost, each with its deadline so many slots after this one."""
+        some = packets > 0
+        np.add.at(self._world.missed, (slots_left[some], commodity[some]), packets[some])
 
     def _in_flight(self) -> tuple[Integers, Floats]:
         """For each cell of the pipes, its arc and its source packets."""

@@ -45,7 +45,7 @@ def analyse(run: Run) -> Analysis:
     """Read the run's trials one at a time, so that memory does not grow with their number."""
     model = run.configuration.build_model()
     series, probes = SeriesFold(run, model), ProbeFold(run, model)
-    regions, accounts = RegionFold(model, run.grid, run.trials), AccountFold(model)
+    regions, accounts = RegionFold(model, run.grid, run.trials, run.measure), AccountFold(model)
     for trial in run.each_trial():
         for fold in (series, probes, regions, accounts):
             fold.add(trial.record)

@@ -23,6 +23,7 @@ from resrcnc.studies.executors import Advance, Finished
 from resrcnc.studies.study import LIBRARIES
 from resrcnc.studies.terminal import warn
 from resrcnc.studies.trial import TrialTask
+from resrcnc.version import __version__
 
 CONNECT_SECONDS = 4
 POLL_SECONDS = 0.25
@@ -110,7 +111,7 @@ class _Workers:
         return sum(threads.values())
 
     def _check(self, workers: list[str]) -> None:
-        ours = version("resrcnc")
+        ours = __version__
         for worker, theirs in self._ask(workers, resolve_name, "resrcnc:__version__").items():
             if theirs != ours:
                 has = "no resrcnc" if isinstance(theirs, Exception) else f"resrcnc {theirs}"

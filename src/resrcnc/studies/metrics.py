@@ -11,8 +11,20 @@ from resrcnc.arrays import Flags, Floats, ratio, sum_by
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.planning.plan import PhasePlan
-from resrcnc.simulation.record import NO_ARRIVALS, NOT_FULL, WINDOW_UNIT, Ledger, time_grid
-from resrcnc.studies.statistics import RISK, Interval, Ratios, or_none, share_interval
+from resrcnc.simulation.record import Ledger, time_grid
+from resrcnc.simulation.windows import NO_ARRIVALS, NOT_FULL
+from resrcnc.studies.fates import Fate, FateFold
+from resrcnc.studies.measures import Measure, fates_of
+from resrcnc.studies.miss_bounds import Misses
+from resrcnc.studies.statistics import (
+    RISK,
+    Interval,
+    Ratios,
+    as_intervals,
+    on_time,
+    or_none,
+    share_interval,
+)
 from resrcnc.studies.trial import Trial
 from resrcnc.studies.verdict import (
     RELIABILITY,
@@ -36,9 +48,9 @@ class Shedding:
     """A packet that was shed is not on time."""
 
     @classmethod
-    def of(cls, admitted: float, shed: float, delivered: float) -> "Shedding":
+    def of(cls, admitted: float, shed: float, missed: float) -> "Shedding":
         offered = admitted + shed
-        return cls(shed / offered, delivered / offered) if offered else cls(None, None)
+        return cls(shed / offered, (admitted - missed) / offered) if offered else cls(None, None)
 
 
 @dataclass(frozen=True)
@@ -59,6 +71,8 @@ class PhaseResult:
     total_shedding: Shedding
     shedding: dict[str, Shedding]
     """By commodity. Every other metric counts only the packets that were admitted."""
+    fates: dict[str, Fate] | None = None
+    """By commodity. None unless packets are counted by deadline."""
 
     def to_json(self) -> dict[str, Any]:
         return self.plan.to_json() | self._measured() | (self._shed() if self.plan.admitted else {})
@@ -85,70 +99,81 @@ class PhaseResult:
             "total_reliability_interval": self.total_reliability.to_json(),
             "settled_throughput": self.settled_throughput.value,
             "settled_throughput_interval": self.settled_throughput.to_json(),
+            "fates": self.fates and {name: each.to_json() for name, each in self.fates.items()},
         }
 
 
 class Totals:
     """Sums over the trials of one configuration. Add them in order, for the same last bit."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.grid = model, time_grid(model)
+    def __init__(self, model: Model, measure: Measure = Measure.DEADLINE) -> None:
+        self.model, self.measure, self.grid = model, measure, time_grid(model)
         targets = [model.scenario.resilience_of(each) for each in model.scenario.commodities]
-        self._level = np.array([in_window_units(each.level) for each in targets])
+        self._level = np.array([measure.code(each.level) for each in targets])
         self._probability = np.array([each.probability for each in targets])
         self.trials = 0
         self.counters: Counter[str] = Counter()
+        self.releases: Counter[str] = Counter()
+        """The trials that each release made."""
         self.packets = np.zeros((len(FATES), len(targets)))
         """At the end of the run. Axes: `FATES`, commodity."""
-        self.arrived, self.delivered, self.cost, self.shed = np.zeros(
-            (4, len(self.grid.edges) - 1, len(targets))
+        self.arrived, self.due, self.missed, self.cost, self.shed = np.zeros(
+            (5, len(self.grid.edges) - 1, len(targets))
         )
         """Axes: bin, commodity."""
         windows = (len(self.grid.window_ends), len(targets))
-        self._units = np.zeros(windows, np.int64)
+        self._missed_shares = np.zeros(windows)
         self._measured, self._satisfied = np.zeros((2, *windows), np.int32)
         self._full: Flags = np.zeros(windows, bool)
         self._phases = list_phases(model)
-        self._settled = {phase.start: Ratios(len(targets) + 3) for phase in self._phases}
-        """Each commodity's reliability, and then the total's, the throughput and the cost."""
+        self._shares = {phase.start: Ratios(len(targets) + 1) for phase in self._phases}
+        """Each commodity's settled missed share, and then the total's."""
+        self._rates = {phase.start: Ratios(2) for phase in self._phases}
+        """The settled throughput and cost."""
+        self._fates = FateFold(model, self.grid) if measure is Measure.DEADLINE else None
 
     def add(self, trial: Trial) -> None:
-        record, windows = trial.record, np.ascontiguousarray(trial.record.windows)
+        """Raise `NoFatesError`, and add nothing, if the trial is too old for the measure."""
+        record, windows = trial.record, np.ascontiguousarray(self.measure.windows(trial.record))
+        due, missed = self.measure.counts(record)
+        if self._fates:
+            self._fates.add(fates_of(record))
+        self.releases[trial.release] += 1
         self.trials += 1
         self.counters.update(trial.counters)
         self.packets += fates(self.model, record.ledgers[-1])
         self.arrived += record.arrived
-        self.delivered += record.delivered
+        self.due += due
+        self.missed += missed
         self.cost += record.cost
         if record.shed is not None:
             self.shed += record.shed
         self._full = windows != NOT_FULL
-        self._units += np.maximum(windows, 0)
+        self._missed_shares += self.measure.missed_shares(windows, 0.0)
         self._measured += windows >= 0
         self._satisfied += (windows >= self._level) | (windows == NO_ARRIVALS)
         for phase in self._phases:
             bins, slots = self._second_half(phase), phase.end - phase.middle
-            arrived, delivered = record.arrived[bins].sum(0), record.delivered[bins].sum(0)
-            gbps = delivered.sum() / self.model.scenario.packets_per_gbps
-            self._settled[phase.start].add(
-                np.r_[delivered, delivered.sum(), gbps, record.cost[bins].sum()],
-                np.r_[arrived, arrived.sum(), slots, slots],
-            )
+            asked, lost = due[bins].sum(0), missed[bins].sum(0)
+            self._shares[phase.start].add(np.r_[lost, lost.sum()], np.r_[asked, asked.sum()])
+            gbps = (asked - lost).sum() / self.model.scenario.packets_per_gbps
+            self._rates[phase.start].add(np.r_[gbps, record.cost[bins].sum()], slots)
 
     def window_reliability(self) -> Floats:
-        """The mean over the trials that had arrivals, or NaN. Axes: window, commodity."""
-        return ratio(self._units / WINDOW_UNIT, self._measured.astype(float), np.nan)
+        """The mean over the trials in which packets were due, or NaN. Axes: window, commodity."""
+        return on_time(ratio(self._missed_shares, self._measured.astype(float), np.nan))
 
     def satisfaction(self) -> Floats:
         """The share of trials at the level; NaN until a window is full. Axes likewise."""
         return np.where(self._full, self._satisfied / self.trials, np.nan)
 
     def judge(self, phase: Phase, plan: PhasePlan) -> PhaseResult:
-        *shares, total, throughput, cost = self._settled[phase.start].intervals()
+        *shares, total = self._reliabilities(phase)
+        throughput, cost = self._rates[phase.start].intervals()
         by_name = dict(zip(self.model.commodity_names, shares, strict=True))
         inside = slice(*np.searchsorted(self.grid.window_ends, [phase.start, phase.end]))
-        half = self._second_half(phase)
-        counts = np.stack([each[half].sum(0) for each in (self.arrived, self.shed, self.delivered)])
+        half, index = self._second_half(phase), [p.start for p in self._phases].index(phase.start)
+        counts = np.stack([each[half].sum(0) for each in (self.due, self.shed, self.missed)])
         return PhaseResult(
             plan,
             settled_cost=cost.value or 0.0,
@@ -164,17 +189,36 @@ class Totals:
                 name: Shedding.of(*own)
                 for name, own in zip(by_name, counts.T.tolist(), strict=True)
             },
+            fates=self._fates.fates(index) if self._fates else None,
         )
 
     def verdict(self, plans: Sequence[PhasePlan]) -> Verdict:
-        """Check reliability in every phase, and resilience after every outage and repair."""
+        """Check reliability in each phase and the whole run, and resilience after each event."""
         checks: list[Check] = []
         for index, (phase, plan) in enumerate(zip(self._phases, plans, strict=True)):
-            checks += self._check_reliability(index, phase, plan)
+            if self._fates:
+                checks += self._fates.settled_checks(index, plan)
+            else:
+                checks += self._check_deliveries(index, phase, plan)
             if index or any(outage.at == 0 for outage in self.model.scenario.outages):
                 checks += self._check_resilience(index, phase)
+        notes = list(self._shedding_notes())
+        if self._fates:
+            checks += self._fates.run_checks()
+            notes += self._fates.notes(checks)
         verdict = conclude(checks, self.trials)
-        return replace(verdict, notes=(*self._shedding_notes(), *verdict.notes))
+        warm_up = self._fates.warm_up if self._fates else None
+        return replace(verdict, notes=(*notes, *verdict.notes), warm_up=warm_up)
+
+    def _reliabilities(self, phase: Phase, risk: float = RISK) -> list[Interval]:
+        """Settled, of each commodity and then of all."""
+        missed = np.minimum(self._shares[phase.start].limits(risk), 1)[:, [0, 2, 1]]
+        if self._fates:
+            missed, due = np.maximum(missed, 0), self.due[self._second_half(phase)].sum(axis=0)
+            # Trials that all miss nothing have no spread, which is no proof.
+            for row in np.flatnonzero(missed[:, 1] == 0):
+                missed[row, 1] = Misses(np.r_[due, due.sum()][row], 0.0).upper(risk / 2)
+        return as_intervals(on_time(missed))
 
     def _shedding_notes(self) -> Iterator[str]:
         for number, phase in enumerate(self._phases, 1):
@@ -183,11 +227,12 @@ class Totals:
                 share = shed / (shed + self.arrived[bins].sum())
                 yield f"Phase {number} is judged on admitted traffic only: {share:.2%} was shed."
 
-    def _check_reliability(self, index: int, phase: Phase, plan: PhasePlan) -> Iterator[Check]:
-        settled, commodities = self._settled[phase.start], self.model.scenario.commodities
-        wide = settled.intervals(RISK / len(commodities) / len(self._phases))
+    def _check_deliveries(self, index: int, phase: Phase, plan: PhasePlan) -> Iterator[Check]:
+        """Reliability by the older measure, which has only the spread of the trials to go by."""
+        commodities = self.model.scenario.commodities
+        wide = self._reliabilities(phase, RISK / len(commodities) / len(self._phases))
         for commodity, measured, widened in zip(
-            commodities, settled.intervals(), wide, strict=False
+            commodities, self._reliabilities(phase), wide, strict=False
         ):
             target = commodity.reliability
             # Where the static program rules the targets out, a shortfall is no accident.
@@ -228,8 +273,3 @@ def fates(model: Model, ledger: Ledger) -> Floats:
     arrived = sum_by(model.streams.commodity, ledger.arrived, commodities)
     rest = [getattr(ledger, fate).reshape(commodities, -1).sum(axis=1) for fate in FATES[1:]]
     return np.stack([arrived, *rest])
-
-
-def in_window_units(level: float) -> int:
-    """Round a level down as a window is, so that a window exactly at the level meets it."""
-    return int(level * WINDOW_UNIT + 1e-4)

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import h5netcdf
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from resrcnc.arrays import Floats
 from resrcnc.simulation.probes import SIGNALS
-from resrcnc.simulation.record import WINDOW_UNIT
+from resrcnc.studies.measures import Measure, describe_releases
 from resrcnc.studies.metrics import FATES, fates
 from resrcnc.studies.probing import probe_name
 from resrcnc.studies.shielding import shielded
+from resrcnc.studies.statistics import on_time
 from resrcnc.studies.store import FORMAT, FORMAT_VERSION
 from resrcnc.studies.study import coordinate_name, coordinate_values
 
@@ -42,6 +41,13 @@ VARIABLES = {
     "lowest_reliability": (_PHASE, "least trial-mean window reliability"),
     "recovery_slots": (_PHASE, "slots until the resilience constraint holds for good"),
 }
+FATE_VARIABLES = {
+    "due": (_SERIES, "source packets whose deadline falls in the bin"),
+    "missed": (_SERIES, "those of the packets due that were not on time"),
+    "missed_share": ((*_PHASE, "commodity"), "missed over due, in the whole phase and all trials"),
+    "missed_upper": ((*_PHASE, "commodity"), "95% upper bound of the missed share"),
+    "longest_gap": ((*_PHASE, "commodity"), "slots of the longest stretch with no packet on time"),
+}
 
 
 def write_netcdf(results: "Results", file: BinaryIO) -> None:
@@ -61,10 +67,13 @@ def write_netcdf(results: "Results", file: BinaryIO) -> None:
         axes |= {"probe": np.arange(probes), "signal": SIGNALS}
     axes = {name: labels for name, labels in axes.items() if len(labels)}
     sheds = any(each.scenario.sheds for each in configurations)
+    variables = VARIABLES | (FATE_VARIABLES if runs[0].measure is Measure.DEADLINE else {})
+    warnings = [*describe_releases(each for run in runs for each in run.releases), *study.warnings]
     with shielded(file) as shield, h5netcdf.File(shield, "w") as out:
         out.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, seed=study.seed)
         out.attrs.update({f"{name}_version": text for name, text in study.versions.items()})
-        out.attrs.update(trials=len(results.trial_numbers), warnings=json.dumps(study.warnings))
+        out.attrs.update(trials=len(results.trial_numbers), warnings=json.dumps(warnings))
+        out.attrs.update(measure=runs[0].measure.value)
         out.dimensions = {name: len(labels) for name, labels in axes.items()}
         for name, labels in axes.items():
             _add_labels(out, name, name, labels)
@@ -75,7 +84,7 @@ def write_netcdf(results: "Results", file: BinaryIO) -> None:
         for name in ("scenario", "options", "variant"):
             _add_labels(out, name, "run", [json.dumps(c.to_json()[name]) for c in configurations])
         varied = _add_varied(out, [each.variant for each in configurations])
-        for name, (dimensions, meaning) in VARIABLES.items():
+        for name, (dimensions, meaning) in variables.items():
             if set(dimensions) <= set(axes) and (name != "shed" or sheds):
                 _add_variable(out, name, dimensions).attrs["long_name"] = meaning
         if varied:
@@ -113,14 +122,13 @@ def _add_varied(out: Any, variants: Sequence[Mapping[str, Any]]) -> list[str]:
     names = []
     for key in (key for key in variants[0] if all(key in each for each in variants)):
         # The list of coordinates is split at spaces.
-        name = coordinate_name("_".join(key.split()), {*out.variables, *VARIABLES})
+        name = coordinate_name("_".join(key.split()), {*out.variables, *VARIABLES, *FATE_VARIABLES})
         _add_labels(out, name, "run", coordinate_values([each[key] for each in variants]))
         names.append(name)
     return names
 
 
 def _add_variable(out: Any, name: str, dimensions: tuple[str, ...]) -> Any:
-    kind = np.float32 if name == "window_reliability" else np.float64
     packing: dict[str, Any] = {}
     if "slot" in dimensions:
         chunks = [1 if d in ("run", "trial") else out.dimensions[d].size for d in dimensions]
@@ -130,7 +138,7 @@ def _add_variable(out: Any, name: str, dimensions: tuple[str, ...]) -> Any:
             "compression_opts": 1,
             "shuffle": True,
         }
-    return out.create_variable(name, dimensions, kind, fillvalue=kind(np.nan), **packing)
+    return out.create_variable(name, dimensions, np.float64, fillvalue=np.nan, **packing)
 
 
 def _write_run(
@@ -151,6 +159,9 @@ def _write_run(
         put(name, (index,), np.array([each[name] for each in phases], float), range(len(phases)))
     shares = np.array([list(each.settled_reliability.values()) for each in run.phases], float)
     put("settled_reliability", (index,), shares, range(len(phases)), commodities)
+    for name in ("missed_share", "missed_upper", "longest_gap") if phases[0]["fates"] else ():
+        values = [[fate[name] for fate in each["fates"].values()] for each in phases]
+        put(name, (index,), np.array(values, float), range(len(phases)), commodities)
 
     model = run.configuration.build_model()
     for row, trial in enumerate(run.each_trial()):
@@ -160,13 +171,13 @@ def _write_run(
             put(name, where, getattr(record, name), bins, commodities)
         if "shed" in out.variables:
             put("shed", where, 0 if record.shed is None else record.shed, bins, commodities)
-        put("window_reliability", where, _shares(record.windows[run.bin_ends]), bins, commodities)
+        if run.measure is Measure.DEADLINE:
+            for name, counts in zip(("due", "missed"), run.measure.counts(record), strict=True):
+                put(name, where, counts, bins, commodities)
+        missed = run.measure.missed_shares(run.measure.windows(record)[run.bin_ends])
+        put("window_reliability", where, on_time(missed), bins, commodities)
         put("packets", where, fates(model, record.ledgers[-1]), range(len(FATES)), commodities)
         if record.probes.size:
             put("probes", where, record.probes, bins, range(record.probes.shape[1]))
         if "counter" in axes:
             out["counters"][where] = [trial.counters.get(n, np.nan) for n in axes["counter"]]
-
-
-def _shares(units: NDArray[np.int32]) -> Floats:
-    return np.where(units >= 0, units / WINDOW_UNIT, np.nan)

@@ -64,7 +64,7 @@ def search_region(
             if load is not None:
                 tries.append((search, load))
         if not tries:
-            for text in filter(None, map(_doubt, region.searches)):
+            for text in filter(None, [*map(_doubt, region.searches), region.release_note]):
                 region.warnings += (text,)
                 progress.warn(text)
             save()
@@ -169,12 +169,15 @@ def _ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float
 
 
 def _judge(run: Run, plan: PhasePlan, load: float, tolerance: float | None) -> Step:
-    margins = {}
+    margins, phase = {}, run.phases[-1]
     for each in run.configuration.scenario.commodities:
-        share = run.phases[-1].settled_reliability[each.name]
+        share = phase.settled_reliability[each.name]
         if share is not None and each.name not in plan.lost_commodities:
-            allowed = verdict.tolerance(each.reliability) if tolerance is None else tolerance
-            margins[each.name] = round(share - each.reliability + allowed, 12)
+            margin = verdict.allowed_share(each.reliability, tolerance) - (1 - share)
+            gap = phase.fates[each.name].longest_gap if phase.fates else 0
+            if each.survival_time is not None and gap > each.survival_time:
+                margin = min(margin, each.survival_time / gap - 1)
+            margins[each.name] = margin
     if not margins:
         return Step(load, None, None)
     worst = min(margins, key=margins.__getitem__)

@@ -13,10 +13,12 @@ from resrcnc.errors import InputError, newer_format
 from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import Admitted, PhasePlan
 from resrcnc.scenario import Scenario, load_scenario
+from resrcnc.studies.measures import FIRST_RELEASE, OLDER_MEASURE
 from resrcnc.studies.terminal import as_text, count, describe_down, number, table
+from resrcnc.version import __version__
 
 REGION_FILE = "region.json"
-FORMAT, FORMAT_VERSION = "resrcnc-region", 1
+FORMAT, FORMAT_VERSION = "resrcnc-region", 2
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,12 @@ class Step:
 
     load: float
     margin: float | None
-    """The least settled reliability - target + tolerance. None if no packet arrived."""
+    """The least settled reliability - target + tolerance, or the share by which a gap is too long
+    for its survival time, below 0. None if no packet was due."""
     commodity: str | None
     """The one with that margin."""
+    made_by: str = __version__
+    """The release that simulated and judged it."""
 
     @property
     def met(self) -> bool:
@@ -88,7 +93,12 @@ class Search:
             admitted=Admitted.from_json(stored["admitted"]) if "admitted" in stored else None,
         )
         steps = [
-            Step(float(each["load"]), each["margin"] and float(each["margin"]), each["commodity"])
+            Step(
+                float(each["load"]),
+                each["margin"] and float(each["margin"]),
+                each["commodity"],
+                each.get("made_by", FIRST_RELEASE),
+            )
             for each in stored["steps"]
         ]
         return cls(
@@ -120,6 +130,18 @@ class Region:
         return all(search.finished for search in self.searches)
 
     @property
+    def release_note(self) -> str | None:
+        """What a reader must know if some loads were judged by another release."""
+        made_by = sorted({step.made_by for search in self.searches for step in search.steps})
+        if set(made_by) <= {__version__}:
+            return None
+        several = f"{'two' if len(made_by) == 2 else len(made_by)} versions, " * (len(made_by) > 1)
+        older = f" Those of {FIRST_RELEASE} were judged by {OLDER_MEASURE}."
+        older *= FIRST_RELEASE in made_by
+        names = " and ".join(made_by)
+        return f"The loads tried come from {several}resrcnc {names}.{older}"
+
+    @property
     def method(self) -> str:
         from resrcnc.studies.verdict import tolerance
 
@@ -127,11 +149,13 @@ class Region:
         if self.tolerance is not None:
             allowed = [self.tolerance]
         span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (allowed[0], allowed[-1])))
+        has_limit = any(each.survival_time is not None for each in self.scenario.commodities)
+        gaps = ", and no gap in the phase passes a survival time" * has_limit
         return (
             "A load is carried if every commodity's reliability over the second half of the "
             f"phase, in {count(self.trials, 'trial')}, reaches its target less a tolerance of "
-            f"{span}. The search's resolution is {100 * self.resolution:g}% of the LP's limit, "
-            "which has no tolerance and so can be passed slightly."
+            f"{span}{gaps}. The search's resolution is {100 * self.resolution:g}% of the LP's "
+            "limit, which has no tolerance and so can be passed slightly."
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -185,12 +209,15 @@ def load_region(folder: str | Path) -> Region | None:
         if stored["format"] != FORMAT:
             raise ValueError("it is another program's file")
         if stored["version"] <= FORMAT_VERSION:
-            return Region(
+            region = Region(
                 load_scenario(dict(stored["scenario"])),
                 **{name: stored[name] for name in ("trials", "seed", "resolution", "tolerance")},
                 searches=tuple(map(Search.from_json, stored["searches"])),
                 warnings=tuple(stored["warnings"]),
             )
+            if (note := region.release_note) and note not in region.warnings:
+                region.warnings += (note,)
+            return region
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, ValueError, LookupError, TypeError) as error:

@@ -8,8 +8,9 @@ import numpy as np
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.simulation.record import NOT_FULL, Record, TimeGrid
-from resrcnc.studies.metrics import in_window_units
+from resrcnc.simulation.record import Record, TimeGrid
+from resrcnc.simulation.windows import NOT_FULL
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.verdict import ROUNDING
 
 HUNDREDTHS = np.arange(101) / 100
@@ -59,11 +60,12 @@ class ResilienceRegion:
 class RegionFold:
     """Counts, for each window and commodity, the trials that reach just so many of the levels."""
 
-    def __init__(self, model: Model, grid: TimeGrid, trials: int) -> None:
+    def __init__(self, model: Model, grid: TimeGrid, trials: int, measure: Measure) -> None:
+        self._measure = measure
         scenario, self._phases, self._edges = model.scenario, list_phases(model), grid.edges
         own = [scenario.resilience_of(each).level for each in scenario.commodities]
         self._levels = np.union1d(HUNDREDTHS, own)
-        units = [in_window_units(level) for level in self._levels]
+        units = [measure.code(level) for level in self._levels]
         # By window reliability: the first level that it misses. The last two entries are read
         # for NOT_FULL and NO_ARRIVALS, which are negative and miss none.
         self._missed = np.searchsorted(units, np.arange(units[-1] + 3), side="right")
@@ -78,7 +80,7 @@ class RegionFold:
         self._trials = trials
 
     def add(self, record: Record) -> None:
-        windows = record.windows[self._rows]
+        windows = self._measure.windows(record)[self._rows]
         self._full = (windows != NOT_FULL).any(axis=1)
         missed = self._missed[np.minimum(windows, self._top)].ravel()
         cells = self._counts.reshape(-1)

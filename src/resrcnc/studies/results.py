@@ -14,7 +14,9 @@ from rich.console import RenderableType
 from resrcnc.arrays import ratio
 from resrcnc.errors import InputError
 from resrcnc.model.phases import list_phases
+from resrcnc.studies.measures import Measure, NoFatesError, describe_releases
 from resrcnc.studies.metrics import FATES, Totals
+from resrcnc.studies.statistics import on_time
 from resrcnc.studies.store import Folder, Store
 from resrcnc.studies.study import Configuration, Study
 from resrcnc.studies.terminal import as_text
@@ -33,16 +35,18 @@ class Run:
         configuration: Configuration,
         store: Store,
         numbers: Sequence[int],
-        begun: Totals | None = None,
+        totals: Totals | None = None,
     ) -> None:
-        """`begun` holds the first of the trials, if they have been added up already."""
+        """`totals` sets the measure, and may hold the first of the trials already."""
         self.configuration = configuration
-        self._store, self._seed, self._numbers = store, study.seed, numbers
-        totals = begun or Totals(configuration.build_model())
-        model = totals.model
+        self._study, self._store, self._numbers = study, store, numbers
+        totals = totals or Totals(configuration.build_model())
+        model, self.measure = totals.model, totals.measure
         for number in numbers[totals.trials :]:
             totals.add(store.load(TrialTask(configuration, study.seed, number)))
         self.trials = totals.trials
+        self.releases = dict(sorted(totals.releases.items()))
+        """How many of the trials each release of resrcnc made."""
         self.grid = totals.grid
         plans = study.plans[configuration.scenario].phases
         self.phases = tuple(map(totals.judge, list_phases(model), plans))
@@ -64,8 +68,8 @@ class Run:
         first_windows = np.r_[0, self.bin_ends[:-1] + 1]
         self.satisfaction = np.fmin.reduceat(totals.satisfaction(), first_windows)
         """The least share of trials at the level, over each bin's windows. Axes likewise."""
-        self.cumulative_reliability = ratio(
-            totals.delivered.cumsum(axis=0), totals.arrived.cumsum(axis=0), float("nan")
+        self.cumulative_reliability = on_time(
+            ratio(totals.missed.cumsum(axis=0), totals.due.cumsum(axis=0), float("nan"))
         )
         """Over all trials, up to the end of each bin. Axes: bin, commodity."""
         self.cost = totals.cost.sum(axis=1) / self.trials
@@ -74,7 +78,14 @@ class Run:
     def each_trial(self) -> Iterator[Trial]:
         """Read the trials in order, one at a time."""
         for number in self._numbers:
-            yield self._store.load(TrialTask(self.configuration, self._seed, number))
+            yield self._store.load(TrialTask(self.configuration, self._study.seed, number))
+
+    def measured_by(self, measure: Measure) -> "Run":
+        """The same trials under that measure."""
+        if measure is self.measure:
+            return self
+        totals = Totals(self.configuration.build_model(), measure)
+        return Run(self._study, self.configuration, self._store, self._numbers, totals)
 
     def to_json(self) -> dict[str, Any]:
         configuration = self.configuration
@@ -85,6 +96,8 @@ class Run:
             "slots": configuration.scenario.slots,
             **({"variant": dict(configuration.variant)} if configuration.variant else {}),
             "trials": self.trials,
+            "made_by": dict(self.releases),
+            "measure": self.measure.value,
             "phases": [phase.to_json() for phase in self.phases],
             "verdict": self.verdict.to_json(),
             "counters": dict(self.counters),
@@ -105,11 +118,18 @@ class Results:
     ) -> None:
         self.study = study
         self.trial_numbers = numbers
-        self.runs = tuple(
-            Run(study, each, store, numbers, (begun or {}).get(each.key))
-            for each in study.configurations
-        )
-        self.warnings = tuple(warnings)
+        try:
+            self.runs = tuple(
+                Run(study, each, store, numbers, (begun or {}).get(each.key))
+                for each in study.configurations
+            )
+        except NoFatesError:  # Runs are read side by side, so all take the measure that all have.
+            self.runs = tuple(
+                Run(study, each, store, numbers, Totals(each.build_model(), Measure.DELIVERY))
+                for each in study.configurations
+            )
+        notes = describe_releases(release for run in self.runs for release in run.releases)
+        self.warnings = (*notes, *warnings)
 
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc run --json` prints, as lists and dictionaries."""

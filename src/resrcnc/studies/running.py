@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from resrcnc.studies.executors import Executor
+from resrcnc.studies.measures import NoFatesError
 from resrcnc.studies.metrics import Totals
 from resrcnc.studies.progress import Progress
 from resrcnc.studies.results import Results
@@ -30,7 +31,10 @@ def run_study(study: Study, store: Store, executor: Executor, progress: Progress
             progress.finish(task)
             if totals := begun.get(task.configuration.key):
                 _catch_up(totals, task, store, study.trials)
-    return Results(study, store, range(study.trials), progress.warnings, begun)
+    results = Results(study, store, range(study.trials), progress.warnings, begun)
+    for text in [each for each in results.warnings if each not in progress.warnings]:
+        progress.warn(text)
+    return results
 
 
 def _catch_up(totals: Totals, latest: TrialTask, store: Store, trials: int) -> None:
@@ -38,8 +42,8 @@ def _catch_up(totals: Totals, latest: TrialTask, store: Store, trials: int) -> N
     while totals.trials < trials and store.has(task := replace(latest, number=totals.trials)):
         try:
             totals.add(store.load(task))
-        except DamagedTrialError:
-            return  # It is being run again.
+        except (DamagedTrialError, NoFatesError):
+            return  # It is being run again, or `Results` will take the older measure.
 
 
 def _is_saved(task: TrialTask, store: Store, progress: Progress) -> bool:

@@ -9,9 +9,10 @@ from resrcnc.arrays import Floats, ratio
 from resrcnc.model.network import Model
 from resrcnc.scenario.objects import DEFAULT_WINDOW
 from resrcnc.simulation.probes import SIGNALS
-from resrcnc.simulation.record import WINDOW_UNIT, Record
+from resrcnc.simulation.record import Record
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.probing import probe_name
-from resrcnc.studies.statistics import Band, Moments
+from resrcnc.studies.statistics import Band, Moments, on_time
 
 if TYPE_CHECKING:
     from resrcnc.studies.results import Run
@@ -45,19 +46,20 @@ class SeriesFold:
 
     def __init__(self, run: "Run", model: Model) -> None:
         scenario = self._scenario = model.scenario
-        self._edges, self._bin_ends = run.grid.edges, run.bin_ends
+        self._edges, self._bin_ends, self._measure = run.grid.edges, run.bin_ends, run.measure
         windows = [scenario.resilience_of(each).window for each in scenario.commodities]
         self._windows = np.array([*windows, scenario.resilience.window or DEFAULT_WINDOW])
         self._moments = Moments(len(fields(Series)), len(self._edges) - 1, len(self._windows))
 
     def add(self, record: Record) -> None:
-        arrived, recently_arrived = self._rates(record.arrived)
-        delivered, recently_delivered = self._rates(record.delivered)
-        recent_share = ratio(recently_delivered, recently_arrived, np.nan)
-        exact = record.windows[self._bin_ends]
-        recent_share[:, :-1] = np.where(exact >= 0, exact / WINDOW_UNIT, np.nan)
-        gbps = np.array([delivered, recently_delivered]) / self._scenario.packets_per_gbps
-        shares = ratio(delivered, arrived, np.nan), recent_share
+        due, missed = (np.array(self._rates(each)) for each in self._measure.counts(record))
+        shares = ratio(missed, due, np.nan)
+        shares[1, :, :-1] = self._measure.missed_shares(
+            self._measure.windows(record)[self._bin_ends]
+        )
+        if self._measure is Measure.DEADLINE:
+            shares = shares.clip(0, 1)  # Interpolation leaves rounding error.
+        gbps = (due - missed) / self._scenario.packets_per_gbps
         self._moments.add(np.stack([*shares, *gbps, *self._rates(record.cost)]))
 
     def commodities(self) -> Series:
@@ -68,7 +70,8 @@ class SeriesFold:
 
     def _series(self, columns: slice | int) -> Series:
         kinds = range(len(fields(Series)))
-        return Series(*(self._moments.band(kind, slice(None), columns) for kind in kinds))
+        bands = [self._moments.band(kind, slice(None), columns) for kind in kinds]
+        return Series(*(Band(on_time(each.mean), each.sigma) for each in bands[:2]), *bands[2:])
 
     def _rates(self, binned: Floats) -> tuple[Floats, Floats]:
         """Per slot, since slot 0 and over the last window. A bin is taken to fill evenly."""

@@ -64,17 +64,37 @@ class Ratios:
         self._means += step / self._trials
         self._products += step * step[:, None] * (1 - 1 / self._trials)
 
-    def intervals(self, risk: float = RISK) -> list[Interval]:
-        """Student's t on the trials' departures from the common ratio (the delta method)."""
+    def errors(self) -> Floats:
+        """Standard errors, from the trials' departures from the common ratio (the delta method).
+
+        They are NaN with one trial.
+        """
         trials, (above, below), products = self._trials, self._means, self._products
         value = ratio(above, below, np.nan)
-        half = np.full_like(value, np.nan)
-        if trials > 1:
-            squares = products[0, 0] - 2 * value * products[0, 1] + value**2 * products[1, 1]
-            error = ratio(np.sqrt(np.maximum(squares, 0) / trials / (trials - 1)), below, np.nan)
-            half = stdtrit(trials - 1, 1 - risk / 2) * error
-        rows = np.column_stack([value, np.maximum(value - half, 0), value + half])
-        return [Interval(*map(or_none, row)) for row in rows]
+        if trials < 2:
+            return np.full_like(value, np.nan)
+        squares = products[0, 0] - 2 * value * products[0, 1] + value**2 * products[1, 1]
+        return ratio(np.sqrt(np.maximum(squares, 0) / trials / (trials - 1)), below, np.nan)
+
+    def limits(self, risk: float = RISK) -> Floats:
+        """By Student's t. Axes: ratio, (value, low, high)."""
+        value = ratio(self._means[0], self._means[1], np.nan)
+        half = stdtrit(max(self._trials - 1, 1), 1 - risk / 2) * self.errors()
+        return np.column_stack([value, value - half, value + half])
+
+    def intervals(self, risk: float = RISK) -> list[Interval]:
+        """The `limits` of ratios that cannot be negative."""
+        return as_intervals(np.maximum(self.limits(risk), 0))
+
+
+def as_intervals(rows: Floats) -> list[Interval]:
+    """Axes: interval, (value, low, high)."""
+    return [Interval(*map(or_none, row)) for row in rows]
+
+
+def on_time(missed_share: Floats) -> Floats:
+    """One less the share, and below 1 however small a miss is."""
+    return np.where(missed_share > 0, np.minimum(1 - missed_share, 1 - 2**-53), 1 - missed_share)
 
 
 def share_interval(successes: int, trials: int, risk: float = RISK) -> Interval:

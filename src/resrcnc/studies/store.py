@@ -16,7 +16,7 @@ from resrcnc.studies.region_file import REGION_FILE, load_region
 from resrcnc.studies.study import Configuration, Study
 from resrcnc.studies.trial import DamagedTrialError, Trial, TrialTask
 
-FORMAT, FORMAT_VERSION = "resrcnc-results", 1
+FORMAT, FORMAT_VERSION = "resrcnc-results", 2
 MANIFEST, LOCK, PARTIAL = "study.json", ".resrcnc.lock", ".resrcnc-partial"
 _HARMLESS = {LOCK, ".DS_Store", ".gitkeep", "Thumbs.db", "desktop.ini", "lost+found"}
 

@@ -19,9 +19,10 @@ from resrcnc.planning.asking import whole_number
 from resrcnc.planning.plan import Plan, plan
 from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.simulation.probes import Watch
+from resrcnc.version import __version__
 
 MOST_TRIALS = 1_000_000
-LIBRARIES = ("resrcnc", "numpy", "scipy", "numba", "highspy")
+LIBRARIES = ("numpy", "scipy", "numba", "highspy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,4 +190,5 @@ def _at_shared_point(text: str, configurations: Sequence[Configuration]) -> str:
 
 
 def _installed_versions() -> dict[str, str]:
-    return {name: version(name) for name in LIBRARIES} | {"python": python_version()}
+    libraries = {name: version(name) for name in LIBRARIES}
+    return {"resrcnc": __version__, **libraries, "python": python_version()}

@@ -1,21 +1,32 @@
 """Results as tables that fit 80 columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from math import inf
 from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.metrics import PhaseResult
 from resrcnc.studies.statistics import Interval
-from resrcnc.studies.terminal import count, describe_down, describe_load, number, table
+from resrcnc.studies.terminal import (
+    amount,
+    count,
+    describe_down,
+    describe_load,
+    number,
+    share,
+    table,
+)
+from resrcnc.studies.verdict import RESILIENCE
 
 if TYPE_CHECKING:
     from resrcnc.studies.results import Results, Run
 
 MOST_COMMODITIES = 12
 """With more, only those furthest below their targets are listed."""
-PHASES_ACROSS = 5
+PHASES_ACROSS = 4
 
 
 def summarise(results: "Results") -> RenderableType:
@@ -26,6 +37,7 @@ def summarise(results: "Results") -> RenderableType:
             f"{run.configuration.label} on {scenario.name}: {count(run.trials, 'trial')} of "
             f"{count(scenario.slots, 'slot')}, seed {results.study.seed}"
         )
+        title += " (older measure)" * (run.measure is Measure.DELIVERY)
         parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
         parts += [*_commodities(run), *_shedding(run), *_intervals(run), *_accounts(run), ""]
         parts += [*map(Text, run.verdict.sentences()), ""]
@@ -51,7 +63,7 @@ def _phases(run: "Run") -> RenderableType:
             number(phase.settled_cost),
             number(phase.plan.least_cost),
             number(_excess(phase), "+.1%"),
-            number(phase.lowest_reliability, ".4f"),
+            share(phase.lowest_reliability),
             _recovery(phase),
         )
         for index, phase in enumerate(run.phases, 1)
@@ -77,29 +89,47 @@ def _outages(run: "Run") -> Iterator[Text]:
 
 def _commodities(run: "Run") -> Iterator[RenderableType]:
     targets = {each.name: each.reliability for each in run.configuration.scenario.commodities}
-
-    def margin(name: str) -> float:
-        shares = (phase.settled_reliability[name] for phase in run.phases)
-        return min((share - targets[name] for share in shares if share is not None), default=1.0)
-
+    margins = dict.fromkeys(targets, inf)
+    for check in run.verdict.checks:
+        if check.requirement != RESILIENCE:
+            margins[check.commodity] = min(margins[check.commodity], check.margin)
     names: Sequence[str] = list(targets)
     if len(names) > MOST_COMMODITIES:
-        names = sorted(names, key=margin)[:MOST_COMMODITIES]
+        names = sorted(names, key=margins.__getitem__)[:MOST_COMMODITIES]
     for first in range(0, len(run.phases), PHASES_ACROSS):
         phases = run.phases[first : first + PHASES_ACROSS]
         headers = [f"Phase {first + index + 1}" for index in range(len(phases))]
         rows = [
-            [name, number(targets[name])]
-            + [number(phase.settled_reliability[name], ".4f") for phase in phases]
+            [name, share(targets[name], ".6g")]
+            + [share(phase.settled_reliability[name]) for phase in phases]
             for name in names
         ]
         yield table(["Settled reliability", "Target", *headers], rows)
         yield ""
+    yield from _fates(run, names)
     if len(names) < len(targets):
         yield Text(
             f"These {len(names)} of {len(targets)} commodities do worst against their targets. "
             "The JSON has all."
         )
+
+
+def _fates(run: "Run", names: Sequence[str]) -> Iterator[RenderableType]:
+    rows = [
+        (
+            *(name if index == 1 else "", str(index), amount(fate.due), amount(fate.missed)),
+            *(number(fate.missed_share, ".3g"), number(fate.missed_upper, ".3g")),
+            f"{fate.longest_gap:,}",
+            "<=" * (not fate.delay_is_exact and bool(fate.delay["max"]))
+            + number(fate.delay["max"]),
+        )
+        for name in names
+        for index, fate in enumerate((each.fates[name] for each in run.phases if each.fates), 1)
+    ]
+    if rows:
+        headers = ("Fates", "Phase", "Due", "Missed", "Missed\nshare", "95%\nbound")
+        yield table((*headers, "Longest\ngap", "Longest\ndelay"), rows)
+        yield ""
 
 
 def _shedding(run: "Run") -> Iterator[RenderableType]:
@@ -117,7 +147,7 @@ def _shedding(run: "Run") -> Iterator[RenderableType]:
         yield table(
             (title, "Shed", "On time, of\nadmitted", "On time, of\noffered"),
             [
-                (name, *(number(share, ".4f") for share in (each.shed, reliability, each.on_time)))
+                (name, *map(share, (each.shed, reliability, each.on_time)))
                 for name, each, reliability in rows[: len(rows) - (len(worst) == 1)]
             ],
         )
@@ -131,7 +161,7 @@ def _intervals(run: "Run") -> Iterator[RenderableType]:
             (
                 f"Phase {index}",
                 _limits(phase.settled_cost_interval, ".6g"),
-                _limits(phase.total_reliability, ".4f"),
+                _limits(phase.total_reliability, ".4f", share),
                 _limits(phase.settled_throughput, ".5g"),
             )
             for index, phase in enumerate(run.phases, 1)
@@ -140,8 +170,8 @@ def _intervals(run: "Run") -> Iterator[RenderableType]:
         yield ""
 
 
-def _limits(interval: Interval, style: str) -> str:
-    return " to ".join(format(limit, style) for limit in interval.to_json() or ()) or "-"
+def _limits(interval: Interval, style: str, show: Callable[[float, str], str] = number) -> str:
+    return " to ".join(show(limit, style) for limit in interval.to_json() or ()) or "-"
 
 
 def _accounts(run: "Run") -> Iterator[Text]:
@@ -150,12 +180,11 @@ def _accounts(run: "Run") -> Iterator[Text]:
 
     sheds = run.configuration.scenario.sheds
     if arrived := total("arrived", *["shed"] * sheds):
-        shed = f"{total('shed') / arrived:.2%} shed, " if sheds else ""
-        yield Text(
-            f"Packets: {total('delivered') / arrived:.2%} on time, {shed}"
-            f"{total('expired') / arrived:.2%} expired, "
-            f"{total('lost_in_node', 'lost_on_link') / arrived:.2%} lost in outages, "
-            f"{total('queued') / arrived:.2%} queued"
-        )
+        parts = {"on time": ["delivered"], **({"shed": ["shed"]} if sheds else {})}
+        parts |= {"expired": ["expired"], "lost in outages": ["lost_in_node", "lost_on_link"]}
+        parts["queued"] = ["queued"]
+        counts = {name: round(total(*fates), 6) for name, fates in parts.items()}
+        listed = ", ".join(f"{amount(packets)} {name}" for name, packets in counts.items())
+        yield Text(f"Packets: {amount(arrived)} in all, {listed}")
     if run.counters:
         yield Text("Counters: " + ", ".join(f"{k} {n:,}" for k, n in run.counters.items()))

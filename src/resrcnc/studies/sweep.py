@@ -14,14 +14,16 @@ from resrcnc.studies.metrics import PhaseResult
 from resrcnc.studies.results import Results, Run, load_results
 from resrcnc.studies.statistics import Interval
 from resrcnc.studies.study import coordinate_name, coordinate_values
-from resrcnc.studies.terminal import as_text, count, number, table
+from resrcnc.studies.terminal import amount, as_text, count, number, share, table
+from resrcnc.studies.verdict import RELIABILITY
 
 if TYPE_CHECKING:
     import xarray
 
 _PLANNED = ("start", "end", "load", "max_load", "least_cost")
 _PLAIN = ("lowest_reliability", "recovery_slots")
-_UNMEASURED = Interval(None)
+_LEGEND = "Worst: the commodity with least to spare. Missed: in the whole phase."
+_FATE = ("due", "missed", "missed_share", "missed_upper", "longest_gap")
 
 
 class Sweep:
@@ -97,7 +99,11 @@ class Sweep:
         return xarray.Dataset(
             {name: (list(axes)[: each.ndim], each) for name, each in arrays.items()},
             coords=axes,
-            attrs={"seed": self.results.study.seed, "trials": runs[0].trials},
+            attrs={
+                "seed": self.results.study.seed,
+                "trials": runs[0].trials,
+                "measure": runs[0].measure.value,
+            },
         )
 
     def __rich__(self) -> RenderableType:
@@ -115,6 +121,7 @@ class Sweep:
                 "Settled\ncost",
                 "Least\ncost",
                 "Worst settled\nreliability",
+                "Missed\npackets",
                 "Recovery\nslots",
                 *["Shed"] * self._sheds,
             )
@@ -126,7 +133,7 @@ class Sweep:
             else "Confidence intervals need at least 2 trials."
         )
         note += "\nReliability is of the traffic that was not shed." * self._sheds
-        return Group(*parts, Text(note), Text("Worst: the commodity with least to spare."))
+        return Group(*parts, Text(note), Text(_LEGEND))
 
     def __str__(self) -> str:
         return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
@@ -157,7 +164,8 @@ def _of_commodity(phase: PhaseResult, name: str, sheds: bool) -> dict[str, Any]:
     cells = _bounds("settled_reliability", phase.settled_reliability_intervals[name])
     own = phase.shedding[name]
     shedding = {"settled_shed": own.shed, "settled_on_time_of_offered": own.on_time}
-    return cells | shedding if sheds else cells
+    fate = {key: getattr(phase.fates[name], key) for key in _FATE} if phase.fates else {}
+    return cells | (shedding if sheds else {}) | fate
 
 
 def _bounds(name: str, interval: Interval) -> dict[str, float | None]:
@@ -174,21 +182,24 @@ def _rows(runs: Sequence[Run]) -> Iterator[list[str]]:
                 str(index),
                 _spread(phase.settled_cost_interval, ".5g", ".2g"),
                 number(phase.plan.least_cost, ".5g"),
-                _spread(_worst(run, phase), ".4f", ".4f"),
+                _share_spread(_worst(run, index - 1)),
+                amount(sum(each.missed for each in phase.fates.values())) if phase.fates else "-",
                 "never" if never else number(phase.recovery_slots, "d"),
                 number(phase.total_shedding.shed, ".4f"),
             ]
 
 
-def _worst(run: Run, phase: PhaseResult) -> Interval:
-    spare = {
-        each.name: share - each.reliability
-        for each in run.configuration.scenario.commodities
-        if (share := phase.settled_reliability[each.name]) is not None
-    }
-    if not spare:
-        return _UNMEASURED
-    return phase.settled_reliability_intervals[min(spare, key=spare.__getitem__)]
+def _worst(run: Run, index: int) -> Interval:
+    own = [c for c in run.verdict.checks if (c.requirement, c.phase) == (RELIABILITY, index)]
+    worst = min(own, key=lambda check: check.margin)
+    return run.phases[index].settled_reliability_intervals[worst.commodity]
+
+
+def _share_spread(interval: Interval) -> str:
+    if interval.value is None or interval.low is None or interval.high is None:
+        return share(interval.value)
+    half = max(interval.high - interval.value, interval.value - interval.low)
+    return f"{share(interval.value)} +/-{half:{'.4f' if half >= 1e-4 else '.0e'}}"
 
 
 def _spread(interval: Interval, style: str, width_style: str) -> str:

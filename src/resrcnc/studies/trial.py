@@ -20,12 +20,15 @@ from resrcnc.errors import (
     SolverError,
     newer_format,
 )
-from resrcnc.simulation.record import Ledger, Record
+from resrcnc.simulation.record import Fates, Ledger, Record
 from resrcnc.simulation.simulator import Simulator
+from resrcnc.studies.measures import FIRST_RELEASE, fates_of
 from resrcnc.studies.study import Configuration
+from resrcnc.version import __version__
 
-TRIAL_FORMAT = 1
+TRIAL_FORMAT = 2
 _SERIES = ("arrived", "delivered", "cost", "probes")
+_FATES = ("due", "missed", "longest_gap", "slack")
 _LEDGER = tuple(each.name for each in fields(Ledger))
 # What zipfile, zlib, NumPy and json raise, between them, on bytes that were altered or cut short.
 _SYMPTOMS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
@@ -40,6 +43,8 @@ class Trial:
     number: int
     record: Record
     counters: dict[str, int]
+    release: str = __version__
+    """The one that made it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,11 @@ class TrialTask:
         arrays["window_steps"] = _code_windows(record.windows)
         for name in _LEDGER:
             arrays[f"ledger_{name}"] = np.stack([getattr(each, name) for each in record.ledgers])
-        contents = {"trial.json": json.dumps(self._stamp() | {"counters": counters}).encode()}
+        fates = fates_of(record)
+        arrays |= {name: getattr(fates, name) for name in _FATES}
+        arrays["missed_window_steps"] = _code_windows(fates.windows)
+        made = {"version": TRIAL_FORMAT, "resrcnc": __version__, "counters": counters}
+        contents = {"trial.json": json.dumps(made | self._stamp()).encode()}
         for name, array in arrays.items():
             np.save(member := io.BytesIO(), array, allow_pickle=False)
             contents[f"{name}.npy"] = member.getvalue()
@@ -110,15 +119,20 @@ class TrialTask:
                     return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
                 stamp = json.loads(archive.read("trial.json"))
-                if stamp["version"] > TRIAL_FORMAT:
-                    raise newer_format(place, stamp["version"], TRIAL_FORMAT)
-                counters = stamp.pop("counters")
+                if (version := stamp.pop("version")) > TRIAL_FORMAT:
+                    raise newer_format(place, version, TRIAL_FORMAT)
+                counters, release, fates = stamp.pop("counters"), FIRST_RELEASE, None
+                if version > 1:
+                    release, codes = stamp.pop("resrcnc"), read("missed_window_steps")
+                    counts = {name: read(name) for name in _FATES}
+                    fates = Fates(**counts, windows=_decode_windows(codes))
                 columns = [read(f"ledger_{name}") for name in _LEDGER]
                 record = Record(
                     **{name: read(name) for name in _SERIES},
                     windows=_decode_windows(read("window_steps")),
                     ledgers=tuple(Ledger(*row) for row in zip(*columns, strict=True)),
                     shed=read("shed") if self.configuration.scenario.sheds else None,
+                    fates=fates,
                 )
         except InputError:
             raise
@@ -126,19 +140,14 @@ class TrialTask:
             raise DamagedTrialError(f"{place} is damaged ({error}).") from None
         if stamp != self._stamp():
             raise DamagedTrialError(f"{place} holds another trial than its name says.")
-        return Trial(self.number, record, counters)
+        return Trial(self.number, record, counters, release)
 
     def _guarding(self) -> AbstractContextManager[None]:
         choice = self.configuration.choice
         return choice.guarding() if choice else nullcontext()
 
     def _stamp(self) -> dict[str, Any]:
-        return {
-            "version": TRIAL_FORMAT,
-            "configuration": self.configuration.key,
-            "seed": self.seed,
-            "trial": self.number,
-        }
+        return {"configuration": self.configuration.key, "seed": self.seed, "trial": self.number}
 
 
 def _code_windows(windows: NDArray[np.int32]) -> NDArray[np.uint8]:

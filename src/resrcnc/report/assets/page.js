@@ -107,6 +107,10 @@
       hoverformat: ",.7~g",
     };
     if (axis.limits) made.range = [...axis.limits];
+    if (axis.log) {
+      const range = axis.limits.map(Math.log10);
+      Object.assign(made, { type: "log", range, dtick: 1, tickformat: ".0e", hoverformat: ".3~g" });
+    }
     if (axis.percent) Object.assign(made, { tickformat: ".4~%", hoverformat: ".4~%" });
     if (axis.whole && axis.limits && axis.limits[1] - axis.limits[0] < 12) made.dtick = 1;
     if (names.length) Object.assign(made, { tickvals: names.map((_, i) => i), ticktext: names.map(plain) });

@@ -82,7 +82,9 @@ def shed_tables(runs: Sequence[Run]) -> list[Block]:
                 ]
     if not totals:
         return []
-    measures = [Column(h, ".2%") for h in ("Shed", "On time, of admitted", "On time, of offered")]
+    measures = [
+        Column(h, ".2%", True) for h in ("Shed", "On time, of admitted", "On time, of offered")
+    ]
     note = (
         "Over each phase's second half. Shed traffic is never on time. Elsewhere in this report, "
         "reliability is that of the admitted traffic."

@@ -14,6 +14,7 @@ def provenance_section(results: Results) -> Section:
 
 def _study(results: Results) -> Table:
     study, scenario = results.study, results.runs[0].configuration.scenario
+    releases = {each for run in results.runs for each in run.releases}
     sizes = (
         count(len(scenario.network.nodes), "node"),
         count(len(scenario.network.links), "link"),
@@ -25,6 +26,8 @@ def _study(results: Results) -> Table:
         ("Trials of each run", f"{len(results.trial_numbers):,}"),
         ("Seed", str(study.seed)),
         ("Versions", ", ".join(f"{name} {version}" for name, version in study.versions.items())),
+        ("Trials made by", ", ".join(f"resrcnc {each}" for each in sorted(releases))),
+        ("Packets counted by", results.runs[0].measure.value),
     ]
     note = "study.json holds each run's whole scenario. The same seed gives the same traffic."
     return Table("study", "The study", [Column("Setting"), Column("Value")], rows, note)
@@ -44,7 +47,7 @@ def _commodities(results: Results) -> Table:
         )
     columns = [
         *(COMMODITY, Column("Service"), Column("Destination"), Column("Gbps at load 1", ",.4g")),
-        *(Column("Reliability target", ".6g"), Column("Window (slots)", ",d")),
+        *(Column("Reliability target", ".6g", True), Column("Window (slots)", ",d")),
         *(Column("Level", ".6g"), Column("Probability", ".6g"), Column("Within (slots)", ",d")),
     ]
     note = f"As in {first.label}." if first.variant else ""

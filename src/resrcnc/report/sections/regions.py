@@ -203,8 +203,13 @@ def _slices(level: list[Line], probability: list[Line], recovery: list[Line]) ->
 
 def _fixed(rows: Sequence[Sequence[object]]) -> Table:
     columns = [
-        *(RUN, PHASE, Column("Required level", ".1%"), Column("Required probability", ".1%")),
-        *(Column("Time allowed (slots)", ",d"), Column("Highest level", ".1%")),
+        *(
+            RUN,
+            PHASE,
+            Column("Required level", ".1%", True),
+            Column("Required probability", ".1%", True),
+        ),
+        *(Column("Time allowed (slots)", ",d"), Column("Highest level", ".1%", True)),
         Column("Recovery (slots)", ",d"),
     ]
     note = (

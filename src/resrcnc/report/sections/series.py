@@ -6,8 +6,18 @@ from dataclasses import fields
 import numpy as np
 
 from resrcnc.report.blocks import INK, Axis, Column, Figure, Line, Panel, Section, Table, colour
-from resrcnc.report.sections.shared import RUN, Selection, banded, first_panels, guide, outages
+from resrcnc.report.sections.shared import (
+    RUN,
+    Selection,
+    as_missed,
+    banded,
+    first_panels,
+    guide,
+    missed_floor,
+    outages,
+)
 from resrcnc.studies.analysis import Analysis
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.series import Series
 
 _BANDS = "Lines are means over the trials, and bands reach one standard deviation each way."
@@ -31,6 +41,7 @@ def time_section(chosen: Selection) -> Section:
         "time",
         "Over time",
         [
+            *_missed(chosen),
             _by_commodity(chosen, "window_reliability"),
             _by_commodity(chosen, "satisfaction"),
             _by_commodity(chosen, "cumulative_reliability"),
@@ -89,23 +100,40 @@ def _by_commodity(chosen: Selection, name: str) -> Figure:
     if name == "satisfaction":
         note = "The share of trials in which the window's reliability is at the required level."
     elif name == "window_reliability":
-        note += (
-            " A window passes 100% when more is delivered in it than arrives. Drag to zoom all "
-            "plots of time, and double-click to go back."
-        )
+        if chosen.runs[0].measure is Measure.DELIVERY:
+            note += " By this older measure a window passes 100% if more is delivered than arrives."
+        note += " Drag to zoom all plots of time, and double-click to go back."
     y = _AXES[name.rpartition("_")[2]]
     return _figure(chosen, name, _TITLES[name], panels, y, note + chosen.commodity_note)
+
+
+def _missed(chosen: Selection) -> Iterator[Figure]:
+    if (floor := missed_floor(chosen.runs)) is None:
+        return
+    y = Axis("Share of packets missed", limits=(floor / 1.5, 1.5), log=True)
+    note = f"Over all trials. A line at {floor:g} stands for no miss at all.{chosen.commodity_note}"
+    for name, span in (("window", "in a moving window"), ("cumulative", "since the start")):
+        panels = []
+        for each in chosen.analyses:
+            shares = as_missed(getattr(each.run, f"{name}_reliability"), floor)
+            drawn, slots = list(chosen.commodities(each)), each.slots.astype(float)
+            lines = [Line(label, slots, shares[:, index], shade) for index, label, shade in drawn]
+            allowed = {max(1 - each.model.reliability[index], floor) for index, _, _ in drawn}
+            lines.append(guide("allowed", [(0, slots[-1], height) for height in sorted(allowed)]))
+            panels.append(Panel(chosen.title(each), lines, outages(each.run)))
+        yield _figure(chosen, f"{name}_missed", f"Missed share {span}", panels, y, note)
 
 
 def _lines(chosen: Selection, analysis: Analysis, name: str) -> Iterator[Line]:
     slots, scenario = analysis.slots.astype(float), analysis.model.scenario
     drawn = []
+    top = 1 if name.endswith("reliability") and analysis.run.measure is Measure.DEADLINE else np.inf
     for index, label, shade in chosen.commodities(analysis):
         drawn.append(scenario.commodities[index])
         if name == "satisfaction":
             yield Line(label, slots, analysis.satisfaction[:, index], shade)
         else:
-            yield banded(label, slots, getattr(analysis.commodities, name), shade, index)
+            yield banded(label, slots, getattr(analysis.commodities, name), shade, index, top)
 
     def levels(heights: set[float]) -> list[tuple[float, float, float]]:
         return [(0, scenario.slots, height) for height in sorted(heights)]
@@ -113,7 +141,7 @@ def _lines(chosen: Selection, analysis: Analysis, name: str) -> Iterator[Line]:
     resilience = [scenario.resilience_of(each) for each in drawn]
     if name.endswith("reliability"):
         if len(scenario.commodities) > 1:
-            yield banded("all commodities", slots, getattr(analysis.total, name), INK)
+            yield banded("all commodities", slots, getattr(analysis.total, name), INK, top=top)
         yield guide("reliability target", levels({each.reliability for each in drawn}))
     if name == "window_reliability":
         yield guide("resilience level", levels({each.level for each in resilience}), "dot")
@@ -147,7 +175,10 @@ def _totals(chosen: Selection) -> Table:
     columns = [RUN, Column("Slot", ",d")]
     for name in names:
         header = name.replace("_", " ").capitalize()
-        columns += [Column(header, ".5g"), Column(f"{header}, sigma", ".2g")]
+        columns += [
+            Column(header, ".5g", name.endswith("reliability")),
+            Column(f"{header}, sigma", ".2g"),
+        ]
     rows: list[Sequence[object]] = []
     for each in chosen.analyses:
         bands = [getattr(each.total, name) for name in names]

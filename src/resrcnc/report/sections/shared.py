@@ -10,12 +10,14 @@ from resrcnc.arrays import Floats
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.report.blocks import INK, Column, Line, colour, some
 from resrcnc.studies.analysis import Analysis, analyse
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.results import Run
 from resrcnc.studies.statistics import Band
 from resrcnc.studies.terminal import describe_load, describe_state, list_down
 
 Item = TypeVar("Item")
 MOST_RUNS, MOST_COMMODITIES, MOST_PANELS = 6, 8, 12
+HIGH_TARGET = 0.99
 RUN, PHASE, COMMODITY = Column("Run"), Column("Phase", "d"), Column("Commodity")
 
 
@@ -31,8 +33,7 @@ class Selection:
         """By commodity, the least first: compared as lists, the next margin breaks a tie."""
         margins = {name: [np.inf] for each in self.analyses for name in each.model.commodity_names}
         for check in (check for each in self.analyses for check in each.run.verdict.checks):
-            if check.measured.value is not None:
-                margins[check.commodity].append(check.measured.value - check.required)
+            margins[check.commodity].append(check.margin)
         return {name: sorted(values) for name, values in margins.items()}
 
     @cached_property
@@ -78,6 +79,24 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     return [items[index] for index in chosen]
 
 
+def missed_floor(runs: Sequence[Run]) -> float | None:
+    """The foot of a logarithmic axis of missed shares; None unless some target is high.
+
+    It is a power of ten well below the share that each target allows, and a single miss.
+    """
+    targets = [each.reliability for run in runs for each in run.configuration.scenario.commodities]
+    if max(targets) < HIGH_TARGET or runs[0].measure is not Measure.DEADLINE:
+        return None
+    packets = max(counts["arrived"] for run in runs for counts in run.packets.values())
+    least = min([1 / max(packets, 100), *(1 - target for target in targets if target < 1)])
+    return float(10 ** np.floor(np.log10(least / 3)))
+
+
+def as_missed(reliability: Floats, floor: float) -> Floats:
+    """Missed shares for a logarithmic axis: none at all is at `floor`, and any other above it."""
+    return np.where(reliability == 1, floor, np.maximum(1 - reliability, 2 * floor))
+
+
 def first_panels(items: Sequence[Item]) -> tuple[list[Item], str]:
     note = f" These are the first {MOST_PANELS} of {len(items):,} panels."
     return list(items[:MOST_PANELS]), note if len(items) > MOST_PANELS else ""
@@ -102,10 +121,13 @@ def floats(values: Iterable[float | None]) -> Floats:
     return np.where(np.isfinite(array), array, np.nan)
 
 
-def banded(label: str, x: Floats, band: Band, shade: str, column: int | None = None) -> Line:
-    """The mean, with one standard deviation each way."""
+def banded(
+    label: str, x: Floats, band: Band, shade: str, column: int | None = None, top: float = np.inf
+) -> Line:
+    """The mean, with one standard deviation each way, as far as `top`."""
     mean, sigma = (each if column is None else each[:, column] for each in (band.mean, band.sigma))
-    return Line(label, x, mean, shade, (mean - sigma, mean + sigma) if (sigma > 0).any() else None)
+    limits = (mean - sigma, np.minimum(mean + sigma, top))
+    return Line(label, x, mean, shade, limits if (sigma > 0).any() else None)
 
 
 def guide(

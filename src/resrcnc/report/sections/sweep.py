@@ -10,7 +10,7 @@ import numpy as np
 
 from resrcnc.report.blocks import COLOURS, Axis, Figure, Line, Panel, Section, colour
 from resrcnc.report.sections.regions import strictest
-from resrcnc.report.sections.shared import Selection, first_panels, floats
+from resrcnc.report.sections.shared import Selection, first_panels, floats, missed_floor
 from resrcnc.studies.analysis import analyse
 from resrcnc.studies.results import Run
 from resrcnc.studies.statistics import Interval
@@ -116,6 +116,10 @@ def sweep_section(chosen: Selection) -> Section:
             lambda run, n: run.phases[n].recovery_slots,
         ),
     ]
+    if (floor := missed_floor(chosen.runs)) is not None:
+        title = f"Missed share of the worst commodity in the whole phase ({floor:g} for none)"
+        y = Axis("Share of packets missed", limits=(floor / 1.5, 1.5), log=True)
+        figures.insert(0, sweep.figure("missed", title, y, _most_missed(floor)))
     if any(run.configuration.scenario.sheds for run in chosen.runs):
         title = "On time, of all that was offered; the other figures leave out what was shed"
         figures.insert(
@@ -128,6 +132,15 @@ def sweep_section(chosen: Selection) -> Section:
         title = "Highest resilience level, at the required probability and recovery time"
         figures.append(sweep.figure("level", title, Axis("Level", True), _highest_level(chosen)))
     return Section("sweep", "Sweep", figures)
+
+
+def _most_missed(floor: float) -> Measure:
+    def measure(run: Run, phase: int) -> float | None:
+        shares = [each.missed_share for each in (run.phases[phase].fates or {}).values()]
+        most = max((each for each in shares if each is not None), default=None)
+        return None if most is None else max(most, 2 * floor) if most else floor
+
+    return measure
 
 
 def _highest_level(chosen: Selection) -> Measure:

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, Tone
 from resrcnc.report.sections.shared import COMMODITY, MOST_RUNS, PHASE, RUN, down_in
+from resrcnc.studies.fates import PERCENTILES
 from resrcnc.studies.metrics import PhaseResult
 from resrcnc.studies.results import Results, Run
 from resrcnc.studies.terminal import describe_load
-from resrcnc.studies.verdict import STATUSES
+from resrcnc.studies.verdict import STATUSES, SURVIVAL
 
 MOST_WARNINGS = 5
 _LOOKS: dict[str, tuple[Tone, str]] = {
@@ -27,7 +28,7 @@ def verdict_section(results: Results) -> Section:
         rows = [(text,) for text in warnings]
         title = f"All {len(rows):,} warnings"
         blocks.append(Table("warnings", title, [Column("Warning")], rows, folded=True))
-    return Section("verdict", "Verdict", [*blocks, _phases(runs), _checks(runs)])
+    return Section("verdict", "Verdict", [*blocks, _phases(runs), *_fates(runs), _checks(runs)])
 
 
 def _headlines(runs: Sequence[Run]) -> Iterator[Block]:
@@ -61,7 +62,7 @@ def _phases(runs: Sequence[Run]) -> Table:
     columns = [
         *(RUN, PHASE, Column("From slot", ",d"), Column("Down")),
         *(Column("Load", ".4g"), Column("Load limit", ".4g")),
-        *(Column("Reliability", ".2%"), Column("Lowest window", ".2%")),
+        *(Column("Reliability", ".2%", True), Column("Lowest window", ".2%", True)),
         *(Column("Recovery (slots)", ",d"), Column("On time (Gbps)", ",.4g")),
         *(Column("Cost per slot", ",.5g"), Column("Least cost", ",.5g")),
     ]
@@ -94,12 +95,45 @@ def _figures(phase: PhaseResult) -> tuple[object, ...]:
     )
 
 
+def _fates(runs: Sequence[Run]) -> Iterator[Table]:
+    found = [
+        (run.configuration.label, number, each, phase.fates[each.name])
+        for run in runs
+        for number, phase in enumerate(run.phases, 1)
+        for each in run.configuration.scenario.commodities
+        if phase.fates
+    ]
+    found.sort(key=lambda row: 1 - row[2].reliability - (row[3].missed_share or 0))
+    rows = [
+        (
+            *(label, number, each.name, fate.due, fate.missed, fate.missed_share),
+            *(fate.missed_upper, fate.longest_gap, each.survival_time, *fate.delay.values()),
+            "exact" if fate.delay_is_exact else "at most",
+        )
+        for label, number, each, fate in found
+    ]
+    columns = [
+        *(RUN, PHASE, COMMODITY, Column("Due", ",.0f"), Column("Missed", ",.9g")),
+        *(Column("Missed share", ".3g"), Column("95% bound", ".3g")),
+        *(Column("Longest gap", ",d"), Column("Survival time", ",d")),
+        *(Column(f"Delay {name}", ",d") for name in PERCENTILES),
+        Column("Delays are"),
+    ]
+    note = (
+        "Packets of all trials, in the phase in which their deadline falls. Times are in slots. A "
+        "gap is a stretch in which no packet was on time. The worst come first."
+    )
+    if rows:
+        yield Table("fates", "Every packet's fate", columns, rows, note)
+
+
 def _checks(runs: Sequence[Run]) -> Table:
     checks = [(run.configuration.label, check) for run in runs for check in run.verdict.checks]
+    checks = [pair for pair in checks if pair[1].requirement != SURVIVAL]
     checks.sort(key=lambda pair: STATUSES.index(pair[1].status))
     columns = [
         *(RUN, PHASE, COMMODITY, Column("Requirement"), Column("Status")),
-        *(Column(name, ".2%") for name in ("Required", "Measured", "95% low", "95% high")),
+        *(Column(name, ".2%", True) for name in ("Required", "Measured", "95% low", "95% high")),
     ]
     rows = [
         (
@@ -109,8 +143,9 @@ def _checks(runs: Sequence[Run]) -> Table:
         for label, check in checks
     ]
     note = (
-        "The worst come first. Reliability is the share of packets on time. Resilience is the "
-        'least share of trials whose window reliability is at the level. "Seems" means that '
-        "noise could turn the answer: run more trials."
+        "The worst come first. Reliability is the share of packets on time in a phase's second "
+        "half, and whole_run that after the warm-up, listed under the phase with most misses. "
+        'Resilience is the least share of trials whose window reliability is at the level. "Seems" '
+        "means that noise could turn the answer: run more trials."
     )
     return Table("requirements", "Each requirement", columns, rows, note, folded=True)

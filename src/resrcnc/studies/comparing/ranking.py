@@ -10,7 +10,7 @@ from rich.text import Text
 
 from resrcnc.studies.comparing.scoring import Score, place, score
 from resrcnc.studies.results import Results
-from resrcnc.studies.terminal import as_text, count, number, table
+from resrcnc.studies.terminal import as_text, count, number, share, table
 
 CASE = "scenario"
 """The key of a configuration's variant that names its scenario."""
@@ -50,7 +50,8 @@ class Ranking:
         for name, placed in self.scenarios.items():
             at, own = next(each for each in placed if each[1].controller == controller)
             if not own.met:
-                yield name, f"{own.commodity} gets {own.reliability:.3f}, not {own.target:g}"
+                got, target = share(own.reliability, ".3f"), share(own.target, ".6g")
+                yield name, own.long_gap or f"{own.commodity} gets {got}, not {target}"
             elif at > 1:
                 best = placed[0][1]
                 more = f"{own.cost / best.cost - 1:.1%} more" if best.cost else "more"
@@ -70,6 +71,7 @@ class Ranking:
             ],
             "trials": study.trials,
             "seed": study.seed,
+            "measure": self.results.runs[0].measure.value,
             "versions": dict(study.versions),
             "warnings": list(self.warnings),
         }
@@ -133,6 +135,6 @@ def _score_json(at: int, each: Score) -> dict[str, Any]:
 def _score_row(at: int, each: Score) -> tuple[str, ...]:
     return (
         *(each.controller, str(at), "met" if each.met else "missed"),
-        *(number(each.reliability, ".4f"), number(each.lowest_reliability, ".3f")),
+        *(share(each.reliability), share(each.lowest_reliability, ".3f")),
         *(number(each.cost, ".5g"), number(each.excess, "+.1%")),
     )

@@ -17,7 +17,7 @@ from resrcnc.studies.store import PARTIAL, Folder, json_bytes
 from resrcnc.studies.study import Configuration, Study
 from resrcnc.studies.trial import Trial, TrialTask
 
-RANKING_FILE, FORMAT, FORMAT_VERSION = "ranking.json", "resrcnc-ranking", 1
+RANKING_FILE, FORMAT, FORMAT_VERSION = "ranking.json", "resrcnc-ranking", 2
 
 
 class RankingFolder:

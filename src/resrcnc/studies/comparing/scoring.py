@@ -8,12 +8,13 @@ from scipy.special import stdtrit
 
 from resrcnc.arrays import Floats, ratio
 from resrcnc.studies.results import Run
-from resrcnc.studies.statistics import RISK, or_none
-from resrcnc.studies.verdict import ROUNDING, tolerance
+from resrcnc.studies.statistics import RISK, on_time, or_none
+from resrcnc.studies.verdict import SURVIVAL, allowed_share
 
 COST_GRAIN = 0.001
 """Costs that differ by a smaller share are level."""
-SHORTFALL_GRAIN = 0.001
+SHORTFALL_GRAIN = 0.01
+"""So are shortfalls that differ by a smaller share of the loss that the target allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Score:
     """Per slot, by trial."""
     shortfalls: Floats
     """By trial, of that commodity. Their mean is its target less its reliability."""
+    long_gap: str | None = None
+    """What a commodity suffers whose gap passes its survival time."""
 
     @property
     def cost(self) -> float:
@@ -52,7 +55,8 @@ class Score:
             return self.met
         if self.met:
             return _clearly_less(self.costs, other.costs, COST_GRAIN * other.cost)
-        return _clearly_less(self.shortfalls, other.shortfalls, SHORTFALL_GRAIN)
+        grain = SHORTFALL_GRAIN * (1 - max(self.target or 0, other.target or 0))
+        return _clearly_less(self.shortfalls, other.shortfalls, grain)
 
 
 def score(run: Run) -> Score:
@@ -61,29 +65,34 @@ def score(run: Run) -> Score:
     first = int(np.searchsorted(edges, warm_up, side="right")) - 1
     start, slots = int(edges[first]), scenario.slots - int(edges[first])
     sums = [
-        [series[first:].sum(axis=0) for series in (each.arrived, each.delivered, each.cost)]
+        [series[first:].sum(axis=0) for series in (*run.measure.counts(each), each.cost)]
         for each in (trial.record for trial in run.each_trial())
     ]
-    arrived, delivered, cost = np.swapaxes(sums, 0, 1)  # Axes of each: trial, commodity.
+    due, missed, cost = np.swapaxes(sums, 0, 1)  # Axes of each: trial, commodity.
     targets = np.array([each.reliability for each in scenario.commodities])
-    shortfalls = ratio(targets * arrived - delivered, arrived.mean(axis=0))
-    beyond = shortfalls.mean(axis=0) - np.array([tolerance(each) for each in targets])
-    worst = int(np.argmax(np.where(arrived.any(axis=0), beyond, -np.inf)))
-    measured = bool(arrived.any())
+    shortfalls = ratio(missed - (1 - targets) * due, due.mean(axis=0))
+    shares = ratio(missed.sum(axis=0), due.sum(axis=0))
+    beyond = shares - np.array([allowed_share(each) for each in targets])
+    worst = int(np.argmax(np.where(due.any(axis=0), beyond, -np.inf)))
+    measured = bool(due.any())
+    long_gaps = [
+        f"{each.commodity} has a gap of {each.measured.value:,} slots, not {each.required:,}"
+        for each in run.verdict.checks
+        if each.requirement == SURVIVAL and each.met is False
+    ]
     spans = [(p.plan.least_cost, p.plan.end - max(p.plan.start, start)) for p in run.phases]
     bounds = [None if least is None else least * span / slots for least, span in spans if span > 0]
     return Score(
         controller=run.configuration.controller,
-        met=bool(beyond[worst] <= ROUNDING),
+        met=bool(beyond[worst] <= 0 and not long_gaps),
         commodity=scenario.commodities[worst].name if measured else None,
-        reliability=float(delivered[:, worst].sum() / arrived[:, worst].sum())
-        if measured
-        else None,
+        reliability=float(on_time(shares)[worst]) if measured else None,
         target=float(targets[worst]) if measured else None,
         lowest_reliability=or_none(np.fmin.reduce(run.window_reliability[first:], None)),
         least_cost=None if None in bounds else sum(each or 0.0 for each in bounds),
         costs=cost.sum(axis=1) / slots,
         shortfalls=shortfalls[:, worst],
+        long_gap=long_gaps[0] if long_gaps else None,
     )
 
 

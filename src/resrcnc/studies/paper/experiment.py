@@ -7,6 +7,7 @@ from resrcnc.model.phases import Phase
 from resrcnc.planning.asking import whole_number
 from resrcnc.scenario import load_scenario
 from resrcnc.studies.analysis import Analysis, analyse
+from resrcnc.studies.measures import Measure
 from resrcnc.studies.probing import with_probes
 from resrcnc.studies.results import Results
 from resrcnc.studies.study import Configuration, Study
@@ -53,7 +54,8 @@ class Experiment:
 
     @classmethod
     def of(cls, results: Results) -> "Experiment":
-        *resilient, baseline = map(analyse, results.runs)
+        """Measure the results as the paper does."""
+        *resilient, baseline = (analyse(run.measured_by(Measure.DELIVERY)) for run in results.runs)
         return cls(dict(zip(LOADS, resilient, strict=True)), baseline)
 
     @property

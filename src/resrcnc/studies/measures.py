@@ -1,0 +1,84 @@
+"""The two ways to count a packet for reliability, and which of them a study's trials allow."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+import numpy as np
+
+from resrcnc.arrays import Floats
+from resrcnc.simulation.record import Fates, Record
+from resrcnc.simulation.windows import (
+    MISSED_SHARES,
+    WINDOW_UNIT,
+    Codes,
+    code_delivered,
+    code_missed,
+)
+from resrcnc.version import __version__
+
+FIRST_RELEASE = "0.1.0"
+"""Its trials carry no release and no fates."""
+OLDER_MEASURE = (
+    f"the older measure of resrcnc {FIRST_RELEASE}: deliveries over arrivals in the same slots, "
+    "which can pass 1, or fall short of it when nothing is missed"
+)
+
+
+class NoFatesError(LookupError):
+    """A trial is too old to be measured by deadline."""
+
+
+class Measure(StrEnum):
+    DEADLINE = "deadline"
+    """Of the packets whose deadline falls in some slots, the share that was on time."""
+    DELIVERY = "delivery"
+    """The deliveries in some slots over their arrivals, as in the paper."""
+
+    def counts(self, record: Record) -> tuple[Floats, Floats]:
+        """Packets due and missed. Axes of each: bin, commodity."""
+        if self is Measure.DELIVERY:
+            return record.arrived, record.arrived - record.delivered
+        return fates_of(record).due, fates_of(record).missed
+
+    def windows(self, record: Record) -> Codes:
+        """Axes: window, commodity."""
+        return record.windows if self is Measure.DELIVERY else fates_of(record).windows
+
+    def code(self, level: float) -> int:
+        """Round a level as a window is, so that a window exactly at the level meets it."""
+        codes = code_delivered([level]) if self is Measure.DELIVERY else code_missed([1 - level])
+        return int(codes[0])
+
+    def missed_shares(self, windows: Codes, otherwise: float = np.nan) -> Floats:
+        """What the codes stand for, and `otherwise` where a window is not full or is empty."""
+        if self is Measure.DELIVERY:
+            return np.where(windows >= 0, (WINDOW_UNIT - windows) / WINDOW_UNIT, otherwise)
+        return np.where(windows >= 0, MISSED_SHARES[windows], otherwise)
+
+
+def fates_of(record: Record) -> Fates:
+    """Raise `NoFatesError` if the trial has none."""
+    if record.fates is None:
+        raise NoFatesError
+    return record.fates
+
+
+def describe_releases(releases: Iterable[str]) -> list[str]:
+    """What a reader must know of results that these releases made; nothing for this one alone."""
+    made_by = sorted(set(releases))
+    names = " and ".join(made_by)
+    notes = []
+    if len(made_by) > 1:
+        many = "two" if len(made_by) == 2 else len(made_by)
+        notes.append(
+            f"The trials come from {many} versions, resrcnc {names}, and a controller of one name "
+            "may differ between them. For figures of one version, run the study in a new folder."
+        )
+    elif made_by != [__version__]:
+        notes.append(f"The trials come from resrcnc {names}, and this is {__version__}.")
+    if FIRST_RELEASE in made_by:
+        notes.append(
+            f"Every trial is judged by {OLDER_MEASURE}. There are no fates, and only each phase's "
+            f"second half is checked. replan has been rebuilt since {FIRST_RELEASE}."
+        )
+    return notes
