@@ -60,7 +60,7 @@ def test_misses_are_what_was_due_less_what_was_on_time(name):
     }
     model = resrcnc.build_model(resrcnc.load_scenario("abilene", settings))
     simulator = resrcnc.Simulator(model)
-    simulator.run(resrcnc.make_controller(name, model))
+    simulator.run(resrcnc.make_controller(name, model.scenario))
     record = simulator.record()
     fates, ledger = record.fates, record.ledgers[-1]
     assert min(each.sum() for each in (ledger.lost_in_node, ledger.lost_on_link)) > 0
@@ -130,21 +130,26 @@ def test_the_longest_gap_is_held_against_the_survival_time(time, status):
 
 
 def test_a_ranking_and_a_region_honour_the_survival_time():
-    document = steady(0.5, commodity={"survival_time": 2})
-    stalls = keeping_back(lambda slot: 150 <= slot < 153)
+    document = steady(0.4, commodity={"survival_time": 2})
+    stalls = keeping_back(lambda slot: 1 if 150 <= slot < 153 else 0.5)
     ((_, score),) = resrcnc.rank(document, [stalls], trials=1, jobs=1).scenarios["one link"]
     assert (score.met, score.long_gap) == (False, "data has a gap of 3 slots, not 2")
-    (search,) = resrcnc.region(document, stalls, resolution=0.5, jobs=1).searches
-    assert search.largest_load == 0
+    document["commodities"][0]["reliability"] = 0.9
+    document["outages"] = cut(50, 60)
+    searches = resrcnc.region(document, "shortest-path", resolution=0.5, jobs=1).searches
+    document["commodities"][0]["survival_time"] = 1
+    strict = resrcnc.region(document, "shortest-path", resolution=0.5, jobs=1).searches
+    # After the repair, two more deadlines pass before the first packet lands.
+    assert (searches[2].largest_load > 0, strict[2].largest_load) == (True, 0)
 
 
 def test_the_packets_that_a_verdict_asks_for_settle_it():
     short = run_of(steady(0.9999, rate=100, slots=200)).verdict
     assert short.status == "seems to hold"
-    assert "run 3 trials, or 600 slots" in " ".join(short.notes)
+    assert "run 3 trials, or 590 slots" in " ".join(short.notes)
     check = short.checks[0]
     assert check.due + check.more_packets == pytest.approx(2.996 / 1.02e-4, rel=0.02)
-    assert run_of(steady(0.9999, rate=100, slots=600)).verdict.status == "holds"
+    assert run_of(steady(0.9999, rate=100, slots=590)).verdict.status == "holds"
     enough = run_of(steady(0.9999, rate=100, slots=200), trials=3).verdict
     assert enough.status == "holds"
     assert "cannot rule out rare losses of all of a slot's packets" in " ".join(enough.notes)

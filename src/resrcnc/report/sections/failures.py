@@ -116,7 +116,11 @@ def availability_section(availability: Availability | None) -> Section:
 def simulation_section(simulations: Sequence[Simulated]) -> Section:
     columns = (
         *(DOWN, Column("Controller"), Column("Load", ".4g"), Column("Result"), COMMODITY),
-        *(Column("Reliability", ".4f"), Column("Target", "g"), Column("Settled cost", ".6g")),
+        *(
+            Column("Reliability", ".4f", True),
+            Column("Target", ".6g", True),
+            Column("Settled cost", ".6g"),
+        ),
     )
     rows = [
         (

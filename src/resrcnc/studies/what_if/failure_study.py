@@ -133,7 +133,7 @@ def judge(outcome: Outcome, run: Run) -> Simulated:
         and check.commodity not in excused
         and check.measured.value is not None
     ]
-    worst = min(checks, key=lambda c: (c.met, (c.measured.value or 0) - c.required), default=None)
+    worst = min(checks, key=lambda c: (c.met, c.margin), default=None)
     return Simulated(
         failure=outcome.failure,
         controller=run.configuration.controller,

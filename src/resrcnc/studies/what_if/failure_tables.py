@@ -10,7 +10,7 @@ from resrcnc.planning.asking import LONG_RUN
 from resrcnc.planning.availability import Availability
 from resrcnc.planning.failure_scan import Outcome
 from resrcnc.planning.upgrade import Hopeless
-from resrcnc.studies.terminal import count, number, table
+from resrcnc.studies.terminal import count, number, share, table
 from resrcnc.studies.what_if.failure_study import SIMULATED_SHARE, FailureStudy, Simulated
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 
@@ -106,7 +106,7 @@ def _simulations(simulations: Sequence[Simulated]) -> Iterator[RenderableType]:
         rows = [
             (
                 *(each.failure.name, each.controller, each.status, number(each.load, ".4g")),
-                *(number(each.reliability, ".4f"), number(each.target)),
+                *(share(each.reliability), share(each.target, ".6g")),
             )
             for each in simulations
         ]
