@@ -29,11 +29,12 @@ class Selection:
         self.analyses = [analyse(run) for run in spread(runs, MOST_RUNS)]
 
     @cached_property
-    def _margins(self) -> dict[str, list[float]]:
-        """By commodity, the least first: compared as lists, the next margin breaks a tie."""
-        margins = {name: [np.inf] for each in self.analyses for name in each.model.commodity_names}
-        for check in (check for each in self.analyses for check in each.run.verdict.checks):
-            margins[check.commodity].append(check.margin)
+    def _margins(self) -> dict[str, list[tuple[float, float]]]:
+        """By commodity, the least first. A stricter target breaks a tie, then the next margin."""
+        margins: dict[str, list[tuple[float, float]]] = {}
+        for analysis in self.analyses:
+            for check in analysis.run.verdict.checks:
+                margins.setdefault(check.commodity, []).append((check.margin, -check.required))
         return {name: sorted(values) for name, values in margins.items()}
 
     @cached_property

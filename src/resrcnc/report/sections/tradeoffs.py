@@ -63,7 +63,7 @@ def _curves(answer: Tradeoff, name: str, x: Axis, own: float | None) -> Iterator
         for each in points
     ]
     columns = [
-        *(PHASE, Column(x.label, "g"), Column("Least cost", ",.6g")),
+        *(PHASE, Column(x.label, ".10g"), Column("Least cost", ",.6g")),
         *(Column("Largest load", ".6g"), Column("Commodities lost")),
     ]
     yield Table(f"tradeoff-{name}", f"Each {name}", columns, rows, folded=True)
