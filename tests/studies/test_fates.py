@@ -5,6 +5,7 @@ import pytest
 from support.studies import SendAll, one_link
 
 import resrcnc
+from resrcnc.report.contents import study_page
 from resrcnc.simulation.windows import MISSED_SHARES, code_missed
 from resrcnc.studies.terminal import share
 
@@ -141,6 +142,24 @@ def test_a_ranking_and_a_region_honour_the_survival_time():
     strict = resrcnc.region(document, "shortest-path", resolution=0.5, jobs=1).searches
     # After the repair, two more deadlines pass before the first packet lands.
     assert (searches[2].largest_load > 0, strict[2].largest_load) == (True, 0)
+
+
+@pytest.mark.parametrize(("time", "status"), [(20, "holds"), (5, "fails")])
+def test_a_simulated_failure_honours_the_survival_time(time, status):
+    document = steady(lifetime=2, delay=1, commodity={"survival_time": time}, detection_delay=9)
+    document["network"]["nodes"].append("c")
+    document["network"]["links"] += [
+        {"between": list(e), "capacity": "50 Gbps", "cost_per_gbps": 5} for e in ("ac", "cb")
+    ]
+    study = resrcnc.failures(document, "links", simulate=3, controllers="shortest-path", jobs=1)
+    worst = max(study.simulations, key=lambda each: each.longest_gap)
+    assert (worst.reliability, worst.longest_gap, worst.status) == (1, 9, status)
+
+
+def test_high_targets_get_a_logarithmic_axis():
+    pages = [study_page(resrcnc.run(steady(each), SendAll, jobs=1)) for each in (0.9, 0.999)]
+    logarithmic = [[each.name for each in page.figures if each.y.log] for page in pages]
+    assert logarithmic == [[], ["window-missed", "cumulative-missed"]]
 
 
 def test_the_packets_that_a_verdict_asks_for_settle_it():

@@ -136,7 +136,7 @@ class Axis:
     whole: bool = False
     """Whether only whole numbers have a meaning."""
     log: bool = False
-    """Whether it is logarithmic. It then needs `limits`."""
+    """Whether it is logarithmic. It then needs `limits`, and its lowest tick reads "none"."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 FORMATS = ("png", "pdf")
 _STYLE = {
@@ -39,11 +39,13 @@ def plain_text() -> Iterator[None]:
         yield
 
 
-def use_log_scale(axes: Axes) -> None:
-    """Make the vertical axis logarithmic, with labels such as 1e-05."""
+def use_log_scale(axes: Axes, limits: tuple[float, float]) -> None:
+    """Make the vertical axis logarithmic. Its lowest power of ten stands for none at all."""
+    ticks = 10 ** np.arange(np.ceil(np.log10(limits[0])), np.log10(limits[1]))
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_yticks(ticks, ["none", *(f"{tick:g}" for tick in ticks[1:])])
+    axes.set_yticks([], minor=True)
+    axes.set_ylim(limits)
 
 
 def add_legend(

@@ -87,8 +87,8 @@ def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
             stacked = stacked + values
     for start, end in panel.spans:
         axes.axvspan(start, end, color=blocks.OUTAGE, zorder=0, linewidth=0)
-    if figure.y.log:
-        use_log_scale(axes)
+    if figure.y.log and figure.y.limits:
+        use_log_scale(axes, figure.y.limits)
     _rule(axes.xaxis, figure.x)
     _rule(axes.yaxis, figure.y)
     if figure.x.limits:

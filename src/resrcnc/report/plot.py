@@ -67,7 +67,7 @@ def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool)
     _mark_outages(panels, run)
     cost.set_xlabel("Slot")
     if labelled:
-        what = "reliability" if floor is None else f"missed share\n({floor:g} stands for none)"
+        what = "reliability" if floor is None else "missed share"
         windowed.set_ylabel(f"Window {what}")
         cumulative.set_ylabel(f"Cumulative {what}")
         cost.set_ylabel("Cost per slot")
@@ -78,8 +78,7 @@ def _draw_reliability(panel: Axes, run: Run, shares: Floats, floor: float | None
     targets = np.unique([each.reliability for each in run.configuration.scenario.commodities])
     if floor is not None:
         shares, targets = as_missed(shares, floor), as_missed(targets, floor)
-        use_log_scale(panel)
-        panel.set_ylim(floor / 1.5, 1.5)
+        use_log_scale(panel, (floor / 1.5, 1.5))
     if shares.shape[1] <= MOST_NAMED:
         for index, series in enumerate(shares.T):
             panel.plot(slots, series, color=f"C{index}", linewidth=0.9)
@@ -118,7 +117,7 @@ def _mark_outages(panels: list[Axes], run: Run) -> None:
                 fill(", ".join(notes), room, max_lines=3, placeholder="..."),
                 (plan.start, 0),
                 xycoords=("data", "axes fraction"),
-                xytext=(4, 4),
+                xytext=(4, 4 if panels[1].get_yscale() == "linear" else 12),
                 textcoords="offset points",
                 color="firebrick",
             )

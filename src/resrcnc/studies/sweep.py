@@ -199,7 +199,7 @@ def _share_spread(interval: Interval) -> str:
     if interval.value is None or interval.low is None or interval.high is None:
         return share(interval.value)
     half = max(interval.high - interval.value, interval.value - interval.low)
-    return f"{share(interval.value)} +/-{half:{'.4f' if half >= 1e-4 else '.0e'}}"
+    return f"{share(interval.value)} +/-{half:{'.0e' if 0 < half < 1e-4 else '.4f'}}"
 
 
 def _spread(interval: Interval, style: str, width_style: str) -> str:

@@ -109,7 +109,10 @@
     if (axis.limits) made.range = [...axis.limits];
     if (axis.log) {
       const range = axis.limits.map(Math.log10);
-      Object.assign(made, { type: "log", range, dtick: 1, tickformat: ".0e", hoverformat: ".3~g" });
+      const powers = [];
+      for (let power = Math.ceil(range[0]); power < range[1]; power++) powers.push(power);
+      const ticktext = powers.map((power, i) => (i ? (power ? `1e${power}` : "1") : "none"));
+      Object.assign(made, { type: "log", range, tickvals: powers.map((power) => 10 ** power), ticktext, hoverformat: ".3~g" });
     }
     if (axis.percent) Object.assign(made, { tickformat: ".4~%", hoverformat: ".4~%" });
     if (axis.whole && axis.limits && axis.limits[1] - axis.limits[0] < 12) made.dtick = 1;

@@ -120,12 +120,13 @@ def simulation_section(simulations: Sequence[Simulated]) -> Section:
             Column("Reliability", ".4f", True),
             Column("Target", ".6g", True),
             Column("Settled cost", ".6g"),
+            Column("Longest gap", ",d"),
         ),
     )
     rows = [
         (
             *(each.failure.name, each.controller, each.load, each.status, each.commodity),
-            *(each.reliability, each.target, each.settled_cost),
+            *(each.reliability, each.target, each.settled_cost, each.longest_gap),
         )
         for each in simulations
     ]

@@ -111,7 +111,9 @@ def _missed(chosen: Selection) -> Iterator[Figure]:
     if (floor := missed_floor(chosen.runs)) is None:
         return
     y = Axis("Share of packets missed", limits=(floor / 1.5, 1.5), log=True)
-    note = f"Over all trials. A line at {floor:g} stands for no miss at all.{chosen.commodity_note}"
+    note = (
+        f"Over all trials. No miss at all is drawn at the foot, {floor:g}.{chosen.commodity_note}"
+    )
     for name, span in (("window", "in a moving window"), ("cumulative", "since the start")):
         panels = []
         for each in chosen.analyses:

@@ -117,7 +117,7 @@ def sweep_section(chosen: Selection) -> Section:
         ),
     ]
     if (floor := missed_floor(chosen.runs)) is not None:
-        title = f"Missed share of the worst commodity in the whole phase ({floor:g} for none)"
+        title = "Missed share of the worst commodity in the whole phase"
         y = Axis("Share of packets missed", limits=(floor / 1.5, 1.5), log=True)
         figures.insert(0, sweep.figure("missed", title, y, _most_missed(floor)))
     if any(run.configuration.scenario.sheds for run in chosen.runs):

@@ -15,7 +15,7 @@ from resrcnc.scenario import Outage, Scenario
 from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.studies.results import Run
 from resrcnc.studies.terminal import as_text, count
-from resrcnc.studies.verdict import RELIABILITY
+from resrcnc.studies.verdict import FAILS, RELIABILITY, STATUSES
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
@@ -33,6 +33,8 @@ class Simulated:
     target: float | None
     status: str
     settled_cost: float
+    longest_gap: int | None = None
+    """Slots. The status is that it fails if this passes the commodity's survival time."""
 
     def to_json(self) -> dict[str, Any]:
         return self.failure.to_json() | {k: v for k, v in vars(self).items() if k != "failure"}
@@ -133,7 +135,13 @@ def judge(outcome: Outcome, run: Run) -> Simulated:
         and check.commodity not in excused
         and check.measured.value is not None
     ]
-    worst = min(checks, key=lambda c: (c.met, c.margin), default=None)
+    gaps = {name: fate.longest_gap for name, fate in (phase.fates or {}).items()}
+    limits = {each.name: each.survival_time for each in run.configuration.scenario.commodities}
+    too_long = {
+        name for name, gap in gaps.items() if (limit := limits[name]) is not None and gap > limit
+    }
+    checks = [replace(c, status=FAILS) if c.commodity in too_long else c for c in checks]
+    worst = min(checks, key=lambda c: (STATUSES.index(c.status), c.margin), default=None)
     return Simulated(
         failure=outcome.failure,
         controller=run.configuration.controller,
@@ -143,4 +151,5 @@ def judge(outcome: Outcome, run: Run) -> Simulated:
         target=worst.required if worst else None,
         status=worst.status if worst else "not measured",
         settled_cost=phase.settled_cost,
+        longest_gap=gaps.get(worst.commodity) if worst else None,
     )

@@ -22,7 +22,7 @@ COLUMNS = (
 SIMULATED = (
     "Each failure comes half way through a run. A load that is out of reach then falls to "
     f"{SIMULATED_SHARE:.0%} of the limit. The reliability is the settled one of the worst "
-    "commodity whose ends still stand."
+    "commodity whose ends still stand. A gap longer than its survival time fails it too."
 )
 
 
@@ -106,11 +106,11 @@ def _simulations(simulations: Sequence[Simulated]) -> Iterator[RenderableType]:
         rows = [
             (
                 *(each.failure.name, each.controller, each.status, number(each.load, ".4g")),
-                *(share(each.reliability), share(each.target, ".6g")),
+                *(share(each.reliability), share(each.target, ".6g"), number(each.longest_gap)),
             )
             for each in simulations
         ]
-        headers = ("Simulated", "Controller", "Result", "Load", "Reliability", "Target")
+        headers = ("Simulated", "Controller", "Result", "Load", "Reliability", "Target", "Gap")
         yield from ("", table(headers, rows, texts=3), "", Text(SIMULATED))
 
 
