@@ -15,6 +15,7 @@ from resrcnc.errors import (
 )
 
 if TYPE_CHECKING:
+    from resrcnc.api.hindsight import hindsight
     from resrcnc.api.ranking import rank
     from resrcnc.api.simulating import region, run, sweep
     from resrcnc.api.what_if import failures, upgrade
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from resrcnc.studies.analysis import analyse, resilience_over_load
     from resrcnc.studies.comparing.conformance import Conformance, check_controller
     from resrcnc.studies.comparing.ranking import Ranking
+    from resrcnc.studies.hindsight import Hindsight
     from resrcnc.studies.region_file import Region, load_region
     from resrcnc.studies.results import Results, load_results
     from resrcnc.studies.sweep import Sweep, load_sweep
@@ -50,6 +52,7 @@ __all__ = [
     "ControllerError",
     "Decision",
     "FailureStudy",
+    "Hindsight",
     "InadmissibleFlowError",
     "InputError",
     "Model",
@@ -72,6 +75,7 @@ __all__ = [
     "check_controller",
     "explain",
     "failures",
+    "hindsight",
     "init_scenario",
     "load_region",
     "load_results",
@@ -95,6 +99,7 @@ _HOMES = {
     "Controller": "control.interface",
     "Decision": "control.decision",
     "FailureStudy": "studies.what_if.failure_study",
+    "Hindsight": "studies.hindsight",
     "Model": "model.network",
     "Observation": "control.interface",
     "Options": "control.interface",
@@ -112,6 +117,7 @@ _HOMES = {
     "check_controller": "studies.comparing.conformance",
     "explain": "planning.explanation",
     "failures": "api.what_if",
+    "hindsight": "api.hindsight",
     "init_scenario": "starter.saving",
     "load_region": "studies.region_file",
     "load_results": "studies.results",

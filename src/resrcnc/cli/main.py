@@ -9,6 +9,7 @@ import resrcnc
 from resrcnc.cli import (
     admit,
     check,
+    hindsight,
     init,
     plan,
     rank,
@@ -29,6 +30,7 @@ from resrcnc.cli.output import tolerate_any_encoding
 COMMANDS: tuple[Callable[..., None], ...] = (
     init.init,
     run.run,
+    hindsight.hindsight,
     sweep.sweep,
     region.region,
     rank.rank,

@@ -1,0 +1,95 @@
+"""The Python front for the hindsight bound."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from resrcnc.errors import InputError
+from resrcnc.model.build import build_model
+from resrcnc.model.network import Model
+from resrcnc.planning.asking import whole_number
+from resrcnc.planning.hindsight import longest_stretch
+from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.studies.attribution import MOST_FLOWS, stretch_bins, worst_stretch
+from resrcnc.studies.hindsight import Hindsight, bound_stretch
+from resrcnc.studies.results import Results, load_results
+
+LARGEST_PROGRAM = 2_000_000
+"""Flows. A stretch that needs more is refused."""
+
+
+def hindsight(
+    source: Results | ScenarioLike,
+    *,
+    start: int | None = None,
+    end: int | None = None,
+    seed: int | None = None,
+    trial: int | None = None,
+) -> Hindsight:
+    """Find the fewest misses and the least cost that any controller could have had in a stretch.
+
+    source: what `run` returned or the folder that it saved, or else a scenario.
+    start, end: the packets due in these slots count, `end` left out. By default the stretch is
+        quick to solve, and lies where the results miss most, or at the start of a scenario.
+    seed: that of a scenario, 0 by default. Results have their own.
+    trial: its number, from 0. By default the one that misses most, or the first.
+    """
+    if isinstance(source, str | Path) and Path(source, "study.json").expanduser().is_file():
+        source = load_results(source)
+    trial = None if trial is None else whole_number("trial", trial, least=0)
+    if isinstance(source, Results):
+        if seed not in (None, source.study.seed):
+            raise InputError(f"These results have the seed {source.study.seed}. Leave seed out.")
+        return _of_results(source, trial, start, end)
+    model, seed = build_model(as_scenario(source)), whole_number("seed", seed or 0, least=0)
+    return bound_stretch(model, seed, trial or 0, *_span(model, start, end))
+
+
+def _of_results(
+    results: Results, trial: int | None, start: int | None, end: int | None
+) -> Hindsight:
+    scenario, *others = {run.configuration.scenario for run in results.runs}
+    if others:
+        raise InputError("These results are of several scenarios. Give one of them, and the seed.")
+    if trial is not None and trial not in results.trial_numbers:
+        raise InputError(f"These results have no trial {trial}. Trials are numbered from 0.")
+    model, edges = build_model(scenario), results.runs[0].grid.edges
+    bins = stretch_bins(model, edges)
+    if start is None and end is None:
+        found_in = (
+            worst_stretch(number, run.measure.counts(each.record)[1].sum(axis=1), bins or 1)
+            for run in results.runs
+            for number, each in zip(results.trial_numbers, run.each_trial(), strict=True)
+            if trial in (None, number)
+        )
+        worst = max(found_in, key=lambda each: each.weight)
+        trial, start = worst.trial, int(edges[worst.bins.start])
+        end = int(edges[worst.bins.stop]) if bins else None
+    trial = results.trial_numbers[0] if trial is None else trial
+    found = bound_stretch(model, results.study.seed, trial, *_span(model, start, end))
+    if not np.isin([found.start, found.end], edges).all():
+        return found
+    span, missed = slice(*edges.searchsorted([found.start, found.end])), {}
+    for run in results.runs:
+        if fates := run.trial(trial).record.fates:
+            if not np.allclose(list(found.due.values()), fates.due[span].sum(axis=0), rtol=1e-9):
+                raise InputError("The seed no longer draws the arrivals that these trials had.")
+            missed[run.configuration.label] = float(fates.missed[span].sum())
+    return replace(found, missed=missed)
+
+
+def _span(model: Model, start: int | None, end: int | None) -> tuple[int, int]:
+    slots, usual = model.scenario.slots, max(longest_stretch(model, MOST_FLOWS // 2), 1)
+    if end is not None:
+        end = whole_number("end", end, least=1, most=slots)
+    if start is None:
+        start = 0 if end is None else max(end - usual, 0)
+    start = whole_number("start", start, least=0, most=(end or slots) - 1)
+    end = end or min(start + usual, slots)
+    if end - start > (most := longest_stretch(model, LARGEST_PROGRAM)):
+        raise InputError(
+            f"A stretch of {end - start:,} slots is too large a program. "
+            f"The most for {model.scenario.name} is {most:,}."
+        )
+    return start, end

@@ -1,0 +1,38 @@
+"""Draw a trial's arrivals and failures again, with no controller."""
+
+import numpy as np
+
+from resrcnc.model.network import Model
+from resrcnc.model.phases import list_phases
+from resrcnc.planning.hindsight import Stretch, lead_in
+from resrcnc.simulation.failures import Conditions
+from resrcnc.simulation.shedding import Gate
+from resrcnc.simulation.traffic import Traffic
+
+BLOCK_VALUES = 262_144
+"""Earlier traffic is drawn and dropped in blocks of about this many slots times streams."""
+
+
+def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> Stretch:
+    """What the simulator gives the packets that are due from slot `start` up to `end`."""
+    first = start - lead_in(model)
+    arrivals = np.zeros((end - first, len(model.streams)))
+    traffic, gate = Traffic(model, seed, trial), Gate(model, seed, trial)
+    block = max(BLOCK_VALUES // len(model.streams), 1)
+    for phase in list_phases(model):
+        for slot in range(phase.start, min(phase.end, end), block):
+            until = min(slot + block, phase.end, end)
+            admitted, _ = gate.split(traffic.draw(until - slot, phase.load), phase)
+            if until > first:
+                arrivals[max(slot - first, 0) : until - first] = admitted[max(first - slot, 0) :]
+    working, known = np.zeros((2, end - first, len(model.resources)))
+    node_down = np.zeros((end - first, len(model.node_names)), dtype=bool)
+    conditions, slot = Conditions(model, seed, trial), first
+    while slot < end:
+        conditions.advance(slot)
+        rows = slice(slot - first, min(conditions.next_change, end) - first)
+        working[rows] = conditions.capacity(known=False)
+        known[rows] = conditions.capacity(known=True)
+        node_down[rows] = conditions.down_nodes()
+        slot = conditions.next_change
+    return Stretch(start, end, arrivals, working, known, node_down)
