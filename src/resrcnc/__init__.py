@@ -16,6 +16,7 @@ from resrcnc.errors import (
 
 if TYPE_CHECKING:
     from resrcnc.api.hindsight import hindsight
+    from resrcnc.api.planning import plan
     from resrcnc.api.ranking import rank
     from resrcnc.api.simulating import region, run, sweep
     from resrcnc.api.what_if import failures, upgrade
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from resrcnc.model.network import Model
     from resrcnc.planning.allowances import admit
     from resrcnc.planning.explanation import explain
-    from resrcnc.planning.plan import plan
     from resrcnc.planning.tradeoffs import tradeoff
     from resrcnc.report.publish import write_report
     from resrcnc.scenario import Scenario, load_scenario
@@ -124,7 +124,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "load_sweep": "studies.sweep",
     "make_controller": "control.registry",
-    "plan": "planning.plan",
+    "plan": "api.planning",
     "rank": "api.ranking",
     "read_topology": "formats.reading",
     "region": "api.simulating",

@@ -58,10 +58,10 @@ def _of_results(
     bins = stretch_bins(model, edges)
     if start is None and end is None:
         found_in = (
-            worst_stretch(number, run.measure.counts(each.record)[1].sum(axis=1), bins or 1)
+            worst_stretch(each.number, run.measure.counts(each.record)[1].sum(axis=1), bins or 1)
             for run in results.runs
-            for number, each in zip(results.trial_numbers, run.each_trial(), strict=True)
-            if trial in (None, number)
+            for each in run.each_trial()
+            if trial in (None, each.number)
         )
         worst = max(found_in, key=lambda each: each.weight)
         trial, start = worst.trial, int(edges[worst.bins.start])

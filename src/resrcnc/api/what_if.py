@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from resrcnc.api.simulating import run
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
-from resrcnc.planning.asking import positive, silently, whole_number
+from resrcnc.planning.asking import positive, refuse_without_bursts, silently, whole_number
 from resrcnc.planning.availability import DEFAULT_STATES, estimate_availability, list_risks
 from resrcnc.planning.failure_sets import MOST_FAILURES, SINGLES, Named, choose_failures
 from resrcnc.planning.market import Market, Terms
@@ -20,6 +21,7 @@ from resrcnc.planning.upgrade import plan_upgrade
 from resrcnc.report.outputs import NewFile, NewReport
 from resrcnc.studies.counting import Counting
 from resrcnc.studies.study import choose_controllers
+from resrcnc.studies.what_if.bursts import burst_upgrade, new_simulation
 from resrcnc.studies.what_if.failure_study import FailureStudy, judge, staged, study_failures
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 
@@ -46,6 +48,7 @@ def failures(
     """Rank failures by the largest load that survives them in the long run.
 
     fail: any of "nodes", "links", "groups" and "outages", or single ones by name; a link is a pair.
+        "none" leaves only the intact network.
     load: the factor on the scenario's rates that should survive.
     depth: how many things may be down at once.
     sample: examine only so many combinations, drawn with `seed`.
@@ -98,6 +101,10 @@ def upgrade(
     link_step: float | None = None,
     cpu_step: float | None = None,
     new_processors: bool = False,
+    bursts: bool = False,
+    controller: ControllerLike | None = None,
+    trials: int = 1,
+    jobs: int | None = None,
     out: str | Path | None = None,
     report: str | Path | None = None,
     force: bool = False,
@@ -110,10 +117,14 @@ def upgrade(
     prices: for single nodes and links, as in `{"Denver": 2, ("Denver", "Seattle"): 5}`.
     link_step, cpu_step: buy only multiples of so many Gbps or CPUs.
     new_processors: let nodes that have no CPU get some.
+    bursts: buy as much more as `controller` needs to meet the targets with this traffic's bursts,
+        in `trials` simulations of each failure.
     out: a file for the upgraded scenario, which must be new unless `force`.
     The other arguments are those of `failures`.
     """
     loaded, load = as_scenario(scenario), positive("load", load)
+    if not bursts:
+        refuse_without_bursts(controller, trials)
     file = None if out is None else NewFile(out, force)
     page = None if report is None else NewReport(report, force)
     if file and page and os.path.normpath(file.path.absolute()) == os.path.normpath(page.path):
@@ -122,7 +133,11 @@ def upgrade(
     market = Market(loaded, terms)
     model = build_model(market.opened())
     chosen = choose_failures(model, fail, depth, sample, seed)
-    found = plan_upgrade(model, market, chosen, load, Counting() if progress else silently)
+    size = partial(plan_upgrade, model, market, chosen, load, Counting() if progress else silently)
+    if bursts:
+        found = burst_upgrade(size, new_simulation(controller, trials, seed, jobs, progress))
+    else:
+        found = size()
     answer = Upgrade(**vars(found))
     if file:
         file.save(answer.scenario)

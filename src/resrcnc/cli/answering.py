@@ -44,6 +44,8 @@ def deliver(
         warn(warning)
     if report:
         subtitle = "From the linear program, with no simulation"
+        if getattr(answer, "bursts", None):
+            subtitle = "From the linear program, and a search in simulation"
         report.save(Page(answer.scenario.name, subtitle, [section(answer)]))
         print(f"Saved in {out}: report.html and its tables.", file=sys.stderr)
     if as_json:

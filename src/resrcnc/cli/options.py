@@ -27,6 +27,18 @@ Controllers = Annotated[
         "replan by default. Repeat it to compare.",
     ),
 ]
+Bursts = Annotated[
+    bool, Option("--bursts", help="Allow for the traffic's bursts, by a search in simulation.")
+]
+Controller = Annotated[
+    str | None,
+    Option(
+        "--controller",
+        "-c",
+        metavar="NAME[:key=value,...]",
+        help="The controller that --bursts simulates; replan by default.",
+    ),
+]
 Trials = Annotated[int, Option(metavar="N", help="Independent trials of each controller.")]
 Slots = Annotated[
     int | None, Option(metavar="N", help="Slots in a trial, in place of the scenario's.")

@@ -1,5 +1,7 @@
 """`resrcnc plan`."""
 
+from dataclasses import replace
+
 import resrcnc
 from resrcnc.cli import options
 from resrcnc.cli.answering import Force, ReportFolder, deliver
@@ -7,6 +9,11 @@ from resrcnc.cli.answering import Force, ReportFolder, deliver
 
 def plan(
     scenario: options.ScenarioName,
+    bursts: options.Bursts = False,
+    controller: options.Controller = None,
+    trials: options.Trials = 1,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
     overrides: options.Overrides = None,
     out: ReportFolder = None,
     force: Force = False,
@@ -16,6 +23,23 @@ def plan(
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
     from resrcnc.cli.plan_tables import explanation_tables
+    from resrcnc.planning.asking import refuse_without_bursts
+    from resrcnc.planning.explanation import Explanation
     from resrcnc.report.sections.planning import plan_section
 
-    deliver(lambda: resrcnc.explain(loaded), explanation_tables, plan_section, as_json, out, force)
+    def find() -> Explanation:
+        if not bursts:
+            refuse_without_bursts(controller, trials)
+            return resrcnc.explain(loaded)
+        found = resrcnc.plan(
+            loaded,
+            bursts=True,
+            controller=controller,
+            trials=trials,
+            seed=seed,
+            jobs=jobs,
+            progress=True,
+        )
+        return replace(resrcnc.explain(loaded), bursts=found.bursts)
+
+    deliver(find, explanation_tables, plan_section, as_json, out, force)

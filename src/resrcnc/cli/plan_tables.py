@@ -25,6 +25,9 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
     ]
     yield table(("Phase", "Slots", "Down", "Load", "Largest load", "Least cost"), rows, texts=3)
     yield ""
+    if answer.bursts:
+        yield Text("With bursts", style="bold")
+        yield from (*answer.burst_sentences(), "")
     for index, phase in enumerate(answer.phases[:MOST_PHASES], 1):
         yield _heading(index, phase.plan)
         yield phase.describe_limit()

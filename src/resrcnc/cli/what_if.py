@@ -14,7 +14,7 @@ Fail = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT",
-        help="nodes, links, groups, outages, or one by name; a link is 'A,B'. Repeatable. "
+        help="nodes, links, groups, outages, none, or one by name; a link is 'A,B'. Repeatable. "
         "By default, nodes and links.",
     ),
 ]
@@ -138,6 +138,10 @@ def upgrade(
     new_processors: Annotated[
         bool, Option("--new-processors", help="Let nodes that have no CPU get some.")
     ] = False,
+    bursts: options.Bursts = False,
+    controller: options.Controller = None,
+    trials: options.Trials = 1,
+    jobs: options.Jobs = None,
     out: Annotated[
         str | None, Option(metavar="FILE", help="Write the upgraded scenario here.")
     ] = None,
@@ -159,6 +163,10 @@ def upgrade(
         link_step=link_step,
         cpu_step=cpu_step,
         new_processors=new_processors,
+        bursts=bursts,
+        controller=controller,
+        trials=trials,
+        jobs=jobs,
         out=out,
         report=report,
         force=force,

@@ -38,6 +38,12 @@ def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) ->
     return int(value)
 
 
+def refuse_without_bursts(controller: object, trials: object) -> None:
+    """Say so if a simulation was described where none is run."""
+    if controller is not None or trials != 1:
+        raise InputError("A controller and trials are only for --bursts, which simulates.")
+
+
 def finite(load: float) -> float | None:
     """A load with no limit is null, as JSON has no infinity."""
     return None if isinf(load) else load

@@ -15,7 +15,7 @@ from resrcnc.planning.asking import LONG_RUN
 from resrcnc.planning.bound import lost_commodities
 from resrcnc.planning.diagnosis import Diagnosis, diagnose, diagnose_lost
 from resrcnc.planning.paths import Placement, Route, find_routes, place_functions
-from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan, reach
+from resrcnc.planning.plan import BurstLimits, PhasePlan, ScenarioLike, as_scenario, plan, reach
 from resrcnc.planning.prices import PricedProgram
 from resrcnc.scenario import Scenario
 
@@ -122,12 +122,17 @@ class Explanation:
     scenario: Scenario = field(repr=False)
     phases: tuple[PhaseExplanation, ...]
     warnings: tuple[str, ...]
+    bursts: BurstLimits | None = None
+
+    def burst_sentences(self) -> list[str]:
+        return self.bursts.sentences([each.plan for each in self.phases]) if self.bursts else []
 
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc plan --json` prints."""
         return {
             "phases": [phase.to_json() for phase in self.phases],
             "warnings": list(self.warnings),
+            **({"bursts": self.bursts.to_json()} if self.bursts else {}),
             "note": LONG_RUN,
         }
 

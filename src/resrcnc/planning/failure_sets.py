@@ -89,6 +89,9 @@ def choose_failures(
     """
     depth, seed = whole_number("depth", depth, least=1), whole_number("seed", seed, least=0)
     asked = [part for name in ([fail] if isinstance(fail, str) else fail) for part in _split(name)]
+    names = [*model.node_names, *(group.name for group in model.scenario.risk_groups)]
+    if asked == ["none"] and "none" not in names:
+        return FailureSet((), 0)
     outages = _outages(model) if "outages" in asked else []
     found = (each for name in asked if name != "outages" for each in _find(model.scenario, name))
     singles = list(dict.fromkeys(found))

@@ -14,12 +14,13 @@ from scipy.sparse import block_array, csr_array, eye_array, hstack, kron
 
 from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
 from resrcnc.model.network import Model
-from resrcnc.planning.bound import TIGHT
 from resrcnc.planning.constraints import StaticFlows
 from resrcnc.solvers.highs import HighsProgram
 
-ROUNDING = 1e-8
+ROUNDING = 1e-6
 """Misses below this share of a slot's traffic are the solver's rounding error."""
+INTERIOR = {"solver": "ipm", "run_crossover": "choose"}
+"""These programs have so many tied optima that a simplex method takes several times longer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,21 +86,31 @@ class HindsightProgram:
         self._unit = np.where(self.due > 0, self.due / cohorts, 1.0)
         self._flows = flows = StaticFlows(model, self._unit)
         supply = np.zeros((cohorts, len(model.queues)))
-        np.add.at(supply, (slice(None), streams.queue), packets / self._unit[streams.commodity])
+        np.add.at(
+            supply,
+            (np.arange(cohorts)[:, None], streams.queue),
+            packets / self._unit[streams.commodity],
+        )
         held_at_queues, stores, handed_on, most_held = self._held_fractions()
         matrix = block_array(
             [
                 [kron(eye_array(cohorts), flows.causality(), format="csr"), held_at_queues, None],
                 [None, stores, None],
                 [self._utilisation(), None, None],
-                [kron(np.ones((1, cohorts)), -flows.delivery()), handed_on, -eye_array(commodities)],
+                [
+                    kron(np.ones((1, cohorts)), -flows.delivery()),
+                    handed_on,
+                    -eye_array(commodities),
+                ],
             ]
         )
         rows, columns = matrix.shape
         room = ratio(np.minimum(stretch.working, stretch.known), model.resources.capacity)
-        upper = np.r_[supply[:, flows.queues].ravel(), np.zeros(stores.shape[0]), room.ravel(), self.due]
+        upper = np.r_[
+            supply[:, flows.queues].ravel(), np.zeros(stores.shape[0]), room.ravel(), self.due
+        ]
         self._program = HighsProgram(
-            matrix, np.zeros(columns), np.full(rows, -np.inf), upper, solver="ipm", **TIGHT
+            matrix, np.zeros(columns), np.full(rows, -np.inf), upper, **INTERIOR
         )
         self._room = room
         self._delivery_rows = np.arange(rows - commodities, rows)
@@ -114,14 +125,13 @@ class HindsightProgram:
         cost[self._excess_columns] = self._unit / scale
         self._program.set_cost(cost)
         found, room = self._program.optimum(), self._room
-        # From scratch, the interior-point method is several times quicker; from a basis, it is not.
-        self._program.highs.setOptionValue("solver", "simplex")
         excess = found.values[self._excess_columns]
         prices = found.prices[: self._delivery_rows[0]][-room.size :].reshape(room.shape)
         saved = -(prices * room).sum(axis=0)
         order = np.argsort(-saved, kind="stable")
         packets = float(self._unit @ np.where(excess > ROUNDING, excess, 0.0))
-        return Excess(packets, order[saved[order] > (ROUNDING if packets else np.inf)])
+        is_short = saved[order] > (1e-3 if packets else np.inf)
+        return Excess(float(f"{packets:.7g}"), order[is_short])
 
     def least_cost(self, allowed: Floats) -> float:
         """Summed over the stretch. `least_excess` must have found none for this allowance."""
@@ -129,7 +139,6 @@ class HindsightProgram:
         paid = np.tile(self._flows.cost(), self._cohorts)
         scale = float(np.median(paid[paid > 0])) if paid.any() else 1.0
         self._program.set_cost(np.r_[paid / scale, np.zeros(self._program.columns - len(paid))])
-        self._program.highs.setOptionValue("solver", "ipm")
         return self._program.optimum().objective * scale
 
     def _allow(self, allowed: Floats, most_excess: float) -> None:
@@ -165,7 +174,7 @@ class HindsightProgram:
         return np.hstack([lands & (stretch.known[sent, arcs.resource] > 0), stays])
 
     def _held_fractions(self) -> tuple[Any, Any, Any, Floats]:
-        """With whole packets, a function keeps part of a packet for a later cohort: it is not missed.
+        """With whole packets, a function keeps part of a packet for later, and it is not missed.
 
         Each such vertex has a store of one packet. Columns: what each cohort puts in at each of
         its queues, what it takes out, what is kept after each slot, and what is left to cohorts
@@ -184,18 +193,25 @@ class HindsightProgram:
         (stores, moves), inside = at_store.shape, at_store.sum(axis=1).reshape(slots, len(vertices))
         outside = np.where(inside > 0, np.bincount(store) - inside, 0)
         outside[-1] += 1
-        kept = eye_array(stores, format="csr") - _ones(
-            np.arange(stores) + len(vertices), stores + len(vertices)
-        )[:stores]
+        kept = (
+            eye_array(stores, format="csr")
+            - _ones(np.arange(stores) + len(vertices), stores + len(vertices))[:stores]
+        )
         left = _ones(np.tile(commodity, slots), len(self._unit))
         return (
             hstack([at_queue, -at_queue, csr_array((at_queue.shape[0], 2 * stores))]),
             hstack([-at_store, at_store, kept, eye_array(stores)]),
             hstack([csr_array((len(self._unit), 2 * moves + stores)), -left]),
-            np.r_[np.tile(packet[store], 2 * cohorts), np.tile(packet, slots), (outside * packet).ravel()],
+            np.r_[
+                np.tile(packet[store], 2 * cohorts),
+                np.tile(packet, slots),
+                (outside * packet).ravel(),
+            ],
         )
 
 
 def _ones(rows: Integers, height: int) -> Any:
     """A matrix with a column for each of `rows`, and a 1 in that row."""
-    return csr_array((np.ones(rows.size), (rows.ravel(), np.arange(rows.size))), (height, rows.size))
+    return csr_array(
+        (np.ones(rows.size), (rows.ravel(), np.arange(rows.size))), (height, rows.size)
+    )

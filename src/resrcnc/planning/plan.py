@@ -1,7 +1,7 @@
 """Each phase's largest load and least cost."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from math import isinf
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,6 +13,7 @@ from resrcnc.model.damage import Damage
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.planning.admission import Shares, automatic_shares
+from resrcnc.planning.asking import finite
 from resrcnc.planning.bound import StaticProgram, lost_commodities
 from resrcnc.scenario import Scenario, load_scenario
 
@@ -82,15 +83,47 @@ class PhasePlan:
 
 
 @dataclass(frozen=True)
+class BurstLimits:
+    """What a controller carried in simulation, with the traffic's bursts."""
+
+    controller: str
+    max_loads: tuple[float, ...]
+    """By phase: the largest load at which those not cut off met their targets; 0 if at none."""
+    method: str
+
+    def sentences(self, phases: Sequence[PhasePlan]) -> list[str]:
+        said = []
+        for number, (phase, load) in enumerate(zip(phases, self.max_loads, strict=True), 1):
+            found = "at no load that was tried; another controller may"
+            if isinf(load):
+                found = "at any load, as the traffic needs no capacity"
+            elif load:
+                found = (
+                    f"at a load of {load:.4g}, which is {load / phase.max_load_of_rest:.0%} of the "
+                    f"limit for mean rates and {'less than' if load < phase.load else 'covers'} "
+                    f"the {phase.load:g} asked for"
+                )
+            whose = "of those not cut off " * bool(phase.lost_commodities)
+            said.append(f"In phase {number}, {self.controller} meets the targets {whose}{found}.")
+        return [*said, self.method]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"max_loads": list(map(finite, self.max_loads))}
+
+
+@dataclass(frozen=True)
 class Plan:
     phases: tuple[PhasePlan, ...]
     warnings: tuple[str, ...]
     """Loads past their limit, commodities cut off, and outages that come too late to matter."""
+    bursts: BurstLimits | None = None
+    """None unless it was asked for."""
 
     def to_json(self) -> dict[str, Any]:
         return {
             "phases": [phase.to_json() for phase in self.phases],
             "warnings": list(self.warnings),
+            **({"bursts": self.bursts.to_json()} if self.bursts else {}),
         }
 
 

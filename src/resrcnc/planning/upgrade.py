@@ -1,7 +1,7 @@
 """The cheapest added capacity with which a load survives some failures, and what is beyond help."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from resrcnc.errors import SolverError
@@ -62,6 +62,16 @@ class Hopeless:
 
 
 @dataclass(frozen=True)
+class Headroom:
+    """How much more than the load was bought for, so that a controller copes with the bursts."""
+
+    controller: str
+    factor: float | None
+    """None if the controller missed a target with every factor that was tried."""
+    method: str
+
+
+@dataclass(frozen=True)
 class UpgradePlan:
     scenario: Scenario
     """With the purchases made."""
@@ -74,6 +84,8 @@ class UpgradePlan:
     beyond_help: tuple[Hopeless, ...]
     outcomes: tuple[Outcome, ...]
     """Of the failures in the upgraded scenario, the worst first."""
+    bursts: Headroom | None = None
+    """None unless it was asked for."""
 
     @property
     def price(self) -> float:
@@ -81,13 +93,17 @@ class UpgradePlan:
 
     @property
     def is_cheapest(self) -> bool:
-        """Whether that is proven. Only buying in steps can leave it open."""
+        """Whether that is proven. Only buying in steps, or for bursts, can leave it open."""
         return self.price <= self.lower_bound * (1 + GAP)
 
     @property
     def passes(self) -> bool:
         """As `failures` would say of the new scenario. No capacity mends a missing route."""
         return all(each.passes for each in self.outcomes)
+
+    @property
+    def note(self) -> str:
+        return self.bursts.method if self.bursts and self.bursts.factor else LONG_RUN
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -101,16 +117,25 @@ class UpgradePlan:
             "beyond_help": [each.to_json() for each in self.beyond_help],
             "failures": [each.to_json() for each in self.outcomes],
             "possible_failures": self.failures.possible,
-            "note": LONG_RUN,
+            **({"bursts": asdict(self.bursts)} if self.bursts else {}),
+            "note": self.note,
         }
 
 
 def plan_upgrade(
-    model: Model, market: Market, failures: FailureSet, load: float, track: Track = silently
+    model: Model,
+    market: Market,
+    failures: FailureSet,
+    load: float,
+    track: Track = silently,
+    headroom: float = 1.0,
 ) -> UpgradePlan:
-    """`model` is that of `market.opened()`. The intact network must carry the load too."""
+    """`model` is that of `market.opened()`. The intact network must carry the load too.
+
+    Capacity is bought for the load times `headroom`.
+    """
     states = (Failure(), *failures.failures)
-    amount, bound = Sizing(model, market, states, load, track).solve()
+    amount, bound = Sizing(model, market, states, load * headroom, track).solve()
     # What is checked is the scenario as its file will give it back.
     scenario = load_scenario(market.upgraded(amount).to_document())
     upgraded = build_model(scenario, require_routes=False)

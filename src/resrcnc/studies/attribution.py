@@ -73,19 +73,18 @@ def attribute(
         return _not_judged("the stored trials did not count misses by deadline")
     model = build_model(scenario)
     edges = time_grid(model).edges
-    bins = stretch_bins(model, edges)
+    judged = _judged_bins(model, edges, phases, failed, verdict.warm_up)
+    first = int(judged.any(axis=1).argmax())
+    bins = min(stretch_bins(model, edges), len(judged) - first)
     if not bins:
-        return _not_judged("a stretch of this run is too large a program to solve in passing")
-    allowance = np.array(
-        [
-            allowed_share(each.reliability) * sum(p.fates[each.name].due for p in phases if p.fates)
-            for each in scenario.commodities
-        ]
-    )
-    weights = _judged_bins(model, edges, phases, failed, verdict.warm_up) / np.maximum(allowance, 1)
+        return _not_judged("the program is too large to solve in passing. Try resrcnc hindsight")
+    whole_run = {each.commodity: each for each in verdict.checks if each.requirement == WHOLE_RUN}
+    in_order = (whole_run[name] for name in model.commodity_names)
+    allowance = np.array([allowed_share(each.required) * (each.due or 0) for each in in_order])
+    weights = judged / np.maximum(allowance, 1)
     with_misses = ((n, fates) for n, fates in trials if fates and (fates.missed * weights).any())
     found = (
-        (worst_stretch(number, (fates.missed * weights).sum(axis=1), bins), fates)
+        (worst_stretch(number, (fates.missed * weights).sum(axis=1), bins, first), fates)
         for number, fates in islice(with_misses, MOST_TRIALS)
     )
     worst, fates = max(found, key=lambda pair: pair[0].weight)
@@ -94,8 +93,9 @@ def attribute(
     program = HindsightProgram(model, stretch)
     if not np.allclose(program.due, fates.due[worst.bins].sum(axis=0), rtol=1e-9):
         return _not_judged("the seed no longer draws the arrivals that these trials had")
-    if start < verdict.warm_up:  # Misses there count only against a target of 100%.
-        allowance = np.where(model.reliability < 1, np.maximum(allowance, program.due), allowance)
+    # Misses in the warm-up count only against a target of 100%.
+    warming_up = fates.due[worst.bins.start : edges.searchsorted(verdict.warm_up)].sum(axis=0)
+    allowance += warming_up * (model.reliability < 1)
     try:
         fewest = program.least_excess(np.zeros_like(allowance)).packets
         cause, finding = _weigh(model, stretch, program, fewest, allowance)
@@ -119,11 +119,11 @@ def stretch_bins(model: Model, edges: Integers) -> int:
     return chosen if chosen * width <= longest_stretch(model, MOST_FLOWS) else 0
 
 
-def worst_stretch(trial: int, misses: Floats, bins: int) -> Worst:
-    """`misses` is by bin. Those in the middle of a stretch weigh most, so that it centres on them."""
-    weights = np.convolve(misses, 1 + np.bartlett(bins), "valid")
-    first = int(weights.argmax())
-    return Worst(float(weights[first]), trial, slice(first, first + bins))
+def worst_stretch(trial: int, misses: Floats, bins: int, earliest: int = 0) -> Worst:
+    """`misses` is by bin. Those in the middle weigh most, so that a stretch centres on them."""
+    weights = np.convolve(misses[earliest:], 1 + np.bartlett(bins), "valid")
+    first = earliest + int(weights.argmax())
+    return Worst(float(weights.max()), trial, slice(first, first + bins))
 
 
 def _past_static_limit(phases: Sequence[PhaseResult], failed: Sequence[Check]) -> str | None:

@@ -72,7 +72,7 @@ def search_region(
         save()
         configurations = [
             Configuration.of(
-                _ending_at_load(region.scenario, plans[: search.phase + 1], load),
+                ending_at_load(region.scenario, plans[: search.phase + 1], load),
                 by_label[search.controller],
                 variant={"phase": search.phase + 1, "load": load},
             )
@@ -81,7 +81,7 @@ def search_region(
         study = Study(configurations, trials=region.trials, seed=region.seed)
         runs = run_study(study, Spool(), executor, progress).runs
         for (search, load), run in zip(tries, runs, strict=True):
-            search.steps.append(step := _judge(run, search.plan, load, region.tolerance))
+            search.steps.append(step := judge_load(run, search.plan, load, region.tolerance))
             outcome = "is carried" if step.met else "fails"
             progress.note(f"{search.controller}, phase {search.phase + 1}: {load:.4g} {outcome}.")
 
@@ -156,7 +156,7 @@ def _identity(region: Region) -> dict[str, Any]:
     }
 
 
-def _ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float) -> Scenario:
+def ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float) -> Scenario:
     """Stop after the last of these phases, and change its load alone. All of that is let in."""
     loads = [*(phase.load for phase in phases[:-1]), load]
     # The lowest load holds, so the failures get the highest, and each phase an outage for its own.
@@ -168,7 +168,8 @@ def _ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float
     return replace(scenario, slots=phases[-1].end, outages=(*failures, *levels))
 
 
-def _judge(run: Run, plan: PhasePlan, load: float, tolerance: float | None) -> Step:
+def judge_load(run: Run, plan: PhasePlan, load: float, tolerance: float | None) -> Step:
+    """By the run's last phase, and the commodities that it does not cut off."""
     margins, phase = {}, run.phases[-1]
     for each in run.configuration.scenario.commodities:
         share = phase.settled_reliability[each.name]

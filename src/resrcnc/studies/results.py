@@ -14,6 +14,7 @@ from rich.console import RenderableType
 from resrcnc.arrays import ratio
 from resrcnc.errors import InputError
 from resrcnc.model.phases import list_phases
+from resrcnc.studies.attribution import Attribution, attribute
 from resrcnc.studies.measures import Measure, NoFatesError, describe_releases
 from resrcnc.studies.metrics import FATES, Totals
 from resrcnc.studies.statistics import on_time
@@ -77,8 +78,23 @@ class Run:
 
     def each_trial(self) -> Iterator[Trial]:
         """Read the trials in order, one at a time."""
-        for number in self._numbers:
-            yield self._store.load(TrialTask(self.configuration, self._study.seed, number))
+        return map(self.trial, self._numbers)
+
+    def trial(self, number: int) -> Trial:
+        return self._store.load(TrialTask(self.configuration, self._study.seed, number))
+
+    @cached_property
+    def attribution(self) -> Attribution | None:
+        """Why a reliability target was missed. None if none was, and at a point of a sweep."""
+        if self.configuration.variant:
+            return None
+        scenario, seed = self.configuration.scenario, self._study.seed
+        trials = ((each.number, each.record.fates) for each in self.each_trial())
+        return attribute(scenario, seed, self.phases, self.verdict, trials)
+
+    def sentences(self) -> list[str]:
+        """The verdict, and why a target was missed."""
+        return self.verdict.sentences() + ([self.attribution.reason] if self.attribution else [])
 
     def measured_by(self, measure: Measure) -> "Run":
         """The same trials under that measure."""
@@ -100,6 +116,7 @@ class Run:
             "measure": self.measure.value,
             "phases": [phase.to_json() for phase in self.phases],
             "verdict": self.verdict.to_json(),
+            "attribution": self.attribution and self.attribution.to_json(),
             "counters": dict(self.counters),
             "packets": {name: dict(counts) for name, counts in self.packets.items()},
         }

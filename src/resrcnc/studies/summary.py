@@ -40,7 +40,7 @@ def summarise(results: "Results") -> RenderableType:
         title += " (older measure)" * (run.measure is Measure.DELIVERY)
         parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
         parts += [*_commodities(run), *_shedding(run), *_intervals(run), *_accounts(run), ""]
-        parts += [*map(Text, run.verdict.sentences()), ""]
+        parts += [*map(Text, run.sentences()), ""]
     return Group(*parts[:-1])
 
 

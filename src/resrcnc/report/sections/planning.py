@@ -14,6 +14,8 @@ MOST_SENTENCES, MOST_OPEN_ROWS = 6, 20
 
 def plan_section(answer: Explanation) -> Section:
     blocks: list[Block] = [Text(LONG_RUN), _limits(answer)]
+    if answer.bursts:
+        blocks.append(Text("\n".join(answer.burst_sentences()), "plain", "With bursts"))
     for index, phase in enumerate(answer.phases[:MOST_SENTENCES]):
         text = f"{describe_phase(index, phase.plan)}. {phase.describe_limit()}"
         blocks.append(Text(text))

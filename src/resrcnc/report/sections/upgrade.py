@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from resrcnc.planning.asking import LONG_RUN
 from resrcnc.planning.upgrade import Purchase
 from resrcnc.report.blocks import (
     GREY,
@@ -36,10 +35,12 @@ def upgrade_page(upgrade: Upgrade) -> Page:
 
 
 def upgrade_section(upgrade: Upgrade) -> Section:
-    words = " ".join([*upgrade.sentences(), LONG_RUN])
+    words = " ".join([*upgrade.sentences(), upgrade.note])
     tone: Tone = "warning" if upgrade.beyond_help else "good"
+    if not upgrade.passes or (upgrade.bursts and not upgrade.bursts.factor):
+        tone = "bad"
     heading = f"To carry a load of {upgrade.load:g}"
-    blocks: list[Block] = [Text(words, tone if upgrade.passes else "bad", heading)]
+    blocks: list[Block] = [Text(words, tone, heading)]
     if upgrade.purchases:
         sizes = (Column(header, ".6g") for header in ("Now", "Add", "New", "Price"))
         rows = [(p.name, p.unit, p.before, p.added, p.after, p.price) for p in upgrade.purchases]

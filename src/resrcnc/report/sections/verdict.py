@@ -35,7 +35,7 @@ def _headlines(runs: Sequence[Run]) -> Iterator[Block]:
     if len(runs) <= MOST_RUNS:
         for run in runs:
             tone, heading = _LOOKS[run.verdict.status]
-            sentences = "\n".join(run.verdict.sentences())
+            sentences = "\n".join(run.sentences())
             yield Text(sentences, tone, f"{heading} under {run.configuration.label}")
         return
     statuses = [run.verdict.status for run in runs]

@@ -118,11 +118,16 @@ def staged(scenario: Scenario, load: float, outcome: Outcome) -> Scenario:
     at = scenario.slots // 2
     after = SIMULATED_SHARE * outcome.max_load if outcome.overloaded else outcome.load
     outages = [Outage(0, at, load=load)] if load != 1 and at else []
-    outages += [
-        Outage(at, nodes=each.nodes, links=each.links, load=after, remaining=each.remaining)
-        for each in outcome.failure.damages
-    ] or [Outage(at, load=after)]
+    outages += as_outages(outcome.failure, at, after)
     return replace(scenario, outages=tuple(outages), random_failures=())
+
+
+def as_outages(failure: Failure, at: int, load: float) -> tuple[Outage, ...]:
+    """The failure and the load from slot `at` on."""
+    return tuple(
+        Outage(at, nodes=each.nodes, links=each.links, load=load, remaining=each.remaining)
+        for each in failure.damages
+    ) or (Outage(at, load=load),)
 
 
 def judge(outcome: Outcome, run: Run) -> Simulated:

@@ -60,7 +60,7 @@ def show_upgrade(upgrade: Upgrade) -> RenderableType:
         *((bought, "") if rows else ()),
         *_beyond_help(upgrade.beyond_help),
         Text(" ".join(upgrade.sentences())),
-        Text(LONG_RUN),
+        Text(upgrade.note),
     )
 
 

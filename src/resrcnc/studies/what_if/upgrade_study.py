@@ -19,7 +19,18 @@ class Upgrade(UpgradePlan):
         bought = " and ".join(f"{amount:.6g} {unit}" for unit, amount in totals.items() if amount)
         said = [f"Add {bought}, at a price of {self.price:.6g}."]
         if not bought:
-            said = ["No added capacity would help." if self.beyond_help else "Nothing is needed."]
+            said = ["No added capacity would help." if not self.passes else "Nothing is needed."]
+        if self.bursts and not self.bursts.factor:
+            said = [
+                f"With bursts, {self.bursts.controller} missed a target whatever was bought. "
+                "For the mean rates alone:",
+                *said,
+            ]
+        elif self.bursts:
+            said.append(
+                f"The network then has room for {self.bursts.factor:.3g} times the mean rates, and "
+                f"{self.bursts.controller} meets the targets despite the bursts."
+            )
         if not self.is_cheapest:
             said.append(f"A cheaper choice may exist, but none below {self.lower_bound:.6g}.")
         if stranding := sum(not each.passes for each in self.outcomes):

@@ -1,0 +1,143 @@
+"""The load, or the capacity, at which a controller meets the targets despite the traffic's bursts.
+
+Both use the reliability region's search, and then confirm its answer on traffic that it never saw.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from math import isinf
+
+from resrcnc.control.registry import (
+    DEFAULT_CONTROLLER,
+    ControllerChoice,
+    ControllerLike,
+    choose_controller,
+)
+from resrcnc.planning.asking import whole_number
+from resrcnc.planning.failure_sets import Failure
+from resrcnc.planning.plan import BurstLimits, Plan
+from resrcnc.planning.upgrade import Headroom, UpgradePlan
+from resrcnc.scenario import Scenario
+from resrcnc.studies.executors import Executor, choose_executor
+from resrcnc.studies.progress import Progress, ProgressBars
+from resrcnc.studies.region import ending_at_load, judge_load, next_load
+from resrcnc.studies.region_file import Step
+from resrcnc.studies.running import run_study
+from resrcnc.studies.store import Spool
+from resrcnc.studies.study import MOST_TRIALS, Configuration, Study
+from resrcnc.studies.terminal import count
+from resrcnc.studies.verdict import WHOLE_RUN
+from resrcnc.studies.what_if.failure_study import as_outages
+
+RESOLUTION = 0.02
+"""The step of a search, as a share of the limit for mean rates."""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """How each candidate is tried. The search uses `seed`, and the confirmation the next one."""
+
+    controller: ControllerChoice
+    trials: int
+    seed: int
+    executor: Executor
+    progress: Progress
+
+    def meets_targets(self, scenario: Scenario, what: str, confirming: bool) -> bool:
+        """Whether all that are not cut off meet them: in the last phase, and over a run of one."""
+        configurations = [Configuration.of(scenario, self.controller)]
+        study = Study(configurations, trials=self.trials, seed=self.seed + confirming)
+        (run,) = run_study(study, Spool(), self.executor, self.progress).runs
+        plan = run.phases[-1].plan
+        met = judge_load(run, plan, plan.load, None).met and not any(
+            check.met is False and check.commodity not in plan.lost_commodities
+            for check in run.verdict.checks
+            if check.requirement == WHOLE_RUN and len(run.phases) == 1
+        )
+        again = " on fresh traffic" * confirming
+        self.progress.note(f"{what}: {'met' if met else 'missed'}{again}.")
+        return met
+
+    def describe(self, scenario: Scenario) -> str:
+        return (
+            f"Simulated under {self.controller.label} with seed {self.seed} and confirmed with "
+            f"seed {self.seed + 1}, each in {count(self.trials, 'trial')} of "
+            f"{count(scenario.slots, 'slot')}. Bursts too rare for such a run may still cause "
+            "misses."
+        )
+
+
+def new_simulation(
+    controller: ControllerLike | None, trials: int, seed: int, jobs: int | None, progress: bool
+) -> Simulation:
+    """Check what the user gave."""
+    return Simulation(
+        choose_controller(DEFAULT_CONTROLLER if controller is None else controller),
+        whole_number("trials", trials, least=1, most=MOST_TRIALS),
+        whole_number("seed", seed, least=0),
+        choose_executor(jobs, None),
+        ProgressBars() if progress else Progress(),
+    )
+
+
+def burst_limits(scenario: Scenario, plan: Plan, simulation: Simulation) -> BurstLimits:
+    """Search each phase for the largest load that is carried."""
+
+    def carried(phase: int, share: float, confirming: bool) -> bool:
+        load = share * plan.phases[phase].max_load_of_rest
+        played = ending_at_load(scenario, plan.phases[: phase + 1], load)
+        return simulation.meets_targets(played, f"Phase {phase + 1}, load {load:.4g}", confirming)
+
+    loads = [
+        limit * _largest_share(partial(carried, phase)) if limit and not isinf(limit) else limit
+        for phase, limit in enumerate(each.max_load_of_rest for each in plan.phases)
+    ]
+    return BurstLimits(simulation.controller.label, tuple(loads), simulation.describe(scenario))
+
+
+def burst_upgrade(size: Callable[[float], UpgradePlan], simulation: Simulation) -> UpgradePlan:
+    """The upgrade with the least headroom that passes in simulation under each of its failures.
+
+    `size` buys for the load times a headroom. If none passes, it is the upgrade for mean rates.
+    """
+    size = cache(size)
+    least = size(1.0)
+    outcomes = sorted(least.outcomes, key=lambda each: each.max_load / each.load)
+    states = [*(each.failure for each in outcomes if not each.lost_all), Failure()]
+    suspects = states[:1]
+
+    @cache
+    def survives(scenario: Scenario, failure: Failure, confirming: bool) -> bool:
+        outages = as_outages(failure, 0, least.load * failure.load)
+        played = replace(scenario, outages=outages, random_failures=(), detection_delay=0)
+        return simulation.meets_targets(played, f"With {failure.name} down", confirming)
+
+    def passes(share: float, confirming: bool) -> bool:
+        """The search tries only the tightest failure, and those that a confirmation turned up."""
+        upgrade = size(1 / share)
+        simulation.progress.note(f"Headroom {1 / share:.4g}, at a price of {upgrade.price:.6g}.")
+        for failure in dict.fromkeys([*suspects, *(states if confirming else ())]):
+            if not survives(upgrade.scenario, failure, confirming):
+                suspects.insert(0, failure)
+                return False
+        return True
+
+    share = _largest_share(passes)
+    method = simulation.describe(least.scenario)
+    found = Headroom(simulation.controller.label, 1 / share if share else None, method)
+    return replace(size(found.factor or 1.0), lower_bound=least.lower_bound, bursts=found)
+
+
+def _largest_share(passes: Callable[[float, bool], bool]) -> float:
+    """The largest share of a limit that passes both without and with confirming; 0 if none does."""
+    steps: list[Step] = []
+    while True:
+        share = next_load(steps, 1.0, RESOLUTION)
+        if share is not None and share <= 1:
+            steps.append(Step(share, 0.0 if passes(share, False) else -1.0, None))
+            continue
+        share = max((step.load for step in steps if step.met), default=0.0)
+        if not share or passes(share, True):
+            return share
+        steps = [Step(share, -1.0, None)]
