@@ -16,7 +16,7 @@ import numpy as np
 
 from resrcnc import failures, load_scenario
 from resrcnc.model.damage import capacity_under
-from resrcnc.planning.bound import StaticProgram, lost_commodities
+from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
 
 TOLERANCE = 1e-7
 

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import resrcnc
-from resrcnc.studies.comparing.scoring import Score
+from resrcnc.studies.ranking.scoring import Score
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "ranking.md"
 BEGIN, END = "<!-- ranking: begin -->", "<!-- ranking: end -->"

@@ -17,7 +17,7 @@ from time import process_time
 import networkx as nx
 
 from resrcnc import InputError, read_topology
-from resrcnc.formats.draft import MAX_BYTES
+from resrcnc.formats.topology.records import MAX_BYTES
 
 NODES, LINKS = 754, 899
 PAST_LIMITS = {

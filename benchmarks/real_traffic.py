@@ -23,10 +23,10 @@ import numpy as np
 import resrcnc
 from resrcnc.arrays import ratio
 from resrcnc.control.registry import choose_controller
-from resrcnc.formats.measurements import Reading
-from resrcnc.formats.reading import read_topology
-from resrcnc.formats.trace_matrices import read_matrices
-from resrcnc.planning.bound import StaticProgram
+from resrcnc.formats.topology.reading import read_topology
+from resrcnc.formats.traces.matrices import read_matrices
+from resrcnc.formats.traces.measurements import Reading
+from resrcnc.planning.programs.bound import StaticProgram
 
 TARGET = 0.9
 

@@ -14,7 +14,7 @@ from time import process_time
 from unittest.mock import patch
 
 from resrcnc import load_scenario
-from resrcnc.formats import sndlib
+from resrcnc.formats.topology.readers import sndlib
 from resrcnc.scenario import trace
 
 NODES = [f"n{number}" for number in range(6)]

@@ -7,12 +7,12 @@ import typer
 from typer import Argument, Option
 
 from resrcnc import InputError, load_scenario
-from resrcnc.cli.failing import reporting_errors
+from resrcnc.cli.exit_codes import reporting_errors
 from resrcnc.cli.options import Json, Overrides
 from resrcnc.cli.output import print_json, tolerate_any_encoding
 from resrcnc.control.registry import DEFAULT_CONTROLLER, choose_controller
-from resrcnc.formats import units
-from resrcnc.studies.terminal import warn
+from resrcnc.formats.text import units
+from resrcnc.terminal import warn
 
 from .agent import measure
 from .experiment import design

@@ -23,24 +23,24 @@ if TYPE_CHECKING:
     from resrcnc.control.decision import Decision
     from resrcnc.control.interface import Controller, Observation, Options
     from resrcnc.control.registry import make_controller
-    from resrcnc.formats.reading import read_topology
-    from resrcnc.formats.topology import Topology
+    from resrcnc.formats.topology.reading import read_topology
+    from resrcnc.formats.topology.topology import Topology
     from resrcnc.model.build import build_model
     from resrcnc.model.network import Model
     from resrcnc.planning.allowances import admit
     from resrcnc.planning.explanation import explain
     from resrcnc.planning.tradeoffs import tradeoff
     from resrcnc.report.publish import write_report
+    from resrcnc.results.analysis import analyse, resilience_over_load
+    from resrcnc.results.hindsight import Hindsight
+    from resrcnc.results.results import Results, load_results
     from resrcnc.scenario import Scenario, load_scenario
     from resrcnc.simulation.simulator import Simulator
     from resrcnc.starter.saving import init_scenario
-    from resrcnc.studies.analysis import analyse, resilience_over_load
-    from resrcnc.studies.comparing.conformance import Conformance, check_controller
-    from resrcnc.studies.comparing.ranking import Ranking
-    from resrcnc.studies.hindsight import Hindsight
-    from resrcnc.studies.region_file import Region, load_region
-    from resrcnc.studies.results import Results, load_results
-    from resrcnc.studies.sweep import Sweep, load_sweep
+    from resrcnc.studies.conformance.checks import Conformance, check_controller
+    from resrcnc.studies.ranking.ranking import Ranking
+    from resrcnc.studies.region.region import Region, load_region
+    from resrcnc.studies.sweep.sweep import Sweep, load_sweep
     from resrcnc.studies.what_if.failure_study import FailureStudy
     from resrcnc.studies.what_if.upgrade_study import Upgrade
 
@@ -95,40 +95,40 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Conformance": "studies.comparing.conformance",
+    "Conformance": "studies.conformance.checks",
     "Controller": "control.interface",
     "Decision": "control.decision",
     "FailureStudy": "studies.what_if.failure_study",
-    "Hindsight": "studies.hindsight",
+    "Hindsight": "results.hindsight",
     "Model": "model.network",
     "Observation": "control.interface",
     "Options": "control.interface",
-    "Ranking": "studies.comparing.ranking",
-    "Region": "studies.region_file",
-    "Results": "studies.results",
+    "Ranking": "studies.ranking.ranking",
+    "Region": "studies.region.region",
+    "Results": "results.results",
     "Scenario": "scenario",
     "Simulator": "simulation.simulator",
-    "Sweep": "studies.sweep",
-    "Topology": "formats.topology",
+    "Sweep": "studies.sweep.sweep",
+    "Topology": "formats.topology.topology",
     "Upgrade": "studies.what_if.upgrade_study",
     "admit": "planning.allowances",
-    "analyse": "studies.analysis",
+    "analyse": "results.analysis",
     "build_model": "model.build",
-    "check_controller": "studies.comparing.conformance",
+    "check_controller": "studies.conformance.checks",
     "explain": "planning.explanation",
     "failures": "api.what_if",
     "hindsight": "api.hindsight",
     "init_scenario": "starter.saving",
-    "load_region": "studies.region_file",
-    "load_results": "studies.results",
+    "load_region": "studies.region.region",
+    "load_results": "results.results",
     "load_scenario": "scenario",
-    "load_sweep": "studies.sweep",
+    "load_sweep": "studies.sweep.sweep",
     "make_controller": "control.registry",
     "plan": "api.planning",
     "rank": "api.ranking",
-    "read_topology": "formats.reading",
+    "read_topology": "formats.topology.reading",
     "region": "api.simulating",
-    "resilience_over_load": "studies.analysis",
+    "resilience_over_load": "results.analysis",
     "run": "api.simulating",
     "sweep": "api.simulating",
     "tradeoff": "planning.tradeoffs",

@@ -7,15 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from resrcnc.arguments import whole_number
 from resrcnc.arrays import sum_by
 from resrcnc.control.decision import Decision
 from resrcnc.control.interface import Observation, without_secrets
-from resrcnc.control.steering import Agent, Steering
+from resrcnc.control.user.steering import Agent, Steering
 from resrcnc.errors import InputError
 from resrcnc.extras import require_extra
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.planning.asking import whole_number
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.simulation.simulator import Simulator
 

@@ -126,7 +126,7 @@ def test_a_single_file_travels_to_a_worker_that_lacks_it(monkeypatch):
     write("mine.py", SHARE)
     packed = cloudpickle.dumps(choose_controller("mine:Share").with_options(share=0.75))
     Path("mine.py").unlink()
-    monkeypatch.setattr("resrcnc.control.loading._LOADED", {})
+    monkeypatch.setattr("resrcnc.control.user.loading._LOADED", {})
     assert shares(pickle.loads(packed)) == [0.75]
 
 

@@ -10,12 +10,12 @@ from support.small_networks import line
 
 import resrcnc
 from resrcnc.control.replan.program import RouteProgram
-from resrcnc.control.routing import list_moves
 from resrcnc.errors import SolverError
 from resrcnc.model.phases import list_phases
+from resrcnc.model.routing import list_moves
 from resrcnc.planning.admission import fair_shares
 from resrcnc.solvers.highs import HighsProgram
-from resrcnc.studies.comparing.suite import suite_scenario
+from resrcnc.studies.ranking.suite import suite_scenario
 
 SHORT = {"slots": 12_000, "outages.0.at": 6000}
 

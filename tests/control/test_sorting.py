@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from resrcnc.control.greedy import new_ranking, sort_ranking
+from resrcnc.control.rcnc.greedy_matching import new_ranking, sort_ranking
 
 
 @numba.njit

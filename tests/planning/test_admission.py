@@ -12,7 +12,7 @@ import resrcnc
 from resrcnc.control.interface import without_secrets
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.bound import StaticProgram
+from resrcnc.planning.programs.bound import StaticProgram
 
 
 def shares_of(scenario, **settings):

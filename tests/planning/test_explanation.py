@@ -10,7 +10,7 @@ from support.small_networks import line
 
 import resrcnc
 from resrcnc.model.phases import list_phases
-from resrcnc.planning.bound import StaticProgram, lost_commodities
+from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
 
 
 def test_the_diamond_has_two_routes_and_no_link_that_helps_alone():

@@ -3,7 +3,7 @@ from fractions import Fraction
 import pytest
 from support.scenario_files import load_text
 
-from resrcnc.formats import units
+from resrcnc.formats.text import units
 
 
 @pytest.mark.parametrize(

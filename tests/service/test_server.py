@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 import resrcnc
 from resrcnc.cli.main import app
 from resrcnc.service.client import Client, ServiceError
-from resrcnc.service.guard import read_token, require_token_beyond_loopback
+from resrcnc.service.request_limits import read_token, require_token_beyond_loopback
 
 TOKEN = "a-secret-for-this-test"
 SHORT = resrcnc.load_scenario("abilene", {"slots": 400, "outages.0.at": 200})

@@ -7,10 +7,10 @@ from scipy.sparse import csc_array
 
 from resrcnc.errors import SolverError
 from resrcnc.solvers.highs import HighsProgram
-from resrcnc.solvers.inverse import new_inverse
 from resrcnc.solvers.repeated import RepeatedProgram
-from resrcnc.solvers.simplex import solve
-from resrcnc.solvers.tableau import PIVOTS, RESTARTS
+from resrcnc.solvers.simplex.inverse import new_inverse
+from resrcnc.solvers.simplex.method import solve
+from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS
 
 
 def pose(program, cost, limit):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import resrcnc
 from resrcnc import InputError, init_scenario
 from resrcnc.cli.main import app
-from resrcnc.formats.syntax import parse_yaml
+from resrcnc.formats.text.syntax import parse_yaml
 from resrcnc.scenario.schema import scenario_schema
 from resrcnc.starter import traffic
 from resrcnc.starter.wording import quoted

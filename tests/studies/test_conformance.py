@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import resrcnc
 from resrcnc.cli.main import app
 from resrcnc.control.registry import BUILT_IN
-from resrcnc.studies.comparing import conformance
+from resrcnc.studies.conformance import checks as conformance
 
 
 class Sound(resrcnc.Controller):

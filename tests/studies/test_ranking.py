@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 import resrcnc
 from resrcnc.cli.main import app
 from resrcnc.control.registry import BUILT_IN, choose_controller
-from resrcnc.studies.comparing.scoring import Score, place
-from resrcnc.studies.comparing.suite import SUITE, suite_scenario, synthetic_day
-from resrcnc.studies.trial import TrialTask
+from resrcnc.studies.ranking.scoring import Score, place
+from resrcnc.studies.ranking.suite import SUITE, suite_scenario, synthetic_day
+from resrcnc.trials.trial import TrialTask
 
 
 class Share(resrcnc.Controller):

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
-from resrcnc.studies.region import next_load
-from resrcnc.studies.region_file import Step
-from resrcnc.studies.trial import TrialTask
+from resrcnc.studies.region.region import Step
+from resrcnc.studies.region.search import next_load
+from resrcnc.trials.trial import TrialTask
 
 
 class HalfSpeed(resrcnc.Controller):

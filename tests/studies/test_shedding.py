@@ -12,7 +12,7 @@ from support.studies import SendAll, one_link
 import resrcnc
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation.shedding import Gate
-from resrcnc.studies.trial import TrialTask
+from resrcnc.trials.trial import TrialTask
 
 AUTO = {"at": 40, "load": "auto", "margin": 0.999}
 """On `one_link`, this leaves room for 9 Gbps on time, and so for 10 of the 20 offered."""

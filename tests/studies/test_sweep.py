@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
-from resrcnc.studies.grid import read_axes
-from resrcnc.studies.trial import TrialTask
+from resrcnc.studies.sweep.grid import read_axes
+from resrcnc.trials.trial import TrialTask
 
 COST = "network.links.0.cost_per_gbps"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from resrcnc.arrays import sum_by
-from resrcnc.control.rcnc import FlowMatching
+from resrcnc.control.rcnc.controller import FlowMatching
 from resrcnc.control.registry import choose_controller
 from resrcnc.simulation.simulator import Simulator
 

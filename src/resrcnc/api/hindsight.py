@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from resrcnc.arguments import whole_number
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.planning.asking import whole_number
 from resrcnc.planning.hindsight import longest_stretch
 from resrcnc.planning.plan import ScenarioLike, as_scenario
-from resrcnc.studies.attribution import MOST_FLOWS, stretch_bins, worst_stretch
-from resrcnc.studies.hindsight import Hindsight, bound_stretch
-from resrcnc.studies.results import Results, load_results
+from resrcnc.results.attribution import MOST_FLOWS, stretch_bins, worst_stretch
+from resrcnc.results.hindsight import Hindsight, bound_stretch
+from resrcnc.results.results import Results, load_results
 
 LARGEST_PROGRAM = 2_000_000
 """Flows. A stretch that needs more is refused."""

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from resrcnc.arguments import refuse_without_bursts
 from resrcnc.planning import plan as static
-from resrcnc.planning.asking import refuse_without_bursts
 from resrcnc.planning.plan import Plan, ScenarioLike, as_scenario
 
 if TYPE_CHECKING:

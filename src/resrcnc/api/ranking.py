@@ -3,20 +3,20 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from resrcnc.arguments import whole_number
 from resrcnc.control.registry import BUILT_IN, ControllerLike
 from resrcnc.errors import InputError
-from resrcnc.planning.asking import whole_number
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.objects import Overrides
-from resrcnc.studies.comparing.ranking import CASE, Ranking
-from resrcnc.studies.comparing.ranking_store import RankingFolder
-from resrcnc.studies.comparing.suite import SUITE, suite_scenario
-from resrcnc.studies.executors import choose_executor
-from resrcnc.studies.progress import Progress, ProgressBars
+from resrcnc.studies.ranking.ranking import CASE, Ranking
+from resrcnc.studies.ranking.store import RankingFolder
+from resrcnc.studies.ranking.suite import SUITE, suite_scenario
 from resrcnc.studies.running import run_study
-from resrcnc.studies.store import Spool
-from resrcnc.studies.study import Configuration, Study, choose_controllers
+from resrcnc.trials.executors import choose_executor
+from resrcnc.trials.progress import Progress, ProgressBars
+from resrcnc.trials.store import Spool
+from resrcnc.trials.study import Configuration, Study, choose_controllers
 
 
 def rank(

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from resrcnc.arguments import whole_number
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
-from resrcnc.planning.asking import whole_number
 from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
-from resrcnc.studies.executors import Executor, choose_executor
-from resrcnc.studies.grid import Vary, configure_grid, read_axes
-from resrcnc.studies.probing import with_probes
-from resrcnc.studies.progress import Progress, ProgressBars
-from resrcnc.studies.region import keeping, new_region, search_region
-from resrcnc.studies.region_file import Region
-from resrcnc.studies.results import Results
+from resrcnc.studies.region.region import Region
+from resrcnc.studies.region.search import keeping, new_region, search_region
 from resrcnc.studies.running import run_study
-from resrcnc.studies.store import Folder, Spool
-from resrcnc.studies.study import Study, choose_controllers, configure
-from resrcnc.studies.sweep import Sweep
+from resrcnc.studies.sweep.grid import Vary, configure_grid, read_axes
+from resrcnc.studies.sweep.sweep import Sweep
+from resrcnc.trials.executors import Executor, choose_executor
+from resrcnc.trials.probing import with_probes
+from resrcnc.trials.progress import Progress, ProgressBars
+from resrcnc.trials.store import Folder, Spool
+from resrcnc.trials.study import Study, choose_controllers, configure
 
 
 def run(
@@ -136,7 +136,7 @@ def conduct(
 
 def _write_sweep(results: Results, folder: Folder) -> None:
     from resrcnc.report.csv_tables import csv_bytes
-    from resrcnc.studies.netcdf import count_trials
+    from resrcnc.results.netcdf import count_trials
 
     # Like the other files, the table is not replaced by one of fewer trials.
     if count_trials(folder.path / "results.nc") <= len(results.trial_numbers):

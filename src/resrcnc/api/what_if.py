@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from resrcnc.api.simulating import run
+from resrcnc.arguments import positive, refuse_without_bursts, silently, whole_number
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
-from resrcnc.planning.asking import positive, refuse_without_bursts, silently, whole_number
-from resrcnc.planning.availability import DEFAULT_STATES, estimate_availability, list_risks
-from resrcnc.planning.failure_sets import MOST_FAILURES, SINGLES, Named, choose_failures
-from resrcnc.planning.market import Market, Terms
+from resrcnc.planning.failures.availability import DEFAULT_STATES, estimate_availability, list_risks
+from resrcnc.planning.failures.sets import MOST_FAILURES, SINGLES, Named, choose_failures
+from resrcnc.planning.failures.survival import Survival
 from resrcnc.planning.plan import ScenarioLike, as_scenario
-from resrcnc.planning.survival import Survival
-from resrcnc.planning.upgrade import plan_upgrade
+from resrcnc.planning.upgrade.price_list import Market, Terms
+from resrcnc.planning.upgrade.upgrade import plan_upgrade
 from resrcnc.report.outputs import NewFile, NewReport
-from resrcnc.studies.counting import Counting
-from resrcnc.studies.study import choose_controllers
 from resrcnc.studies.what_if.bursts import burst_upgrade, new_simulation
 from resrcnc.studies.what_if.failure_study import FailureStudy, judge, staged, study_failures
 from resrcnc.studies.what_if.upgrade_study import Upgrade
+from resrcnc.trials.counting import Counting
+from resrcnc.trials.study import choose_controllers
 
 
 def failures(

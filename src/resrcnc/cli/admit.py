@@ -7,7 +7,7 @@ from typer import Option
 
 import resrcnc
 from resrcnc.cli import options
-from resrcnc.cli.answering import Force, ReportFolder, deliver, read_number
+from resrcnc.cli.plan_commands import Force, ReportFolder, deliver, read_number
 
 
 def admit(

@@ -24,7 +24,7 @@ from resrcnc.cli import (
     tradeoff,
     what_if,
 )
-from resrcnc.cli.failing import notice_swallowed_interrupts, reporting_errors
+from resrcnc.cli.exit_codes import notice_swallowed_interrupts, reporting_errors
 from resrcnc.cli.output import tolerate_any_encoding
 
 COMMANDS: tuple[Callable[..., None], ...] = (

@@ -14,7 +14,7 @@ def print_json(document: dict[str, Any]) -> None:
 
 
 def show(*parts: "RenderableType") -> None:
-    from resrcnc.studies.terminal import new_console
+    from resrcnc.terminal import new_console
 
     console = new_console()
     for part in parts:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import resrcnc
 from resrcnc.cli import options
-from resrcnc.cli.answering import Force, ReportFolder, deliver
+from resrcnc.cli.plan_commands import Force, ReportFolder, deliver
 
 
 def plan(
@@ -22,8 +22,8 @@ def plan(
     """Find each phase's largest load, least cost, routes and bottlenecks."""
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
+    from resrcnc.arguments import refuse_without_bursts
     from resrcnc.cli.plan_tables import explanation_tables
-    from resrcnc.planning.asking import refuse_without_bursts
     from resrcnc.planning.explanation import Explanation
     from resrcnc.report.sections.planning import plan_section
 

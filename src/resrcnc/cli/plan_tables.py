@@ -10,7 +10,7 @@ from resrcnc.planning.allowances import Admission
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.planning.tradeoffs import Tradeoff
-from resrcnc.studies.terminal import describe_down, describe_load, describe_state, number, table
+from resrcnc.terminal import describe_down, describe_load, describe_state, number, table
 
 MOST_ROWS, MOST_PHASES = 12, 6
 

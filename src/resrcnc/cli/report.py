@@ -16,7 +16,7 @@ def report(
     """Write DIR/report.html, with its figures as PNG and PDF and its tables as CSV."""
     written = resrcnc.write_report(folder)
 
-    from resrcnc.studies.terminal import count, warn
+    from resrcnc.terminal import count, warn
 
     for warning in written.warnings:
         warn(warning)

@@ -31,11 +31,11 @@ def reproduce(
     """Redraw the paper's figures, and check its claims."""
     from resrcnc.api.simulating import conduct
     from resrcnc.report.paper import FOLDER, Reproduction
-    from resrcnc.studies.executors import choose_executor
-    from resrcnc.studies.netcdf import count_trials
+    from resrcnc.results.netcdf import count_trials
+    from resrcnc.results.results import Results
     from resrcnc.studies.paper.experiment import QUICK_TRIALS, SLOTS, TRIALS, paper_study
-    from resrcnc.studies.results import Results
-    from resrcnc.studies.store import Folder
+    from resrcnc.trials.executors import choose_executor
+    from resrcnc.trials.store import Folder
 
     if trials is None:
         trials = QUICK_TRIALS if quick else TRIALS

@@ -56,7 +56,7 @@ def serve(
     limit = inf if budget.strip().lower() == "none" else _seconds("--budget", budget)
     interval = _seconds("--snapshot-every", snapshot_every)
 
-    from resrcnc.service import guard
+    from resrcnc.service import request_limits as guard
 
     token = guard.read_token(token_file)
     guard.require_token_beyond_loopback(host, token)
@@ -70,7 +70,7 @@ def serve(
 
 
 def _seconds(option: str, text: str) -> float:
-    from resrcnc.formats.units import seconds
+    from resrcnc.formats.text.units import seconds
 
     try:
         value = float(seconds(text))

@@ -8,7 +8,7 @@ from typer import Option
 
 import resrcnc
 from resrcnc.cli import options
-from resrcnc.cli.answering import Force, ReportFolder, deliver, read_number
+from resrcnc.cli.plan_commands import Force, ReportFolder, deliver, read_number
 from resrcnc.errors import InputError
 
 
@@ -48,7 +48,7 @@ def tradeoff(
 
 
 def _slots(text: str, slot: float) -> int:
-    from resrcnc.formats import units
+    from resrcnc.formats.text import units
 
     try:
         return floor(units.time(text.strip()).in_slots(units.number(slot)))

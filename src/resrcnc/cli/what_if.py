@@ -187,7 +187,7 @@ def _selection(fail: list[str] | None, groups: bool, pairs: bool, depth: int) ->
 
 
 def _numbers(flag: str, texts: list[str] | None, example: str) -> dict[str, float]:
-    from resrcnc.formats.units import number
+    from resrcnc.formats.text.units import number
 
     found: dict[str, float] = {}
     for text in texts or ():

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from resrcnc.arrays import Floats
-from resrcnc.control.memory import Arrays, arrays_in, copy_into
+from resrcnc.control.parts.memory import Arrays, arrays_in, copy_into
 from resrcnc.model.network import Model
 from resrcnc.scenario import Arrival
 

@@ -16,8 +16,14 @@ from typing import Any, TypeAlias
 from pydantic import ValidationError
 
 from resrcnc.control.interface import Controller, Options, without_secrets
-from resrcnc.control.loading import Origin, describe_error, load_class, locate, require_complete
-from resrcnc.control.sources import digest_class, find_module
+from resrcnc.control.user.digest import digest_class, find_module
+from resrcnc.control.user.loading import (
+    Origin,
+    describe_error,
+    load_class,
+    locate,
+    require_complete,
+)
 from resrcnc.errors import ControllerError, InputError, ResrcncError, suggest
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
@@ -26,8 +32,8 @@ from resrcnc.scenario import Scenario
 BUILT_IN = {
     "replan": "resrcnc.control.replan.controller:Replan",
     "local": "resrcnc.control.local.controller:Local",
-    "mc-resrcnc": "resrcnc.control.rcnc:McResRcnc",
-    "mc-rcnc": "resrcnc.control.rcnc:McRcnc",
+    "mc-resrcnc": "resrcnc.control.rcnc.controller:McResRcnc",
+    "mc-rcnc": "resrcnc.control.rcnc.controller:McRcnc",
     "shortest-path": "resrcnc.control.baselines.shortest_path:ShortestPath",
     "dcnc": "resrcnc.control.baselines.dcnc:Dcnc",
     "ucnc": "resrcnc.control.baselines.ucnc:Ucnc",

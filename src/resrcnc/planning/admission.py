@@ -12,9 +12,9 @@ from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.model.routes import served_streams
-from resrcnc.planning.bound import TIGHT
-from resrcnc.planning.constraints import StaticFlows
-from resrcnc.planning.decomposition import flow_program
+from resrcnc.planning.programs.bound import TIGHT
+from resrcnc.planning.programs.constraints import StaticFlows
+from resrcnc.planning.programs.decomposition import flow_program
 from resrcnc.scenario import Scenario
 from resrcnc.solvers.highs import Solution
 

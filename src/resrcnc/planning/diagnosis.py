@@ -11,7 +11,7 @@ from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
 from resrcnc.model.routes import served_streams
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.bound import lost_commodities
+from resrcnc.planning.programs.bound import lost_commodities
 from resrcnc.scenario import Arrival, Commodity
 
 Cause: TypeAlias = Literal["connectivity", "lifetime", "bandwidth", "cpu"]

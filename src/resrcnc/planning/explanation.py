@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from resrcnc.arguments import LONG_RUN
 from resrcnc.arrays import Flags, Floats, sum_by
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.planning.admission import automatic_shares
-from resrcnc.planning.asking import LONG_RUN
-from resrcnc.planning.bound import lost_commodities
 from resrcnc.planning.diagnosis import Diagnosis, diagnose, diagnose_lost
-from resrcnc.planning.paths import Placement, Route, find_routes, place_functions
 from resrcnc.planning.plan import BurstLimits, PhasePlan, ScenarioLike, as_scenario, plan, reach
-from resrcnc.planning.prices import PricedProgram
+from resrcnc.planning.programs.bound import lost_commodities
+from resrcnc.planning.programs.paths import Placement, Route, find_routes, place_functions
+from resrcnc.planning.programs.prices import PricedProgram
 from resrcnc.scenario import Scenario
 
 

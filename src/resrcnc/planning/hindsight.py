@@ -14,7 +14,7 @@ from scipy.sparse import block_array, csr_array, eye_array, hstack, kron
 
 from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
 from resrcnc.model.network import Model
-from resrcnc.planning.constraints import StaticFlows
+from resrcnc.planning.programs.constraints import StaticFlows
 from resrcnc.solvers.highs import HighsProgram
 
 ROUNDING = 1e-6

@@ -6,6 +6,7 @@ from math import isinf
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from resrcnc.arguments import finite
 from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats
 from resrcnc.errors import SolverError
 from resrcnc.model.build import build_model
@@ -13,8 +14,7 @@ from resrcnc.model.damage import Damage
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.planning.admission import Shares, automatic_shares
-from resrcnc.planning.asking import finite
-from resrcnc.planning.bound import StaticProgram, lost_commodities
+from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
 from resrcnc.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]

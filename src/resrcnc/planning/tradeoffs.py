@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from resrcnc.arguments import LONG_RUN
 from resrcnc.errors import InputError, suggest
 from resrcnc.model.build import build_model
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.admission import automatic_shares
-from resrcnc.planning.asking import LONG_RUN
+from resrcnc.planning.failures.survival import State, Survival, reaches
 from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan
-from resrcnc.planning.survival import State, Survival, reaches
 from resrcnc.scenario import Commodity, Scenario
 from resrcnc.scenario.values import normal_name
 

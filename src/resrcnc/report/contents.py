@@ -8,9 +8,9 @@ from resrcnc.report.sections.shared import Selection
 from resrcnc.report.sections.static import static_sections
 from resrcnc.report.sections.sweep import sweep_section
 from resrcnc.report.sections.verdict import verdict_section
-from resrcnc.studies.region_file import Region
-from resrcnc.studies.results import Results
-from resrcnc.studies.terminal import count
+from resrcnc.results.results import Results
+from resrcnc.studies.region.region import Region
+from resrcnc.terminal import count
 
 
 def study_page(results: Results, region: Region | None = None) -> Page:

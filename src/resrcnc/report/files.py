@@ -7,7 +7,7 @@ from typing import Any
 from resrcnc.report.blocks import Page
 from resrcnc.report.csv_tables import csv_bytes
 from resrcnc.report.webpage import render
-from resrcnc.studies.store import Folder
+from resrcnc.trials.store import Folder
 
 PAGE, FIGURES, TABLES = "report.html", "figures", "tables"
 

@@ -9,11 +9,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.report.csv_tables import csv_bytes
+from resrcnc.results.results import Results
 from resrcnc.studies.paper.claims import Claim, check_claims
 from resrcnc.studies.paper.experiment import TRIALS, Experiment
-from resrcnc.studies.results import Results
-from resrcnc.studies.store import Folder
-from resrcnc.studies.terminal import count, table
+from resrcnc.terminal import count, table
+from resrcnc.trials.store import Folder
 
 FOLDER = "paper"
 """Inside the result folder."""

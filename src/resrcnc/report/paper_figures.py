@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from resrcnc.report.drawing import figure_files, plain_text
-from resrcnc.studies.analysis import Analysis
+from resrcnc.results.analysis import Analysis
+from resrcnc.results.statistics import Band
 from resrcnc.studies.paper.experiment import FIXED_LEVELS, FIXED_PROBABILITIES, Experiment
-from resrcnc.studies.statistics import Band
-from resrcnc.studies.terminal import count
+from resrcnc.terminal import count
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#aa4499", "#555555"
 CONTROLLER_COLOURS = (ORANGE, BLUE)

@@ -14,9 +14,9 @@ from matplotlib.ticker import EngFormatter
 from resrcnc.arrays import Floats
 from resrcnc.report.drawing import add_legend, figure_bytes, plain_text, use_log_scale
 from resrcnc.report.sections.shared import as_missed, missed_floor, spread
-from resrcnc.studies.measures import Measure
-from resrcnc.studies.results import Results, Run
-from resrcnc.studies.terminal import count, describe_load, describe_state
+from resrcnc.results.results import Results, Run
+from resrcnc.terminal import count, describe_load, describe_state
+from resrcnc.trials.measures import Measure
 
 MOST_NAMED = 10
 """With more commodities than colours, their range and median are drawn."""

@@ -7,10 +7,10 @@ from pathlib import Path
 from resrcnc.errors import InputError
 from resrcnc.report.contents import region_page, study_page
 from resrcnc.report.files import FIGURES, Report, save_page
-from resrcnc.studies.comparing.ranking_store import RANKING_FILE
-from resrcnc.studies.region_file import load_region
-from resrcnc.studies.results import Results, load_results
-from resrcnc.studies.store import MANIFEST, Folder
+from resrcnc.results.results import Results, load_results
+from resrcnc.studies.ranking.store import RANKING_FILE
+from resrcnc.studies.region.region import load_region
+from resrcnc.trials.store import MANIFEST, Folder
 
 
 def write_report(folder: str | Path) -> Report:
@@ -42,7 +42,7 @@ def write_report(folder: str | Path) -> Report:
 def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> None:
     """Write `results.nc`, `plot.png` and the report, unless the folder's cover more trials."""
     from resrcnc.report.plot import write_plot
-    from resrcnc.studies.netcdf import count_trials, write_netcdf
+    from resrcnc.results.netcdf import count_trials, write_netcdf
 
     saved, asked = count_trials(folder.path / "results.nc"), len(results.trial_numbers)
     if saved > asked:

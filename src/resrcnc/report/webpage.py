@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from resrcnc.report import blocks
 from resrcnc.report.blocks import Column, Figure, Line, Page, Status, shorten
 from resrcnc.report.thinning import thin
-from resrcnc.studies.terminal import share
+from resrcnc.terminal import share
 
 MOST_BYTES = 9_500_000
 MOST_ROWS, MOST_POINTS, MOST_IN_PAGE = 200, 4000, 150_000

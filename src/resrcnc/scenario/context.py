@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 
 from resrcnc.errors import suggest
-from resrcnc.formats import units
-from resrcnc.formats.document import Document, KeyPath
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import Document, KeyPath
 
 
 class Context:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainValidator
 
-from resrcnc.formats import units
-from resrcnc.formats.document import KeyPath, describe
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import KeyPath, describe
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.network import Network
 from resrcnc.scenario.values import (

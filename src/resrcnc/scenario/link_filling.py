@@ -7,12 +7,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from resrcnc.errors import InputError
-from resrcnc.formats import units
-from resrcnc.formats.document import KeyPath
-from resrcnc.formats.geography import fibre_seconds, great_circle_km
-from resrcnc.formats.link_values import UNIT_EXAMPLES
-from resrcnc.formats.notes import counted
-from resrcnc.formats.topology import Topology, TopologyLink
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import KeyPath
+from resrcnc.formats.text.notes import counted
+from resrcnc.formats.topology.geography import fibre_seconds, great_circle_km
+from resrcnc.formats.topology.link_values import UNIT_EXAMPLES
+from resrcnc.formats.topology.topology import Topology, TopologyLink
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.network import Link, Node
 from resrcnc.scenario.network_keys import DISTANCE, LinkDefaults, LinkPart, NetworkPart

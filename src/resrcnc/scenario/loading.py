@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from resrcnc.errors import InputError, suggest
-from resrcnc.formats.document import Document, Table, describe, from_python, is_null, printable
-from resrcnc.formats.syntax import parse_yaml
-from resrcnc.formats.text import read_text
+from resrcnc.formats.text.decoding import read_text
+from resrcnc.formats.text.document import Document, Table, describe, from_python, is_null, printable
+from resrcnc.formats.text.syntax import parse_yaml
 from resrcnc.scenario.objects import Overrides, Scenario
 from resrcnc.scenario.overrides import apply_overrides
 from resrcnc.scenario.resolving import resolve

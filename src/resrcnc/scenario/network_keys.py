@@ -7,10 +7,10 @@ from typing import Annotated, Any, Final
 
 from pydantic import Field, PlainValidator
 
-from resrcnc.formats import units
-from resrcnc.formats.document import describe
-from resrcnc.formats.link_values import unit_size
-from resrcnc.formats.node_link import is_graph
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import describe
+from resrcnc.formats.topology.link_values import unit_size
+from resrcnc.formats.topology.readers.node_link import is_graph
 from resrcnc.scenario.values import Amount, Flag, Name, Pair, Part, Rate, read_name
 
 DISTANCE: Final = "distance"

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from resrcnc.errors import InputError, suggest
-from resrcnc.formats.document import KeyPath, printable
-from resrcnc.formats.reading import read_topology
-from resrcnc.formats.topology import Topology, TopologyLink, TopologyNode
+from resrcnc.formats.text.document import KeyPath, printable
+from resrcnc.formats.topology.reading import read_topology
+from resrcnc.formats.topology.topology import Topology, TopologyLink, TopologyNode
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.link_filling import Amendment, LinkFiller
 from resrcnc.scenario.network import Network, Node

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from resrcnc.errors import InputError
-from resrcnc.formats.document import Document
+from resrcnc.formats.text.document import Document
 from resrcnc.scenario.failures import Outage, RandomFailures, RiskGroup
 from resrcnc.scenario.network import Network
 from resrcnc.scenario.traffic import Arrival
@@ -153,7 +153,7 @@ class Scenario:
 
     def to_yaml(self) -> str:
         """Return `to_document()` as the text of a scenario file."""
-        from resrcnc.formats.syntax import dump_yaml
+        from resrcnc.formats.text.syntax import dump_yaml
 
         return dump_yaml(self.to_document())
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from resrcnc.errors import InputError, suggest
-from resrcnc.formats.document import (
+from resrcnc.formats.text.document import (
     MAX_DEPTH,
     Document,
     Items,
@@ -17,7 +17,7 @@ from resrcnc.formats.document import (
     locate,
     printable,
 )
-from resrcnc.formats.syntax import NULL_WORDS, parse_yaml
+from resrcnc.formats.text.syntax import NULL_WORDS, parse_yaml
 from resrcnc.scenario.objects import Overrides
 from resrcnc.scenario.values import normal_name
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from resrcnc.formats.document import Document, KeyPath, is_null
+from resrcnc.formats.text.document import Document, KeyPath, is_null
 from resrcnc.scenario import shape
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.failures import FailureResolver

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import PlainValidator
 from pydantic.fields import FieldInfo
 
-from resrcnc.formats import units
+from resrcnc.formats.text import units
 from resrcnc.scenario import values
 from resrcnc.scenario.hints import hint
 from resrcnc.scenario.shape import VERSION, ScenarioPart

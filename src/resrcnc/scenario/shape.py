@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator, ValidationError
 
 from resrcnc.errors import InputError
-from resrcnc.formats import units
-from resrcnc.formats.document import Document, describe, is_null
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import Document, describe, is_null
 from resrcnc.scenario.failures import OutagePart, RandomFailuresPart, RiskGroupPart
 from resrcnc.scenario.network_keys import NetworkPart
 from resrcnc.scenario.traffic import ArrivalPart

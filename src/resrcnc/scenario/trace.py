@@ -12,15 +12,15 @@ from weakref import WeakKeyDictionary
 from pydantic import Field, PlainValidator
 
 from resrcnc.errors import InputError, suggest
-from resrcnc.formats import units
-from resrcnc.formats.document import KeyPath, describe
-from resrcnc.formats.measurements import FILLS, Measurements, Reading, Series, Wanted, tidy
-from resrcnc.formats.stamps import ORDERS
-from resrcnc.formats.tables import MAX_BYTES, fold
-from resrcnc.formats.text import read_text
-from resrcnc.formats.trace_columns import rate_unit, time_unit
-from resrcnc.formats.trace_matrices import read_matrices
-from resrcnc.formats.trace_table import TraceTable
+from resrcnc.formats.text import units
+from resrcnc.formats.text.decoding import read_text
+from resrcnc.formats.text.document import KeyPath, describe
+from resrcnc.formats.text.tables import MAX_BYTES, fold
+from resrcnc.formats.text.timestamps import ORDERS
+from resrcnc.formats.traces.columns import rate_unit, time_unit
+from resrcnc.formats.traces.matrices import read_matrices
+from resrcnc.formats.traces.measurements import FILLS, Measurements, Reading, Series, Wanted, tidy
+from resrcnc.formats.traces.table import TraceTable
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.values import Name, Part, Time, plain, positive, quantity, written_keys
 

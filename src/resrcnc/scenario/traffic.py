@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from resrcnc.errors import suggest
-from resrcnc.formats import units
-from resrcnc.formats.document import KeyPath, describe
-from resrcnc.formats.tables import fold
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import KeyPath, describe
+from resrcnc.formats.text.tables import fold
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.trace import Trace, TracePart, resolve_trace, write_trace
 from resrcnc.scenario.values import Name, Part, Rate, Share, Time, quantity, read_name, written_keys

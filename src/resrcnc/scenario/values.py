@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, PlainValidator, model_validator
 
 from resrcnc.errors import suggest
-from resrcnc.formats import units
-from resrcnc.formats.document import describe, is_null
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import describe, is_null
 
 MAX_NAME = 200
 _NAME_KEYS = frozenset({"name", "from", "to", "source", "destination", "service"})

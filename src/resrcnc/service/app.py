@@ -17,8 +17,8 @@ from starlette.requests import ClientDisconnect
 from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.service import messages
 from resrcnc.service.description import describe, refusals, takes
-from resrcnc.service.guard import Guard, read_body
 from resrcnc.service.messages import Cause, FieldError, SlotConflictError
+from resrcnc.service.request_limits import Guard, read_body
 from resrcnc.service.session import Session
 from resrcnc.service.writing import compact
 from resrcnc.version import __version__

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from resrcnc.control.interface import Controller, Observation
-from resrcnc.control.memory import Arrays
+from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import ControllerError
 from resrcnc.model.network import Model

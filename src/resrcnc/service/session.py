@@ -13,7 +13,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.control.interface import Observation, without_secrets
-from resrcnc.control.memory import Arrays, copy_into
+from resrcnc.control.parts.memory import Arrays, copy_into
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
@@ -21,11 +21,11 @@ from resrcnc.service.advice import Meter, advise
 from resrcnc.service.deciding import Decider, LateError
 from resrcnc.service.messages import Advice, Message, Report, SlotConflictError, Step
 from resrcnc.service.reading import MOST_PACKETS, Condition, Reader
+from resrcnc.service.shadow_queues import Twin, spread
 from resrcnc.service.snapshots import Snapshot
 from resrcnc.service.splits import Splits, list_rules
-from resrcnc.service.strays import StrayRouter
 from resrcnc.service.telemetry import Telemetry
-from resrcnc.service.twin import Twin, spread
+from resrcnc.service.unmodelled_packets import StrayRouter
 from resrcnc.service.writing import Writer, compact
 
 MOST_PLAYED = 1000

@@ -17,12 +17,12 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from resrcnc.control.interface import without_secrets
-from resrcnc.control.memory import Arrays
+from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InputError, ResrcncError, newer_format
 from resrcnc.model.network import Model
 from resrcnc.service.telemetry import log
-from resrcnc.studies.store import first_difference
+from resrcnc.trials.store import first_difference
 
 FORMAT, VERSION = "resrcnc service state", 1
 LATEST, PREVIOUS = "snapshot.npz", "snapshot.previous.npz"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, ratio, sum_by
-from resrcnc.control.routing import cheapest, closed_moves, list_moves
 from resrcnc.model.network import Model
+from resrcnc.model.routing import cheapest, closed_moves, list_moves
 from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition
 

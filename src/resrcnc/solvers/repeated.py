@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from resrcnc.arrays import Floats
-from resrcnc.solvers.inverse import new_inverse
-from resrcnc.solvers.simplex import solve
-from resrcnc.solvers.tableau import CROWDED, Tableau, new_tableau
+from resrcnc.solvers.simplex.inverse import new_inverse
+from resrcnc.solvers.simplex.method import solve
+from resrcnc.solvers.simplex.tableau import CROWDED, Tableau, new_tableau
 
 ENTRIES_PER_ROW = 64
 """The first guess at the size of the basis inverse. It doubles whenever it proves too small."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from resrcnc.formats.notes import counted
-from resrcnc.formats.topology import Topology
+from resrcnc.formats.text.notes import counted
+from resrcnc.formats.topology.topology import Topology
 from resrcnc.scenario import Commodity, Scenario, load_scenario
 from resrcnc.scenario.values import MAX_NAME
-from resrcnc.starter.ground import Ground
+from resrcnc.starter.defaults import Ground
 from resrcnc.starter.outage import Setback, choose_outage
 from resrcnc.starter.routes import Routes
 from resrcnc.starter.traffic import RELIABILITY, SPARE_SLOTS, Traffic, choose_traffic

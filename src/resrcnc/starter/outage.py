@@ -9,7 +9,7 @@ import networkx as nx
 
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage, capacity_under
-from resrcnc.planning.bound import StaticProgram
+from resrcnc.planning.programs.bound import StaticProgram
 from resrcnc.scenario import Scenario
 from resrcnc.starter.routes import Demands, Pair, Routes
 from resrcnc.starter.traffic import MOST_ARCS, count_arcs, with_traffic

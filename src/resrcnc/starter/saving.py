@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from resrcnc.errors import InputError
-from resrcnc.formats import units
-from resrcnc.formats.reading import read_topology
+from resrcnc.formats.text import units
+from resrcnc.formats.topology.reading import read_topology
 from resrcnc.scenario import Scenario, load_scenario
+from resrcnc.starter.defaults import lay_ground, require_units
 from resrcnc.starter.drafting import draft_scenario
-from resrcnc.starter.ground import lay_ground, require_units
 from resrcnc.starter.writing import write_draft
 
 

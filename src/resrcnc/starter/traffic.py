@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
-from resrcnc.formats.notes import counted
-from resrcnc.formats.topology import Demand
+from resrcnc.formats.text.notes import counted
+from resrcnc.formats.topology.topology import Demand
 from resrcnc.model.build import build_model
 from resrcnc.scenario import Arrival, Commodity, Scenario
 from resrcnc.starter.routes import Demands, Pair, Routes

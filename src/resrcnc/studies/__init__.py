@@ -1,1 +1,1 @@
-"""Trials, their statistics, and the result store."""
+"""Questions that take many trials to answer."""

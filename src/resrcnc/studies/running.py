@@ -3,14 +3,14 @@
 from contextlib import closing
 from dataclasses import replace
 
-from resrcnc.studies.executors import Executor
-from resrcnc.studies.measures import NoFatesError
-from resrcnc.studies.metrics import Totals
-from resrcnc.studies.progress import Progress
-from resrcnc.studies.results import Results
-from resrcnc.studies.store import Store
-from resrcnc.studies.study import Study
-from resrcnc.studies.trial import DamagedTrialError, TrialTask
+from resrcnc.results.metrics import Totals
+from resrcnc.results.results import Results
+from resrcnc.trials.executors import Executor
+from resrcnc.trials.measures import NoFatesError
+from resrcnc.trials.progress import Progress
+from resrcnc.trials.store import Store
+from resrcnc.trials.study import Study
+from resrcnc.trials.trial import DamagedTrialError, TrialTask
 
 MOST_BEGUN = 8
 """So many configurations are added up while the workers run. More would take too much memory."""

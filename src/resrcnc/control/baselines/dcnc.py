@@ -15,9 +15,9 @@ from resrcnc.control.baselines.edges import (
     usual_capacity,
     usual_usage,
 )
-from resrcnc.control.budget import Budget, new_budget, open_budget, take
-from resrcnc.control.greedy import Ranking, new_ranking, sort_ranking
 from resrcnc.control.interface import Options
+from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
+from resrcnc.control.rcnc.greedy_matching import Ranking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routes import can_deliver, usable_arcs

@@ -7,11 +7,11 @@ import numpy as np
 from resrcnc.arrays import Floats, Indices, Integers
 from resrcnc.compiling import callback
 from resrcnc.control.baselines.base import Baseline
-from resrcnc.control.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.interface import Options
-from resrcnc.control.routing import cheapest, closed_moves, list_moves
+from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
+from resrcnc.model.routing import cheapest, closed_moves, list_moves
 
 SAME_COST = 1e-9
 """The share by which the costs of two routes may differ and still tie."""

@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.mail import ARRIVED, BID, DELIVERED, QUOTED, SCALE, STAMP, Mail
+from resrcnc.control.local.messages import ARRIVED, BID, DELIVERED, QUOTED, SCALE, STAMP, Mail
 from resrcnc.model.network import Model
 
 TINY = 1e-100

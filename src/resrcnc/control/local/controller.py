@@ -29,7 +29,7 @@ from resrcnc.control.local.forwarding import (
     serve,
 )
 from resrcnc.control.local.gains import Gains
-from resrcnc.control.local.mail import (
+from resrcnc.control.local.messages import (
     ARRIVED,
     DELIVERED,
     MESSAGES,
@@ -44,8 +44,8 @@ from resrcnc.control.local.mail import (
     post,
 )
 from resrcnc.control.local.splits import Splits, new_splits, revise_splits
-from resrcnc.control.routing import Moves, list_moves
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves, list_moves
 
 HURRY, LEAST_BID = 1e-3, 0.05
 """As shares of a typical arc's cost: the cost put on each slot of a route, and the lowest bid."""

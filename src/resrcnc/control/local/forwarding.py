@@ -6,13 +6,13 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices
 from resrcnc.compiling import inlined
-from resrcnc.control.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.mail import BID, SCALE
+from resrcnc.control.local.messages import BID, SCALE
 from resrcnc.control.local.splits import Splits
-from resrcnc.control.routing import Moves
+from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves
 
 GOLDEN = (5**0.5 - 1) / 2
 """Its multiples spread evenly over the unit interval, so rounding by them has no bias."""

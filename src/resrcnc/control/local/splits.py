@@ -7,9 +7,9 @@ import numpy as np
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.mail import BID, SCALE
-from resrcnc.control.routing import Moves
+from resrcnc.control.local.messages import BID, SCALE
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves
 
 
 class Splits(NamedTuple):

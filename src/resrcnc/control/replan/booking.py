@@ -8,7 +8,7 @@ from resrcnc.control.replan.accounts import dearest_route, lasting_value, thresh
 from resrcnc.control.replan.calendar import book, fit
 from resrcnc.control.replan.search import find_route
 from resrcnc.control.replan.state import SEARCHES, State
-from resrcnc.control.routing import find_cheapest
+from resrcnc.model.routing import find_cheapest
 
 MOST_ROUTES = 8
 """The most routes that one queue's packets are split over by search, in one slot."""

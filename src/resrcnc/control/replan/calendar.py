@@ -6,7 +6,7 @@ import numpy as np
 
 from resrcnc.arrays import NEARLY_WHOLE, Floats, Indices, Integers
 from resrcnc.compiling import inlined
-from resrcnc.control.routing import Moves
+from resrcnc.model.routing import Moves
 
 
 class Calendar(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from resrcnc.arrays import Floats, Integers, as_indices, ratio, sum_by
-from resrcnc.control.budget import new_budget
 from resrcnc.control.interface import CompiledController, Options
-from resrcnc.control.memory import Arrays
+from resrcnc.control.parts.budget import new_budget
+from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import slot
 from resrcnc.control.replan.accounts import Accounts, excess_deficit, reopen
 from resrcnc.control.replan.booking import apply_tolls
@@ -25,10 +25,10 @@ from resrcnc.control.replan.state import (
     State,
 )
 from resrcnc.control.replan.tolls import new_tolls
-from resrcnc.control.routing import closed_moves, find_cheapest, list_moves
 from resrcnc.errors import SolverError
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
+from resrcnc.model.routing import closed_moves, find_cheapest, list_moves
 
 PRICE_SHARE = 0.5
 """The share of a resource's shadow price that is added to the weight of a route."""

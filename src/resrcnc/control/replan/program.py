@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from resrcnc.arrays import Flags, Floats, Integers, as_indices, ratio, sum_by
-from resrcnc.control.routing import Moves, cheapest, closed_moves, find_cheapest
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves, cheapest, closed_moves, find_cheapest
 from resrcnc.solvers.highs import HighsProgram, Solution
 
 HASTE = 1e-5

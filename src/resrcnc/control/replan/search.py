@@ -8,8 +8,8 @@ from resrcnc.arrays import Floats, Indices, Integers
 from resrcnc.compiling import inlined, kernel
 from resrcnc.control.replan.calendar import Calendar, page_of
 from resrcnc.control.replan.tolls import Tolls
-from resrcnc.control.routing import Moves
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves
 
 
 class Search(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.compiling import callback, inlined, kernel
-from resrcnc.control.budget import open_budget, take
+from resrcnc.control.parts.budget import open_budget, take
 from resrcnc.control.replan.accounts import charge, forgive, owes_otherwise
 from resrcnc.control.replan.booking import CRUMB, apply_tolls, book_planned, book_spare
 from resrcnc.control.replan.calendar import page_of, set_aside

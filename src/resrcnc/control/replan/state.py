@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from resrcnc.arrays import Flags, Floats, Indices, Integers
-from resrcnc.control.budget import Budget
+from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
 from resrcnc.control.replan.calendar import Calendar
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.search import Search
 from resrcnc.control.replan.tolls import Tolls
-from resrcnc.control.routing import Moves
 from resrcnc.model.layout import Layout
+from resrcnc.model.routing import Moves
 
 SLOT, PLAN_DUE, NEXT_REVIEW, LAST_JUMP, EARLIEST_PLAN, CROWDED, TOLLED, SEARCHES = range(8)
 """The places in `State.counts`."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.allowances import Admission, PhaseAdmission
-from resrcnc.planning.asking import LONG_RUN
 from resrcnc.report.blocks import (
     ALARM,
     Axis,
@@ -20,7 +20,7 @@ from resrcnc.report.blocks import (
     colour,
 )
 from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, describe_phase, first_panels
-from resrcnc.studies.results import Run
+from resrcnc.results.results import Run
 
 MOST_BARS, MOST_SENTENCES = 12, 6
 

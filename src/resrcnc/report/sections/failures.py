@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from resrcnc.arguments import LONG_RUN
 from resrcnc.arrays import ratio
 from resrcnc.errors import SolverError
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
-from resrcnc.planning.asking import LONG_RUN
-from resrcnc.planning.availability import Availability
-from resrcnc.planning.failure_scan import Outcome
-from resrcnc.planning.failure_sets import choose_failures
-from resrcnc.planning.survival import Survival
+from resrcnc.planning.failures.availability import Availability
+from resrcnc.planning.failures.scan import Outcome
+from resrcnc.planning.failures.sets import choose_failures
+from resrcnc.planning.failures.survival import Survival
 from resrcnc.report.blocks import (
     ALARM,
     Axis,

@@ -20,8 +20,8 @@ from resrcnc.report.blocks import (
 )
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, Selection
-from resrcnc.studies.accounts import PhaseAccount
-from resrcnc.studies.analysis import Analysis
+from resrcnc.results.accounts import PhaseAccount
+from resrcnc.results.analysis import Analysis
 
 MOST_BARS = 10
 _CAUSES = {

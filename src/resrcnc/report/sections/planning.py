@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import isinf
 
-from resrcnc.planning.asking import LONG_RUN
+from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
 from resrcnc.report.blocks import Block, Column, Figure, Section, Table, Text
 from resrcnc.report.maps import MapView, network_map

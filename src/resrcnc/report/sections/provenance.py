@@ -2,8 +2,8 @@
 
 from resrcnc.report.blocks import Column, Section, Table
 from resrcnc.report.sections.shared import COMMODITY, RUN
-from resrcnc.studies.results import Results
-from resrcnc.studies.terminal import count
+from resrcnc.results.results import Results
+from resrcnc.terminal import count
 
 
 def provenance_section(results: Results) -> Section:

@@ -32,10 +32,10 @@ from resrcnc.report.sections.shared import (
     first_panels,
     floats,
 )
+from resrcnc.results.analysis import Analysis
+from resrcnc.results.resilience import ResilienceRegion
 from resrcnc.scenario.objects import Resilience
-from resrcnc.studies.analysis import Analysis
-from resrcnc.studies.region_file import Region
-from resrcnc.studies.resilience import ResilienceRegion
+from resrcnc.studies.region.region import Region
 
 _LOAD = Axis("Load factor")
 _RECOVERY = Axis("Recovery time (slots)")

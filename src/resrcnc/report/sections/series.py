@@ -16,9 +16,9 @@ from resrcnc.report.sections.shared import (
     missed_floor,
     outages,
 )
-from resrcnc.studies.analysis import Analysis
-from resrcnc.studies.measures import Measure
-from resrcnc.studies.series import Series
+from resrcnc.results.analysis import Analysis
+from resrcnc.results.series import Series
+from resrcnc.trials.measures import Measure
 
 _BANDS = "Lines are means over the trials, and bands reach one standard deviation each way."
 _TITLES = {

@@ -9,11 +9,11 @@ import numpy as np
 from resrcnc.arrays import Floats
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.report.blocks import INK, Column, Line, colour, some
-from resrcnc.studies.analysis import Analysis, analyse
-from resrcnc.studies.measures import Measure
-from resrcnc.studies.results import Run
-from resrcnc.studies.statistics import Band
-from resrcnc.studies.terminal import describe_load, describe_state, list_down
+from resrcnc.results.analysis import Analysis, analyse
+from resrcnc.results.results import Run
+from resrcnc.results.statistics import Band
+from resrcnc.terminal import describe_load, describe_state, list_down
+from resrcnc.trials.measures import Measure
 
 Item = TypeVar("Item")
 MOST_RUNS, MOST_COMMODITIES, MOST_PANELS = 6, 8, 12

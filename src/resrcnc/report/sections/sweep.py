@@ -11,9 +11,9 @@ import numpy as np
 from resrcnc.report.blocks import COLOURS, Axis, Figure, Line, Panel, Section, colour
 from resrcnc.report.sections.regions import strictest
 from resrcnc.report.sections.shared import Selection, first_panels, floats, missed_floor
-from resrcnc.studies.analysis import analyse
-from resrcnc.studies.results import Run
-from resrcnc.studies.statistics import Interval
+from resrcnc.results.analysis import analyse
+from resrcnc.results.results import Run
+from resrcnc.results.statistics import Interval
 
 MOST_ANALYSED = 40
 """Resilience takes another pass over each run's trials, so larger sweeps go without."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from resrcnc.planning.asking import LONG_RUN
+from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.tradeoffs import Point, Tradeoff
 from resrcnc.report.blocks import (
     COLOURS,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from resrcnc.planning.upgrade import Purchase
+from resrcnc.planning.upgrade.upgrade import Purchase
 from resrcnc.report.blocks import (
     GREY,
     Axis,

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, Tone
 from resrcnc.report.sections.shared import COMMODITY, MOST_RUNS, PHASE, RUN, down_in
-from resrcnc.studies.fates import PERCENTILES
-from resrcnc.studies.metrics import PhaseResult
-from resrcnc.studies.results import Results, Run
-from resrcnc.studies.terminal import describe_load
-from resrcnc.studies.verdict import STATUSES, SURVIVAL
+from resrcnc.results.fates import PERCENTILES
+from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.results import Results, Run
+from resrcnc.results.verdict import STATUSES, SURVIVAL
+from resrcnc.terminal import describe_load
 
 MOST_WARNINGS = 5
 _LOOKS: dict[str, tuple[Tone, str]] = {

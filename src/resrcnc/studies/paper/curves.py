@@ -3,8 +3,8 @@
 import numpy as np
 
 from resrcnc.arrays import Floats
-from resrcnc.studies.analysis import Analysis
-from resrcnc.studies.series import ProbeSeries
+from resrcnc.results.analysis import Analysis
+from resrcnc.results.series import ProbeSeries
 
 STANDARD_ERRORS = 3
 BINS_SMOOTHED = 10

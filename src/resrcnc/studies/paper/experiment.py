@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from resrcnc.arguments import whole_number
 from resrcnc.arrays import Floats
 from resrcnc.model.phases import Phase
-from resrcnc.planning.asking import whole_number
+from resrcnc.results.analysis import Analysis, analyse
+from resrcnc.results.results import Results
 from resrcnc.scenario import load_scenario
-from resrcnc.studies.analysis import Analysis, analyse
-from resrcnc.studies.measures import Measure
-from resrcnc.studies.probing import with_probes
-from resrcnc.studies.results import Results
-from resrcnc.studies.study import Configuration, Study
+from resrcnc.trials.measures import Measure
+from resrcnc.trials.probing import with_probes
+from resrcnc.trials.study import Configuration, Study
 
 TRIALS, QUICK_TRIALS, SLOTS = 128, 8, 100_000
 FEWEST_SLOTS = 2000

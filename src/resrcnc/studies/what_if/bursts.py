@@ -8,27 +8,27 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from math import isinf
 
+from resrcnc.arguments import whole_number
 from resrcnc.control.registry import (
     DEFAULT_CONTROLLER,
     ControllerChoice,
     ControllerLike,
     choose_controller,
 )
-from resrcnc.planning.asking import whole_number
-from resrcnc.planning.failure_sets import Failure
+from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.plan import BurstLimits, Plan
-from resrcnc.planning.upgrade import Headroom, UpgradePlan
+from resrcnc.planning.upgrade.upgrade import Headroom, UpgradePlan
+from resrcnc.results.verdict import WHOLE_RUN
 from resrcnc.scenario import Scenario
-from resrcnc.studies.executors import Executor, choose_executor
-from resrcnc.studies.progress import Progress, ProgressBars
-from resrcnc.studies.region import ending_at_load, judge_load, next_load
-from resrcnc.studies.region_file import Step
+from resrcnc.studies.region.region import Step
+from resrcnc.studies.region.search import ending_at_load, judge_load, next_load
 from resrcnc.studies.running import run_study
-from resrcnc.studies.store import Spool
-from resrcnc.studies.study import MOST_TRIALS, Configuration, Study
-from resrcnc.studies.terminal import count
-from resrcnc.studies.verdict import WHOLE_RUN
 from resrcnc.studies.what_if.failure_study import as_outages
+from resrcnc.terminal import count
+from resrcnc.trials.executors import Executor, choose_executor
+from resrcnc.trials.progress import Progress, ProgressBars
+from resrcnc.trials.store import Spool
+from resrcnc.trials.study import MOST_TRIALS, Configuration, Study
 
 RESOLUTION = 0.02
 """The step of a search, as a share of the limit for mean rates."""

@@ -5,17 +5,17 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from resrcnc.arguments import LONG_RUN, Track, finite, silently
 from resrcnc.model.network import Model
-from resrcnc.planning.asking import LONG_RUN, Track, finite, silently
-from resrcnc.planning.availability import Availability
-from resrcnc.planning.failure_scan import Outcome, examine, rank_failures
-from resrcnc.planning.failure_sets import Failure, FailureSet
-from resrcnc.planning.survival import Survival
+from resrcnc.planning.failures.availability import Availability
+from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
+from resrcnc.planning.failures.sets import Failure, FailureSet
+from resrcnc.planning.failures.survival import Survival
+from resrcnc.results.results import Run
+from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
 from resrcnc.scenario import Outage, Scenario
 from resrcnc.scenario.failures import DEFAULT_MARGIN
-from resrcnc.studies.results import Run
-from resrcnc.studies.terminal import as_text, count
-from resrcnc.studies.verdict import FAILS, RELIABILITY, STATUSES
+from resrcnc.terminal import as_text, count
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""

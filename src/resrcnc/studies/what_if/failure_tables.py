@@ -6,13 +6,13 @@ from math import ceil, isinf, log10
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from resrcnc.planning.asking import LONG_RUN
-from resrcnc.planning.availability import Availability
-from resrcnc.planning.failure_scan import Outcome
-from resrcnc.planning.upgrade import Hopeless
-from resrcnc.studies.terminal import count, number, share, table
+from resrcnc.arguments import LONG_RUN
+from resrcnc.planning.failures.availability import Availability
+from resrcnc.planning.failures.scan import Outcome
+from resrcnc.planning.upgrade.upgrade import Hopeless
 from resrcnc.studies.what_if.failure_study import SIMULATED_SHARE, FailureStudy, Simulated
 from resrcnc.studies.what_if.upgrade_study import Upgrade
+from resrcnc.terminal import count, number, share, table
 
 MOST_ROWS = 30
 COLUMNS = (

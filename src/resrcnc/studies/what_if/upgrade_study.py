@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from rich.console import RenderableType
 
-from resrcnc.planning.upgrade import UpgradePlan
-from resrcnc.studies.terminal import as_text, count
+from resrcnc.planning.upgrade.upgrade import UpgradePlan
+from resrcnc.terminal import as_text, count
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,0 +1,64 @@
+"""What `plan`, `admit` and `tradeoff` share: warnings, the report, and tables or JSON."""
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from typer import Option
+
+from resrcnc.cli.output import print_json, show
+from resrcnc.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from resrcnc.planning.allowances import Admission
+    from resrcnc.planning.explanation import Explanation
+    from resrcnc.planning.tradeoffs import Tradeoff
+    from resrcnc.report.blocks import Section
+
+Answer = TypeVar("Answer", "Explanation", "Admission", "Tradeoff")
+ReportFolder = Annotated[
+    str | None,
+    Option("--report", "--out", metavar="DIR", help="Write report.html and its tables here."),
+]
+Force = Annotated[bool, Option("--force", help="Write the report in a folder that has files.")]
+
+
+def deliver(
+    find: Callable[[], Answer],
+    tables: "Callable[[Answer], Iterable[RenderableType]]",
+    section: "Callable[[Answer], Section]",
+    as_json: bool,
+    out: str | None,
+    force: bool,
+) -> None:
+    from resrcnc.arguments import LONG_RUN
+    from resrcnc.report.blocks import Page
+    from resrcnc.report.outputs import NewReport
+    from resrcnc.terminal import warn
+
+    report = None if out is None else NewReport(out, force)
+    answer = find()
+    for warning in answer.warnings:
+        warn(warning)
+    if report:
+        subtitle = "From the linear program, with no simulation"
+        if getattr(answer, "bursts", None):
+            subtitle = "From the linear program, and a search in simulation"
+        report.save(Page(answer.scenario.name, subtitle, [section(answer)]))
+        print(f"Saved in {out}: report.html and its tables.", file=sys.stderr)
+    if as_json:
+        print_json(answer.to_json())
+    else:
+        show(*tables(answer), LONG_RUN)
+
+
+def read_number(option: str, text: str) -> float:
+    """Read `0.9`, `9/10` or `90%`, as a scenario file would."""
+    from resrcnc.formats.text import units
+
+    try:
+        return float(units.number(text.strip()))
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None

@@ -1,0 +1,1 @@
+"""The paper's controllers, MC-ResRCNC and MC-RCNC."""

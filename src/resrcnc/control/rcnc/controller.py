@@ -1,0 +1,233 @@
+"""MC-ResRCNC and its baseline MC-RCNC: their options, and what they do between slots."""
+
+from abc import abstractmethod
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.sparse import csc_array
+
+from resrcnc.arrays import Floats
+from resrcnc.control.interface import CompiledController, Options
+from resrcnc.control.parts.budget import new_budget
+from resrcnc.control.parts.memory import Arrays
+from resrcnc.control.rcnc import slot as rcnc_slot
+from resrcnc.control.rcnc.greedy_matching import new_ranking
+from resrcnc.control.rcnc.lookahead_matching import new_lookahead
+from resrcnc.control.rcnc.request_queues import new_requests
+from resrcnc.control.rcnc.slot import FALLBACKS, SLOT, UNSOLVED, Rules, State
+from resrcnc.control.rcnc.virtual_capacity import (
+    Thresholds,
+    redistribute,
+    reduction,
+    relax_toward_actual,
+)
+from resrcnc.control.rcnc.virtual_network import cost_weight, new_virtual_network
+from resrcnc.errors import InputError
+from resrcnc.model.build import MOST_ENTRIES
+from resrcnc.model.layout import lay_out
+from resrcnc.model.network import Model
+from resrcnc.model.routes import usable_arcs
+from resrcnc.solvers.repeated import RepeatedProgram
+from resrcnc.solvers.simplex.method import solve
+from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS
+
+
+class MatchingOptions(Options):
+    v_prime: float = Field(5.0, ge=0, le=1e9)
+    """V', the weight of cost against the virtual queues."""
+    frame: int = Field(2000, ge=1, le=10**12)
+    """K, the slots between updates of the virtual capacities."""
+    lookahead: int = Field(2, ge=1, le=1000)
+    """n, the slots that flow matching plans for."""
+    matching: Literal["exact", "greedy"] = "exact"
+    solver: Literal["fast", "highs"] = "fast"
+
+
+class ResilientOptions(MatchingOptions):
+    forget: int = Field(500, ge=1, le=10**12)
+    """T_forget, the memory of the arrival estimate in slots."""
+    link_threshold: float | None = Field(None, ge=0)
+    """r_min,tr in packets per slot. By default it follows each link's capacity."""
+    cpu_threshold: float | None = Field(None, ge=0)
+    """r_min,pr in CPUs. By default it follows each node's capacity."""
+    reset: bool = True
+    """Whether an outage resets the virtual capacities."""
+    redistribute: bool = True
+    """Whether an outage moves the frame averages of failed arcs to the survivors."""
+
+
+class BaselineOptions(MatchingOptions):
+    kappa: float = Field(0.5, ge=0, le=1)
+    """How far each frame pulls a virtual capacity back to the actual one."""
+
+
+class FlowMatching(CompiledController):
+    """A virtual network that guides the actual flow through request queues."""
+
+    step = staticmethod(rcnc_slot.step)
+    mean_requests: ClassVar[bool]
+    options: MatchingOptions
+    state: State
+
+    def __init__(self, model: Model, options: Options | None = None) -> None:
+        super().__init__(model, options)
+        model, arcs = self.model, len(model.arcs)
+        greedy = self.options.matching == "greedy"
+        ahead = 1 if greedy else self.options.lookahead
+        if arcs * ahead * (ahead + 1) / 2 > MOST_ENTRIES:
+            raise InputError(
+                f"A lookahead of {ahead} over {arcs:,} arcs is too large a program. "
+                "Lower `lookahead`, or use `matching=greedy`."
+            )
+        lookahead, matrix = new_lookahead(model, ahead)
+        self.program = RepeatedProgram(csc_array((1, 1)) if greedy else matrix)
+        self.cost_weight = cost_weight(model, self.options.v_prime)
+        self.state = State(
+            rules=Rules(
+                frame=self.options.frame,
+                memory=self.memory(),
+                mean_requests=self.mean_requests,
+                greedy=greedy,
+                most_pivots=self.program.most_pivots if self.options.solver == "fast" else 0,
+            ),
+            layout=lay_out(model),
+            capacity=self.capacity,
+            usable=np.zeros(arcs),
+            virtual=new_virtual_network(model),
+            mean_virtual_flow=np.zeros(arcs),
+            mean_arrivals=np.zeros(len(model.queues)),
+            requests=new_requests(arcs),
+            budget=new_budget(model),
+            ranking=new_ranking(arcs),
+            lookahead=lookahead,
+            tableau=self.program.tableau,
+            solution=np.zeros(len(self.program.tableau.cost)),
+            counts=np.zeros(3, dtype=np.int64),
+        )
+        self._mark_usable_arcs()
+
+    @abstractmethod
+    def memory(self) -> float:
+        """The slots over which the arrival estimate fades."""
+
+    @abstractmethod
+    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
+        """The next frame's virtual capacities, given this one's mean flows by arc."""
+
+    def adapt(self) -> None:
+        self._mark_usable_arcs()
+        sent = self.state.lookahead.sent
+        still_up = self.capacity[self.model.arcs.resource[sent.arc]] > 0
+        sent.packets[:] *= np.repeat(still_up, np.diff(sent.start))
+
+    def assist(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
+        counts = self.state.counts
+        if counts[UNSOLVED]:
+            program, solution = self.program, self.state.solution
+            if not program.solve_with_more_room(solution):
+                solution[: program.columns] = program.solve_with_highs()
+                counts[FALLBACKS] += self.options.solver == "fast"
+            self.state = self.state._replace(tableau=program.tableau)
+            rcnc_slot.complete(self.state, flow)
+        if counts[SLOT] % self.options.frame == 0:
+            self._close_frame()
+
+    def counters(self) -> dict[str, int]:
+        solver = self.state.tableau.counts
+        return {
+            "fallbacks": int(self.state.counts[FALLBACKS]),
+            "pivots": int(solver[PIVOTS]),
+            "restarts": int(solver[RESTARTS]),
+        }
+
+    def virtual_network(self) -> tuple[Floats, Floats]:
+        return self.state.virtual.flow, self.state.virtual.capacity
+
+    def learnt(self) -> Arrays:
+        state = self.state
+        return {
+            "slots": state.counts[SLOT : SLOT + 1],
+            "virtual_queues": state.virtual.debt,
+            "virtual_pressure": state.virtual.pressure,
+            "virtual_capacity": state.virtual.capacity,
+            "request_queues": state.requests.backlog,
+            "frame_asked": state.requests.asked,
+            "frame_sent": state.requests.sent,
+            "mean_virtual_flow": state.mean_virtual_flow,
+            "mean_arrivals": state.mean_arrivals,
+            "in_flight": state.lookahead.sent.packets,
+        }
+
+    def rehearse(self) -> None:
+        if self.options.matching == "exact":
+            solve(self.program.tableau, self.state.solution, self.program.most_pivots)
+            self.program.solve_with_highs()
+            rcnc_slot.complete(self.state, np.zeros(len(self.model.arcs)))
+        self._close_frame()
+
+    def _mark_usable_arcs(self) -> None:
+        usable = usable_arcs(self.model, self.capacity)
+        self.state.usable[:] = usable
+        penalty = self.cost_weight * self.model.arcs.cost
+        self.state.virtual.penalty[:] = np.where(usable, penalty, np.inf)
+
+    def _close_frame(self) -> None:
+        requests, frame = self.state.requests, self.options.frame
+        working = self.capacity[self.model.arcs.resource] > 0
+        asked, sent = requests.asked * working / frame, requests.sent * working / frame
+        self.state.virtual.capacity[:] = self.next_virtual_capacity(asked, sent)
+        requests.asked[:] = requests.sent[:] = 0.0
+
+
+class McResRcnc(FlowMatching):
+    """The paper's controller."""
+
+    options_type = ResilientOptions
+    options: ResilientOptions
+    mean_requests = False
+
+    def __init__(self, model: Model, options: Options | None = None) -> None:
+        super().__init__(model, options)
+        self.thresholds = Thresholds(
+            self.model, self.options.frame, self.options.link_threshold, self.options.cpu_threshold
+        )
+
+    def memory(self) -> float:
+        return float(self.options.forget)
+
+    def learnt(self) -> Arrays:
+        pool = {"pooled_flows": self.thresholds.sums, "pooled_frames": self.thresholds.frames}
+        return super().learnt() | pool
+
+    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
+        cut = self.thresholds.significant_reduction(asked, sent)
+        return np.maximum(self.state.virtual.capacity - cut, 0.0)
+
+    def adapt(self) -> None:
+        super().adapt()
+        self.thresholds.forget()
+        virtual, requests = self.state.virtual.capacity, self.state.requests
+        if self.options.reset:
+            virtual[:] = self.capacity
+        else:
+            virtual[:] = np.where(virtual > 0, np.minimum(virtual, self.capacity), self.capacity)
+        if self.options.redistribute:
+            failed = self.capacity[self.model.arcs.resource] == 0
+            for total in (requests.asked, requests.sent):
+                total[:] = redistribute(self.model, total, failed)
+
+
+class McRcnc(FlowMatching):
+    """The paper's baseline. Its capacity update is a reconstruction; see docs/model.md."""
+
+    options_type = BaselineOptions
+    options: BaselineOptions
+    mean_requests = True
+
+    def memory(self) -> float:
+        return np.inf
+
+    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
+        virtual, epsilon = self.state.virtual.capacity, reduction(self.model, asked, sent)
+        return relax_toward_actual(virtual, epsilon, self.capacity, self.options.kappa)

@@ -1,0 +1,159 @@
+"""The n-slot look-ahead linear program of flow matching.
+
+Its columns are the arcs, once for each slot ahead. Its rows are, for each slot ahead, the resources
+and then the queues that some arc leaves. The row of a queue follows one cohort of packets back
+through the earlier slots, in which it had a longer lifetime: all that the cohort has sent must not
+exceed what it held at the start plus all that has joined it since.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import block_array, csr_array
+
+from resrcnc.arrays import Floats, Indices, Integers, as_indices
+from resrcnc.compiling import inlined
+from resrcnc.model.layout import Layout, Pipes, age, copy, empty_pipes, pipe_cell
+from resrcnc.model.network import Model
+from resrcnc.solvers.simplex.tableau import Tableau
+
+
+class Lookahead(NamedTuple):
+    slots: int
+    resources: Indices
+    """The resources that have a row."""
+    resource_unit: Floats
+    """For each of those, the capacity that one unit of its row stands for."""
+    queues: Indices
+    """The queues that have a row."""
+    spent: Indices
+    """The queues of lifetime 0."""
+    supply: Floats
+    """By queue: work space."""
+    reached: Indices
+    """Whether a queue can hold packets at all. Axes: slot ahead (and one spare), queue."""
+    arc_delay: Indices
+    sent: Pipes
+    """The controller's own record of the packets in flight."""
+
+
+def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
+    """Return the program's description and its matrix."""
+    arcs, vertex = model.arcs, model.queues.vertex
+    every_arc = np.arange(len(arcs))
+    resources, resource_row = np.unique(arcs.resource, return_inverse=True)
+    unit = np.zeros(len(resources))
+    np.maximum.at(unit, resource_row, arcs.usage)
+    unit[unit == 0] = 1.0
+    queues = np.unique(arcs.queue)
+    queue_row = np.full(len(vertex), -1)
+    queue_row[queues] = len(resources) + np.arange(len(queues))
+    shape = (len(resources) + len(queues), len(arcs))
+
+    def block(rows: Integers, columns: Integers, values: Floats) -> Any:
+        return csr_array((values, (rows, columns)), shape=shape)
+
+    def cohort(queue: Integers, older: Integers, values: Floats) -> Any:
+        """Enter each arc in the row that the packets of `queue` reach `older` slots later."""
+        present = np.flatnonzero((older >= 0) & (model.queues.lifetime[queue] > older))
+        present = present[queue_row[(queue - older)[present]] >= 0]
+        return block(queue_row[(queue - older)[present]], present, values[present])
+
+    by_lag = []
+    for lag in range(slots):
+        leaving = cohort(arcs.queue, np.full(len(arcs), lag), np.ones(len(arcs)))
+        by_lag.append(leaving + cohort(arcs.target, lag - arcs.delay, -arcs.scaling))
+    by_lag[0] = by_lag[0] + block(resource_row, every_arc, arcs.usage / unit[resource_row])
+    matrix = block_array(
+        [
+            [by_lag[row - column] if row >= column else None for column in range(slots)]
+            for row in range(slots)
+        ]
+    )
+    lookahead = Lookahead(
+        slots=slots,
+        resources=as_indices(resources),
+        resource_unit=unit,
+        queues=as_indices(queues),
+        spent=as_indices(model.vertices.start[:-1]),
+        supply=np.zeros(len(vertex)),
+        reached=np.zeros((slots + 1, len(vertex)), dtype=np.uint32),
+        arc_delay=as_indices(arcs.delay),
+        sent=empty_pipes(model),
+    )
+    return lookahead, matrix.tocsc()
+
+
+@inlined
+def pose_costs(lookahead: Lookahead, requests: Floats, usable: Floats, cost: Floats) -> None:
+    arcs = len(requests)
+    for ahead in range(lookahead.slots):
+        slot_cost = cost[ahead * arcs : (ahead + 1) * arcs]
+        for arc in range(arcs):
+            slot_cost[arc] = requests[arc] * usable[arc]
+
+
+@inlined
+def pose_capacity(lookahead: Lookahead, capacity: Floats, limit: Floats) -> None:
+    rows = len(lookahead.resources) + len(lookahead.queues)
+    for ahead in range(lookahead.slots):
+        slot_limit = limit[ahead * rows :]
+        for row in range(len(lookahead.resources)):
+            slot_limit[row] = capacity[lookahead.resources[row]] / lookahead.resource_unit[row]
+
+
+@inlined
+def pose_availability(
+    lookahead: Lookahead,
+    layout: Layout,
+    slot: int,
+    queues: Floats,
+    mean_arrivals: Floats,
+    tableau: Tableau,
+) -> None:
+    """Limit each cohort to its backlog, its expected arrivals and what is in flight toward it."""
+    supply, sent = lookahead.supply, lookahead.sent
+    rows = len(lookahead.resources) + len(lookahead.queues)
+    copy(queues, supply)
+    lookahead.reached[:] = 0
+    for ahead in range(lookahead.slots):
+        if ahead:
+            for queue in lookahead.spent:
+                supply[queue] = 0.0
+            age(supply)
+            for queue in range(len(supply)):
+                supply[queue] += mean_arrivals[queue]
+            for pipe in range(len(sent.arc)):
+                if ahead <= sent.start[pipe + 1] - sent.start[pipe]:
+                    arc = sent.arc[pipe]
+                    landing = sent.packets[pipe_cell(sent, pipe, slot + ahead - 1)]
+                    supply[layout.arc_target[arc]] += layout.arc_scaling[arc] * landing
+        slot_limit = tableau.limit[ahead * rows + len(lookahead.resources) :]
+        for row in range(len(lookahead.queues)):
+            slot_limit[row] = supply[lookahead.queues[row]]
+        _block_starved_arcs(lookahead, layout, ahead, tableau.blocked)
+
+
+@inlined
+def _block_starved_arcs(lookahead: Lookahead, layout: Layout, ahead: int, blocked: Indices) -> None:
+    """Tell the solver which arcs no packet can have reached by that slot. Most are such."""
+    reached, arcs = lookahead.reached[ahead], len(layout.arc_queue)
+    for queue in range(len(reached)):
+        reached[queue] |= lookahead.supply[queue] > 0.0
+    slot_blocked = blocked[ahead * arcs : (ahead + 1) * arcs]
+    for arc in range(arcs):
+        slot_blocked[arc] = 1 - reached[layout.arc_queue[arc]]
+    if ahead + 1 < lookahead.slots:
+        following = lookahead.reached[ahead + 1]
+        for queue in range(len(reached) - 1):
+            following[queue] |= reached[queue + 1]
+        for arc in range(arcs):
+            landing = np.uint32(min(ahead + lookahead.arc_delay[arc], lookahead.slots))
+            lookahead.reached[landing, layout.arc_target[arc]] |= 1 - slot_blocked[arc]
+
+
+@inlined
+def remember_sent(lookahead: Lookahead, slot: int, flow: Floats) -> None:
+    sent = lookahead.sent
+    for pipe in range(len(sent.arc)):
+        sent.packets[pipe_cell(sent, pipe, slot)] = flow[sent.arc[pipe]]

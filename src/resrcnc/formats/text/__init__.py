@@ -1,0 +1,1 @@
+"""Text as people save it: encodings, YAML, CSV, XML, units and timestamps."""

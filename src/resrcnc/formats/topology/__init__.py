@@ -1,0 +1,1 @@
+"""Topology files: their records, and the network that is assembled from them."""

@@ -1,0 +1,94 @@
+"""Find the values that matter among a record's attributes, however their names are spelt."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from resrcnc.formats.text.document import describe, printable
+from resrcnc.formats.text.tables import fold
+from resrcnc.formats.topology.records import Attributes
+
+_BLANKS = frozenset({"", "-", "?", "n/a", "na", "nan", "none", "null", "unknown"})
+_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]] *")
+_LAST_WORD = re.compile(r"(.*?)[\s_-]*((?:[^\W_]|/)+(?:_s|_per_s)?)")
+_LONGEST_KEY = 80
+
+
+class Found(NamedTuple):
+    key: str
+    value: object
+    unit: str
+    """What the key says of its unit, as in `delay_ms` or `Capacity (Mb/s)`."""
+
+
+class Vocabulary:
+    """The spellings of each meaning, best first, and the attributes that no meaning took."""
+
+    def __init__(self, spellings: Mapping[str, str], unit_patterns: Mapping[str, str]) -> None:
+        self._meanings = {
+            word: (meaning, rank)
+            for meaning, words in spellings.items()
+            for rank, word in enumerate(words.split())
+        }
+        self._units = {key: re.compile(text, re.I) for key, text in unit_patterns.items()}
+        self._classify = lru_cache(maxsize=1024)(self._classified)
+        self._unused: set[str] = set()
+
+    def find(self, attributes: Attributes) -> dict[str, Found]:
+        """Return the best attribute for each meaning. Blank values count as left out."""
+        best: dict[str, tuple[int, Found]] = {}
+        for key, value in attributes.items():
+            meaning, rank, unit = self._classify(key)
+            if is_blank(value) and (meaning != "name" or not isinstance(value, str) or not value):
+                continue
+            if meaning in best and best[meaning][0] == rank:
+                first = describe(best[meaning][1].key)
+                raise ValueError(f"both {first} and {describe(key)} give the {meaning}. Keep one.")
+            if not meaning or (meaning in best and best[meaning][0] < rank):
+                self._unused.add(key)
+                continue
+            if meaning in best:
+                self._unused.add(best[meaning][1].key)
+            best[meaning] = rank, Found(key, value, unit)
+        return {meaning: found for meaning, (_, found) in best.items()}
+
+    def meaning(self, key: str) -> str:
+        return self._classify(key)[0]
+
+    def leave(self, found: Found) -> None:
+        self._unused.add(found.key)
+
+    def unused(self) -> list[str]:
+        return sorted(printable(key, 40) for key in self._unused - {"id", "key"})
+
+    def _classified(self, key: str) -> tuple[str, int, str]:
+        if len(key) > _LONGEST_KEY:
+            return "", 0, ""
+        key = unicodedata.normalize("NFKC", key)
+        name, unit = key, ""
+        if bracketed := _BRACKETED.fullmatch(key):
+            name, unit = bracketed[1], bracketed[2].strip().removeprefix("in ")
+        if fold(name) in self._meanings:
+            return *self._meanings[fold(name)], unit
+        spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name.strip())
+        if words := _LAST_WORD.fullmatch(spaced):
+            stem, unit = fold(words[1]).removesuffix("in"), re.sub("_(per_)?s$", "/s", words[2])
+            for meaning, pattern in self._units.items():
+                known = self._meanings.get(stem, ("", 0)) if stem else (meaning, 99)
+                if known[0] == meaning and pattern.fullmatch(unit) and (stem or len(unit) > 1):
+                    return *known, unit
+        return "", 0, ""
+
+
+def is_blank(value: object) -> bool:
+    if isinstance(value, str):
+        return value.strip().lower() in _BLANKS
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def tidy(amount: float) -> float:
+    """Drop the rounding error of a product or sum, so that each spelling gives one float."""
+    return float(f"{amount:.14g}")

@@ -1,0 +1,86 @@
+"""A network as a topology file gives it, before a scenario fills in what is missing."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from resrcnc.formats.text.notes import counted
+
+
+@dataclass(frozen=True)
+class TopologyNode:
+    """A node with a unique name. Coordinates are in degrees. None is a value that is not given."""
+
+    name: str
+    lat: float | None = None
+    lon: float | None = None
+    cpu: float | None = None
+    cost_per_cpu: float | None = None
+
+
+@dataclass(frozen=True)
+class TopologyLink:
+    """All of a file's parallel links from `source` to `target`, and back if `both_ways`."""
+
+    source: str
+    target: str
+    both_ways: bool = True
+    capacity: float | None = None
+    """Gbps: the sum of the parallel links whose speed is known, or None if none is."""
+    unrated: int = 0
+    """The number of parallel links whose speed is not known."""
+    delay: float | None = None
+    """Seconds: the longest that a parallel link states."""
+    km: float | None = None
+    """The length that the file states, or else the great circle between the ends."""
+    cost_per_gbps: float | None = None
+    delay_slots: int | None = None
+    """The delay, where it is stated in slots."""
+    km_is_stated: bool = False
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Traffic of `value` in the file's own unit. `rate` is in Gbps, or None if that is unknown."""
+
+    source: str
+    target: str
+    value: float
+    rate: float | None
+
+
+@dataclass(frozen=True)
+class Topology:
+    """What `read_topology` found. Nodes are in the order of the file, and links in theirs."""
+
+    name: str
+    format: str
+    nodes: tuple[TopologyNode, ...]
+    links: tuple[TopologyLink, ...]
+    demands: tuple[Demand, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Sentences on what was read, merged, renamed and left out."""
+    changes: tuple[str, ...] = ()
+    """The notes that tell where the network differs from the file, or the file looks wrong."""
+    missing_units: dict[str, str] = field(default_factory=dict, hash=False)
+    """For each of the `..._unit` keys that a bare number waits for, the reason."""
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs of nodes that a link joins, in either direction."""
+        return len({frozenset((link.source, link.target)) for link in self.links})
+
+    def __str__(self) -> str:
+        title = f"{counted(len(self.nodes), 'node')}, {counted(self.pairs, 'link')}"
+        return "\n- ".join([title, *self.notes])
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `resrcnc topology --json` prints."""
+        return {
+            "nodes": len(self.nodes),
+            "links": self.pairs,
+            "notes": list(self.notes),
+            "format": self.format,
+            "names": [node.name for node in self.nodes],
+            "demands": len(self.demands),
+            "missing_units": list(self.missing_units),
+        }

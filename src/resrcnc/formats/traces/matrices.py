@@ -1,0 +1,167 @@
+"""Measured rates as a folder of SNDlib demand matrices, one for each interval."""
+
+import hashlib
+import re
+from array import array
+from functools import lru_cache
+from pathlib import Path
+
+from resrcnc.errors import InputError, suggest
+from resrcnc.formats.text.document import describe
+from resrcnc.formats.text.timestamps import StampError, Stamps, read_stamps
+from resrcnc.formats.topology.readers.sndlib import Matrix, read_matrix
+from resrcnc.formats.traces.columns import rate_unit, time_unit
+from resrcnc.formats.traces.measurements import (
+    Measurements,
+    Reading,
+    Wanted,
+    choose_window,
+    tidy,
+    usual_gap,
+)
+
+MAX_FILES = 10_000
+MAX_BYTES = 256_000_000
+MAX_VALUES = 20_000_000
+_SUFFIXES = (".xml", ".txt", ".native", ".sndlib")
+_NOT_DATA = (".", "~", "readme", "license", "licence")
+_STAMP = re.compile(r"(?<!\d)(?:19|20)\d{6}(?:[-_T]?\d{4}(?:\d\d)?)?(?!\d)")
+
+
+def read_matrices(path: Path, reading: Reading) -> "Matrices":
+    """Read a folder, or a single file. What was lately parsed is reused if no byte has changed."""
+    digest = hashlib.blake2b()
+    try:
+        files = _list_files(path, reading) if path.is_dir() else [path]
+        if len(files) > MAX_FILES or sum(file.stat().st_size for file in files) > MAX_BYTES:
+            raise InputError(
+                f"{path}: the limit is {MAX_FILES:,} matrices and {MAX_BYTES / 1e6:g} MB. "
+                "Choose fewer with the trace's 'start' and 'end'."
+            )
+        for file in files:
+            digest.update(hashlib.blake2b(file.read_bytes()).digest())
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: cannot read it: {error.strerror}.") from None
+    if path.is_dir() and _named_stamps(files):
+        reading = Reading(reading.unit, reading.time_unit, reading.dates)
+    return _parse(str(path), tuple(files), reading, digest.digest())
+
+
+@lru_cache(maxsize=2)
+def _parse(label: str, files: tuple[Path, ...], reading: Reading, _digest: bytes) -> "Matrices":
+    return Matrices(label, files, reading)
+
+
+def _list_files(folder: Path, reading: Reading) -> list[Path]:
+    """List the matrices, less those whose names put them outside `start` and `end`."""
+    files = [
+        file
+        for file in folder.iterdir()
+        if file.suffix.lower() in _SUFFIXES
+        and not file.name.lower().startswith(_NOT_DATA)
+        and file.is_file()
+    ]
+    if not files:
+        raise InputError(f"{folder}: the folder holds no SNDlib matrices (.xml or .txt files).")
+    files.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
+    if stamps := _named_stamps(files):
+        inside = choose_window(str(folder), stamps, reading)
+        return [file for file, time in zip(files, stamps.seconds, strict=True) if inside(time)]
+    return files
+
+
+def _named_stamps(files: list[Path] | tuple[Path, ...]) -> Stamps | None:
+    texts = [(_STAMP.findall(file.stem) or [""])[-1] for file in files]
+    try:
+        return read_stamps(texts, None) if len(set(texts)) == len(texts) else None
+    except StampError:
+        return None
+
+
+class Matrices(Measurements):
+    """A pair that a matrix leaves out has no traffic. A matrix with no demands is missing."""
+
+    def __init__(self, label: str, files: tuple[Path, ...], reading: Reading) -> None:
+        self.label = label
+        self._nodes: set[str] = set()
+        self._gbps: dict[tuple[str, str], array[float]] = {}
+        self._files, self._is_empty = files, []
+        written, granularity = [], None
+        for index, file in enumerate(files):
+            matrix = read_matrix(file)
+            self._add(index, matrix, reading.unit)
+            self._is_empty.append(not matrix.demands)
+            written.append(matrix.time or "")
+            granularity = matrix.granularity or granularity
+        spacing = reading.time_unit or _seconds(granularity)
+        stamps = self._stamps(written, reading)
+        is_timed = stamps is not None or spacing is not None
+        if not is_timed and (reading.start or reading.end):
+            raise InputError(f"{label}: 'start' and 'end' need matrices with time stamps.")
+        stamps = stamps or Stamps([i * (spacing or 1.0) for i in range(len(files))], None, None)
+        inside, seen = choose_window(label, stamps, reading), dict[float, int]()
+        for index, time in enumerate(stamps.seconds):
+            if inside(time) and seen.setdefault(time, index) != index:
+                raise InputError(
+                    f"{files[index]}: its time is also that of {files[seen[time]].name}."
+                )
+        self.times = sorted(seen)
+        self._order = [seen[time] for time in self.times]
+        self.interval = (usual_gap(self.times) or spacing) if is_timed else None
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each source and target that has a demand in some matrix."""
+        return list(self._gbps)
+
+    def place(self, sample: int) -> str:
+        return str(self._files[self._order[sample]])
+
+    def rates(self, wanted: Wanted) -> list[float | None]:
+        if wanted.column is not None:
+            raise InputError(f"{self.label}: matrices have no 'column'. Use 'from' and 'to'.")
+        for node in (wanted.source, wanted.target):
+            if node not in self._nodes:
+                raise InputError(
+                    f"{self.label}: the matrices have no node {describe(node)}. "
+                    f"{suggest(node, sorted(self._nodes))} "
+                    "The trace's 'from' and 'to' give the names that they use."
+                )
+        gbps = self._gbps.get((wanted.source, wanted.target), [0.0] * len(self._files))
+        return [None if self._is_empty[index] else tidy(gbps[index]) for index in self._order]
+
+    def _add(self, index: int, matrix: Matrix, given: float | None) -> None:
+        file = self._files[index]
+        unit = rate_unit(matrix.unit) if matrix.unit else given
+        if unit is None and matrix.demands:
+            raise InputError(
+                f"{file}: the demands have no known unit. Add 'unit: Mbps', say, to the trace."
+            )
+        if given not in (None, unit):
+            raise InputError(f"{file}: its unit, {matrix.unit}, contradicts the trace's 'unit'.")
+        self._nodes.update(matrix.nodes)
+        for pair, value in matrix.demands.items():
+            if pair not in self._gbps:
+                if (len(self._gbps) + 1) * len(self._files) > MAX_VALUES:
+                    raise InputError(
+                        f"{self.label}: pairs times matrices pass the limit of {MAX_VALUES:,}."
+                    )
+                self._gbps[pair] = array("d", [0.0]) * len(self._files)
+                self._nodes.update(pair)
+            self._gbps[pair][index] = value * (unit or 0.0)
+
+    def _stamps(self, written: list[str], reading: Reading) -> Stamps | None:
+        """The times in the files, or else in their names. Months and years are only counted."""
+        if all(written) and not all(re.fullmatch(r"\d{1,6}", text) for text in written):
+            try:
+                return read_stamps(written, reading.dates)
+            except StampError as error:
+                raise InputError(f"{self._files[error.index]}: {error}") from None
+        return _named_stamps(self._files)
+
+
+def _seconds(granularity: str | None) -> float | None:
+    try:
+        return time_unit(granularity) if granularity else None
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""What survives each failure, and how often."""

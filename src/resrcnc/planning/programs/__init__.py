@@ -1,0 +1,1 @@
+"""The static linear program, over arcs and over routes."""

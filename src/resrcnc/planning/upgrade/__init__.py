@@ -1,0 +1,1 @@
+"""The cheapest capacity to add."""

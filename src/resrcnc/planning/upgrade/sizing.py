@@ -1,0 +1,184 @@
+"""The cheapest capacities that carry a load under each of many failures: Benders's method.
+
+A failure that is not survived has prices on the resources, and any capacities that survive it are
+worth at least the load at those prices. A small program buys the least that meets all such cuts.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
+
+from resrcnc.arguments import Track
+from resrcnc.arrays import Floats, ratio
+from resrcnc.errors import SolverError
+from resrcnc.model.network import Model
+from resrcnc.planning.failures.sets import Failure
+from resrcnc.planning.failures.survival import SLACK, Survival
+from resrcnc.planning.programs.bound import TIGHT
+from resrcnc.planning.programs.route_program import Optimum
+from resrcnc.planning.upgrade.price_list import Market
+from resrcnc.solvers.growing import GrowingProgram
+
+NEARLY = 1e-8
+"""The share of the load by which a failure may fall short before the amounts are rounded."""
+GAP = 1e-4
+"""A price within this share of the lower bound counts as the least."""
+CUTS_AT_ONCE = 3
+MOST_ROUNDS, WHOLE_ROUNDS, MOST_BRANCHES, MOST_REPAIRS = 2000, 12, 200, 10_000
+
+
+class Cuts:
+    """Columns: each item's amount, then the part of it that is paid for, both in `market.unit`."""
+
+    def __init__(self, market: Market) -> None:
+        self._market, self._items = market, len(market.price)
+        same = eye_array(self._items)
+        self._matrix = csr_array(hstack([-same, same]))
+        self._lower = (market.origin - market.present) / market.unit
+        self._money = float(np.median(market.price))
+        self._cost = np.r_[np.zeros(self._items), market.price / self._money]
+        self._program = GrowingProgram(
+            self._matrix, self._cost, self._lower, np.full(self._items, np.inf), **TIGHT
+        )
+        self._waiting: dict[bytes, tuple[csr_array, float]] = {}
+
+    def add(self, worth: Floats, needed: float) -> None:
+        """Demand that `worth @ amount >= needed`."""
+        row = np.r_[worth * self._market.unit, np.zeros(self._items)]
+        cut = csr_array(row[None, :])
+        key = cut.indices.tobytes() + np.r_[cut.data, needed].round(11).tobytes()
+        self._waiting[key] = cut, needed
+
+    def cheapest(self) -> Floats:
+        self._flush()
+        values = self._program.optimum().values
+        return np.maximum(values[: self._items], 0.0) * self._market.unit
+
+    def cheapest_in_steps(self) -> tuple[Floats | None, float]:
+        """The best amounts that a short search finds, and a price that none can beat."""
+        self._flush()
+        market, is_whole = self._market, self._market.step > 0
+        size = np.r_[np.where(is_whole, market.step / market.unit, 1.0), np.ones(self._items)]
+        found = milp(
+            self._cost,
+            constraints=LinearConstraint(self._matrix @ diags_array(size), self._lower),
+            integrality=np.r_[is_whole, np.zeros(self._items)],
+            bounds=Bounds(0, np.inf),
+            options={"node_limit": MOST_BRANCHES, "mip_rel_gap": GAP / 10},
+        )
+        if found.x is None:
+            return None, 0.0
+        amount = np.where(is_whole, found.x[: self._items].round(), found.x[: self._items])
+        bound = found.mip_dual_bound * self._money * market.unit
+        return amount * size[: self._items] * market.unit, bound
+
+    def _flush(self) -> None:
+        if self._waiting:
+            rows, needed = zip(*self._waiting.values(), strict=True)
+            matrix, lower = vstack(rows, format="csr"), np.array(needed)
+            self._program.add_rows(matrix, lower)
+            self._matrix = vstack([self._matrix, matrix], format="csr")
+            self._lower = np.r_[self._lower, lower]
+            self._waiting.clear()
+
+
+class Sizing:
+    """`model` is that of `market.opened()`."""
+
+    def __init__(
+        self, model: Model, market: Market, failures: Sequence[Failure], load: float, track: Track
+    ) -> None:
+        self._model, self._market, self._load, self._track = model, market, load, track
+        self._failures, self._survival, self._cuts = failures, Survival(model), Cuts(market)
+        self._touched = {d: d.resources(model) for d in {d for f in failures for d in f.damages}}
+        self._rounds = count(1)
+
+    def solve(self) -> tuple[Floats, float]:
+        """The amounts to buy, and a price that no amounts can beat."""
+        market, exact = self._market, self._relaxed()
+        best, bound = self._repaired(exact), market.cost(exact)
+        tried = set()
+        for _ in range(WHOLE_ROUNDS if market.step.any() else 0):
+            if market.cost(best) <= bound * (1 + GAP):
+                break
+            amount, least = self._cuts.cheapest_in_steps()
+            bound = max(bound, least)
+            if amount is None or amount.tobytes() in tried:
+                break
+            tried.add(amount.tobytes())
+            best = min(best, self._repaired(amount), key=market.cost)
+        return best, min(bound, market.cost(best))
+
+    def _relaxed(self) -> Floats:
+        """Only the failures that fell short are tried again, until all of those pass."""
+        amount, suspects = np.zeros(len(self._market.price)), self._failures
+        for _ in range(MOST_ROUNDS):
+            capacity = self._market.capacity(amount)
+            short = [each for each in self._round(capacity, suspects) if self._cut(each, capacity)]
+            if short:
+                amount, suspects = self._cuts.cheapest(), short
+            elif len(suspects) == len(self._failures):
+                return amount
+            else:
+                suspects = self._failures
+        raise SolverError(f"The upgrade was not settled in {MOST_ROUNDS:,} rounds.")
+
+    def _round(self, capacity: Floats, failures: Sequence[Failure]) -> Iterator[Failure]:
+        self._survival.rebase(capacity)
+        yield from self._track(failures, f"Sizing, round {next(self._rounds)}")
+
+    def _cut(self, failure: Failure, capacity: Floats) -> bool:
+        """Whether the failure falls short. Widening each bottleneck in turn shows the next."""
+        share, load = self._share(failure), self._load * failure.load
+        left = capacity * share
+        for found in range(CUTS_AT_ONCE):
+            limit = self._survival.state(left, share > 0).limit
+            if limit.value >= load * (1 - NEARLY):
+                return found > 0
+            self._add_cut(limit, share, load)
+            is_tight = limit.prices > 0
+            left = left + is_tight * (load - limit.value) / limit.prices.sum()
+        return True
+
+    def _repaired(self, amount: Floats) -> Floats:
+        """Round up, then buy more wherever the capacities that packets can use fall short."""
+        market, model = self._market, self._model
+        amount = market.round_up(amount)
+
+        def usable(capacity: Floats) -> Floats:
+            return model.resources.usable(capacity, model.scenario.whole_packets)
+
+        for failure in self._round(usable(market.capacity(amount)), self._failures):
+            share, load = self._share(failure), self._load * failure.load
+            for _ in range(MOST_REPAIRS):
+                left = usable(share * usable(market.capacity(amount)))
+                limit = self._survival.state(left, share > 0).limit
+                if limit.value >= load * (1 - SLACK / 2):
+                    break
+                worth = self._add_cut(limit, share, load)
+                missing = ratio(np.array(1 - limit.value / load), worth, np.inf)
+                more = np.maximum(missing, np.maximum(market.step, amount * 1e-9))
+                item = np.argmin(more * market.price)
+                amount[item] += more[item]
+                amount = market.round_up(amount)
+            else:
+                raise SolverError(f"No upgrade was found for the failure of {failure.name}.")
+        return amount
+
+    def _add_cut(self, limit: Optimum, share: Floats, load: float) -> Floats:
+        """Return the share of the load that one unit of each item is worth."""
+        worth = self._market.by_item(limit.prices * share) / load
+        if not worth.any():
+            raise SolverError("HiGHS found a limit on the load, but no price on any capacity.")
+        self._cuts.add(worth, 1 - float(worth @ self._market.origin))
+        return worth
+
+    def _share(self, failure: Failure) -> Floats:
+        """By resource: the share of its capacity that works."""
+        share = (self._model.resources.capacity > 0).astype(float)
+        for damage in failure.damages:
+            np.minimum.at(share, self._touched[damage], damage.remaining)
+        return share

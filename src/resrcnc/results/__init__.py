@@ -1,0 +1,1 @@
+"""What trials add up to: statistics, verdicts, series and their files."""

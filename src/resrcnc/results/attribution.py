@@ -1,0 +1,190 @@
+"""Why a run missed a target: could a better controller meet it, or does the network lack room?"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
+from resrcnc.errors import SolverError
+from resrcnc.model.build import build_model
+from resrcnc.model.network import Model
+from resrcnc.planning.hindsight import HindsightProgram, Stretch, lead_in, longest_stretch
+from resrcnc.results.hindsight import advise, name_bottlenecks
+from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.verdict import RELIABILITY, WHOLE_RUN, Check, Verdict, allowed_share
+from resrcnc.scenario import Scenario
+from resrcnc.simulation.record import Fates, time_grid
+from resrcnc.simulation.stretch import draw_stretch
+from resrcnc.terminal import amount
+
+NETWORK, CONTROLLER, DETECTION = "network", "controller", "detection"
+UNDECIDED, NOT_JUDGED = "undecided", "not judged"
+USUAL_FLOWS, MOST_FLOWS = 15_000, 100_000
+"""The size of the program: as a rule, and where its stretch would otherwise be too short."""
+FEWEST_LIFETIMES = 4
+"""In a shorter stretch, leaving out the packets on either side would free too much room."""
+MOST_TRIALS = 20
+"""So many trials with misses are searched for the worst stretch."""
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """docs/hindsight.md defines the causes. The figures are None if no stretch was solved."""
+
+    cause: str
+    reason: str
+    """In sentences, for the user."""
+    trial: int | None = None
+    start: int | None = None
+    end: int | None = None
+    missed: float | None = None
+    fewest_missed: float | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Worst(NamedTuple):
+    """The stretch of a trial that holds the most misses."""
+
+    weight: float
+    trial: int
+    bins: slice
+
+
+def attribute(
+    scenario: Scenario,
+    seed: int,
+    phases: Sequence[PhaseResult],
+    verdict: Verdict,
+    trials: Iterable[tuple[int, Fates | None]],
+) -> Attribution | None:
+    """None unless the verdict finds a reliability target missed. `trials` has their numbers."""
+    kinds = (RELIABILITY, WHOLE_RUN)
+    failed = [each for each in verdict.checks if each.requirement in kinds and each.met is False]
+    if not failed:
+        return None
+    if reason := _past_static_limit(phases, failed):
+        return Attribution(NETWORK, reason)
+    if verdict.warm_up is None:
+        return _not_judged("the stored trials did not count misses by deadline")
+    model = build_model(scenario)
+    edges = time_grid(model).edges
+    judged = _judged_bins(model, edges, phases, failed, verdict.warm_up)
+    first = int(judged.any(axis=1).argmax())
+    bins = min(stretch_bins(model, edges), len(judged) - first)
+    if not bins:
+        return _not_judged("the program is too large to solve in passing. Try resrcnc hindsight")
+    whole_run = {each.commodity: each for each in verdict.checks if each.requirement == WHOLE_RUN}
+    in_order = (whole_run[name] for name in model.commodity_names)
+    allowance = np.array([allowed_share(each.required) * (each.due or 0) for each in in_order])
+    weights = judged / np.maximum(allowance, 1)
+    with_misses = ((n, fates) for n, fates in trials if fates and (fates.missed * weights).any())
+    found = (
+        (worst_stretch(number, (fates.missed * weights).sum(axis=1), bins, first), fates)
+        for number, fates in islice(with_misses, MOST_TRIALS)
+    )
+    worst, fates = max(found, key=lambda pair: pair[0].weight)
+    start, end = int(edges[worst.bins.start]), int(edges[worst.bins.stop])
+    stretch = draw_stretch(model, seed, worst.trial, start, end)
+    program = HindsightProgram(model, stretch)
+    if not np.allclose(program.due, fates.due[worst.bins].sum(axis=0), rtol=1e-9):
+        return _not_judged("the seed no longer draws the arrivals that these trials had")
+    # Misses in the warm-up count only against a target of 100%.
+    warming_up = fates.due[worst.bins.start : edges.searchsorted(verdict.warm_up)].sum(axis=0)
+    allowance += warming_up * (model.reliability < 1)
+    try:
+        fewest = program.least_excess(np.zeros_like(allowance)).packets
+        cause, finding = _weigh(model, stretch, program, fewest, allowance)
+    except SolverError as error:
+        return _not_judged(str(error).rstrip("."))
+    missed = float(fates.missed[worst.bins].sum())
+    least = f"no controller could miss fewer than {amount(fewest)}"
+    reason = (
+        f"The worst stretch is slots {start:,} to {end:,} of trial {worst.trial}, with "
+        f"{amount(missed)} of {amount(program.due.sum())} packets missed; "
+        f"{least if fewest else 'with hindsight, none is'}. {finding}"
+    )
+    return Attribution(cause, reason, worst.trial, start, end, missed, fewest)
+
+
+def stretch_bins(model: Model, edges: Integers) -> int:
+    """How many bins make a stretch that is quick to solve; 0 if none is both quick and telling."""
+    width, bins = int(np.diff(edges).max()), len(edges) - 1
+    fewest = -(-FEWEST_LIFETIMES * (lead_in(model) + 1) // width)
+    chosen = min(max(longest_stretch(model, USUAL_FLOWS) // width, fewest), bins)
+    return chosen if chosen * width <= longest_stretch(model, MOST_FLOWS) else 0
+
+
+def worst_stretch(trial: int, misses: Floats, bins: int, earliest: int = 0) -> Worst:
+    """`misses` is by bin. Those in the middle weigh most, so that a stretch centres on them."""
+    weights = np.convolve(misses[earliest:], 1 + np.bartlett(bins), "valid")
+    first = earliest + int(weights.argmax())
+    return Worst(float(weights.max()), trial, slice(first, first + bins))
+
+
+def _past_static_limit(phases: Sequence[PhaseResult], failed: Sequence[Check]) -> str | None:
+    for check in (each for each in failed if each.requirement == RELIABILITY):
+        plan, where = phases[check.phase].plan, f"in phase {check.phase + 1}"
+        if check.commodity in plan.lost_commodities:
+            return f"The network needs another route: {where}, {check.commodity} is cut off."
+        if not plan.admitted and plan.load > plan.max_load_of_rest * (1 + 1e-9):
+            return (
+                f"The network needs more room: {where}, the load of {plan.load:g} is past the "
+                f"limit of {plan.max_load_of_rest:.6g} that no controller beats in the long run."
+            )
+    return None
+
+
+def _judged_bins(
+    model: Model,
+    edges: Integers,
+    phases: Sequence[PhaseResult],
+    failed: Sequence[Check],
+    warm_up: int,
+) -> Floats:
+    """1 where misses count toward a check that failed. Axes: bin, commodity."""
+    judged = np.zeros((len(edges) - 1, len(model.commodity_names)))
+    for check in failed:
+        plan = phases[check.phase].plan
+        span = [(plan.start + plan.end) // 2, plan.end]
+        if check.requirement == WHOLE_RUN:
+            span = [warm_up if check.required < 1 else 0, edges[-1]]
+        judged[slice(*edges.searchsorted(span)), model.commodity_names.index(check.commodity)] = 1
+    return judged
+
+
+def _weigh(
+    model: Model, stretch: Stretch, program: HindsightProgram, fewest: float, allowance: Floats
+) -> tuple[str, str]:
+    """The cause and its sentences. `allowance` is the whole run's, in packets by commodity."""
+    if fewest and (over := program.least_excess((1 - model.reliability) * program.due)).packets:
+        short = advise(name_bottlenecks(model, over))
+        if program.least_excess(allowance).packets:
+            proof = (
+                "The network needs more room: what no controller could avoid there is more than "
+                "the targets allow in the whole run."
+            )
+            return NETWORK, " ".join([proof, *short])
+        doubt = (
+            "No controller could meet the targets in that stretch, but the whole run allows more "
+            "misses than that, so whether a better one could meet them is undecided."
+        )
+        return UNDECIDED, " ".join([doubt, *short, "plan --bursts finds a load that is carried."])
+    if stretch.has_undetected_failure:
+        return DETECTION, (
+            "The network has room there, but hindsight avoids a failure that the controller had "
+            "not yet been told of: it may take quicker detection, not a better controller."
+        )
+    foreseen = "arrivals and failures" if stretch.has_new_failure else "arrivals"
+    return CONTROLLER, (
+        "The network has room there for every target, so a better controller may meet them, "
+        f"though none knows the {foreseen} in advance as hindsight does."
+    )
+
+
+def _not_judged(why: str) -> Attribution:
+    return Attribution(NOT_JUDGED, f"Whether any controller could do better is not judged: {why}.")

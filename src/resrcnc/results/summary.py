@@ -1,0 +1,190 @@
+"""Results as tables that fit 80 columns."""
+
+from collections.abc import Callable, Iterator, Sequence
+from math import inf
+from typing import TYPE_CHECKING
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.statistics import Interval
+from resrcnc.results.verdict import RESILIENCE
+from resrcnc.terminal import (
+    amount,
+    count,
+    describe_down,
+    describe_load,
+    number,
+    share,
+    table,
+)
+from resrcnc.trials.measures import Measure
+
+if TYPE_CHECKING:
+    from resrcnc.results.results import Results, Run
+
+MOST_COMMODITIES = 12
+"""With more, only those furthest below their targets are listed."""
+PHASES_ACROSS = 4
+
+
+def summarise(results: "Results") -> RenderableType:
+    parts: list[RenderableType] = []
+    for run in results.runs:
+        scenario = run.configuration.scenario
+        title = (
+            f"{run.configuration.label} on {scenario.name}: {count(run.trials, 'trial')} of "
+            f"{count(scenario.slots, 'slot')}, seed {results.study.seed}"
+        )
+        title += " (older measure)" * (run.measure is Measure.DELIVERY)
+        parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
+        parts += [*_commodities(run), *_shedding(run), *_intervals(run), *_accounts(run), ""]
+        parts += [*map(Text, run.sentences()), ""]
+    return Group(*parts[:-1])
+
+
+def _phases(run: "Run") -> RenderableType:
+    headers = (
+        "Phase",
+        "Slots",
+        "Load",
+        "Settled\ncost",
+        "Least\ncost",
+        "Above\nleast",
+        "Lowest\nreliability",
+        "Recovery\nslots",
+    )
+    rows = [
+        (
+            str(index),
+            f"{phase.plan.start}-{phase.plan.end}",
+            describe_load(phase.plan),
+            number(phase.settled_cost),
+            number(phase.plan.least_cost),
+            number(_excess(phase), "+.1%"),
+            share(phase.lowest_reliability),
+            _recovery(phase),
+        )
+        for index, phase in enumerate(run.phases, 1)
+    ]
+    return table(headers, rows, texts=2)
+
+
+def _excess(phase: PhaseResult) -> float | None:
+    return phase.settled_cost / phase.plan.least_cost - 1 if phase.plan.least_cost else None
+
+
+def _recovery(phase: PhaseResult) -> str:
+    if phase.recovery_slots is None and phase.lowest_reliability is not None:
+        return "never"
+    return number(phase.recovery_slots, "d")
+
+
+def _outages(run: "Run") -> Iterator[Text]:
+    for index, phase in enumerate(run.phases, 1):
+        if down := describe_down(phase.plan):
+            yield Text(f"Down in phase {index}: {down}")
+
+
+def _commodities(run: "Run") -> Iterator[RenderableType]:
+    targets = {each.name: each.reliability for each in run.configuration.scenario.commodities}
+    margins = dict.fromkeys(targets, inf)
+    for check in run.verdict.checks:
+        if check.requirement != RESILIENCE:
+            margins[check.commodity] = min(margins[check.commodity], check.margin)
+    names: Sequence[str] = list(targets)
+    if len(names) > MOST_COMMODITIES:
+        names = sorted(names, key=margins.__getitem__)[:MOST_COMMODITIES]
+    for first in range(0, len(run.phases), PHASES_ACROSS):
+        phases = run.phases[first : first + PHASES_ACROSS]
+        headers = [f"Phase {first + index + 1}" for index in range(len(phases))]
+        rows = [
+            [name, share(targets[name], ".6g")]
+            + [share(phase.settled_reliability[name]) for phase in phases]
+            for name in names
+        ]
+        yield table(["Settled reliability", "Target", *headers], rows)
+        yield ""
+    yield from _fates(run, names)
+    if len(names) < len(targets):
+        yield Text(
+            f"These {len(names)} of {len(targets)} commodities do worst against their targets. "
+            "The JSON has all."
+        )
+
+
+def _fates(run: "Run", names: Sequence[str]) -> Iterator[RenderableType]:
+    rows = [
+        (
+            *(name if index == 1 else "", str(index), amount(fate.due), amount(fate.missed)),
+            *(number(fate.missed_share, ".3g"), number(fate.missed_upper, ".3g")),
+            f"{fate.longest_gap:,}",
+            "<=" * (not fate.delay_is_exact and bool(fate.delay["max"]))
+            + number(fate.delay["max"]),
+        )
+        for name in names
+        for index, fate in enumerate((each.fates[name] for each in run.phases if each.fates), 1)
+    ]
+    if rows:
+        headers = ("Fates", "Phase", "Due", "Missed", "Missed\nshare", "95%\nbound")
+        yield table((*headers, "Longest\ngap", "Longest\ndelay"), rows)
+        yield ""
+
+
+def _shedding(run: "Run") -> Iterator[RenderableType]:
+    for index, phase in enumerate(run.phases, 1):
+        if not phase.plan.admitted:
+            continue
+        worst = sorted(phase.shedding, key=lambda name: -(phase.shedding[name].shed or 0))
+        rows = [
+            (name, each, phase.settled_reliability[name])
+            for name, each in phase.shedding.items()
+            if name in worst[:MOST_COMMODITIES]
+        ]
+        rows.append((f"all {len(worst):,}", phase.total_shedding, phase.total_reliability.value))
+        title = f"Phase {index}, load auto,\nmargin {phase.plan.admitted.margin * 100:g}%"
+        yield table(
+            (title, "Shed", "On time, of\nadmitted", "On time, of\noffered"),
+            [
+                (name, *map(share, (each.shed, reliability, each.on_time)))
+                for name, each, reliability in rows[: len(rows) - (len(worst) == 1)]
+            ],
+        )
+        yield ""
+
+
+def _intervals(run: "Run") -> Iterator[RenderableType]:
+    if run.trials > 1:
+        headers = ("95% intervals", "Settled cost", "Total reliability", "Timely Gbps")
+        rows = [
+            (
+                f"Phase {index}",
+                _limits(phase.settled_cost_interval, ".6g"),
+                _limits(phase.total_reliability, ".4f", share),
+                _limits(phase.settled_throughput, ".5g"),
+            )
+            for index, phase in enumerate(run.phases, 1)
+        ]
+        yield table(headers, rows)
+        yield ""
+
+
+def _limits(interval: Interval, style: str, show: Callable[[float, str], str] = number) -> str:
+    return " to ".join(show(limit, style) for limit in interval.to_json() or ()) or "-"
+
+
+def _accounts(run: "Run") -> Iterator[Text]:
+    def total(*fates: str) -> float:
+        return sum(counts[fate] for counts in run.packets.values() for fate in fates)
+
+    sheds = run.configuration.scenario.sheds
+    if arrived := total("arrived", *["shed"] * sheds):
+        parts = {"on time": ["delivered"], **({"shed": ["shed"]} if sheds else {})}
+        parts |= {"expired": ["expired"], "lost in outages": ["lost_in_node", "lost_on_link"]}
+        parts["queued"] = ["queued"]
+        counts = {name: round(total(*fates), 6) for name, fates in parts.items()}
+        listed = ", ".join(f"{amount(packets)} {name}" for name, packets in counts.items())
+        yield Text(f"Packets: {amount(arrived)} in all, {listed}")
+    if run.counters:
+        yield Text("Counters: " + ", ".join(f"{k} {n:,}" for k, n in run.counters.items()))

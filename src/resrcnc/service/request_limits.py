@@ -1,0 +1,89 @@
+"""What a request must pass before its body is read: the token, and the size."""
+
+import hashlib
+import hmac
+import ipaddress
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from fastapi import HTTPException, Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from resrcnc.errors import InputError
+from resrcnc.formats.text.decoding import read_text
+
+TOKEN_VARIABLE = "RESRCNC_TOKEN"
+
+
+def read_token(file: Path | None) -> str | None:
+    """From the file if one is named, or else from the environment."""
+    token = (read_text(file, 100_000) if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
+    if (file or token) and not re.fullmatch(r"[!-~]+", token):
+        raise InputError(
+            f"{file or TOKEN_VARIABLE}: a token is one word of ASCII letters, digits and signs."
+        )
+    return token or None
+
+
+def require_token_beyond_loopback(host: str, token: str | None) -> None:
+    """No name but `localhost` is trusted to mean this machine."""
+    try:
+        loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        loopback = host.lower() == "localhost"
+    if not (loopback or token):
+        raise InputError(
+            f"Other machines may reach {host!r}, so it needs a bearer token. "
+            f"Put one in {TOKEN_VARIABLE}, or name its file with --token-file."
+        )
+
+
+class Guard:
+    """ASGI middleware. `refuse` makes the response for a status and a cause."""
+
+    def __init__(
+        self,
+        app: ASGIApp,
+        token: str | None,
+        most_bytes: int,
+        refuse: Callable[[int, str], Response],
+    ) -> None:
+        self._app, self._most_bytes, self._refuse = app, most_bytes, refuse
+        # Digests have one length, so the time of a comparison does not even tell the token's.
+        self._digest = hashlib.sha256(token.encode()).digest() if token else None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._check(scope) if scope["type"] == "http" else None
+        await (refusal or self._app)(scope, receive, send)
+
+    def _check(self, scope: Scope) -> Response | None:
+        headers = dict(scope["headers"])
+        if self._digest is None:
+            if b"origin" in headers:
+                return self._refuse(403, "A web page may call only a server that has a token.")
+        elif scope["path"] != "/healthz":
+            scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+            matches = hmac.compare_digest(hashlib.sha256(given.strip()).digest(), self._digest)
+            if not matches or scheme.lower() != b"bearer":
+                refusal = self._refuse(401, "Send the header 'Authorization: Bearer TOKEN'.")
+                refusal.headers["WWW-Authenticate"] = "Bearer"
+                return refusal
+        if int(headers.get(b"content-length", 0)) > self._most_bytes:
+            return self._refuse(413, _too_large(self._most_bytes))
+        return None
+
+
+async def read_body(request: Request, most_bytes: int) -> bytes:
+    """A body that states no length is read only as far as the limit."""
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most_bytes:
+            raise HTTPException(413, _too_large(most_bytes))
+    return bytes(body)
+
+
+def _too_large(most_bytes: int) -> str:
+    return f"The body is larger than the limit of {most_bytes} bytes, which --max-body sets."

@@ -1,0 +1,1 @@
+"""A compiled simplex method that starts from its last basis."""

@@ -1,1 +1,0 @@
-"""Check a controller, and rank it against others."""

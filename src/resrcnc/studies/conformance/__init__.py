@@ -1,0 +1,1 @@
+"""Check a user's controller against the interface."""

@@ -1,0 +1,1 @@
+"""Controllers compared over several scenarios."""

@@ -1,0 +1,1 @@
+"""The reliability region: the largest load that a controller carries."""

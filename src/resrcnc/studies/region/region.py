@@ -1,0 +1,240 @@
+"""The reliability region: its searches over load, and the file that keeps them."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from math import inf, isinf
+from pathlib import Path
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from resrcnc.errors import InputError, newer_format
+from resrcnc.model.damage import Damage
+from resrcnc.planning.plan import Admitted, PhasePlan
+from resrcnc.scenario import Scenario, load_scenario
+from resrcnc.terminal import as_text, count, describe_down, number, table
+from resrcnc.trials.measures import FIRST_RELEASE, OLDER_MEASURE
+from resrcnc.version import __version__
+
+REGION_FILE = "region.json"
+FORMAT, FORMAT_VERSION = "resrcnc-region", 2
+
+
+@dataclass(frozen=True)
+class Step:
+    """One load that was simulated."""
+
+    load: float
+    margin: float | None
+    """The least settled reliability - target + tolerance, or the share by which a gap is too long
+    for its survival time, below 0. None if no packet was due."""
+    commodity: str | None
+    """The one with that margin."""
+    made_by: str = __version__
+    """The release that simulated and judged it."""
+
+    @property
+    def met(self) -> bool:
+        return self.margin is not None and self.margin >= 0
+
+
+@dataclass
+class Search:
+    """For one controller in one phase. The commodities that the phase cuts off are left out."""
+
+    controller: str
+    options: dict[str, Any]
+    phase: int
+    plan: PhasePlan
+    steps: list[Step] = field(default_factory=list)
+    finished: bool = False
+
+    @property
+    def largest_load(self) -> float | None:
+        """0 if no load met the targets. None if there is no limit, or the search is unfinished."""
+        if not self.finished or isinf(self.plan.max_load):
+            return None
+        return max((step.load for step in self.steps if step.met), default=0.0)
+
+    @property
+    def failing_load(self) -> float | None:
+        """The least load that failed; None if none did."""
+        return min((step.load for step in self.steps if not step.met), default=None)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "controller": self.controller,
+            "options": self.options,
+            "phase": self.phase,
+            **self.plan.to_json(),
+            "largest_load": self.largest_load,
+            "failing_load": self.failing_load,
+            "finished": self.finished,
+            "steps": [asdict(step) for step in self.steps],
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Search":
+        limits: dict[str, Any] = {
+            name: inf if stored[name] is None else float(stored[name])
+            for name in ("max_load", "max_load_of_rest")
+        }
+        plan = PhasePlan(
+            **{name: stored[name] for name in ("start", "end", "load", "least_cost")},
+            **limits,
+            down_nodes=tuple(stored["down"]["nodes"]),
+            down_links=tuple(map(tuple, stored["down"]["links"])),
+            lost_commodities=tuple(stored["lost_commodities"]),
+            degraded=tuple(
+                Damage(tuple(each["nodes"]), tuple(map(tuple, each["links"])), each["remaining"])
+                for each in stored["degraded"]
+            ),
+            admitted=Admitted.from_json(stored["admitted"]) if "admitted" in stored else None,
+        )
+        steps = [
+            Step(
+                float(each["load"]),
+                each["margin"] and float(each["margin"]),
+                each["commodity"],
+                each.get("made_by", FIRST_RELEASE),
+            )
+            for each in stored["steps"]
+        ]
+        return cls(
+            stored["controller"],
+            stored["options"],
+            int(stored["phase"]),
+            plan,
+            steps,
+            stored["finished"],
+        )
+
+
+@dataclass(repr=False)
+class Region:
+    """The largest load that each controller carries in each phase. Print it for a table."""
+
+    scenario: Scenario
+    trials: int
+    seed: int
+    resolution: float
+    """The distance between the loads that may be tried, as a share of the phase's limit."""
+    tolerance: float | None
+    """How far a reliability may fall short. None stands for the verdict's tolerance."""
+    searches: tuple[Search, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def finished(self) -> bool:
+        return all(search.finished for search in self.searches)
+
+    @property
+    def release_note(self) -> str | None:
+        """What a reader must know if some loads were judged by another release."""
+        made_by = sorted({step.made_by for search in self.searches for step in search.steps})
+        if set(made_by) <= {__version__}:
+            return None
+        several = f"{'two' if len(made_by) == 2 else len(made_by)} versions, " * (len(made_by) > 1)
+        older = f" Those of {FIRST_RELEASE} were judged by {OLDER_MEASURE}."
+        older *= FIRST_RELEASE in made_by
+        names = " and ".join(made_by)
+        return f"The loads tried come from {several}resrcnc {names}.{older}"
+
+    @property
+    def method(self) -> str:
+        from resrcnc.results.verdict import tolerance
+
+        allowed = sorted(tolerance(each.reliability) for each in self.scenario.commodities)
+        if self.tolerance is not None:
+            allowed = [self.tolerance]
+        span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (allowed[0], allowed[-1])))
+        has_limit = any(each.survival_time is not None for each in self.scenario.commodities)
+        gaps = ", and no gap in the phase passes a survival time" * has_limit
+        return (
+            "A load is carried if every commodity's reliability over the second half of the "
+            f"phase, in {count(self.trials, 'trial')}, reaches its target less a tolerance of "
+            f"{span}{gaps}. The search's resolution is {100 * self.resolution:g}% of the LP's "
+            "limit, which has no tolerance and so can be passed slightly."
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `resrcnc region --json` prints, and `region.json` holds."""
+        return {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            **{name: getattr(self, name) for name in ("trials", "seed", "resolution", "tolerance")},
+            "method": self.method,
+            "searches": [search.to_json() for search in self.searches],
+            "warnings": list(self.warnings),
+            "scenario": self.scenario.to_document(),
+        }
+
+    def table(self) -> tuple[list[str], list[list[Any]]]:
+        """Headers and rows, with a row for each search."""
+        headers = ["phase", "start", "end", "down", "lost_commodities", "controller"]
+        rows = [
+            [
+                *(each.phase + 1, each.plan.start, each.plan.end, describe_down(each.plan)),
+                *(", ".join(each.plan.lost_commodities), each.controller),
+                *(each.largest_load, each.failing_load, each.plan.max_load_of_rest),
+            ]
+            for each in self.searches
+        ]
+        return [*headers, "largest_load", "failing_load", "lp_limit"], rows
+
+    def __rich__(self) -> RenderableType:
+        title = f"Reliability region of {self.scenario.name}, seed {self.seed}"
+        headers = ("Phase", "Down", "Controller", "Largest\nload", "Fails\nat", "LP's\nlimit")
+        rows = table((*headers, "Share\nof limit"), map(_row, self.searches), texts=3)
+        notes = dict.fromkeys(
+            f"Phase {each.phase + 1} cuts off {', '.join(each.plan.lost_commodities)} at any "
+            "load. Its figures are for the other commodities."
+            for each in self.searches
+            if each.plan.lost_commodities
+        )
+        return Group(Text(title, style="bold"), "", rows, "", *map(Text, [*notes, self.method]))
+
+    def __str__(self) -> str:
+        return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
+
+    __repr__ = __str__
+
+
+def load_region(folder: str | Path) -> Region | None:
+    """Read the region that is kept in a folder, if there is one."""
+    path = Path(folder).expanduser() / REGION_FILE
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] != FORMAT:
+            raise ValueError("it is another program's file")
+        if stored["version"] <= FORMAT_VERSION:
+            region = Region(
+                load_scenario(dict(stored["scenario"])),
+                **{name: stored[name] for name in ("trials", "seed", "resolution", "tolerance")},
+                searches=tuple(map(Search.from_json, stored["searches"])),
+                warnings=tuple(stored["warnings"]),
+            )
+            if (note := region.release_note) and note not in region.warnings:
+                region.warnings += (note,)
+            return region
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged, or describes no region ({error}). Move it away to search again."
+        ) from None
+    raise newer_format(path, stored["version"], FORMAT_VERSION)
+
+
+def _row(search: Search) -> list[str]:
+    limit, largest = search.plan.max_load_of_rest, search.largest_load
+    return [
+        str(search.phase + 1),
+        describe_down(search.plan) or "-",
+        search.controller,
+        number(largest, ".4g"),
+        number(search.failing_load, ".4g"),
+        "no limit" if isinf(limit) else number(limit, ".4g"),
+        number(largest / limit if largest is not None and limit else None, ".1%"),
+    ]

@@ -1,0 +1,191 @@
+"""Search over load, in simulation, for the edge of the reliability region."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from math import inf
+from numbers import Real
+from typing import Any
+
+from resrcnc.control.registry import ControllerChoice
+from resrcnc.errors import InputError
+from resrcnc.planning.plan import PhasePlan
+from resrcnc.results import verdict
+from resrcnc.results.results import Run
+from resrcnc.scenario import Outage, Scenario
+from resrcnc.studies.region.region import REGION_FILE, Region, Search, Step, load_region
+from resrcnc.studies.running import run_study
+from resrcnc.trials.executors import Executor
+from resrcnc.trials.progress import Progress
+from resrcnc.trials.store import Folder, Spool, first_difference, json_bytes
+from resrcnc.trials.study import Configuration, Study
+
+FIRST_STRIDE = 0.04
+"""The first step away from the LP's limit, as a share of it. Each later one is twice as long."""
+FURTHEST = 2.0
+"""No load is tried above so many times the limit."""
+
+
+def new_region(study: Study, resolution: float, tolerance: float | None) -> Region:
+    """A search, not yet begun, for each phase and controller of a study of one scenario."""
+    scenario = study.configurations[0].scenario
+    plan = study.plans[scenario]
+    searches = tuple(
+        Search(each.controller, dict(each.options), index, phase)
+        for index, phase in enumerate(plan.phases)
+        for each in study.configurations
+    )
+    return Region(
+        scenario,
+        study.trials,
+        study.seed,
+        _within("resolution", resolution, 1e-4, 0.5),
+        None if tolerance is None else _within("tolerance", tolerance, 0, 0.5),
+        searches,
+        plan.warnings,
+    )
+
+
+def search_region(
+    region: Region,
+    choices: Sequence[ControllerChoice],
+    executor: Executor,
+    progress: Progress,
+    save: Callable[[], None] = lambda: None,
+) -> None:
+    """Finish the searches. They move in step, so that each round can fill many cores."""
+    by_label = {choice.label: choice for choice in choices}
+    plans = list({search.phase: search.plan for search in region.searches}.values())
+    while True:
+        tries = []
+        for search in region.searches:
+            load = next_load(search.steps, search.plan.max_load_of_rest, region.resolution)
+            search.finished = load is None
+            if load is not None:
+                tries.append((search, load))
+        if not tries:
+            for text in filter(None, [*map(_doubt, region.searches), region.release_note]):
+                region.warnings += (text,)
+                progress.warn(text)
+            save()
+            return
+        save()
+        configurations = [
+            Configuration.of(
+                ending_at_load(region.scenario, plans[: search.phase + 1], load),
+                by_label[search.controller],
+                variant={"phase": search.phase + 1, "load": load},
+            )
+            for search, load in tries
+        ]
+        study = Study(configurations, trials=region.trials, seed=region.seed)
+        runs = run_study(study, Spool(), executor, progress).runs
+        for (search, load), run in zip(tries, runs, strict=True):
+            search.steps.append(step := judge_load(run, search.plan, load, region.tolerance))
+            outcome = "is carried" if step.met else "fails"
+            progress.note(f"{search.controller}, phase {search.phase + 1}: {load:.4g} {outcome}.")
+
+
+def next_load(steps: Sequence[Step], limit: float, resolution: float) -> float | None:
+    """Stride from the limit until the outcome changes, and then bisect. None when done.
+
+    It starts at the top because a controller can also miss its targets under a very light load,
+    at which its virtual queues take long to fill.
+    """
+    if not 0 < limit < inf:
+        return None
+    unit = limit * resolution
+    met = max((round(step.load / unit) for step in steps if step.met), default=0)
+    failed = min((round(step.load / unit) for step in steps if not step.met), default=0)
+    stride = max(round(FIRST_STRIDE / resolution), 1) << max(len(steps) - 1, 0)
+    if not steps:
+        mark = round(1 / resolution)
+    elif not failed:
+        mark = min(met + stride, round(FURTHEST / resolution))
+    elif not met:
+        mark = failed - stride if stride < failed else failed // 2
+    else:
+        mark = (met + failed) // 2
+    return None if mark == met else float(f"{mark * unit:.8g}")
+
+
+@contextmanager
+def keeping(region: Region, folder: Folder) -> Iterator[Callable[[], None]]:
+    """Be the folder's only writer, take over the steps that it holds, and yield what saves."""
+
+    def save() -> None:
+        with folder.replacing(REGION_FILE) as file:
+            file.write(json_bytes(region.to_json()))
+
+    with folder.locked():
+        folder.refuse_other_network([region.scenario])
+        saved = load_region(folder.path)
+        if saved and any(search.steps for search in saved.searches):
+            if difference := first_difference(_identity(saved), _identity(region)):
+                raise InputError(
+                    f"{folder.path} holds another region: its {difference}. Choose another folder."
+                )
+            for search, earlier in zip(region.searches, saved.searches, strict=True):
+                search.steps = earlier.steps
+        yield save
+
+
+def _doubt(search: Search) -> str | None:
+    """Past a real edge, less load brings a commodity nearer to its target."""
+    failed = [step for step in search.steps if step.margin is not None and not step.met]
+    if len(failed) < 2 or min(step.load for step in failed) > search.plan.max_load_of_rest / 2:
+        return None
+    nearest = max(failed, key=lambda step: step.margin or 0)
+    if nearest.load == search.failing_load:
+        return None
+    return (
+        f"In phase {search.phase + 1}, {search.controller} misses its targets at light loads too, "
+        f"and by more than at {nearest.load:.4g}. The phase may be too short for it to settle in, "
+        "or the tolerance too small for so few trials."
+    )
+
+
+def _identity(region: Region) -> dict[str, Any]:
+    stored = region.to_json()
+    first = [search for search in region.searches if search.phase == 0]
+    return {name: stored[name] for name in ("scenario", "trials", "seed", "resolution")} | {
+        "tolerance": region.tolerance,
+        "controllers": ", ".join(search.controller for search in first),
+        "options": [search.options for search in first],
+        "phases": len(region.searches) // max(len(first), 1),
+    }
+
+
+def ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float) -> Scenario:
+    """Stop after the last of these phases, and change its load alone. All of that is let in."""
+    loads = [*(phase.load for phase in phases[:-1]), load]
+    # The lowest load holds, so the failures get the highest, and each phase an outage for its own.
+    failures = [
+        replace(o, load=max(loads), margin=None) for o in scenario.outages if o.at < phases[-1].end
+    ]
+    levels = [Outage(p.start, p.end, load=each) for p, each in zip(phases, loads, strict=True)]
+    levels += [Outage(p.start, p.end, margin=p.admitted.margin) for p in phases[:-1] if p.admitted]
+    return replace(scenario, slots=phases[-1].end, outages=(*failures, *levels))
+
+
+def judge_load(run: Run, plan: PhasePlan, load: float, tolerance: float | None) -> Step:
+    """By the run's last phase, and the commodities that it does not cut off."""
+    margins, phase = {}, run.phases[-1]
+    for each in run.configuration.scenario.commodities:
+        share = phase.settled_reliability[each.name]
+        if share is not None and each.name not in plan.lost_commodities:
+            margin = verdict.allowed_share(each.reliability, tolerance) - (1 - share)
+            gap = phase.fates[each.name].longest_gap if phase.fates else 0
+            if each.survival_time is not None and gap > each.survival_time:
+                margin = min(margin, each.survival_time / gap - 1)
+            margins[each.name] = margin
+    if not margins:
+        return Step(load, None, None)
+    worst = min(margins, key=margins.__getitem__)
+    return Step(load, margins[worst], worst)
+
+
+def _within(name: str, value: object, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
+    return float(value)
