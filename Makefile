@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # What to install: the checkout itself, or the path of a wheel.
 PACKAGE ?= --editable .
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.installed
 	rm -rf results/demo
@@ -20,6 +20,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("resrcnc needs Python 3.11 or later. Try: make PYTHON=python3.11")'

@@ -1,4 +1,4 @@
-"""Put the figures and claims of a `resrcnc reproduce` folder into docs/paper.md.
+"""Put the figures and claims of a `resrcnc reproduce` folder into docs/background/paper.md.
 
 python benchmarks/publish_paper.py DIR
 
@@ -34,7 +34,7 @@ def claims_table(reproduction: Reproduction) -> str:
     lines.append("| --- | --- | --- | --- |")
     for claim in reproduction.claims:
         outcome = claim.outcome if claim.agrees else f"**{claim.outcome}**"
-        link = f"[{outcome}](figures/{claim.figure}.png)"
+        link = f"[{outcome}](../figures/{claim.figure}.png)"
         lines.append(f"| {claim.says} | {claim.measured} | {claim.rule} | {link} |")
     return "\n".join(lines)
 
@@ -46,7 +46,7 @@ def publish(reproduction: Reproduction) -> None:
             picture = Image.open(io.BytesIO(content)).convert("RGB")
             small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
             small.save(DOCS / "figures" / name, optimize=True)
-    page = DOCS / "paper.md"
+    page = DOCS / "background" / "paper.md"
     before, rest = page.read_text("utf-8").split(BEGIN)
     after = rest.split(END)[1]
     page.write_text(f"{before}{BEGIN}\n{claims_table(reproduction)}\n{END}{after}", "utf-8")

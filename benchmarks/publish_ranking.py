@@ -1,4 +1,4 @@
-"""Rank the built-in controllers over the suite, and put the table into docs/ranking.md.
+"""Rank the built-in controllers over the suite, and put the table into docs/background/ranking.md.
 
 python benchmarks/publish_ranking.py [DIR]
 
@@ -11,7 +11,7 @@ from pathlib import Path
 import resrcnc
 from resrcnc.studies.ranking.scoring import Score
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "ranking.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "background" / "ranking.md"
 BEGIN, END = "<!-- ranking: begin -->", "<!-- ranking: end -->"
 
 

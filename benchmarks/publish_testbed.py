@@ -1,4 +1,4 @@
-"""Run the testbed, and put what it prints into docs/testbed.md. Arguments are passed on to it.
+"""Run the testbed, and put what it prints into docs/guides/live.md. Arguments are passed on to it.
 
 python benchmarks/publish_testbed.py
 """
@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGE = ROOT / "docs" / "testbed.md"
+PAGE = ROOT / "docs" / "guides" / "live.md"
 BEGIN, END = "<!-- testbed: begin -->", "<!-- testbed: end -->"
 
 

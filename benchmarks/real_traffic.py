@@ -8,7 +8,7 @@ each link, and a packet has `--slack` slots more than its shortest route needs. 
 so that the hardest matrix is at `--peak` of the most that the network can carry of it.
 
 The trace is replayed twice, and only the second round is scored, so that no cold start counts.
-docs/traffic.md explains the columns. Standard output is the text between its markers.
+docs/reference/scenario.md explains the columns. Standard output is the text between its markers.
 """
 
 import argparse

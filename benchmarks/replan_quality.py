@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/replan_quality.py [--only random] [--cache FILE]
 
-It prints the tables of docs/controllers.md: bundled scenarios, then random networks beside `local`
+For docs/background/replan.md, it prints bundled scenarios, then random networks beside `local`
 and the yardstick in horizon.py. The yardstick is slow, so keep its results in a cache.
 No figure depends on the machine's speed.
 """

@@ -7,6 +7,7 @@ block that begins with `version:` is loaded, and saved as NAME.yaml for the exam
 
 import doctest
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -19,7 +20,7 @@ import pytest
 from resrcnc.scenario import load_scenario
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 COMMAND = [sys.executable, "-c", "from resrcnc.cli.main import main; raise SystemExit(main())"]
 
@@ -61,7 +62,7 @@ def namespace(tmp_path, monkeypatch):
     return vars(script)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run(page, namespace):
     run_examples(page.read_text(encoding="utf-8"), str(page), namespace)
 
@@ -71,13 +72,18 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_files_and_headings(page):
     links = re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8"))
     for name, anchor in links:
         target = page.parent / (name or page.name)
         assert target.exists()
         assert not anchor or anchor in anchors(target), name
+
+
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(ROOT / "docs" / "generate.py")["generated"]().items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == text, "Run: python docs/generate.py"
 
 
 @pytest.mark.parametrize(

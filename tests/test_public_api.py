@@ -87,10 +87,5 @@ def test_the_manual_lists_every_public_name():
     assert listed == {name: sorted(import_module(name).__all__) for name in MODULES}
 
 
-def test_the_manual_lists_every_command():
-    page = (DOCS / "running.md").read_text("utf-8")
-    assert sorted(re.findall(r"^\| \[`(\w+)`\]", page, re.M)) == sorted(COMMANDS)
-
-
 if __name__ == "__main__":
     LISTING.write_text("".join(f"{line}\n" for line in surface()), "utf-8")

@@ -1,1 +1,1 @@
-"""A network of processes on loopback, steered by `resrcnc serve`. See docs/testbed.md."""
+"""A network of processes on loopback, steered by `resrcnc serve`. See docs/guides/live.md."""

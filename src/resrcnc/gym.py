@@ -1,4 +1,4 @@
-"""A scenario as a Gymnasium environment. docs/own-controller.md defines its spaces and reward."""
+"""A scenario as a Gymnasium environment. docs/guides/controller.md defines it."""
 
 from dataclasses import replace
 from math import isfinite

@@ -183,7 +183,7 @@ def test_a_folder_resumes_until_the_code_changes_and_opens_without_it(monkeypatc
 
 
 def test_the_manuals_controller_runs_from_its_file():
-    page = (Path(__file__).parents[2] / "docs" / "own-controller.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "controller.md").read_text("utf-8")
     write("mine.py", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     assert shares("mine:Thrifty") == [0.9]
 

@@ -35,7 +35,7 @@ def test_the_published_copy_is_what_the_command_prints():
     printed = json.loads(CliRunner().invoke(app, ["schema"]).stdout)
     Draft7Validator.check_schema(printed)
     current = printed == json.loads(PUBLISHED.read_text(encoding="utf-8"))
-    assert current, "Run: resrcnc schema > docs/scenario.schema.json"
+    assert current, "Run: python docs/generate.py"
 
 
 @pytest.mark.parametrize("name", bundled_names())

@@ -1,4 +1,4 @@
-"""Every metric of a run, from one pass over its trials. docs/metrics.md defines them."""
+"""Every metric of a run, from one pass over its trials. docs/reference/metrics.md defines them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

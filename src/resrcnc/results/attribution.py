@@ -32,7 +32,7 @@ MOST_TRIALS = 20
 
 @dataclass(frozen=True)
 class Attribution:
-    """docs/hindsight.md defines the causes. The figures are None if no stretch was solved."""
+    """docs/guides/simulate.md defines the causes. The figures are None if no stretch was solved."""
 
     cause: str
     reason: str

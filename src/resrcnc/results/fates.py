@@ -36,7 +36,7 @@ _FEWEST_PACKETS = 1e-6
 
 @dataclass(frozen=True)
 class Fate:
-    """One commodity in one phase, over all trials. docs/metrics.md defines each figure."""
+    """One commodity in one phase, over all trials. docs/reference/metrics.md defines it."""
 
     due: float
     missed: float

@@ -55,7 +55,7 @@ class Shedding:
 
 @dataclass(frozen=True)
 class PhaseResult:
-    """docs/metrics.md defines each metric. None stands where there is nothing to measure."""
+    """docs/reference/metrics.md defines each. None stands where there is nothing to measure."""
 
     plan: PhasePlan
     settled_cost: float

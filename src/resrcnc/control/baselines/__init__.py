@@ -1,1 +1,1 @@
-"""Controllers from the literature, against which others are measured. See docs/baselines.md."""
+"""Controllers from the literature. See docs/background/baselines.md."""

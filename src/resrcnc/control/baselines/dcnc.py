@@ -151,7 +151,7 @@ def _rate_above(state: State, edge: int, threshold: float) -> float:
 
 
 class Dcnc(Baseline):
-    """A reconstruction of DCNC-L and DCNC-Q with their distance bias; see docs/baselines.md."""
+    """Backpressure: a reconstruction of DCNC-L and DCNC-Q with their distance bias."""
 
     step = staticmethod(step)
     options_type = DcncOptions

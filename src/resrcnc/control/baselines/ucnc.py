@@ -189,7 +189,7 @@ def _serve(state: State, queues: Floats, flow: Floats) -> None:
 
 
 class Ucnc(Baseline):
-    """A reconstruction of UCNC for unicast traffic; see docs/baselines.md."""
+    """Source routing by virtual queues: a reconstruction of UCNC for unicast traffic."""
 
     step = staticmethod(step)
     options_type = UcncOptions

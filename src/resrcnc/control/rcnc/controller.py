@@ -35,13 +35,15 @@ from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS
 
 class MatchingOptions(Options):
     v_prime: float = Field(5.0, ge=0, le=1e9)
-    """V', the weight of cost against the virtual queues."""
+    """V', the weight of cost. A larger one settles nearer the least cost, and more slowly."""
     frame: int = Field(2000, ge=1, le=10**12)
     """K, the slots between updates of the virtual capacities."""
     lookahead: int = Field(2, ge=1, le=1000)
     """n, the slots that flow matching plans for."""
     matching: Literal["exact", "greedy"] = "exact"
+    """`greedy` serves the largest request first, and ignores `lookahead` and `solver`."""
     solver: Literal["fast", "highs"] = "fast"
+    """`highs` gives every flow-matching program to HiGHS."""
 
 
 class ResilientOptions(MatchingOptions):
@@ -219,7 +221,7 @@ class McResRcnc(FlowMatching):
 
 
 class McRcnc(FlowMatching):
-    """The paper's baseline. Its capacity update is a reconstruction; see docs/model.md."""
+    """The paper's baseline. Its capacity update is a reconstruction."""
 
     options_type = BaselineOptions
     options: BaselineOptions

@@ -18,7 +18,7 @@ TOLL = 4.0
 
 
 class Steering:
-    """Turns observations into views, and actions into flows. docs/own-controller.md has both."""
+    """Turns observations into views, and actions into flows. docs/guides/controller.md has both."""
 
     def __init__(self, model: Model) -> None:
         self.model = model

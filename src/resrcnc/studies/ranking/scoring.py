@@ -1,4 +1,4 @@
-"""The rule by which controllers are placed in one scenario. docs/ranking.md states it."""
+"""Place the controllers of one scenario, by the rule in docs/background/ranking.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,0 +1,162 @@
+"""Write the parts of the manual that come from the code: python docs/generate.py
+
+They are kept in the repository, so that they can be read without building the site. A test fails
+when one is out of date.
+"""
+
+import ast
+import inspect
+import json
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from textwrap import dedent
+
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from resrcnc import Options
+from resrcnc.cli.main import app
+from resrcnc.control.registry import BUILT_IN, DEFAULT_CONTROLLER, choose_controller
+
+DOCS = Path(__file__).resolve().parent
+NOTICE = "<!-- Written by docs/generate.py. Edit the code, and run that. -->"
+SHARED_BY = 4
+"""An option that so many commands have in common is described once."""
+
+
+def table(heading, rows):
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "\n".join(
+        f"| {' | '.join(' '.join(cell.split()).replace('|', '&#124;') for cell in line)} |"
+        for line in lines
+    )
+
+
+def page(title, *blocks):
+    return "\n\n".join([NOTICE, f"# {title}", *blocks]) + "\n"
+
+
+def spell(default):
+    if default is None:
+        return ""
+    return f"`{default if isinstance(default, str) else json.dumps(default)}`"
+
+
+def key_sections(schema, path, seen):
+    """Yield a table for each set of keys, or a pointer if an earlier table has them all."""
+    keys, required = schema["properties"], schema.get("required", ())
+    yield f"## {path or 'Top level'}"
+    same = next((name for name, known in seen.items() if known == keys), None)
+    if same:
+        yield f"As under `{same}`."
+        return
+    seen[path] = keys
+    rows = [
+        [
+            f"`{key}`",
+            value["description"],
+            "required" if key in required else spell(value.get("default")),
+        ]
+        for key, value in keys.items()
+    ]
+    yield table(["key", "meaning", "default"], rows)
+    for key, value in keys.items():
+        value = value.get("additionalProperties") or value
+        value = value.get("items", value)
+        if "properties" in value and not key.endswith("_defaults"):
+            yield from key_sections(value, f"{path}.{key}".lstrip("."), seen)
+
+
+def keys_page(schema):
+    return page(
+        "Scenario keys",
+        "[Scenarios](scenario.md) explains values and units, and how the keys work together.",
+        *key_sections(schema, "", {}),
+    )
+
+
+def option_row(option):
+    names = ", ".join(f"`{name}`" for name in option.opts + option.secondary_opts)
+    if option.param_type_name == "argument":
+        names = ""
+    is_flag = getattr(option, "is_flag", False)
+    value = f" `{option.metavar}`" if option.metavar else ""
+    return (names + value, option.help or "", "" if is_flag else spell(option.default))
+
+
+def commands_page():
+    commands = get_command(app).commands
+    rows = {name: list(map(option_row, command.params)) for name, command in commands.items()}
+    counts = Counter(row for each in rows.values() for row in each)
+    shared = [row for row, count in counts.items() if count >= SHARED_BY]
+    heading = ["argument", "meaning", "default"]
+    blocks = []
+    for name, command in commands.items():
+        common = ", ".join(row[0].split()[0].strip(",") for row in rows[name] if row in shared)
+        own = [row for row in rows[name] if row not in shared]
+        blocks += [f"## {name}", command.help + (f" Takes {common}." if common else "")]
+        blocks += [table(heading, own)] if own else []
+    return page(
+        "Commands",
+        "Each has `--help`. Progress and warnings go to standard error. The exit code is 0 when\n"
+        "done, 2 for bad input, and 1 for anything else, such as Ctrl-C or a failed check.\n"
+        "`RESRCNC_TRACEBACK=1` shows where an error arose.",
+        "## Shared arguments",
+        table(heading, shared),
+        *blocks,
+    )
+
+
+def option_rows(kind):
+    """The options that a class itself declares, each with the docstring below it."""
+    (definition,) = ast.parse(dedent(inspect.getsource(kind))).body
+    for field, below in pairwise([*definition.body, None]):
+        if isinstance(field, ast.AnnAssign) and field.target.id in kind.model_fields:
+            name = field.target.id
+            if not isinstance(below, ast.Expr):
+                raise ValueError(f"{kind.__name__}.{name} needs a docstring.")
+            yield [f"`{name}`", below.value.value, spell(kind.model_fields[name].default)]
+
+
+def controllers_page():
+    heading = ["option", "meaning", "default"]
+    blocks, owners = [], {}
+    for name in BUILT_IN:
+        kind = choose_controller(name).kind
+        bases = [each for each in kind.options_type.__mro__ if Options in each.__mro__[1:]]
+        shared = [
+            f"It shares `{'`, `'.join(b.model_fields)}` with `{owners[b]}`."
+            for b in bases
+            if b in owners
+        ]
+        rows = [row for base in reversed(bases) if base not in owners for row in option_rows(base)]
+        owners = dict.fromkeys(bases, name) | owners
+        blocks += [f"## {name}", " ".join([inspect.getdoc(kind).split("\n\n")[0], *shared[:1]])]
+        blocks += [table(heading, rows)] if rows else []
+    return page(
+        "Controllers",
+        f"Name one as `--controller NAME[:key=value,...]`; the default is `{DEFAULT_CONTROLLER}`.\n"
+        "The background pages explain [`replan`](../background/replan.md),\n"
+        "[`local`](../background/local.md), [the paper's two](../background/model.md) and\n"
+        "[the baselines](../background/baselines.md), and [rank them](../background/ranking.md).\n"
+        "Every controller takes:",
+        table(heading, option_rows(Options)),
+        *blocks,
+    )
+
+
+def generated():
+    """The text of each generated file, by its path under docs/."""
+    schema = CliRunner().invoke(app, ["schema"]).stdout
+    return {
+        "scenario.schema.json": schema,
+        "reference/keys.md": keys_page(json.loads(schema)),
+        "reference/commands.md": commands_page(),
+        "reference/controllers.md": controllers_page(),
+    }
+
+
+if __name__ == "__main__":
+    for name, text in generated().items():
+        (DOCS / name).write_text(text, "utf-8")
