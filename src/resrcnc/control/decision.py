@@ -6,10 +6,10 @@ from math import floor, inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resrcnc.arrays import NEARLY_WHOLE, Floats, Integers
+from resrcnc.arrays import NEARLY_WHOLE, Floats
 from resrcnc.control.interface import Observation
 from resrcnc.model.network import Model
-from resrcnc.model.routes import levels
+from resrcnc.model.routing import cheapest, list_moves
 
 TIE = 1e-9
 """What a slot of delay adds to a route's cost, as a share of the dearest arc's."""
@@ -88,17 +88,8 @@ def _rank_routes(model: Model, is_up: bytes, prices: bytes) -> _Routes:
     return _Routes(model, np.where(np.frombuffer(is_up, bool)[arcs.resource], cost, inf))
 
 
-@lru_cache(maxsize=4)
-def _levels(model: Model) -> list[tuple[Integers, Integers]]:
-    return list(levels(model))
-
-
 def _through(model: Model, step_cost: Floats) -> Floats:
     """By arc: its cost, and the least from where it lands to the destination, waits allowed."""
-    arcs, through = model.arcs, np.full(len(model.arcs), inf)
-    ahead = np.where(model.queues.is_destination, 0.0, inf)
-    for queues, leaving in _levels(model):
-        through[leaving] = step_cost[leaving] + arcs.scaling[leaving] * ahead[arcs.target[leaving]]
-        ahead[queues] = np.minimum(ahead[queues], ahead[queues - 1])
-        np.minimum.at(ahead, arcs.queue[leaving], through[leaving])
-    return through
+    arcs, worth = model.arcs, model.queues.worth[model.arcs.queue]
+    weight = np.r_[step_cost / worth, np.zeros(len(model.queues))]
+    return step_cost + worth * cheapest(list_moves(model), weight)[0][arcs.target]

@@ -11,7 +11,7 @@ from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
-from resrcnc.model.routes import served_streams
+from resrcnc.model.routing import served_streams
 from resrcnc.planning.programs.bound import TIGHT
 from resrcnc.planning.programs.constraints import StaticFlows
 from resrcnc.planning.programs.decomposition import flow_program

@@ -10,7 +10,7 @@ from resrcnc.arrays import Floats
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.model.routes import served_streams
+from resrcnc.model.routing import served_streams
 from resrcnc.planning.admission import fair_shares
 from resrcnc.planning.diagnosis import Cause, diagnose_short, diagnose_stranded
 from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan

@@ -9,7 +9,7 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
-from resrcnc.model.routes import served_streams
+from resrcnc.model.routing import served_streams
 from resrcnc.planning.admission import fair_shares
 from resrcnc.planning.programs.bound import lost_commodities
 from resrcnc.scenario import Arrival, Commodity

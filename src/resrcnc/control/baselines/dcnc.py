@@ -20,7 +20,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.rcnc.greedy_matching import Ranking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routes import can_deliver, usable_arcs
+from resrcnc.model.routing import can_deliver, usable_arcs
 
 
 class DcncOptions(Options):

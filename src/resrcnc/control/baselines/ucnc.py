@@ -25,8 +25,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.rcnc.greedy_matching import Ranking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, copy, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routes import usable_arcs
-from resrcnc.model.routing import Moves, find_cheapest, list_moves
+from resrcnc.model.routing import Moves, find_cheapest, list_moves, usable_arcs
 
 DUST = 1e-9
 """Packets, or a share of a queue, that only rounding can have left."""

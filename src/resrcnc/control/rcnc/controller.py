@@ -27,7 +27,7 @@ from resrcnc.errors import InputError
 from resrcnc.model.build import MOST_ENTRIES
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routes import usable_arcs
+from resrcnc.model.routing import usable_arcs
 from resrcnc.solvers.repeated import RepeatedProgram
 from resrcnc.solvers.simplex.method import solve
 from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS

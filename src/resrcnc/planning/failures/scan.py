@@ -11,7 +11,7 @@ from resrcnc.arguments import finite
 from resrcnc.arrays import Flags
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
-from resrcnc.model.routes import served_streams
+from resrcnc.model.routing import served_streams
 from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.failures.survival import State, Survival, reaches
 

@@ -5,7 +5,7 @@ from scipy.sparse import block_array, csr_array
 
 from resrcnc.arrays import Flags, Floats, ratio, sum_by
 from resrcnc.model.network import Model
-from resrcnc.model.routes import served_streams
+from resrcnc.model.routing import served_streams
 from resrcnc.planning.programs.constraints import StaticFlows
 from resrcnc.planning.programs.decomposition import ByRoutes, flow_program
 

@@ -1,13 +1,29 @@
 """Timely routes, found as they are needed and kept for the questions that follow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
 from resrcnc.arrays import Flags, Floats, Integers
 from resrcnc.model.network import Model
-from resrcnc.model.routes import levels
 
 WAIT = -1
+
+
+def levels(model: Model) -> Iterator[tuple[Integers, Integers]]:
+    """Yield the queues of lifetime 1, 2, ... and the arcs that leave them.
+
+    Waiting and moving both lower the lifetime, so one pass in this order settles any question
+    about the way ahead of a packet, and one pass in reverse any question about the way behind.
+    """
+    lifetime = model.queues.lifetime
+    edges = np.arange(1, lifetime.max() + 2)
+    by_level = []
+    for values in (lifetime, lifetime[model.arcs.queue]):
+        order = np.argsort(values, kind="stable")
+        by_level.append(np.split(order, np.searchsorted(values[order], edges))[1:-1])
+    return zip(*by_level, strict=True)
 
 
 class RouteFinder:
