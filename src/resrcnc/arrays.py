@@ -1,6 +1,6 @@
 """Names for the array types that the package passes around."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,14 @@ Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.uint32]
 """Positions inside kernels. They are unsigned so that Numba omits its test for negative ones."""
 
+Fields = TypeVar("Fields")
+
 NEARLY_WHOLE = 1e-10
+
+
+def new_scalars(fields: type[Fields]) -> Fields:
+    """A NumPy record of zeros, which kernels can write to, with a class's annotated fields."""
+    return cast(Fields, np.zeros(1, list(fields.__annotations__.items())).view(np.recarray)[0])
 
 
 def as_indices(positions: ArrayLike) -> Indices:

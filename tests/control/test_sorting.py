@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from resrcnc.control.rcnc.greedy_matching import new_ranking, sort_ranking
+from resrcnc.control.parts.sorting import new_ranking, sort_ranking
 
 
 @numba.njit
@@ -18,7 +18,7 @@ def test_any_requests_are_sorted_with_their_arcs(count):
     even, ties = random.normal(size=count), random.integers(3, size=count) * 1.0
     for requests in (even, ties, 0 * ties, np.exp(30 * even), np.where(ties, even, np.inf)):
         ranking = new_ranking(count)
-        ranking.arc[:count], ranking.request[:count] = range(count), requests
+        ranking.arc[:count], ranking.key[:count] = range(count), requests
         sort(ranking, count)
         assert sorted(ranking.arc[:count]) == list(range(count))
         np.testing.assert_array_equal(requests[ranking.arc[:count]], np.sort(requests)[::-1])

@@ -75,11 +75,13 @@ class CompiledController(Controller):
 
     `step(state, queues, arrivals, deliveries, flow)` writes the decision into `flow` and returns
     True. NaN in `deliveries` means not reported. Where `step` needs Python, for HiGHS say, it
-    returns False and `assist` completes that slot.
+    returns False and `finish_slot` completes that slot.
     """
 
     step: ClassVar[Any]
     state: Any
+    stored_as: ClassVar[dict[str, str]] = {}
+    """The name in snapshots of each field of `state` that has been renamed since a release."""
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -98,17 +100,18 @@ class CompiledController(Controller):
             raise ValueError("The observation comes from another model than the controller's.")
         flow = np.zeros(len(self.model.arcs))
         if not type(self).step(self.state, queues, arrivals, deliveries, flow):
-            self.assist(queues, arrivals, flow)
+            self.finish_slot(queues, arrivals, flow)
         return flow
 
     def learn_capacity(self, capacity: Floats) -> None:
+        """Take in the known capacity by resource, and `adapt` if it has changed."""
         if not np.array_equal(capacity, self.capacity):
             self.capacity[:] = capacity
             self.adapt()
 
     def learnt(self) -> Arrays:
         """The arrays that a snapshot is read from and written into: by default, all of `state`."""
-        return arrays_in(self.state)
+        return arrays_in(self.state, self.stored_as)
 
     def snapshot(self) -> Arrays:
         return self.learnt() | {"known_capacity": self.capacity}
@@ -123,9 +126,9 @@ class CompiledController(Controller):
     def adapt(self) -> None:
         """Respond to a change in `self.capacity`."""
 
-    @abstractmethod
-    def assist(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
+    def finish_slot(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
         """Complete the slot that `step` left unfinished. This may replace `self.state`."""
+        raise NotImplementedError(f"{type(self).__name__}.step left a slot unfinished.")
 
 
 def without_secrets(model: Model) -> Model:

@@ -52,6 +52,14 @@ def empty_pipes(model: Model) -> Pipes:
     return Pipes(as_indices(arc), as_indices(start), np.zeros(start[-1]))
 
 
+def empty_failed_links(model: Model, pipes: Pipes, capacity: Floats) -> Floats:
+    """Remove what is in flight over the resources of no `capacity`, and return it by cell."""
+    failed = np.repeat(capacity[model.arcs.resource[pipes.arc]] == 0, np.diff(pipes.start))
+    lost: Floats = pipes.packets * failed
+    pipes.packets[failed] = 0.0
+    return lost
+
+
 @inlined
 def pipe_cell(pipes: Pipes, pipe: int, slot: int) -> int:
     """Where the packets lie that land at the end of `slot`."""

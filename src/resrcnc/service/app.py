@@ -18,7 +18,7 @@ from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.service import messages
 from resrcnc.service.description import describe, refusals, takes
 from resrcnc.service.messages import Cause, FieldError, SlotConflictError
-from resrcnc.service.request_limits import Guard, read_body
+from resrcnc.service.request_limits import RequestLimits, read_body
 from resrcnc.service.session import Session
 from resrcnc.service.writing import compact
 from resrcnc.version import __version__
@@ -28,7 +28,7 @@ _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
 
 
 def create_app(
-    session: Session, ready: asyncio.Event, token: str | None, most_bytes: int
+    session: Session, ready: asyncio.Event, token: str | None, max_bytes: int
 ) -> FastAPI:
     app = FastAPI(
         title="resrcnc",
@@ -45,7 +45,7 @@ def create_app(
 
     async def body(request: Request) -> bytes:
         require_ready()
-        return (await read_body(request, most_bytes)).removeprefix(BOM_UTF8)
+        return (await read_body(request, max_bytes)).removeprefix(BOM_UTF8)
 
     @app.post(
         "/v1/step",
@@ -128,7 +128,7 @@ def create_app(
         RequestValidationError,
     ):
         app.add_exception_handler(kind, explain)
-    app.add_middleware(Guard, token=token, most_bytes=most_bytes, refuse=refuse)
+    app.add_middleware(RequestLimits, token=token, max_bytes=max_bytes, refuse=refuse)
     describe(app, session.model, needs_token=token is not None)
     return app
 

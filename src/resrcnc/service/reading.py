@@ -46,7 +46,7 @@ class Backlog:
     """By queue of the model. The last queue of a place also holds the longer lifetimes."""
     longer: dict[int, list[tuple[int, float]]]
     """For each queue that does: its true lifetimes, from the shortest up, with their packets."""
-    strays: dict[Cohort, float]
+    unmodelled: dict[Cohort, float]
     """Packets that the model has no place or no route for, though the network may have."""
 
 
@@ -96,7 +96,7 @@ class Reader:
     def backlog(self, entries: Iterable[Mapping[str, Any]], condition: Condition) -> Backlog:
         queues, whole = np.zeros(len(self.ceiling)), self._model.scenario.whole_packets
         longer: dict[int, list[tuple[int, float]]] = {}
-        strays = {}
+        unmodelled = {}
         for cohort, count in self._totals(entries, "queues").items():
             (first, longest), lifetime = self._places.get(cohort[:3], (0, 0)), cohort[3]
             count = count // 1 if whole else count
@@ -107,12 +107,12 @@ class Reader:
             elif longest and condition.timely[first + longest]:
                 longer.setdefault(first + longest, []).append((lifetime, count))
             else:
-                strays[Cohort(*cohort)] = count
+                unmodelled[Cohort(*cohort)] = count
         for queue, cohorts in longer.items():
             cohorts.append((int(self._model.queues.lifetime[queue]), float(queues[queue])))
             cohorts.sort()
             queues[queue] = sum(count for _, count in cohorts)
-        return Backlog(np.minimum(queues, self.ceiling), longer, strays)
+        return Backlog(np.minimum(queues, self.ceiling), longer, unmodelled)
 
     def deliveries(self, entries: Iterable[Delivery] | None) -> Floats | None:
         """Source packets by commodity, or None if they are not reported."""

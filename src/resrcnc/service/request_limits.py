@@ -40,17 +40,17 @@ def require_token_beyond_loopback(host: str, token: str | None) -> None:
         )
 
 
-class Guard:
+class RequestLimits:
     """ASGI middleware. `refuse` makes the response for a status and a cause."""
 
     def __init__(
         self,
         app: ASGIApp,
         token: str | None,
-        most_bytes: int,
+        max_bytes: int,
         refuse: Callable[[int, str], Response],
     ) -> None:
-        self._app, self._most_bytes, self._refuse = app, most_bytes, refuse
+        self._app, self._most_bytes, self._refuse = app, max_bytes, refuse
         # Digests have one length, so the time of a comparison does not even tell the token's.
         self._digest = hashlib.sha256(token.encode()).digest() if token else None
 
@@ -75,15 +75,15 @@ class Guard:
         return None
 
 
-async def read_body(request: Request, most_bytes: int) -> bytes:
+async def read_body(request: Request, max_bytes: int) -> bytes:
     """A body that states no length is read only as far as the limit."""
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
-        if len(body) > most_bytes:
-            raise HTTPException(413, _too_large(most_bytes))
+        if len(body) > max_bytes:
+            raise HTTPException(413, _too_large(max_bytes))
     return bytes(body)
 
 
-def _too_large(most_bytes: int) -> str:
-    return f"The body is larger than the limit of {most_bytes} bytes, which --max-body sets."
+def _too_large(max_bytes: int) -> str:
+    return f"The body is larger than the limit of {max_bytes} bytes, which --max-body sets."

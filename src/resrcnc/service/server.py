@@ -43,7 +43,7 @@ class Settings:
     memory: int
     state: Path | None
     snapshot_interval: float
-    most_bytes: int | None
+    max_bytes: int | None
 
 
 def serve(
@@ -63,10 +63,10 @@ def serve(
             folder.resume(session.restore)
             if choice.kind.snapshot is Controller.snapshot:
                 log("controller not saved", logging.WARNING, reason="it has no snapshot method")
-        most_bytes = settings.most_bytes or max(LEAST_BODY, BODY_PER_QUEUE * len(model.queues))
+        max_bytes = settings.max_bytes or max(LEAST_BODY, BODY_PER_QUEUE * len(model.queues))
         ready = asyncio.Event()
         config = uvicorn.Config(
-            create_app(session, ready, token, most_bytes),
+            create_app(session, ready, token, max_bytes),
             lifespan="off",
             ws="none",
             log_config=None,

@@ -21,11 +21,11 @@ from resrcnc.service.advice import Meter, advise
 from resrcnc.service.deciding import Decider, LateError
 from resrcnc.service.messages import Advice, Message, Report, SlotConflictError, Step
 from resrcnc.service.reading import MOST_PACKETS, Condition, Reader
-from resrcnc.service.shadow_queues import Twin, spread
+from resrcnc.service.shadow_queues import ShadowQueues, spread
 from resrcnc.service.snapshots import Snapshot
-from resrcnc.service.splits import Splits, list_rules
+from resrcnc.service.splits import SplitRatios, list_rules
 from resrcnc.service.telemetry import Telemetry
-from resrcnc.service.unmodelled_packets import StrayRouter
+from resrcnc.service.unmodelled_packets import UnmodelledRouter
 from resrcnc.service.writing import Writer, compact
 
 MOST_PLAYED = 1000
@@ -64,9 +64,9 @@ class Session:
         self.reader, self.decider = Reader(self.model), Decider(choice, self.model)
         self.telemetry.watch(lambda: self.decider.counters)
         self._condition = self.reader.condition({})
-        self._splits = Splits(self.model, self._condition, memory)
+        self._splits = SplitRatios(self.model, self._condition, memory)
         self._meter = Meter(self.model, memory)
-        self._twin, self._strays = Twin(self.model), StrayRouter(self.model)
+        self._shadow, self._unmodelled = ShadowQueues(self.model), UnmodelledRouter(self.model)
         self._writer = Writer(self.model)
         self._last: _Answered | None = None
         self._turn, self._advising = asyncio.Lock(), asyncio.Lock()
@@ -94,12 +94,12 @@ class Session:
                 slot, backlog.queues, arrivals, condition.capacity, deliveries
             )
             flow, fell_back = await self._play(observation, received + self.budget)
-            strays = self._strays.route(backlog.strays, condition, self._twin.used)
-            answer = self._writer.flows(slot, flow, backlog.longer, strays, fell_back)
+            unmodelled = self._unmodelled.route(backlog.unmodelled, condition, self._shadow.used)
+            answer = self._writer.flows(slot, flow, backlog.longer, unmodelled, fell_back)
             self._last = _Answered(slot, ("step", message), answer)
             self.telemetry.steps.inc()
             self.telemetry.slot.set(slot)
-            self.telemetry.strays.inc(sum(backlog.strays.values()))
+            self.telemetry.unmodelled.inc(sum(backlog.unmodelled.values()))
             self.telemetry.seconds.observe(time.perf_counter() - received)
             return answer
 
@@ -123,7 +123,7 @@ class Session:
             deadline = time.perf_counter() + max(self.budget, REPORT_SECONDS)
             dealt = spread(total, played, self.model.scenario.whole_packets, seed=last)
             for slot, new in enumerate(dealt, start=last - played + 1):
-                seen = Observation(max(slot, 0), self._twin.queues + new, new, condition.capacity)
+                seen = Observation(max(slot, 0), self._shadow.queues + new, new, condition.capacity)
                 await self._play(seen, deadline)
             answer = await self._ratios(last, None)
             self._last = _Answered(last, ("report", message), answer)
@@ -170,7 +170,7 @@ class Session:
 
     def _arrays(self) -> Arrays:
         return {
-            "queues": self._twin.queues,
+            "queues": self._shadow.queues,
             "split_sent": self._splits.sent,
             "split_held": self._splits.held,
             "split_usual": self._splits.usual,
@@ -211,7 +211,7 @@ class Session:
     def _adopt(self, condition: Condition, slot: int) -> None:
         if not np.array_equal(condition.capacity, self._condition.capacity):
             self._splits.adapt(condition)
-            self._twin.cut(condition.capacity)
+            self._shadow.cut(condition.capacity)
             impaired = int((condition.capacity < self.model.resources.capacity).sum())
             self.telemetry.down.set(impaired)
             self.telemetry.note("capacity changed", slot=slot, impaired_resources=impaired)
@@ -220,7 +220,7 @@ class Session:
     async def _play(self, seen: Observation, deadline: float) -> tuple[Floats, bool]:
         """The checked flow by arc, and whether it is the fallback's."""
         try:
-            flow = self._twin.carry_out(seen, await self.decider.decide(seen, deadline))
+            flow = self._shadow.carry_out(seen, await self.decider.decide(seen, deadline))
         except LateError:
             self.telemetry.fell_back("late", slot=seen.slot)
         except Exception as error:  # Whatever went wrong, the network needs an answer.
@@ -230,7 +230,7 @@ class Session:
             self._splits.record(seen.queues, flow)
             return flow, False
         by_ratios = self._splits.follow(seen.queues, seen.capacity, seen.slot)
-        return self._twin.carry_out(seen, by_ratios), True
+        return self._shadow.carry_out(seen, by_ratios), True
 
     async def _ratios(self, slot: int | None, node: str | None) -> bytes:
         shares, timely = self._splits.shares(), self._condition.timely

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from resrcnc.arrays import Floats
 from resrcnc.control.interface import Observation
 from resrcnc.errors import InadmissibleFlowError
+from resrcnc.model.layout import empty_failed_links
 from resrcnc.model.network import Model
 from resrcnc.simulation import physics
 from resrcnc.simulation.probes import new_probes
 from resrcnc.simulation.refusals import as_flow, explain
 
 
-class Twin:
+class ShadowQueues:
     """Checks each decision, and keeps the queues that it should lead to."""
 
     def __init__(self, model: Model) -> None:
@@ -38,9 +39,7 @@ class Twin:
 
     def cut(self, capacity: Floats) -> None:
         """Lose what is in flight on the links that are down."""
-        pipes = self._world.pipes
-        working = capacity[self._model.arcs.resource[pipes.arc]] > 0
-        pipes.packets[:] *= np.repeat(working, np.diff(pipes.start))
+        empty_failed_links(self._model, self._world.pipes, capacity)
 
 
 def spread(total: Floats, slots: int, whole_packets: bool, seed: int) -> Iterator[Floats]:

@@ -14,7 +14,7 @@ LEAST_SHARE = 1e-9
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Splits:
+class SplitRatios:
     def __init__(self, model: Model, condition: Condition, memory: int) -> None:
         self._model, self._moves, self._kept = model, list_moves(model), 1 - 1 / memory
         self._by_queue = np.argsort(model.arcs.queue, kind="stable")

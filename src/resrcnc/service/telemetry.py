@@ -48,7 +48,7 @@ class Telemetry:
         self.skipped = counter("skipped_slots", "Slots that no request covered.")
         self.fallbacks = counter("fallbacks", "Answers given by a fallback.", "reason")
         self.refusals = counter("refusals", "Requests refused.", "status")
-        self.strays = counter("stray_packets", "Packets that the controller has no queue for.")
+        self.unmodelled = counter("stray_packets", "Packets that the controller has no queue for.")
         self.unplanned = counter("unplanned_packets", "Arrivals that match no stream.")
         self.snapshots = counter("snapshots", "Snapshots tried.", "outcome")
         self.slot = Gauge("resrcnc_slot", "The last slot answered.", registry=registry)

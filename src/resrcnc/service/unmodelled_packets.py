@@ -16,7 +16,7 @@ from resrcnc.model.network import Model
 from resrcnc.service.messages import Flow
 from resrcnc.service.reading import Cohort, Condition
 
-CRUMB = 1e-9
+ROUNDING = 1e-9
 """The share of a capacity that only rounding can have left."""
 
 
@@ -31,7 +31,7 @@ class Way(NamedTuple):
     usage: float
 
 
-class StrayRouter:
+class UnmodelledRouter:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._commodities = {each.name: each for each in model.scenario.commodities}
@@ -39,20 +39,22 @@ class StrayRouter:
         self._ways: dict[str, dict[int, list[Way]]] = {}
         """By commodity and place, the cheapest first."""
 
-    def route(self, strays: dict[Cohort, float], condition: Condition, used: Floats) -> list[Flow]:
+    def route(
+        self, unmodelled: dict[Cohort, float], condition: Condition, used: Floats
+    ) -> list[Flow]:
         """Send the most urgent first, over the cheapest edges that leave time to arrive."""
-        if not strays:
+        if not unmodelled:
             return []
         if condition is not self._condition:
             self._condition, self._ways = condition, {}
         model, capacity = self._model, condition.capacity
-        room = np.where(capacity - used > CRUMB * capacity, capacity - used, 0.0).tolist()
+        room = np.where(capacity - used > ROUNDING * capacity, capacity - used, 0.0).tolist()
         flows: list[Flow] = []
-        for cohort in sorted(strays, key=lambda each: (each.lifetime, each)):
+        for cohort in sorted(unmodelled, key=lambda each: (each.lifetime, each)):
             if cohort.commodity not in self._ways:
                 self._ways[cohort.commodity] = self._list_ways(cohort.commodity, capacity)
             place = cohort.stage * len(model.node_names) + model.node_numbers[cohort.node]
-            left = strays[cohort]
+            left = unmodelled[cohort]
             for way in self._ways[cohort.commodity].get(place, ()):
                 packets = min(left, room[way.resource] / way.usage) if way.usage else left
                 packets = packets // 1 if model.scenario.whole_packets else packets

@@ -25,7 +25,7 @@ class Writer:
         slot: int,
         flow: Floats,
         longer: dict[int, list[tuple[int, float]]],
-        strays: Iterable[Flow],
+        unmodelled: Iterable[Flow],
         fallback: bool,
     ) -> bytes:
         """`flow` is packets by arc. `longer` is that of the `Backlog`, and is used up."""
@@ -38,7 +38,7 @@ class Writer:
             cohorts = _take(longer[queue], packets) if queue in longer else ((lifetime, packets),)
             for left, count in cohorts:
                 parts.append(f'{opening}{left},"packets":{count!r}}}')
-        parts += map(compact, strays)
+        parts += map(compact, unmodelled)
         ending = "true" if fallback else "false"
         return f'{{"slot":{slot},"flows":[{",".join(parts)}],"fallback":{ending}}}'.encode()
 

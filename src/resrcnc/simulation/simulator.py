@@ -9,6 +9,7 @@ from resrcnc.arrays import Floats, Integers, ranges, sum_by
 from resrcnc.compiling import bind
 from resrcnc.control.interface import CompiledController, Controller, Observation
 from resrcnc.errors import InadmissibleFlowError
+from resrcnc.model.layout import empty_failed_links
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation import physics
@@ -165,7 +166,7 @@ class Simulator:
             verdict = run_slots(step, controller.state, world, self._probes, end)
             self._admitted = True
             if verdict == physics.NEEDS_HELP:
-                controller.assist(*shown)
+                controller.finish_slot(*shown)
                 verdict = physics.carry_out(world, self._probes)
             self._end_slot(verdict)
 
@@ -214,14 +215,14 @@ class Simulator:
         np.add.at(self._lost_in_node, (vertices.commodity, vertices.node), held * vertices.worth)
         self._miss(np.zeros_like(vertices.node), vertices.commodity, held * vertices.worth)
         world.unfinished[:] -= held
-        arc, flying = self._in_flight()
-        cut = world.working[arcs.resource[arc]] == 0
-        np.add.at(self._lost_on_link, (arcs.commodity[arc], arcs.resource[arc]), flying * cut)
+        arc, _ = self._in_flight()
+        lost = empty_failed_links(self.model, world.pipes, world.working)
+        lost *= queues.worth[arcs.queue[arc]]
+        np.add.at(self._lost_on_link, (arcs.commodity[arc], arcs.resource[arc]), lost)
         cells = np.diff(world.pipes.start).astype(np.int64)
         pipe, cell = ranges(np.zeros_like(cells), cells)
         slots_left = (cell - self.slot) % cells[pipe] + queues.lifetime[arcs.target[arc]]
-        self._miss(slots_left, arcs.commodity[arc], flying * cut)
-        world.pipes.packets[cut] = 0.0
+        self._miss(slots_left, arcs.commodity[arc], lost)
 
     def _miss(self, slots_left: Integers, commodity: Integers, packets: Floats) -> None:
         """Book source packets as lost, each with its deadline so many slots after this one."""

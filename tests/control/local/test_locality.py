@@ -67,7 +67,7 @@ def replay(name, model, observations):
                 (model.queues.node, state.splits.to_go),
                 (model.queues.node[state.moves.queue], state.splits.share),
                 (model.resources.tail, state.forwarding.price[:-1]),
-                (model.vertices.node.repeat(3), state.bids.news.ravel()),
+                (model.vertices.node.repeat(3), state.bids.adverts.ravel()),
                 (model.vertices.node.repeat(3), state.bids.tally.ravel()),
                 (model.vertices.node[state.bids.destination], state.bids.deficit),
             ]

@@ -39,20 +39,20 @@ class Drive:
         return defaultdict(float, zip(self.queues, values, strict=True))
 
 
-def weight(scenario, debt, v, c, edge, lifetime):
+def weight(scenario, virtual_queue, v, c, edge, lifetime):
     commodity = scenario.commodities[c]
 
-    def pressure(place, up_to):
+    def cumulative(place, up_to):
         beta = 1 / growth(scenario, commodity, place[1])
         if place == destination(scenario, commodity):
-            return beta * debt[c]
-        return beta * sum(debt[c, place, life] for life in range(1, up_to + 1))
+            return beta * virtual_queue[c]
+        return beta * sum(virtual_queue[c, place, life] for life in range(1, up_to + 1))
 
-    pull = edge.zeta * pressure(edge.head, lifetime - edge.delay)
-    return -v * edge.price + (pull - pressure(edge.tail, lifetime)) / edge.rho
+    pull = edge.zeta * cumulative(edge.head, lifetime - edge.delay)
+    return -v * edge.price + (pull - cumulative(edge.tail, lifetime)) / edge.rho
 
 
-def next_debt(drive, debt, virtual, arrivals):
+def next_virtual_queues(drive, virtual_queue, virtual, arrivals):
     scenario, change = drive.scenario, defaultdict(float)
     for (c, place, lifetime), packets in drive.by_queue(arrivals).items():
         commodity = scenario.commodities[c]
@@ -68,7 +68,7 @@ def next_debt(drive, debt, virtual, arrivals):
             change[c, edge.head, at_least] -= edge.zeta * packets
         if edge.head == destination(scenario, scenario.commodities[c]):
             change[c] -= edge.zeta * packets
-    return defaultdict(float, {key: max(0, debt[key] + change[key]) for key in change})
+    return defaultdict(float, {key: max(0, virtual_queue[key] + change[key]) for key in change})
 
 
 @pytest.mark.parametrize("prune", [True, False])
@@ -76,11 +76,11 @@ def next_debt(drive, debt, virtual, arrivals):
 def test_virtual_flow_is_max_weight_for_the_papers_virtual_queues(seed, prune):
     scenario = random_scenario(seed, slots=40, outages=False, delays=seed == 3)
     drive = Drive(f"mc-resrcnc:v_prime=0.5,matching=greedy,prune={prune}", scenario)
-    debt, v, busy = defaultdict(float), drive.controller.cost_weight, 0
+    virtual_queue, v, busy = defaultdict(float), drive.controller.cost_weight, 0
     for observation, virtual, _ in drive:
         best, reached, used = defaultdict(float), defaultdict(float), defaultdict(float)
         for (c, edge, lifetime), packets in zip(drive.arcs, virtual, strict=True):
-            value = weight(scenario, debt, v, c, edge, lifetime)
+            value = weight(scenario, virtual_queue, v, c, edge, lifetime)
             best[edge.resource] = max(best[edge.resource], value * edge.capacity)
             reached[edge.resource] += value * edge.rho * packets
             used[edge.resource] += edge.rho * packets / edge.capacity
@@ -88,13 +88,15 @@ def test_virtual_flow_is_max_weight_for_the_papers_virtual_queues(seed, prune):
         assert all(round(share, 9) in (0, 1) for share in used.values())
         busy += virtual.any()
 
-        debt = next_debt(drive, debt, virtual, observation.arrivals)
+        virtual_queue = next_virtual_queues(drive, virtual_queue, virtual, observation.arrivals)
         sinks = [destination(scenario, commodity) for commodity in scenario.commodities]
         expected = [
-            debt[c] * (life == 0) if place == sinks[c] else debt[c, place, life]
+            virtual_queue[c] * (life == 0) if place == sinks[c] else virtual_queue[c, place, life]
             for c, place, life in drive.queues
         ]
-        np.testing.assert_allclose(drive.controller.state.virtual.debt, expected, atol=1e-6)
+        np.testing.assert_allclose(
+            drive.controller.state.virtual.virtual_queue, expected, atol=1e-6
+        )
     assert busy > 10
 
 

@@ -76,19 +76,21 @@ def test_what_an_outage_changes(name, resets, redistributes):
     simulator.run(controller, 450)
     state, capacity = controller.state, capacity_under(model, [Damage(("Kansas City",), ())])
     up, failed = capacity > 0, capacity[model.arcs.resource] == 0
-    kept = [state.virtual.debt.copy(), state.requests.backlog.copy()]
+    kept = [state.virtual.virtual_queue.copy(), state.requests.backlog.copy()]
     virtual = state.virtual.capacity.copy()
-    totals = [state.requests.asked.copy(), state.requests.sent.copy()]
+    totals = [state.requests.virtual_sum.copy(), state.requests.actual_sum.copy()]
     assert (virtual < capacity).any()
     assert all(total[failed].any() for total in totals)
 
     controller.learn_capacity(capacity)
     np.testing.assert_array_equal(state.virtual.capacity[up], (capacity if resets else virtual)[up])
-    for old, new in zip(totals, (state.requests.asked, state.requests.sent), strict=True):
+    for old, new in zip(
+        totals, (state.requests.virtual_sum, state.requests.actual_sum), strict=True
+    ):
         np.testing.assert_array_equal(
             new, redistribute(model, old, failed) if redistributes else old
         )
-    np.testing.assert_array_equal(state.virtual.debt, kept[0])
+    np.testing.assert_array_equal(state.virtual.virtual_queue, kept[0])
     np.testing.assert_array_equal(state.requests.backlog, kept[1])
 
     flow = controller.decide(replace(simulator.observe(), capacity=capacity))

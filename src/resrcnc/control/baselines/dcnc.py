@@ -7,7 +7,6 @@ from pydantic import Field
 
 from resrcnc.arrays import Flags, Floats, Integers, ratio
 from resrcnc.compiling import callback, inlined
-from resrcnc.control.baselines.base import Baseline
 from resrcnc.control.baselines.edges import (
     Edges,
     find_shortest,
@@ -15,9 +14,9 @@ from resrcnc.control.baselines.edges import (
     usual_capacity,
     usual_usage,
 )
-from resrcnc.control.interface import Options
+from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
-from resrcnc.control.rcnc.greedy_matching import Ranking, new_ranking, sort_ranking
+from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import can_deliver, usable_arcs
@@ -36,7 +35,7 @@ class DcncOptions(Options):
     """Whether capacity that a commodity has no packets for goes to the next."""
 
 
-class State(NamedTuple):
+class DcncState(NamedTuple):
     layout: Layout
     edges: Edges
     quadratic: bool
@@ -60,11 +59,13 @@ class State(NamedTuple):
     rate: Floats
     """By edge: the most packets that it may carry in this slot."""
     budget: Budget
-    ranking: Ranking
+    ranking: ArcRanking
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
+def step(
+    state: DcncState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
     count = _weigh(state, queues)
     for resource in range(len(state.capacity)):
         if state.quadratic:
@@ -84,7 +85,7 @@ def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flo
 
 
 @inlined
-def _weigh(state: State, queues: Floats) -> int:
+def _weigh(state: DcncState, queues: Floats) -> int:
     """Give each edge its weight. List in `ranking` those that should and can send."""
     edges, backlog, count = state.edges, state.backlog, 0
     backlog[:] = 0.0
@@ -100,13 +101,13 @@ def _weigh(state: State, queues: Floats) -> int:
         state.weight[edge] = weight if ready > 0.0 else 0.0
         state.rate[edge] = ready if state.fill else np.inf
         state.ranking.arc[count] = edge
-        state.ranking.request[count] = weight * state.per_capacity[edge]
+        state.ranking.key[count] = weight * state.per_capacity[edge]
         count += ready > 0.0
     return count
 
 
 @inlined
-def _keep_heaviest(state: State, resource: int) -> None:
+def _keep_heaviest(state: DcncState, resource: int) -> None:
     """DCNC-L: the commodity with the largest weight per unit of capacity gets all of it."""
     heaviest, most = 0, 0.0
     first, end = state.first_edge[resource], state.first_edge[resource + 1]
@@ -120,7 +121,7 @@ def _keep_heaviest(state: State, resource: int) -> None:
 
 
 @inlined
-def _fill_with_water(state: State, resource: int) -> None:
+def _fill_with_water(state: DcncState, resource: int) -> None:
     """DCNC-Q: raise a threshold on the weights, by bisection, until the rates fit."""
     usage, capacity = state.edges.usage, state.capacity[resource]
     first, end = state.first_edge[resource], state.first_edge[resource + 1]
@@ -144,26 +145,26 @@ def _fill_with_water(state: State, resource: int) -> None:
 
 
 @inlined
-def _rate_above(state: State, edge: int, threshold: float) -> float:
+def _rate_above(state: DcncState, edge: int, threshold: float) -> float:
     excess = max(state.weight[edge] - threshold * state.edges.usage[edge], 0.0)
     rate: float = min(excess / (1.0 + state.edges.scaling[edge] ** 2), state.rate[edge])
     return rate
 
 
-class Dcnc(Baseline):
+class Dcnc(CompiledController):
     """Backpressure: a reconstruction of DCNC-L and DCNC-Q with their distance bias."""
 
     step = staticmethod(step)
     options_type = DcncOptions
     options: DcncOptions
-    state: State
+    state: DcncState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         model = self.model
         edges = list_edges(model)
         size = len(edges.tail)
-        self.state = State(
+        self.state = DcncState(
             layout=lay_out(model),
             edges=edges,
             quadratic=self.options.metric == "quadratic",

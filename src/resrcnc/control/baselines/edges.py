@@ -25,6 +25,7 @@ class Edges(NamedTuple):
 
 
 def list_edges(model: Model) -> Edges:
+    """Join the model's arcs over their lifetimes."""
     arcs, vertex = model.arcs, model.queues.vertex
     tail = vertex[arcs.queue]
     first = np.flatnonzero(np.diff(tail, prepend=-1) | np.diff(arcs.resource, prepend=-1))

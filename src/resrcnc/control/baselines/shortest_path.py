@@ -6,8 +6,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, Integers
 from resrcnc.compiling import callback
-from resrcnc.control.baselines.base import Baseline
-from resrcnc.control.interface import Options
+from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
@@ -24,7 +23,7 @@ class ShortestPathOptions(Options):
     """Whether packets that find their arc full may take another route of the same cost."""
 
 
-class State(NamedTuple):
+class ShortestPathState(NamedTuple):
     layout: Layout
     capacity: Floats
     """By resource."""
@@ -36,7 +35,9 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
+def step(
+    state: ShortestPathState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
     open_budget(state.budget, queues, state.capacity)
     flow[:] = 0.0
     for arc in state.order[: state.length[0]]:
@@ -45,20 +46,22 @@ def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flo
     return True
 
 
-class ShortestPath(Baseline):
+class ShortestPath(CompiledController):
     """Routes by cost and deadline alone, with no regard to load."""
 
     step = staticmethod(step)
     options_type = ShortestPathOptions
     options: ShortestPathOptions
-    state: State
+    state: ShortestPathState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         model = self.model
         self.moves = list_moves(model)
         order, length = np.zeros(len(model.arcs), dtype=np.uint32), np.zeros(1, dtype=np.int64)
-        self.state = State(lay_out(model), self.capacity, new_budget(model), order, length)
+        self.state = ShortestPathState(
+            lay_out(model), self.capacity, new_budget(model), order, length
+        )
         self.adapt()
 
     def adapt(self) -> None:

@@ -12,7 +12,6 @@ from pydantic import Field
 
 from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
 from resrcnc.compiling import callback, inlined, kernel
-from resrcnc.control.baselines.base import Baseline
 from resrcnc.control.baselines.edges import (
     Edges,
     find_shortest,
@@ -20,14 +19,14 @@ from resrcnc.control.baselines.edges import (
     usual_capacity,
     usual_usage,
 )
-from resrcnc.control.interface import Options
+from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
-from resrcnc.control.rcnc.greedy_matching import Ranking, new_ranking, sort_ranking
+from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, copy, lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves, find_cheapest, list_moves, usable_arcs
 
-DUST = 1e-9
+MIN_PACKETS = 1e-9
 """Packets, or a share of a queue, that only rounding can have left."""
 TIE = 1e-6
 """The weight of what only breaks ties. On a route's delay, it keeps the route free of cycles."""
@@ -49,7 +48,7 @@ class Tickets(NamedTuple):
     """The mean number of edges that come before this one on those packets' routes."""
 
 
-class Search(NamedTuple):
+class UcncSearch(NamedTuple):
     """Room to find routes: over moves and queues if `timely`, else over edges and vertices."""
 
     timely: bool
@@ -64,7 +63,7 @@ class Search(NamedTuple):
     best: Indices
 
 
-class State(NamedTuple):
+class UcncState(NamedTuple):
     layout: Layout
     edges: Edges
     ento: bool
@@ -82,23 +81,25 @@ class State(NamedTuple):
     """By queue."""
     usable: Flags
     """By arc."""
-    search: Search
+    search: UcncSearch
     tickets: Tickets
     budget: Budget
-    ranking: Ranking
+    ranking: ArcRanking
     slot: Integers
     """One number."""
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
+def step(
+    state: UcncState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
     _find_routes(state)
     for queue in range(len(queues)):
         if arrivals[queue] > 0.0:
             _route(state, queue, arrivals[queue], 1.0)
         if queues[queue] > arrivals[queue]:
             stranded = queues[queue] - _ticketed(state, queue)
-            if stranded > DUST * queues[queue]:
+            if stranded > MIN_PACKETS * queues[queue]:
                 _route(state, queue, stranded, 0.0)
     for resource in range(len(state.virtual)):
         state.virtual[resource] = max(state.virtual[resource] - state.capacity[resource], 0.0)
@@ -110,21 +111,21 @@ def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flo
 
 
 @inlined
-def _cell(state: State, edge: int, lifetime: int) -> int:
+def _cell(state: UcncState, edge: int, lifetime: int) -> int:
     """Where the tickets for an edge lie, for the packets that now have this lifetime."""
     first, end = state.tickets.start[edge], state.tickets.start[edge + 1]
     return first + (state.slot[0] + lifetime) % (end - first)  # type: ignore[no-any-return]
 
 
 @inlined
-def _valid(state: State, cell: int) -> float:
+def _valid(state: UcncState, cell: int) -> float:
     """How many packets a cell lets through. Part of a ticket serves a whole packet."""
     packets: float = state.tickets.packets[cell]
-    return np.ceil(packets - DUST) if state.budget.whole_packets else packets
+    return np.ceil(packets - MIN_PACKETS) if state.budget.whole_packets else packets
 
 
 @inlined
-def _find_routes(state: State) -> None:
+def _find_routes(state: UcncState) -> None:
     search = state.search
     for edge in range(len(state.toll)):
         virtual = state.virtual[state.edges.resource[edge]]
@@ -139,7 +140,7 @@ def _find_routes(state: State) -> None:
 
 
 @kernel
-def _route(state: State, queue: int, packets: float, charged: float) -> None:
+def _route(state: UcncState, queue: int, packets: float, charged: float) -> None:
     """Issue tickets along the lightest route, and add the `charged` share to its virtual queues."""
     search, edges, tickets = state.search, state.edges, state.tickets
     source_packets, hops = packets * search.moves.worth[queue], 0.0
@@ -150,14 +151,16 @@ def _route(state: State, queue: int, packets: float, charged: float) -> None:
         place = int(search.moves.target[best] if search.timely else edges.head[best])
         cell, added = _cell(state, edge, state.lifetime[queue]), source_packets / state.worth[edge]
         held = tickets.packets[cell]
-        tickets.hops[cell] = hops + (tickets.hops[cell] - hops) * held / max(held + added, DUST)
+        tickets.hops[cell] = hops + (tickets.hops[cell] - hops) * held / max(
+            held + added, MIN_PACKETS
+        )
         tickets.packets[cell] += added
         state.virtual[edges.resource[edge]] += charged * added * edges.usage[edge]
         hops += 1.0
 
 
 @inlined
-def _ticketed(state: State, queue: int) -> float:
+def _ticketed(state: UcncState, queue: int) -> float:
     """The packets of a queue for which there are tickets that can still be used."""
     moves, packets = state.search.moves, 0.0
     for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
@@ -168,7 +171,7 @@ def _ticketed(state: State, queue: int) -> float:
 
 
 @inlined
-def _serve(state: State, queues: Floats, flow: Floats) -> None:
+def _serve(state: UcncState, queues: Floats, flow: Floats) -> None:
     ranking, tickets, count = state.ranking, state.tickets, 0
     for arc in range(len(flow)):
         flow[arc], queue = 0.0, state.layout.arc_queue[arc]
@@ -176,7 +179,7 @@ def _serve(state: State, queues: Floats, flow: Floats) -> None:
             lifetime = state.lifetime[queue]
             cell = _cell(state, state.search.move_edge[arc], lifetime)
             hops = tickets.hops[cell] if state.ento else 0.0
-            ranking.arc[count], ranking.request[count] = arc, TIE / lifetime - hops
+            ranking.arc[count], ranking.key[count] = arc, TIE / lifetime - hops
             count += tickets.packets[cell] > 0.0
     sort_ranking(ranking, count)
     open_budget(state.budget, queues, state.capacity)
@@ -187,13 +190,13 @@ def _serve(state: State, queues: Floats, flow: Floats) -> None:
         tickets.packets[cell] = max(tickets.packets[cell] - flow[arc], 0.0)
 
 
-class Ucnc(Baseline):
+class Ucnc(CompiledController):
     """Source routing by virtual queues: a reconstruction of UCNC for unicast traffic."""
 
     step = staticmethod(step)
     options_type = UcncOptions
     options: UcncOptions
-    state: State
+    state: UcncState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -201,7 +204,7 @@ class Ucnc(Baseline):
         edges = list_edges(model)
         worth = model.vertices.worth[edges.tail]
         unit = usual_usage(model, edges)[edges.resource]
-        self.state = State(
+        self.state = UcncState(
             layout=lay_out(model),
             edges=edges,
             ento=self.options.schedule == "ento",
@@ -230,10 +233,10 @@ class Ucnc(Baseline):
         state.virtual[:] = 0.0
 
 
-def _new_search(model: Model, edges: Edges) -> Search:
+def _new_search(model: Model, edges: Edges) -> UcncSearch:
     moves = list_moves(model)
     places = len(model.queues if model.pruned else model.vertices)
-    return Search(
+    return UcncSearch(
         timely=model.pruned,
         moves=moves,
         move_edge=as_indices(np.repeat(np.arange(len(edges.tail)), np.diff(edges.start))),

@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.messages import ARRIVED, BID, DELIVERED, QUOTED, SCALE, STAMP, Mail
+from resrcnc.control.local.messages import ARRIVED, BID, DELIVERED, QUOTED, SCALE, STAMP, Messages
 from resrcnc.model.network import Model
 
 TINY = 1e-100
@@ -18,8 +18,8 @@ FEW_PACKETS = 10.0
 """Below about this many packets in a span, bids move more slowly, since the counts are noisy."""
 HEADROOM = 2.0
 """The scale of a commodity's costs is its bid, but at most this multiple of the mean quote."""
-MOST_OWED, MOST_AHEAD = 80.0, 3.0
-"""The limits on a deficit, in slots of traffic."""
+MAX_DEFICIT, MAX_SURPLUS = 80.0, 3.0
+"""The limits on a deficit and a surplus, in slots of traffic."""
 
 
 class Bids(NamedTuple):
@@ -47,21 +47,22 @@ class Bids(NamedTuple):
     trend: Floats
     """The mean sign of the shortfall. It nears 1 or -1 while the bid is far off."""
     deficit: Floats
-    """Source packets owed."""
-    news: Floats
+    """Source packets by which deliveries are behind the target."""
+    adverts: Floats
     """Axes: vertex, (BID, SCALE, STAMP). The latest that the vertex has heard."""
     tally: Floats
     """Axes: vertex, (ARRIVED, QUOTED, DELIVERED). What the vertex has yet to pass on."""
     toward: Indices
-    """By vertex: the edge that brought fresh news in this slot, or one past the last edge."""
+    """By vertex: the edge that brought a fresh advert in this slot, or one past the last edge."""
 
 
 def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
+    """No bids yet. `floor` and `dearest_move` are costs per source packet."""
     span, vertices = spans(model), len(model.vertices)
     rank = np.unique(model.priority, return_inverse=True)[1]
     ample = 4 * dearest_move * float(span.max())
-    news = np.zeros((vertices, 3))
-    news[:, BID], news[:, SCALE] = np.inf, floor
+    adverts = np.zeros((vertices, 3))
+    adverts[:, BID], adverts[:, SCALE] = np.inf, floor
     return Bids(
         destination=as_indices(np.flatnonzero(model.vertices.is_destination)),
         target=model.reliability,
@@ -76,7 +77,7 @@ def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
         shortfall=np.zeros(len(span)),
         trend=np.zeros(len(span)),
         deficit=np.zeros(len(span)),
-        news=news,
+        adverts=adverts,
         tally=np.zeros((vertices, 3)),
         toward=np.zeros(vertices, dtype=np.uint32),
     )
@@ -91,30 +92,31 @@ def count_deliveries(bids: Bids, deliveries: Floats) -> None:
 
 
 @inlined
-def hear_news(bids: Bids, mail: Mail) -> None:
-    """Each vertex keeps the freshest news, which also shows the quickest way to the destination."""
-    edges = len(mail.heard_news)
+def hear_adverts(bids: Bids, messages: Messages) -> None:
+    """Each vertex keeps the freshest advert, which shows the quickest way to the destination."""
+    edges = len(messages.heard_adverts)
     bids.toward[:] = edges
     for edge in range(edges):
-        vertex = mail.wiring.edge_tail[edge]
-        if mail.heard_news[edge, STAMP] > bids.news[vertex, STAMP]:
+        vertex = messages.wiring.edge_tail[edge]
+        if messages.heard_adverts[edge, STAMP] > bids.adverts[vertex, STAMP]:
             bids.toward[vertex] = edge
             for field in range(3):
-                bids.news[vertex, field] = mail.heard_news[edge, field]
+                bids.adverts[vertex, field] = messages.heard_adverts[edge, field]
 
 
 @inlined
-def pass_tallies(bids: Bids, mail: Mail) -> None:
+def pass_tallies(bids: Bids, messages: Messages) -> None:
     """A vertex that is cut off from its destination keeps its tally until it hears from it."""
     for vertex in range(len(bids.toward)):
-        if bids.toward[vertex] < len(mail.outbox):
+        if bids.toward[vertex] < len(messages.outbox):
             for field in range(3):
-                mail.outbox[bids.toward[vertex], field] += bids.tally[vertex, field]
+                messages.outbox[bids.toward[vertex], field] += bids.tally[vertex, field]
                 bids.tally[vertex, field] = 0.0
 
 
 @inlined
 def revise_bids(bids: Bids, gains: Gains, slot: int) -> None:
+    """Each destination enters its tally, and advertises its new bid."""
     for commodity in range(len(bids.level)):
         vertex = bids.destination[commodity]
         tally = bids.tally[vertex]
@@ -124,10 +126,10 @@ def revise_bids(bids: Bids, gains: Gains, slot: int) -> None:
             _settle(bids, gains, commodity, tally)
             level = bids.level[commodity]
             usual = bids.quoted[commodity] / bids.rate[commodity]
-            bids.news[vertex, BID] = level * np.exp(gains.bid_kick * bids.shortfall[commodity])
-            bids.news[vertex, SCALE] = max(min(level, HEADROOM * usual), bids.floor)
+            bids.adverts[vertex, BID] = level * np.exp(gains.bid_gain * bids.shortfall[commodity])
+            bids.adverts[vertex, SCALE] = max(min(level, HEADROOM * usual), bids.floor)
             tally[:] = 0.0
-        bids.news[vertex, STAMP] = slot + 1.0
+        bids.adverts[vertex, STAMP] = slot + 1.0
 
 
 @inlined
@@ -142,20 +144,24 @@ def _settle(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> None:
 
     traffic = rate + FEW_PACKETS / span
     given_up = gains.yielding * np.log(max(level / bids.ceiling[commodity], 1.0))
-    owed = (bids.target[commodity] - given_up) * tally[ARRIVED] - tally[DELIVERED]
-    deficit = min(max(bids.deficit[commodity] + owed, -MOST_AHEAD * traffic), MOST_OWED * traffic)
+    behind = (bids.target[commodity] - given_up) * tally[ARRIVED] - tally[DELIVERED]
+    deficit = min(
+        max(bids.deficit[commodity] + behind, -MAX_SURPLUS * traffic), MAX_DEFICIT * traffic
+    )
     bids.deficit[commodity] = deficit
-    payback = min(deficit / traffic / (gains.payback_spans * span), gains.most_payback) * rate
+    payback = min(deficit / traffic / (gains.payback_spans * span), gains.max_payback) * rate
 
     shortfall = bids.shortfall[commodity]
-    shortfall += ((owed + payback) / traffic - shortfall) / (gains.bid_smoothing * span)
+    shortfall += ((behind + payback) / traffic - shortfall) / (gains.bid_smoothing * span)
     bids.shortfall[commodity] = min(max(shortfall, -1.0), 1.0) if abs(shortfall) > TINY else 0.0
     trend = bids.trend[commodity]
     bids.trend[commodity] += (np.sign(shortfall) - trend) / (gains.trend_spans * span) + TINY
-    haste = 1.0 + gains.haste * max(trend * np.sign(shortfall), 0.0) ** 4
+    acceleration = 1.0 + gains.acceleration * max(trend * np.sign(shortfall), 0.0) ** 4
     if shortfall < 0.0 and level * rate < HEADROOM * quoted:
-        haste = 1.0  # A bid that fell past the quotes at speed would turn many packets away.
-    level *= np.exp(haste * gains.bid_kick * bids.shortfall[commodity] / (gains.bid_spans * span))
+        acceleration = 1.0  # A bid that fell past the quotes at speed would turn many packets away.
+    level *= np.exp(
+        acceleration * gains.bid_gain * bids.shortfall[commodity] / (gains.bid_spans * span)
+    )
     if level > bids.ample and level * rate > 20 * quoted:
         level *= 1.0 - 0.1 / span  # Outbidding every route many times over buys nothing more.
     bids.level[commodity] = max(level, bids.floor)

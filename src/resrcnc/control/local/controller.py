@@ -1,10 +1,10 @@
 """`local`: every node decides for itself, from its own queues and its neighbours' messages.
 
-The arrays hold all nodes side by side, but each entry belongs to one node. Only `mail.py` copies
-from one node's entries to another's.
+The arrays hold all nodes side by side, but each entry belongs to one node. Only `messages.py`
+copies from one node's entries to another's.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from resrcnc.control.local.bids import (
     HEADROOM,
     Bids,
     count_deliveries,
-    hear_news,
+    hear_adverts,
     new_bids,
     pass_tallies,
     revise_bids,
@@ -32,29 +32,27 @@ from resrcnc.control.local.gains import Gains
 from resrcnc.control.local.messages import (
     ARRIVED,
     DELIVERED,
-    MESSAGES,
-    NUMBERS,
     QUOTED,
     SCALE,
     STAMP,
-    Mail,
-    collect,
-    lose_mail,
-    new_mail,
-    post,
+    Messages,
+    lose_messages,
+    new_messages,
+    receive_messages,
+    send_messages,
 )
 from resrcnc.control.local.splits import Splits, new_splits, revise_splits
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves, list_moves
 
-HURRY, LEAST_BID = 1e-3, 0.05
+DELAY_COST, MIN_BID = 1e-3, 0.05
 """As shares of a typical arc's cost: the cost put on each slot of a route, and the lowest bid."""
 
 
-class State(NamedTuple):
+class LocalState(NamedTuple):
     gains: Gains
     moves: Moves
-    mail: Mail
+    messages: Messages
     bids: Bids
     splits: Splits
     forwarding: Forwarding
@@ -67,47 +65,56 @@ class State(NamedTuple):
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
-    gains, moves, mail, bids = state.gains, state.moves, state.mail, state.bids
+def step(
+    state: LocalState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
+    gains, moves, messages, bids = state.gains, state.moves, state.messages, state.bids
     splits, own, slot = state.splits, state.forwarding, state.clock[0]
-    collect(mail, slot, bids.tally)
+    receive_messages(messages, slot, bids.tally)
     count_deliveries(bids, deliveries)
-    hear_news(bids, mail)
-    revise_splits(splits, moves, gains, mail.heard_cost, own.price, bids.news)
+    hear_adverts(bids, messages)
+    revise_splits(splits, moves, gains, messages.heard_cost, own.price, bids.adverts)
     divide(own, splits, moves, queues, state.capacity)
-    serve(own, splits, moves, gains, mail.wiring.first_arc, bids.news, flow)
-    reroute(own, splits, moves, gains, bids.news, flow)
+    serve(own, splits, moves, gains, messages.wiring.first_arc, bids.adverts, flow)
+    reroute(own, splits, moves, gains, bids.adverts, flow)
     revise_prices(own, gains, state.capacity)
     _count(state, arrivals, flow)
     revise_bids(bids, gains, slot)
-    pass_tallies(bids, mail)
-    post(mail, slot, state.capacity, splits.to_go, bids.news)
+    pass_tallies(bids, messages)
+    send_messages(messages, slot, state.capacity, splits.to_go, bids.adverts)
     state.clock[0] += 1
     return True
 
 
 @inlined
-def _count(state: State, arrivals: Floats, flow: Floats) -> None:
+def _count(state: LocalState, arrivals: Floats, flow: Floats) -> None:
     """Sources tally what arrives, and the last senders what they send to the destination."""
-    splits, bids, mail = state.splits, state.bids, state.mail
+    splits, bids, messages = state.splits, state.bids, state.messages
     for queue in state.sources:
         vertex, quote = splits.vertex[queue], splits.to_go[queue]
-        if bids.news[vertex, STAMP] == 0.0:
+        if bids.adverts[vertex, STAMP] == 0.0:
             continue  # It has yet to learn of any route, or of what one costs.
         if quote == np.inf:
-            quote = bids.news[vertex, SCALE] / HEADROOM
+            quote = bids.adverts[vertex, SCALE] / HEADROOM
         bids.tally[vertex, ARRIVED] += arrivals[queue]
         bids.tally[vertex, QUOTED] += arrivals[queue] * quote
     for arc in state.last_arcs:
         packets = flow[arc] * state.moves.worth[state.moves.queue[arc]]
-        mail.outbox[mail.wiring.arc_edge[arc], DELIVERED] += packets
+        messages.outbox[messages.wiring.arc_edge[arc], DELIVERED] += packets
 
 
 class Local(CompiledController):
     """Distance-vector routing by lifetime, with prices for congestion and bids for deliveries."""
 
     step = step
-    state: State
+    state: LocalState
+    stored_as: ClassVar[dict[str, str]] = {
+        "messages": "mail",
+        "adverts": "news",
+        "heard_adverts": "heard_news",
+        "overflow_cost": "regret",
+        "imbalance": "pressure",
+    }
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -115,13 +122,13 @@ class Local(CompiledController):
         moves = list_moves(model)
         paid = moves.cost[moves.cost > 0]
         typical = float(np.quantile(paid, 0.25)) if len(paid) else 1.0
-        self._cost = moves.cost + HURRY * typical * moves.slots
+        self._cost = moves.cost + DELAY_COST * typical * moves.slots
         last_arcs = np.flatnonzero(model.queues.is_destination[model.arcs.target])
-        self.state = State(
+        self.state = LocalState(
             gains=Gains(),
             moves=moves,
-            mail=new_mail(model),
-            bids=new_bids(model, LEAST_BID * typical, float(paid.max(initial=typical))),
+            messages=new_messages(model),
+            bids=new_bids(model, MIN_BID * typical, float(paid.max(initial=typical))),
             splits=new_splits(model, self._cost),
             forwarding=new_forwarding(model),
             capacity=self.capacity.copy(),
@@ -136,15 +143,12 @@ class Local(CompiledController):
         state, arcs, scenario = self.state, self.model.arcs, self.model.scenario
         failed = (self.capacity == 0) & (state.capacity > 0)
         for resource in np.flatnonzero(failed):
-            lose_mail(state.mail, int(resource))
+            lose_messages(state.messages, int(resource))
         state.capacity[:] = self.capacity
         room = self.capacity[arcs.resource]
         closed = (room == 0) | (scenario.whole_packets & (room < arcs.usage * (1 - 1e-10)))
         state.splits.cost[: len(arcs)] = np.where(closed, np.inf, self._cost[: len(arcs)])
 
-    def assist(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
-        """Never called: `step` finishes every slot."""
-
     def counters(self) -> dict[str, int]:
-        sent = self.state.mail.sent
-        return {"messages": int(sent[MESSAGES]), "numbers_sent": int(sent[NUMBERS])}
+        sent = self.state.messages.sent
+        return {"messages": int(sent.messages), "numbers_sent": int(sent.numbers)}

@@ -31,10 +31,10 @@ class Forwarding(NamedTuple):
     """By queue: the offset with which its shares are rounded to whole packets."""
     span: Floats
     """By resource: the longest of the commodities that may use it."""
-    regret: Floats
+    overflow_cost: Floats
     """By resource: the extra cost, in this slot, of the packets that it turned away."""
-    pressure: Floats
-    """By resource: the recent regret less the price of what lay idle, per unit of capacity."""
+    imbalance: Floats
+    """By resource: the recent overflow cost less the price of what lay idle, per unit."""
     level: Floats
     """By resource: the slow part of the price."""
     price: Floats
@@ -42,6 +42,7 @@ class Forwarding(NamedTuple):
 
 
 def new_forwarding(model: Model) -> Forwarding:
+    """Every price starts at zero."""
     arcs, resources = model.arcs, len(model.resources)
     span = np.ones(resources)
     np.maximum.at(span, arcs.resource, spans(model)[arcs.commodity])
@@ -53,8 +54,8 @@ def new_forwarding(model: Model) -> Forwarding:
         waiting=np.zeros(len(arcs), dtype=np.uint32),
         rounding=np.zeros(len(model.queues)),
         span=span,
-        regret=np.zeros(resources),
-        pressure=np.zeros(resources),
+        overflow_cost=np.zeros(resources),
+        imbalance=np.zeros(resources),
         level=np.zeros(resources),
         price=np.zeros(resources + 1),
     )
@@ -87,7 +88,7 @@ def serve(
     moves: Moves,
     gains: Gains,
     first_arc: Indices,
-    news: Floats,
+    adverts: Floats,
     flow: Floats,
 ) -> None:
     """Fill each resource. If not all fits, each arc gets a part, and the most urgent the rest."""
@@ -100,7 +101,7 @@ def serve(
                 count += 1
                 demand += own.wanted[arc] * own.layout.arc_usage[arc]
         if demand > own.budget.capacity[resource]:
-            _sort_by_urgency(own, splits, moves, news, count)
+            _sort_by_urgency(own, splits, moves, adverts, count)
             _grant(own, count, gains.evenness * own.budget.capacity[resource] / demand, flow)
         _grant(own, count, 1.0, flow)
 
@@ -116,12 +117,12 @@ def _grant(own: Forwarding, count: int, share: float, flow: Floats) -> None:
 
 @inlined
 def _sort_by_urgency(
-    own: Forwarding, splits: Splits, moves: Moves, news: Floats, count: int
+    own: Forwarding, splits: Splits, moves: Moves, adverts: Floats, count: int
 ) -> None:
     for filled in range(count):
         arc = own.waiting[filled]
         queue = moves.queue[arc]
-        otherwise = news[splits.vertex[queue], BID]
+        otherwise = adverts[splits.vertex[queue], BID]
         for place in range(moves.start[queue], moves.start[queue + 1]):
             if moves.leaving[place] != arc:
                 otherwise = min(otherwise, splits.total[moves.leaving[place]])
@@ -136,7 +137,7 @@ def _sort_by_urgency(
 
 @inlined
 def reroute(
-    own: Forwarding, splits: Splits, moves: Moves, gains: Gains, news: Floats, flow: Floats
+    own: Forwarding, splits: Splits, moves: Moves, gains: Gains, adverts: Floats, flow: Floats
 ) -> None:
     """Give the packets that were turned away their best moves with room, while these pay."""
     for arc in range(len(flow)):
@@ -145,7 +146,7 @@ def reroute(
             continue
         own.wanted[arc] = 0.0
         queue = moves.queue[arc]
-        bid, scale = news[splits.vertex[queue], BID], news[splits.vertex[queue], SCALE]
+        bid, scale = adverts[splits.vertex[queue], BID], adverts[splits.vertex[queue], SCALE]
         while left > 1e-12:
             other, cost = _best_with_room(own, splits, moves, queue, bid)
             placed = left
@@ -154,9 +155,9 @@ def reroute(
                 flow[other] += placed
                 if placed <= 0.0:
                     break
-            extra = max(min(cost, bid) - splits.total[arc], gains.least_regret * scale)
-            extra = min(extra, gains.most_regret * scale)
-            own.regret[moves.resource[arc]] += placed * moves.worth[queue] * extra
+            extra = max(min(cost, bid) - splits.total[arc], gains.min_overflow_cost * scale)
+            extra = min(extra, gains.max_overflow_cost * scale)
+            own.overflow_cost[moves.resource[arc]] += placed * moves.worth[queue] * extra
             left -= placed
 
 
@@ -184,16 +185,16 @@ def _has_room(own: Forwarding, arc: int) -> bool:
 
 @inlined
 def revise_prices(own: Forwarding, gains: Gains, capacity: Floats) -> None:
-    """A price settles where the regret of overflows balances the price of the idle capacity."""
+    """A price settles where the cost of overflows balances the price of the idle capacity."""
     for resource in range(len(capacity)):
-        span, pressure, level = own.span[resource], 0.0, 0.0
+        span, imbalance, level = own.span[resource], 0.0, 0.0
         if capacity[resource] > 0.0:
             idle = own.budget.capacity[resource] * own.price[resource]
-            latest = (own.regret[resource] - idle) / capacity[resource]
-            pressure = own.pressure[resource]
-            pressure += (latest - pressure) / max(gains.price_smoothing * span, 1.0)
-            level = own.level[resource] + gains.price_kick * pressure / (gains.price_spans * span)
-        own.regret[resource] = 0.0
-        own.pressure[resource] = pressure if abs(pressure) > 1e-100 else 0.0
+            latest = (own.overflow_cost[resource] - idle) / capacity[resource]
+            imbalance = own.imbalance[resource]
+            imbalance += (latest - imbalance) / max(gains.price_smoothing * span, 1.0)
+            level = own.level[resource] + gains.price_gain * imbalance / (gains.price_spans * span)
+        own.overflow_cost[resource] = 0.0
+        own.imbalance[resource] = imbalance if abs(imbalance) > 1e-100 else 0.0
         own.level[resource] = level if level > 1e-90 else 0.0
-        own.price[resource] = max(level + gains.price_kick * pressure, 0.0)
+        own.price[resource] = max(level + gains.price_gain * imbalance, 0.0)

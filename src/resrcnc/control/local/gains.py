@@ -1,7 +1,7 @@
 """How fast the feedback loops of `local` act.
 
-Times are in *spans*. A commodity's span is its longest lifetime, which bounds how stale news of its
-routes can be. Stating the gains in spans and in relative costs lets one set serve every network.
+Times are in *spans*. A commodity's span is its longest lifetime, which bounds how stale an advert
+can be. Stating the gains in spans and in relative costs lets one set serve every network.
 """
 
 from typing import NamedTuple
@@ -15,34 +15,34 @@ from resrcnc.model.network import Model
 class Gains(NamedTuple):
     shift: float = 0.2
     """The share of a queue that leaves a move in one span, if it is dearer by a whole route."""
-    price_kick: float = 2.0
-    """How far a price stands above its level, per unit of recent pressure."""
+    price_gain: float = 2.0
+    """Proportional gain: how far a price stands above its level, per unit of recent imbalance."""
     price_spans: float = 15.0
-    """The time in which a lasting kick becomes part of the level."""
+    """Integral time: that in which a lasting proportional term becomes part of the level."""
     price_smoothing: float = 0.6
-    """The time over which pressure is averaged."""
-    most_regret: float = 4.0
+    """The time over which imbalance is averaged."""
+    max_overflow_cost: float = 4.0
     """In routes: the most that a packet turned away weighs on a price."""
-    least_regret: float = 0.005
+    min_overflow_cost: float = 0.005
     """In routes: the least, so that a resource at which packets keep waiting grows dear."""
     evenness: float = 0.75
     """The part of a full resource that is shared in proportion to demand. Serving by urgency alone
     sends the stages of a chain through a processor in waves, with idle slots between."""
     opening: float = 2.0
     """The first bid, as a multiple of the first quote."""
-    bid_kick: float = 1.5
-    """The relative rise of a bid, per unit of recent shortfall."""
+    bid_gain: float = 1.5
+    """Proportional gain: the relative rise of a bid, per unit of recent shortfall."""
     bid_spans: float = 10.0
     """As `price_spans`."""
     bid_smoothing: float = 0.6
     """The time over which the shortfall is averaged."""
-    haste: float = 5.0
+    acceleration: float = 5.0
     """How many times faster still a bid moves while its shortfall keeps one sign."""
     trend_spans: float = 25.0
     """The time over which that sign is averaged."""
     payback_spans: float = 80.0
     """The time over which a deficit is made up."""
-    most_payback: float = 0.05
+    max_payback: float = 0.05
     """The largest share of the arrivals that is asked for on top of the target."""
     yielding: float = 0.03
     """The share of its traffic that a commodity gives up for each e-fold bid above its ceiling."""

@@ -1,7 +1,7 @@
 """The messages between neighbours: the only way in which one node's state reaches another.
 
 An *edge* joins two vertices over one resource, and stands for its arcs of every lifetime. Costs and
-bids travel against an edge, and tallies along it. What is posted in slot `t` is collected in slot
+bids travel against an edge, and tallies along it. What is sent in slot `t` is received in slot
 `t + delay`, unless the resource is down at some time between. A processor's edges stay in its node.
 """
 
@@ -9,15 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Indices, Integers, as_indices
+from resrcnc.arrays import Floats, Indices, Integers, as_indices, new_scalars
 from resrcnc.compiling import inlined
 from resrcnc.model.network import Model
 
 BID, SCALE, STAMP = range(3)
-"""News from a destination: what a delivery is worth, a usual route's cost, and when it was said."""
+"""A destination's advert: what a delivery is worth, a usual route's cost, and when it was made."""
 ARRIVED, QUOTED, DELIVERED = range(3)
 """A tally for a destination: source packets, their cost to go on arrival, and deliveries."""
-MESSAGES, NUMBERS = range(2)
+
+
+class Sent:
+    """So far, over links."""
+
+    messages: int
+    numbers: int
 
 
 class Wiring(NamedTuple):
@@ -37,23 +43,23 @@ class Wiring(NamedTuple):
     edge_head: Indices
 
 
-class Mail(NamedTuple):
+class Messages(NamedTuple):
     wiring: Wiring
     costs: Floats
-    """In flight, as are `news` and `tallies`. See `Wiring.arc_ring`."""
-    news: Floats
+    """In flight, as are `adverts` and `tallies`. See `Wiring.arc_ring`."""
+    adverts: Floats
     tallies: Floats
     heard_cost: Floats
     """By arc: its target's cost to go, as the sending node last heard it."""
-    heard_news: Floats
+    heard_adverts: Floats
     """Axes: edge, (BID, SCALE, STAMP). Held by the tail."""
     outbox: Floats
     """Axes: edge, (ARRIVED, QUOTED, DELIVERED). Held by the tail."""
-    sent: Integers
-    """MESSAGES and NUMBERS so far, over links."""
+    sent: Sent
 
 
-def new_mail(model: Model) -> Mail:
+def new_messages(model: Model) -> Messages:
+    """Nothing sent or heard yet."""
     arcs, vertex, delay = model.arcs, model.queues.vertex, model.resources.delay
     keys = arcs.resource * len(model.vertices) + vertex[arcs.queue]
     _, example, arc_edge = np.unique(keys, return_index=True, return_inverse=True)
@@ -72,24 +78,24 @@ def new_mail(model: Model) -> Mail:
         edge_tail=as_indices(vertex[arcs.queue[example]]),
         edge_head=as_indices(vertex[arcs.target[example]]),
     )
-    return Mail(
+    return Messages(
         wiring=wiring,
         costs=np.full(wiring.arc_ring[-1], np.inf),
-        news=np.zeros((wiring.edge_ring[-1], 3)),
+        adverts=np.zeros((wiring.edge_ring[-1], 3)),
         tallies=np.zeros((wiring.edge_ring[-1], 3)),
         heard_cost=np.full(len(arcs), np.inf),
-        heard_news=np.zeros((len(example), 3)),
+        heard_adverts=np.zeros((len(example), 3)),
         outbox=np.zeros((len(example), 3)),
-        sent=np.zeros(2, dtype=np.int64),
+        sent=new_scalars(Sent),
     )
 
 
-def lose_mail(mail: Mail, resource: int) -> None:
+def lose_messages(messages: Messages, resource: int) -> None:
     """Destroy what is in flight over a resource that has failed."""
-    arc_ring, edge_ring = mail.wiring.arc_ring, mail.wiring.edge_ring
-    mail.costs[arc_ring[resource] : arc_ring[resource + 1]] = np.inf
+    arc_ring, edge_ring = messages.wiring.arc_ring, messages.wiring.edge_ring
+    messages.costs[arc_ring[resource] : arc_ring[resource + 1]] = np.inf
     cells = slice(edge_ring[resource], edge_ring[resource + 1])
-    mail.news[cells] = mail.tallies[cells] = 0.0
+    messages.adverts[cells] = messages.tallies[cells] = 0.0
 
 
 @inlined
@@ -100,26 +106,28 @@ def _offset(ring: Integers, first: Indices, resource: int, row: int) -> int:
 
 
 @inlined
-def collect(mail: Mail, slot: int, tally: Floats) -> None:
+def receive_messages(messages: Messages, slot: int, tally: Floats) -> None:
     """Hand over the messages that are due. Tallies are added to `tally`, by vertex."""
-    wiring = mail.wiring
+    wiring = messages.wiring
     for resource in range(len(wiring.delay)):
         row = slot % wiring.delay[resource]
         offset = _offset(wiring.arc_ring, wiring.first_arc, resource, row)
         for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
-            mail.heard_cost[arc] = mail.costs[offset + arc]
+            messages.heard_cost[arc] = messages.costs[offset + arc]
         offset = _offset(wiring.edge_ring, wiring.first_edge, resource, row)
         for edge in range(wiring.first_edge[resource], wiring.first_edge[resource + 1]):
             for field in range(3):
-                mail.heard_news[edge, field] = mail.news[offset + edge, field]
-                tally[wiring.edge_head[edge], field] += mail.tallies[offset + edge, field]
+                messages.heard_adverts[edge, field] = messages.adverts[offset + edge, field]
+                tally[wiring.edge_head[edge], field] += messages.tallies[offset + edge, field]
 
 
 @inlined
-def post(mail: Mail, slot: int, capacity: Floats, to_go: Floats, news: Floats) -> None:
-    """Over each working resource, send back `to_go` by queue and `news` by vertex, and send on the
-    outbox."""
-    wiring = mail.wiring
+def send_messages(
+    messages: Messages, slot: int, capacity: Floats, to_go: Floats, adverts: Floats
+) -> None:
+    """Over each working resource, send back `to_go` by queue and `adverts` by vertex, and send on
+    the outbox."""
+    wiring = messages.wiring
     for resource in range(len(wiring.delay)):
         if capacity[resource] == 0.0:
             continue
@@ -127,15 +135,17 @@ def post(mail: Mail, slot: int, capacity: Floats, to_go: Floats, news: Floats) -
         back = onward = 0
         offset = _offset(wiring.arc_ring, wiring.first_arc, resource, row)
         for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
-            mail.costs[offset + arc] = to_go[wiring.arc_target[arc]]
+            messages.costs[offset + arc] = to_go[wiring.arc_target[arc]]
             back += 1
         offset = _offset(wiring.edge_ring, wiring.first_edge, resource, row)
         for edge in range(wiring.first_edge[resource], wiring.first_edge[resource + 1]):
             back += 3
-            onward += 3 * (mail.outbox[edge, ARRIVED] != 0.0 or mail.outbox[edge, DELIVERED] != 0.0)
+            onward += 3 * (
+                messages.outbox[edge, ARRIVED] != 0.0 or messages.outbox[edge, DELIVERED] != 0.0
+            )
             for field in range(3):
-                mail.news[offset + edge, field] = news[wiring.edge_head[edge], field]
-                mail.tallies[offset + edge, field] = mail.outbox[edge, field]
-                mail.outbox[edge, field] = 0.0
-        mail.sent[MESSAGES] += wiring.is_link[resource] * (min(back, 1) + min(onward, 1))
-        mail.sent[NUMBERS] += wiring.is_link[resource] * (back + onward)
+                messages.adverts[offset + edge, field] = adverts[wiring.edge_head[edge], field]
+                messages.tallies[offset + edge, field] = messages.outbox[edge, field]
+                messages.outbox[edge, field] = 0.0
+        messages.sent.messages += wiring.is_link[resource] * (min(back, 1) + min(onward, 1))
+        messages.sent.numbers += wiring.is_link[resource] * (back + onward)

@@ -32,6 +32,7 @@ class Splits(NamedTuple):
 
 
 def new_splits(model: Model, cost: Floats) -> Splits:
+    """No route known yet. `cost` is by move."""
     queues = model.queues
     return Splits(
         cost=cost.copy(),
@@ -46,7 +47,7 @@ def new_splits(model: Model, cost: Floats) -> Splits:
 
 @inlined
 def revise_splits(
-    splits: Splits, moves: Moves, gains: Gains, heard_cost: Floats, price: Floats, news: Floats
+    splits: Splits, moves: Moves, gains: Gains, heard_cost: Floats, price: Floats, adverts: Floats
 ) -> None:
     """Take one step of Bellman and Ford's method, and one toward each queue's best move."""
     arcs = len(heard_cost)
@@ -66,8 +67,8 @@ def revise_splits(
                 least, best = splits.total[move], move
         splits.to_go[queue] = least
 
-        bid = news[splits.vertex[queue], BID]
-        pace = gains.shift / (splits.span[queue] * news[splits.vertex[queue], SCALE])
+        bid = adverts[splits.vertex[queue], BID]
+        pace = gains.shift / (splits.span[queue] * adverts[splits.vertex[queue], SCALE])
         lowest, kept = min(least, bid), 0.0
         for place in range(first, end):
             move = moves.leaving[place]

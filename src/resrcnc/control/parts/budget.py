@@ -19,6 +19,7 @@ class Budget(NamedTuple):
 
 
 def new_budget(model: Model) -> Budget:
+    """An empty budget for a model's queues and resources."""
     return Budget(
         np.zeros(len(model.queues)), np.zeros(len(model.resources)), model.scenario.whole_packets
     )
@@ -26,6 +27,7 @@ def new_budget(model: Model) -> Budget:
 
 @inlined
 def open_budget(budget: Budget, queues: Floats, capacity: Floats) -> None:
+    """Begin a slot with all the packets by queue and all the capacity by resource."""
     copy(queues, budget.packets)
     copy(capacity, budget.capacity)
 

@@ -6,21 +6,29 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from resrcnc.arrays import Integers
 from resrcnc.errors import InputError
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 
-def arrays_in(state: Any, prefix: str = "") -> Arrays:
+def arrays_in(state: Any, stored_as: Mapping[str, str], prefix: str = "") -> Arrays:
     """The arrays in nested named tuples, by dotted path. Positions (`Indices`) are left out."""
     found: Arrays = {}
     for field in getattr(state, "_fields", ()):
-        value = getattr(state, field)
-        if not isinstance(value, np.ndarray):
-            found |= arrays_in(value, f"{prefix}{field}.")
+        name, value = prefix + stored_as.get(field, field), getattr(state, field)
+        if isinstance(value, np.record):
+            found[name] = counters_in(value)
+        elif not isinstance(value, np.ndarray):
+            found |= arrays_in(value, stored_as, f"{name}.")
         elif value.dtype != np.uint32 and value.flags.writeable:
-            found[prefix + field] = value
+            found[name] = value
     return found
+
+
+def counters_in(record: Any) -> Integers:
+    """A record of whole numbers from `new_scalars`, as an array that shares its memory."""
+    return np.asarray(record.base).view(np.int64)
 
 
 def copy_into(live: Arrays, saved: Mapping[str, NDArray[Any]]) -> None:

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field
 from scipy.sparse import csc_array
 
-from resrcnc.arrays import Floats
+from resrcnc.arrays import Floats, new_scalars
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import new_budget
-from resrcnc.control.parts.memory import Arrays
+from resrcnc.control.parts.memory import Arrays, counters_in
+from resrcnc.control.parts.sorting import new_ranking
 from resrcnc.control.rcnc import slot as rcnc_slot
-from resrcnc.control.rcnc.greedy_matching import new_ranking
 from resrcnc.control.rcnc.lookahead_matching import new_lookahead
-from resrcnc.control.rcnc.request_queues import new_requests
-from resrcnc.control.rcnc.slot import FALLBACKS, SLOT, UNSOLVED, Rules, State
+from resrcnc.control.rcnc.request_queues import new_request_queues
+from resrcnc.control.rcnc.slot import Counts, RcncState, Settings
 from resrcnc.control.rcnc.virtual_capacity import (
     Thresholds,
     redistribute,
@@ -25,7 +25,7 @@ from resrcnc.control.rcnc.virtual_capacity import (
 from resrcnc.control.rcnc.virtual_network import cost_weight, new_virtual_network
 from resrcnc.errors import InputError
 from resrcnc.model.build import MOST_ENTRIES
-from resrcnc.model.layout import lay_out
+from resrcnc.model.layout import empty_failed_links, lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs
 from resrcnc.solvers.repeated import RepeatedProgram
@@ -70,7 +70,7 @@ class FlowMatching(CompiledController):
     step = staticmethod(rcnc_slot.step)
     mean_requests: ClassVar[bool]
     options: MatchingOptions
-    state: State
+    state: RcncState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -85,8 +85,8 @@ class FlowMatching(CompiledController):
         lookahead, matrix = new_lookahead(model, ahead)
         self.program = RepeatedProgram(csc_array((1, 1)) if greedy else matrix)
         self.cost_weight = cost_weight(model, self.options.v_prime)
-        self.state = State(
-            rules=Rules(
+        self.state = RcncState(
+            settings=Settings(
                 frame=self.options.frame,
                 memory=self.memory(),
                 mean_requests=self.mean_requests,
@@ -99,13 +99,13 @@ class FlowMatching(CompiledController):
             virtual=new_virtual_network(model),
             mean_virtual_flow=np.zeros(arcs),
             mean_arrivals=np.zeros(len(model.queues)),
-            requests=new_requests(arcs),
+            requests=new_request_queues(arcs),
             budget=new_budget(model),
             ranking=new_ranking(arcs),
             lookahead=lookahead,
             tableau=self.program.tableau,
             solution=np.zeros(len(self.program.tableau.cost)),
-            counts=np.zeros(3, dtype=np.int64),
+            counts=new_scalars(Counts),
         )
         self._mark_usable_arcs()
 
@@ -114,31 +114,29 @@ class FlowMatching(CompiledController):
         """The slots over which the arrival estimate fades."""
 
     @abstractmethod
-    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
+    def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
         """The next frame's virtual capacities, given this one's mean flows by arc."""
 
     def adapt(self) -> None:
         self._mark_usable_arcs()
-        sent = self.state.lookahead.sent
-        still_up = self.capacity[self.model.arcs.resource[sent.arc]] > 0
-        sent.packets[:] *= np.repeat(still_up, np.diff(sent.start))
+        empty_failed_links(self.model, self.state.lookahead.sent, self.capacity)
 
-    def assist(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
+    def finish_slot(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
         counts = self.state.counts
-        if counts[UNSOLVED]:
+        if counts.unsolved:
             program, solution = self.program, self.state.solution
             if not program.solve_with_more_room(solution):
                 solution[: program.columns] = program.solve_with_highs()
-                counts[FALLBACKS] += self.options.solver == "fast"
+                counts.fallbacks += self.options.solver == "fast"
             self.state = self.state._replace(tableau=program.tableau)
-            rcnc_slot.complete(self.state, flow)
-        if counts[SLOT] % self.options.frame == 0:
+            rcnc_slot.finish_slot(self.state, flow)
+        if counts.slot % self.options.frame == 0:
             self._close_frame()
 
     def counters(self) -> dict[str, int]:
         solver = self.state.tableau.counts
         return {
-            "fallbacks": int(self.state.counts[FALLBACKS]),
+            "fallbacks": int(self.state.counts.fallbacks),
             "pivots": int(solver[PIVOTS]),
             "restarts": int(solver[RESTARTS]),
         }
@@ -149,13 +147,13 @@ class FlowMatching(CompiledController):
     def learnt(self) -> Arrays:
         state = self.state
         return {
-            "slots": state.counts[SLOT : SLOT + 1],
-            "virtual_queues": state.virtual.debt,
-            "virtual_pressure": state.virtual.pressure,
+            "slots": counters_in(state.counts)[:1],
+            "virtual_queues": state.virtual.virtual_queue,
+            "virtual_pressure": state.virtual.cumulative_queue,
             "virtual_capacity": state.virtual.capacity,
             "request_queues": state.requests.backlog,
-            "frame_asked": state.requests.asked,
-            "frame_sent": state.requests.sent,
+            "frame_asked": state.requests.virtual_sum,
+            "frame_sent": state.requests.actual_sum,
             "mean_virtual_flow": state.mean_virtual_flow,
             "mean_arrivals": state.mean_arrivals,
             "in_flight": state.lookahead.sent.packets,
@@ -165,7 +163,7 @@ class FlowMatching(CompiledController):
         if self.options.matching == "exact":
             solve(self.program.tableau, self.state.solution, self.program.most_pivots)
             self.program.solve_with_highs()
-            rcnc_slot.complete(self.state, np.zeros(len(self.model.arcs)))
+            rcnc_slot.finish_slot(self.state, np.zeros(len(self.model.arcs)))
         self._close_frame()
 
     def _mark_usable_arcs(self) -> None:
@@ -177,9 +175,10 @@ class FlowMatching(CompiledController):
     def _close_frame(self) -> None:
         requests, frame = self.state.requests, self.options.frame
         working = self.capacity[self.model.arcs.resource] > 0
-        asked, sent = requests.asked * working / frame, requests.sent * working / frame
-        self.state.virtual.capacity[:] = self.next_virtual_capacity(asked, sent)
-        requests.asked[:] = requests.sent[:] = 0.0
+        virtual_flow = requests.virtual_sum * working / frame
+        actual_flow = requests.actual_sum * working / frame
+        self.state.virtual.capacity[:] = self.next_virtual_capacity(virtual_flow, actual_flow)
+        requests.virtual_sum[:] = requests.actual_sum[:] = 0.0
 
 
 class McResRcnc(FlowMatching):
@@ -202,11 +201,12 @@ class McResRcnc(FlowMatching):
         pool = {"pooled_flows": self.thresholds.sums, "pooled_frames": self.thresholds.frames}
         return super().learnt() | pool
 
-    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
-        cut = self.thresholds.significant_reduction(asked, sent)
+    def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
+        cut = self.thresholds.significant_reduction(virtual_flow, actual_flow)
         return np.maximum(self.state.virtual.capacity - cut, 0.0)
 
     def adapt(self) -> None:
+        """The actions at an outage: reset virtual capacities, and redistribute frame averages."""
         super().adapt()
         self.thresholds.forget()
         virtual, requests = self.state.virtual.capacity, self.state.requests
@@ -216,7 +216,7 @@ class McResRcnc(FlowMatching):
             virtual[:] = np.where(virtual > 0, np.minimum(virtual, self.capacity), self.capacity)
         if self.options.redistribute:
             failed = self.capacity[self.model.arcs.resource] == 0
-            for total in (requests.asked, requests.sent):
+            for total in (requests.virtual_sum, requests.actual_sum):
                 total[:] = redistribute(self.model, total, failed)
 
 
@@ -230,6 +230,9 @@ class McRcnc(FlowMatching):
     def memory(self) -> float:
         return np.inf
 
-    def next_virtual_capacity(self, asked: Floats, sent: Floats) -> Floats:
-        virtual, epsilon = self.state.virtual.capacity, reduction(self.model, asked, sent)
+    def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
+        virtual, epsilon = (
+            self.state.virtual.capacity,
+            reduction(self.model, virtual_flow, actual_flow),
+        )
         return relax_toward_actual(virtual, epsilon, self.capacity, self.options.kappa)

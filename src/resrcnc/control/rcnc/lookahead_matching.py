@@ -85,7 +85,8 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
 
 
 @inlined
-def pose_costs(lookahead: Lookahead, requests: Floats, usable: Floats, cost: Floats) -> None:
+def set_objective(lookahead: Lookahead, requests: Floats, usable: Floats, cost: Floats) -> None:
+    """Weigh each arc, in every slot ahead, by its request queue."""
     arcs = len(requests)
     for ahead in range(lookahead.slots):
         slot_cost = cost[ahead * arcs : (ahead + 1) * arcs]
@@ -94,7 +95,8 @@ def pose_costs(lookahead: Lookahead, requests: Floats, usable: Floats, cost: Flo
 
 
 @inlined
-def pose_capacity(lookahead: Lookahead, capacity: Floats, limit: Floats) -> None:
+def set_capacity_constraints(lookahead: Lookahead, capacity: Floats, limit: Floats) -> None:
+    """Limit each resource, in every slot ahead, to its capacity."""
     rows = len(lookahead.resources) + len(lookahead.queues)
     for ahead in range(lookahead.slots):
         slot_limit = limit[ahead * rows :]
@@ -103,7 +105,7 @@ def pose_capacity(lookahead: Lookahead, capacity: Floats, limit: Floats) -> None
 
 
 @inlined
-def pose_availability(
+def set_availability_constraints(
     lookahead: Lookahead,
     layout: Layout,
     slot: int,
@@ -154,6 +156,7 @@ def _block_starved_arcs(lookahead: Lookahead, layout: Layout, ahead: int, blocke
 
 @inlined
 def remember_sent(lookahead: Lookahead, slot: int, flow: Floats) -> None:
+    """Note this slot's flow by arc, so that later programs count on its landing."""
     sent = lookahead.sent
     for pipe in range(len(sent.arc)):
         sent.packets[pipe_cell(sent, pipe, slot)] = flow[sent.arc[pipe]]

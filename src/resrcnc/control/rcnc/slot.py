@@ -1,20 +1,21 @@
-"""One slot of the paper's controllers, put together from their parts."""
+"""One slot of the paper's Algorithm 1: virtual flow, flow matching, and the request queues."""
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Floats, Integers
+from resrcnc.arrays import Floats
 from resrcnc.compiling import callback, inlined, kernel
 from resrcnc.control.parts.budget import Budget, open_budget, take
 from resrcnc.control.parts.estimate import update_mean
-from resrcnc.control.rcnc.greedy_matching import Ranking, match_greedily
+from resrcnc.control.parts.sorting import ArcRanking
+from resrcnc.control.rcnc.greedy_matching import match_greedily
 from resrcnc.control.rcnc.lookahead_matching import (
     Lookahead,
-    pose_availability,
-    pose_capacity,
-    pose_costs,
     remember_sent,
+    set_availability_constraints,
+    set_capacity_constraints,
+    set_objective,
 )
-from resrcnc.control.rcnc.request_queues import Requests, update_requests
+from resrcnc.control.rcnc.request_queues import RequestQueues, update_request_queues
 from resrcnc.control.rcnc.virtual_network import (
     VirtualNetwork,
     choose_virtual_flow,
@@ -24,10 +25,16 @@ from resrcnc.model.layout import Layout
 from resrcnc.solvers.simplex.method import solve
 from resrcnc.solvers.simplex.tableau import Tableau
 
-SLOT, FALLBACKS, UNSOLVED = range(3)
+
+class Counts:
+    slot: int
+    """By the controller's own count."""
+    fallbacks: int
+    unsolved: int
+    """1 while the slot's program waits for another solver."""
 
 
-class Rules(NamedTuple):
+class Settings(NamedTuple):
     frame: int
     memory: float
     """Slots over which the arrival estimate fades."""
@@ -38,8 +45,8 @@ class Rules(NamedTuple):
     """Zero leaves every program to HiGHS."""
 
 
-class State(NamedTuple):
-    rules: Rules
+class RcncState(NamedTuple):
+    settings: Settings
     layout: Layout
     capacity: Floats
     """By resource."""
@@ -50,53 +57,56 @@ class State(NamedTuple):
     """By arc, in packets per slot."""
     mean_arrivals: Floats
     """By queue, in packets per slot."""
-    requests: Requests
+    requests: RequestQueues
     budget: Budget
-    ranking: Ranking
+    ranking: ArcRanking
     lookahead: Lookahead
     tableau: Tableau
     solution: Floats
     """By variable of the look-ahead program."""
-    counts: Integers
-    """The SLOT by the controller's own count, FALLBACKS so far, and whether it is UNSOLVED."""
+    counts: Counts
 
 
 @callback
-def step(state: State, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats) -> bool:
+def step(
+    state: RcncState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
     """Decide one slot. False asks Python to solve the program, or to close the frame."""
-    rules, slot = state.rules, state.counts[SLOT]
+    settings, slot = state.settings, state.counts.slot
     choose_virtual_flow(state.virtual, state.layout)
     update_virtual_queues(state.virtual, state.layout, arrivals)
-    if rules.mean_requests:
+    if settings.mean_requests:
         update_mean(state.mean_virtual_flow, state.virtual.flow, slot, slot + 1.0)
     open_budget(state.budget, queues, state.capacity)
     backlog = state.requests.backlog
-    if rules.greedy:
+    if settings.greedy:
         match_greedily(state.ranking, state.budget, state.layout, backlog, state.usable, flow)
     else:
         lookahead, tableau = state.lookahead, state.tableau
-        update_mean(state.mean_arrivals, arrivals, slot, rules.memory)
-        pose_costs(lookahead, backlog, state.usable, tableau.cost)
-        pose_capacity(lookahead, state.capacity, tableau.limit)
-        pose_availability(lookahead, state.layout, slot, queues, state.mean_arrivals, tableau)
-        if not (rules.most_pivots and solve(tableau, state.solution, rules.most_pivots)):
-            state.counts[UNSOLVED] = 1
+        update_mean(state.mean_arrivals, arrivals, slot, settings.memory)
+        set_objective(lookahead, backlog, state.usable, tableau.cost)
+        set_capacity_constraints(lookahead, state.capacity, tableau.limit)
+        set_availability_constraints(
+            lookahead, state.layout, slot, queues, state.mean_arrivals, tableau
+        )
+        if not (settings.most_pivots and solve(tableau, state.solution, settings.most_pivots)):
+            state.counts.unsolved = 1
             return False
         _take_first_slot(state, flow)
     _record(state, flow)
-    return bool(state.counts[SLOT] % rules.frame)
+    return bool(state.counts.slot % settings.frame)
 
 
 @kernel
-def complete(state: State, flow: Floats) -> None:
+def finish_slot(state: RcncState, flow: Floats) -> None:
     """Finish a slot whose `solution` came from another solver."""
-    state.counts[UNSOLVED] = 0
+    state.counts.unsolved = 0
     _take_first_slot(state, flow)
     _record(state, flow)
 
 
 @inlined
-def _take_first_slot(state: State, flow: Floats) -> None:
+def _take_first_slot(state: RcncState, flow: Floats) -> None:
     """Keep the first slot of the solution, less the rounding error by which it may overstep."""
     wanted, count = state.ranking.arc, 0
     for arc in range(len(flow)):
@@ -109,11 +119,11 @@ def _take_first_slot(state: State, flow: Floats) -> None:
         )
     if state.budget.whole_packets:
         _round_up(state, count, flow)
-    remember_sent(state.lookahead, state.counts[SLOT], flow)
+    remember_sent(state.lookahead, state.counts.slot, flow)
 
 
 @inlined
-def _round_up(state: State, count: int, flow: Floats) -> None:
+def _round_up(state: RcncState, count: int, flow: Floats) -> None:
     """Where a flow was rounded down, send one more packet if it is there and fits."""
     for arc in state.ranking.arc[:count]:
         if state.solution[arc] - flow[arc] > 1e-6:
@@ -121,7 +131,7 @@ def _round_up(state: State, count: int, flow: Floats) -> None:
 
 
 @inlined
-def _record(state: State, flow: Floats) -> None:
-    asked = state.mean_virtual_flow if state.rules.mean_requests else state.virtual.flow
-    update_requests(state.requests, asked, flow, state.usable)
-    state.counts[SLOT] += 1
+def _record(state: RcncState, flow: Floats) -> None:
+    virtual_flow = state.mean_virtual_flow if state.settings.mean_requests else state.virtual.flow
+    update_request_queues(state.requests, virtual_flow, flow, state.usable)
+    state.counts.slot += 1

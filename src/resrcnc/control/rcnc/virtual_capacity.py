@@ -12,16 +12,16 @@ NOISE_MARGIN = 1.5
 """The standard errors of a Poisson flow at full capacity that a pooled reduction must exceed."""
 
 
-def reduction(model: Model, asked: Floats, sent: Floats) -> Floats:
+def reduction(model: Model, virtual_flow: Floats, actual_flow: Floats) -> Floats:
     """Epsilon by resource: the shortfall of the actual flow that is not inherited from upstream.
 
-    `asked` and `sent` are the frame's mean virtual and actual flows, in packets per slot by arc.
+    `virtual_flow` and `actual_flow` are frame averages, in packets per slot by arc.
     """
     arcs, vertices = model.arcs, len(model.vertices)
     tail, head = model.queues.vertex[arcs.queue], model.queues.vertex[arcs.target]
-    shortfall = np.maximum(asked - sent, 0.0)
+    shortfall = np.maximum(virtual_flow - actual_flow, 0.0)
     missing_input = sum_by(head, arcs.scaling * shortfall, vertices)
-    share = ratio(asked, sum_by(tail, asked, vertices)[tail])
+    share = ratio(virtual_flow, sum_by(tail, virtual_flow, vertices)[tail])
     own = arcs.usage * (shortfall - missing_input[tail] * share)
     return sum_by(arcs.resource, own, len(model.resources))
 
@@ -52,12 +52,14 @@ class Thresholds:
         """The pooled frame means. Axes: (virtual, actual), arc."""
         self.frames = np.zeros(1)
 
-    def significant_reduction(self, asked: Floats, sent: Floats) -> Floats:
+    def significant_reduction(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
         """By resource: epsilon where it passes the threshold, and otherwise 0."""
-        self.sums += (asked, sent)
+        self.sums += (virtual_flow, actual_flow)
         self.frames += 1
         over_pool = reduction(self._model, *(self.sums / self.frames))
-        epsilon = np.where(self.pooled, over_pool, reduction(self._model, asked, sent))
+        epsilon = np.where(
+            self.pooled, over_pool, reduction(self._model, virtual_flow, actual_flow)
+        )
         threshold = np.where(self.pooled, self._noise / np.sqrt(self.frames), self.fixed)
         cut = np.where(epsilon > threshold, epsilon, 0.0)
         if cut.any():
@@ -65,6 +67,7 @@ class Thresholds:
         return cut
 
     def forget(self) -> None:
+        """Empty the pool of frames."""
         self.sums[:] = self.frames[:] = 0.0
 
 

@@ -16,11 +16,12 @@ class VirtualNetwork(NamedTuple):
     """By resource."""
     flow: Floats
     """By arc: this slot's virtual flow (nu), in packets."""
-    debt: Floats
-    """By queue: the causality queues (U). A destination's reliability queue is at lifetime 0."""
-    pressure: Floats
-    """By queue: beta times the sum of `debt` up to that lifetime."""
-    excess: Floats
+    virtual_queue: Floats
+    """By queue: U. These are causality queues, but a destination's lifetime 0 holds its
+    commodity's reliability queue."""
+    cumulative_queue: Floats
+    """By queue: beta times the sum of `virtual_queue` up to that lifetime."""
+    net_outflow: Floats
     """By queue: this slot's virtual outflow less its inflow."""
     penalty: Floats
     """By arc: V times the cost of a packet; infinite where the arc is unusable."""
@@ -39,13 +40,14 @@ class VirtualNetwork(NamedTuple):
     vertex_worth: Floats
     stream_queue: Indices
     """The queues in which packets can arrive."""
-    stream_debt: Indices
+    stream_reliability_queue: Indices
     """For each of those, the reliability queue of its commodity."""
-    stream_promise: Floats
-    """For each of those, the packets owed to the destination per arrival."""
+    stream_required: Floats
+    """For each of those, the packets required at the destination per arrival."""
 
 
 def new_virtual_network(model: Model) -> VirtualNetwork:
+    """Empty virtual queues, and virtual capacities equal to the actual ones."""
     arcs, vertices, queues = model.arcs, model.vertices, model.queues
     destinations = np.flatnonzero(vertices.is_destination)
     entrances = np.unique(model.streams.queue)
@@ -53,9 +55,9 @@ def new_virtual_network(model: Model) -> VirtualNetwork:
     return VirtualNetwork(
         capacity=model.resources.capacity.copy(),
         flow=np.zeros(len(arcs)),
-        debt=np.zeros(len(queues)),
-        pressure=np.zeros(len(queues)),
-        excess=np.zeros(len(queues)),
+        virtual_queue=np.zeros(len(queues)),
+        cumulative_queue=np.zeros(len(queues)),
+        net_outflow=np.zeros(len(queues)),
         penalty=np.zeros(len(arcs)),
         per_unit=np.divide(1.0, arcs.usage, out=np.zeros(len(arcs)), where=arcs.usage > 0),
         resource_start=as_indices(np.searchsorted(arcs.resource, range(len(model.resources) + 1))),
@@ -65,13 +67,16 @@ def new_virtual_network(model: Model) -> VirtualNetwork:
         destinations=as_indices(destinations),
         vertex_worth=vertices.worth,
         stream_queue=as_indices(entrances),
-        stream_debt=as_indices(vertices.start[destinations[owner]]),
-        stream_promise=model.reliability[owner] / vertices.worth[destinations[owner]],
+        stream_reliability_queue=as_indices(vertices.start[destinations[owner]]),
+        stream_required=model.reliability[owner] / vertices.worth[destinations[owner]],
     )
 
 
 def cost_weight(model: Model, v_prime: float) -> float:
-    """V = V' C_avg / e_avg, over every edge of every commodity's layered graph, in packet units."""
+    """The weight of cost in the drift-plus-penalty.
+
+    V = V' C_avg / e_avg, over every edge of every commodity's layered graph, in packet units.
+    """
     scenario, resources = model.scenario, model.resources
     capacity = cost = 0.0
     by_service: dict[str | None, tuple[float, float]] = {}
@@ -98,59 +103,62 @@ def _free_flow(model: Model) -> float:
 
 @inlined
 def choose_virtual_flow(network: VirtualNetwork, layout: Layout) -> None:
-    """Give each resource's virtual capacity to its heaviest arc, if that weight is positive."""
+    """Max-weight: give each virtual capacity to its heaviest arc, if that weight is positive."""
     network.flow[:] = 0.0
     for resource in range(len(network.capacity)):
         best, heaviest = np.uint32(0), 0.0
         for arc in range(network.resource_start[resource], network.resource_start[resource + 1]):
-            weight = _gain(network, layout, arc) * network.per_unit[arc]
+            weight = _weight(network, layout, arc) * network.per_unit[arc]
             if weight > heaviest:
                 best, heaviest = np.uint32(arc), weight
         if heaviest > 0.0:
             _send(network, layout, best, network.capacity[resource] * network.per_unit[best])
     for arc in network.free_arcs:
-        if _gain(network, layout, arc) > 0.0:
+        if _weight(network, layout, arc) > 0.0:
             _send(network, layout, arc, network.free_flow)
 
 
 @inlined
-def _gain(network: VirtualNetwork, layout: Layout, arc: int) -> float:
-    pull: float = layout.arc_scaling[arc] * network.pressure[layout.arc_target[arc]]
-    push: float = network.pressure[layout.arc_queue[arc]] + network.penalty[arc]
-    return pull - push
+def _weight(network: VirtualNetwork, layout: Layout, arc: int) -> float:
+    downstream: float = layout.arc_scaling[arc] * network.cumulative_queue[layout.arc_target[arc]]
+    upstream: float = network.cumulative_queue[layout.arc_queue[arc]] + network.penalty[arc]
+    return downstream - upstream
 
 
 @inlined
 def _send(network: VirtualNetwork, layout: Layout, arc: int | np.uint32, packets: float) -> None:
     network.flow[arc] = packets
-    network.excess[layout.arc_queue[arc]] += packets
-    network.excess[layout.arc_target[arc]] -= packets * layout.arc_scaling[arc]
+    network.net_outflow[layout.arc_queue[arc]] += packets
+    network.net_outflow[layout.arc_target[arc]] -= packets * layout.arc_scaling[arc]
 
 
 @inlined
 def update_virtual_queues(network: VirtualNetwork, layout: Layout, arrivals: Floats) -> None:
     """Charge this slot's virtual flow and arrivals to the reliability and causality queues."""
-    debt, excess, pressure = network.debt, network.excess, network.pressure
+    virtual_queue, cumulative_queue = network.virtual_queue, network.cumulative_queue
+    net_outflow = network.net_outflow
     for stream in range(len(network.stream_queue)):
         packets = arrivals[network.stream_queue[stream]]
-        excess[network.stream_queue[stream]] -= packets
-        excess[network.stream_debt[stream]] += packets * network.stream_promise[stream]
+        net_outflow[network.stream_queue[stream]] -= packets
+        net_outflow[network.stream_reliability_queue[stream]] += (
+            packets * network.stream_required[stream]
+        )
     for vertex in network.destinations:
         first, end = layout.vertex_start[vertex], layout.vertex_start[vertex + 1]
-        owed = debt[first]
+        backlog = virtual_queue[first]
         for queue in range(first, end):
-            owed += excess[queue]
-        debt[first] = max(owed, 0.0)
-        pressure[first:end] = network.vertex_worth[vertex] * debt[first]
+            backlog += net_outflow[queue]
+        virtual_queue[first] = max(backlog, 0.0)
+        cumulative_queue[first:end] = network.vertex_worth[vertex] * virtual_queue[first]
     for vertex in network.relays:
         first, end = layout.vertex_start[vertex], layout.vertex_start[vertex + 1]
         from_above = 0.0
         for offset in range(1, np.int64(end) - np.int64(first)):
             lower = np.uint32(end - offset)
-            from_above += excess[lower]
-            debt[lower] = max(debt[lower] + from_above, 0.0)
+            from_above += net_outflow[lower]
+            virtual_queue[lower] = max(virtual_queue[lower] + from_above, 0.0)
         up_to = 0.0
         for queue in range(np.uint32(first + 1), end):
-            up_to += debt[queue]
-            pressure[queue] = network.vertex_worth[vertex] * up_to
-    excess[:] = 0.0
+            up_to += virtual_queue[queue]
+            cumulative_queue[queue] = network.vertex_worth[vertex] * up_to
+    net_outflow[:] = 0.0

@@ -104,7 +104,7 @@ class Replan(CompiledController):
         if stopped.any() or not still_fits or (self.capacity > self._planned_capacity).any():
             state.counts[PLAN_DUE] = 1
 
-    def assist(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
+    def finish_slot(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
         if self.state.counts[PLAN_DUE]:
             self._replan()
         calendar = self.state.calendar
