@@ -4,7 +4,7 @@ Usage: python benchmarks/failure_scan.py [SCENARIO ...]
 
 The scan is the whole of `resrcnc.failures`: the model, then for each failure the largest load, the
 least cost, and the cost of the same traffic with nothing down. The yardstick is given the model,
-builds `StaticProgram` anew for each of those questions, and asks none twice. Its time for the
+builds `ArcProgram` anew for each of those questions, and asks none twice. Its time for the
 largest loads alone is shown too. Times are CPU seconds on one core. Unequal answers end the script.
 """
 
@@ -16,7 +16,8 @@ import numpy as np
 
 from resrcnc import failures, load_scenario
 from resrcnc.model.damage import capacity_under
-from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
+from resrcnc.planning.programs.arc_program import ArcProgram
+from resrcnc.planning.programs.targets import least_missed, lost_commodities
 
 TOLERANCE = 1e-7
 
@@ -28,14 +29,14 @@ def afresh(study):
     for outcome in study.failures:
         start = process_time()
         capacity = capacity_under(model, outcome.failure.damages)
-        lost = lost_commodities(model, capacity)
-        limit = 0.0 if lost.all() else StaticProgram(model).max_load(capacity, lost)
+        lost = lost_commodities(model, least_missed(model, capacity))
+        limit = 0.0 if lost.all() else ArcProgram(model).max_load(capacity, lost)
         middle = process_time()
         load = min(1.0, limit * (1 - 1e-11))
-        cost = StaticProgram(model).least_cost(capacity, load, lost)
+        cost = ArcProgram(model).least_cost(capacity, load, lost)
         if (key := (lost.tobytes(), load)) not in intact_costs:
             intact = model.resources.capacity
-            intact_costs[key] = StaticProgram(model).least_cost(intact, load, lost)
+            intact_costs[key] = ArcProgram(model).least_cost(intact, load, lost)
         for_loads += middle - start
         for_costs += process_time() - middle
         pairs = [(outcome.max_load, limit), (intact_costs[key] + outcome.extra_cost, cost)]

@@ -26,7 +26,7 @@ from resrcnc.control.registry import choose_controller
 from resrcnc.formats.topology.reading import read_topology
 from resrcnc.formats.traces.matrices import read_matrices
 from resrcnc.formats.traces.measurements import Reading
-from resrcnc.planning.programs.bound import StaticProgram
+from resrcnc.planning.programs.arc_program import ArcProgram
 
 TARGET = 0.9
 
@@ -79,7 +79,7 @@ def programs(model):
     repeats = np.round(traces[0].lengths or 1).astype(int)
     rates = np.repeat(np.array([trace.samples for trace in traces]).T, repeats, axis=0)
     return [
-        StaticProgram(replace(model, streams=replace(model.streams, rate=rate)))
+        ArcProgram(replace(model, streams=replace(model.streams, rate=rate)))
         for rate in rates * model.scenario.packets_per_gbps
     ]
 

@@ -12,7 +12,7 @@ import resrcnc
 from resrcnc.control.interface import without_secrets
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.programs.bound import StaticProgram
+from resrcnc.planning.programs.arc_program import ArcProgram
 
 
 def shares_of(scenario, **settings):
@@ -54,7 +54,7 @@ def test_no_share_can_grow_but_at_the_cost_of_one_that_comes_first(seed):
 
     def limit(kept):
         rates = model.streams.rate * routed * kept[owner]
-        return StaticProgram(model.with_rates(rates)).max_load(capacity)
+        return ArcProgram(model.with_rates(rates)).max_load(capacity)
 
     assert limit(shares) >= 1 - 1e-7
     for each in np.intersect1d(np.flatnonzero(shares < 1), owner[routed > 0]):

@@ -10,7 +10,8 @@ from support.small_networks import line
 
 import resrcnc
 from resrcnc.model.phases import list_phases
-from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
+from resrcnc.planning.programs.arc_program import ArcProgram
+from resrcnc.planning.programs.targets import least_missed, lost_commodities
 
 
 def test_the_diamond_has_two_routes_and_no_link_that_helps_alone():
@@ -50,11 +51,11 @@ def test_free_links_give_no_detours():
 def test_prices_agree_with_finite_differences(seed):
     scenario = random_scenario(seed, load=0.9, delays=seed % 2, spread=1 + 3 * (seed % 3))
     model = resrcnc.build_model(scenario)
-    program = StaticProgram(model)
+    program = ArcProgram(model)
     for phase, found in list(
         zip(list_phases(model), resrcnc.explain(scenario).phases, strict=True)
     )[:2]:
-        lost, plan = lost_commodities(model, phase.capacity), found.plan
+        lost, plan = lost_commodities(model, least_missed(model, phase.capacity)), found.plan
         if lost.all():
             continue
         for index, use in zip(phase.capacity.nonzero()[0], found.resources, strict=True):

@@ -14,8 +14,8 @@ from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.planning.failures.availability import DEFAULT_STATES, estimate_availability, list_risks
 from resrcnc.planning.failures.sets import MOST_FAILURES, SINGLES, Named, choose_failures
-from resrcnc.planning.failures.survival import Survival
 from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.upgrade.price_list import Market, Terms
 from resrcnc.planning.upgrade.upgrade import plan_upgrade
 from resrcnc.report.outputs import NewFile, NewReport
@@ -70,10 +70,10 @@ def failures(
     risks = list_risks(loaded, unavailability or {})
     model, track = build_model(loaded), Counting() if progress else silently
     chosen = choose_failures(model, fail, depth, sample, seed)
-    survival = Survival(model)
-    study = study_failures(survival, chosen, load, track)
+    solver = StaticSolver(model)
+    study = study_failures(solver, chosen, load, track)
     if states and (risks or unavailability):
-        estimate = estimate_availability(survival, risks, load, states, seed, track)
+        estimate = estimate_availability(solver, risks, load, states, seed, track)
         study = replace(study, availability=estimate)
     for outcome in [each for each in study.failures if not each.lost_all][:simulate]:
         played = staged(replace(loaded, slots=slots or loaded.slots), load, outcome)

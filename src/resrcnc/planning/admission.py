@@ -4,25 +4,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from resrcnc.arrays import Flags, Floats, ratio, sum_by, whole_part
+from resrcnc.arrays import Flags, Floats, sum_by, whole_part
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.model.phases import list_phases
-from resrcnc.model.routing import served_streams
-from resrcnc.planning.programs.bound import TIGHT
-from resrcnc.planning.programs.constraints import StaticFlows
-from resrcnc.planning.programs.decomposition import flow_program
+from resrcnc.model.phases import Phase, list_phases
+from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.planning.programs.route_program import RouteProgram, fair_loads
+from resrcnc.planning.programs.targets import lost_commodities, misses_target
 from resrcnc.scenario import Scenario
-from resrcnc.solvers.highs import Solution
 
 _DIGITS = 9
 """Shares are rounded down to what the solver can tell apart."""
-_BLOCKING_PRICE = 1e-7
-_PRIMAL = {"simplex_strategy": 4}
-"""Each solve leaves the last flows feasible, which suits the primal method."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +24,7 @@ class Shares:
     """The part of the offered traffic that is let in, from 0 to 1."""
 
     by_stream: Floats
-    """0 for a stream with no timely route. The other streams of a commodity have one share."""
+    """0 for a stream that is not `admissible`. The other streams of a commodity have one share."""
     by_commodity: Floats
     """The mean of `by_stream`, weighted by the rates."""
 
@@ -53,95 +47,53 @@ def fair_shares(
     stream_rate: offered packets per slot, by stream. The model's own rates are not read.
     margin: the share of every capacity to leave unused.
     priority: by commodity; by default the scenario's.
-    shed_stranded: refuse the streams with no timely route, so that they count against no target.
+    shed_stranded: refuse the streams that are not `admissible`, so that no target counts them.
     """
     if not 0 <= margin < 1:
         raise InputError(f"The margin must be at least 0 and less than 1, found {margin:g}.")
     commodity, count = model.streams.commodity, len(model.commodity_names)
     priority = model.priority if priority is None else priority
-    served = served_streams(model, capacity) | (not shed_stranded)
-    program = _SharesProgram(model, capacity * (1 - margin), stream_rate * served)
-    for level in np.unique(priority)[::-1]:
-        rising = program.has_traffic & (priority == level)
-        while rising.any():
-            rising &= ~program.raise_together(rising)
-    rounded = whole_part(program.shares * 10**_DIGITS + 1e-3) / 10**_DIGITS
-    by_stream = np.where(served, np.where(program.has_traffic, rounded, 1.0)[commodity], 0.0)
+    pool = RoutePool(model)
+    missed = pool.cover(capacity > 0)
+    served = admissible(model, missed, stream_rate) | (not shed_stranded)
+    rate = stream_rate * served
+    has_traffic = sum_by(commodity, rate, count) > 0
+    rising = has_traffic & ~lost_commodities(model, missed, rate)
+    shares = fair_loads(RouteProgram(pool, rate), capacity * (1 - margin), rising, priority)
+    rounded = whole_part(shares * 10**_DIGITS + 1e-3) / 10**_DIGITS
+    by_stream = np.where(served, np.where(has_traffic, rounded, 1.0)[commodity], 0.0)
     offered = sum_by(commodity, stream_rate, count)
     weight = np.where(offered[commodity] > 0, stream_rate, 1.0)
     kept = sum_by(commodity, weight * by_stream, count) / sum_by(commodity, weight, count)
     return Shares(by_stream, kept)
 
 
+def admissible(model: Model, missed: Floats, stream_rate: Floats) -> Flags:
+    """By stream: whether any of it is let in, given the share that is `missed` at best.
+
+    Refused are those with no timely route and, where loss still puts their commodity's target out
+    of reach, those that lose more than it allows.
+    """
+    owner, routed = model.streams.commodity, missed < 1
+    lost = lost_commodities(model, missed, stream_rate * routed)
+    return routed & ~(lost[owner] & misses_target(missed, model.reliability[owner]))
+
+
+def phase_shares(model: Model, phase: Phase) -> Shares | None:
+    """What `load: auto` lets in; None if the phase does not have it."""
+    if phase.margin is None:
+        return None
+    return fair_shares(model, phase.capacity, model.streams.rate * phase.load, margin=phase.margin)
+
+
 @lru_cache(maxsize=32)
 def automatic_shares(scenario: Scenario) -> dict[int, Shares]:
-    """What `load: auto` lets in, by the first slot of each phase in which it holds.
+    """`phase_shares`, by the first slot of each phase that has them.
 
     They come from the scenario alone, and so are the same whichever way a controller prunes.
     """
     if not scenario.sheds:
         return {}
     model = build_model(scenario, require_routes=False)
-    return {
-        each.start: fair_shares(
-            model, each.capacity, model.streams.rate * each.load, margin=each.margin
-        )
-        for each in list_phases(model)
-        if each.margin is not None
-    }
-
-
-class _SharesProgram:
-    """Columns: the flows, each commodity's share, and a floor under the shares that still rise.
-
-    Rows: causality, capacity by resource, reliability by commodity, the floor by commodity.
-    """
-
-    def __init__(self, model: Model, capacity: Floats, stream_rate: Floats) -> None:
-        count = len(model.commodity_names)
-        rate = sum_by(model.streams.commodity, stream_rate, count)
-        self.has_traffic = rate > 0
-        self.shares = np.zeros(count)
-        flows = StaticFlows(model, np.where(self.has_traffic, rate, 1.0))
-        matrix = block_array(
-            [
-                [flows.causality(), -flows.arrivals(stream_rate), None],
-                [flows.utilisation(), None, None],
-                [-flows.delivery(), diags_array(model.reliability * self.has_traffic), None],
-                [None, -eye_array(count), csr_array(np.ones((count, 1)))],
-            ]
-        )
-        rows, columns = matrix.shape
-        room = ratio(capacity, model.resources.capacity)
-        upper = np.r_[np.zeros(len(flows.queues)), room, np.zeros(2 * count)]
-        cost = np.r_[np.zeros(columns - 1), -1.0]
-        self._program = flow_program(flows, matrix, cost, upper, **TIGHT, **_PRIMAL)
-        self._floor_rows = np.arange(rows - count, rows)
-        self._share_columns = np.arange(flows.columns, columns)
-        stopped = np.flatnonzero(capacity[model.arcs.resource] <= 0)
-        self._program.set_column_bounds(stopped, *np.zeros((2, len(stopped))))
-
-    def raise_together(self, rising: Flags) -> Flags:
-        """Lift the floor under these shares, then settle and return those that can go no higher."""
-        self._program.set_row_bounds(
-            self._floor_rows, np.full(len(rising), -np.inf), np.where(rising, 0.0, np.inf)
-        )
-        solution = self._solve(rising)
-        floor = -solution.objective
-        if round(floor, _DIGITS) >= 1:
-            floor, blocked = 1.0, rising.copy()
-        else:
-            # These prices add up to 1, and a row that has one is tight in every optimum.
-            blocked = rising & (-solution.prices[self._floor_rows] > _BLOCKING_PRICE)
-        self.shares[blocked] = max(0.0, floor)
-        return blocked
-
-    def _solve(self, rising: Flags) -> Solution:
-        """The settled shares lie on the edge of what fits, so rounding can push them past it."""
-        for easing in (0.0, 1e-9, 1e-7):
-            lowest = np.r_[self.shares * (1 - easing), 0.0]
-            highest = np.r_[np.where(rising, np.inf, self.shares), 1.0]
-            self._program.set_column_bounds(self._share_columns, lowest, highest)
-            if (solution := self._program.solve()) is not None:
-                return solution
-        return self._program.optimum()
+    found = {each.start: phase_shares(model, each) for each in list_phases(model)}
+    return {start: shares for start, shares in found.items() if shares}

@@ -10,10 +10,10 @@ from resrcnc.arrays import Floats
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.model.routing import served_streams
-from resrcnc.planning.admission import fair_shares
+from resrcnc.planning.admission import admissible, fair_shares
 from resrcnc.planning.diagnosis import Cause, diagnose_short, diagnose_stranded
-from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan
+from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan_model
+from resrcnc.planning.programs.targets import least_missed
 from resrcnc.scenario import Scenario
 
 
@@ -92,7 +92,8 @@ def admit(scenario: ScenarioLike, *, margin: float | None = None, fair: bool = F
     fair: treat all priorities as equal.
     """
     scenario = as_scenario(scenario)
-    answer, model = plan(scenario), build_model(scenario)
+    model = build_model(scenario)
+    answer = plan_model(model)
     priority = model.priority * (not fair)
     phases = []
     for phase, planned in zip(list_phases(model), answer.phases, strict=True):
@@ -109,7 +110,7 @@ def _allowances(
     offered = model.commodity_rate * phase.load / model.scenario.packets_per_gbps
     found = diagnose_stranded(model, phase.capacity, offered > 0)
     if np.any(shares < 1):
-        routed = rate * served_streams(model, phase.capacity)
+        routed = rate * admissible(model, least_missed(model, phase.capacity), rate)
         found += diagnose_short(model, phase.capacity * (1 - margin), routed, priority)
     allowances = []
     rows = np.column_stack([priority, offered, offered * shares, shares]).tolist()

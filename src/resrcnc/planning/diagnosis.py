@@ -11,10 +11,10 @@ from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
 from resrcnc.model.routing import served_streams
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.programs.bound import lost_commodities
+from resrcnc.planning.programs.targets import least_missed, lost_commodities
 from resrcnc.scenario import Arrival, Commodity
 
-Cause: TypeAlias = Literal["connectivity", "lifetime", "bandwidth", "cpu"]
+Cause: TypeAlias = Literal["connectivity", "lifetime", "loss", "bandwidth", "cpu"]
 
 _WHOLE = 1 - 1e-8
 
@@ -42,14 +42,16 @@ class Diagnosis:
 
 def diagnose(model: Model, capacity: Floats, load: float = 1.0) -> tuple[Diagnosis, ...]:
     """Explain each commodity that is lost, or is left short when capacity is shared fairly."""
-    lost = lost_commodities(model, capacity)
+    lost = lost_commodities(model, least_missed(model, capacity))
     rate = model.streams.rate * load * ~lost[model.streams.commodity]
     return diagnose_stranded(model, capacity, lost) + diagnose_short(model, capacity, rate)
 
 
 def diagnose_lost(model: Model, capacity: Floats) -> tuple[Diagnosis, ...]:
     """Explain each of `lost_commodities`. This solves no linear program."""
-    return diagnose_stranded(model, capacity, lost_commodities(model, capacity))
+    return diagnose_stranded(
+        model, capacity, lost_commodities(model, least_missed(model, capacity))
+    )
 
 
 def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Diagnosis, ...]:

@@ -1,22 +1,29 @@
 """The plan with its reasons: routes, functions, bottlenecks, and what cannot be served."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from math import isinf
 from typing import Any
 
 import numpy as np
 
 from resrcnc.arguments import LONG_RUN
-from resrcnc.arrays import Flags, Floats, sum_by
+from resrcnc.arrays import Flags, Floats
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.model.phases import Phase, list_phases
-from resrcnc.planning.admission import automatic_shares
 from resrcnc.planning.diagnosis import Diagnosis, diagnose, diagnose_lost
-from resrcnc.planning.plan import BurstLimits, PhasePlan, ScenarioLike, as_scenario, plan, reach
-from resrcnc.planning.programs.bound import lost_commodities
-from resrcnc.planning.programs.paths import Placement, Route, find_routes, place_functions
-from resrcnc.planning.programs.prices import PricedProgram
+from resrcnc.planning.plan import (
+    BurstLimits,
+    PhasePlan,
+    ScenarioLike,
+    SolvedPhase,
+    as_scenario,
+    gather,
+    solve_phases,
+)
+from resrcnc.planning.programs.prices import ShadowPrices
+from resrcnc.planning.programs.route_program import reaches
+from resrcnc.planning.routes import Placement, Route, find_routes, place_functions
 from resrcnc.scenario import Scenario
 
 
@@ -139,37 +146,35 @@ class Explanation:
 
 def explain(scenario: ScenarioLike) -> Explanation:
     """Plan each phase, and give its routes, its bottlenecks and the cause of each shortfall."""
-    scenario = as_scenario(scenario)
-    answer, model = plan(scenario), build_model(scenario)
-    program = PricedProgram(model)
-    pairs = zip(list_phases(model), answer.phases, strict=True)
-    return Explanation(scenario, tuple(_explain(program, *pair) for pair in pairs), answer.warnings)
+    model = build_model(as_scenario(scenario))
+    phases = tuple(_explain(model, each) for each in solve_phases(model))
+    warnings = gather(model, [each.plan for each in phases]).warnings
+    return Explanation(model.scenario, phases, warnings)
 
 
-def _explain(program: PricedProgram, phase: Phase, planned: PhasePlan) -> PhaseExplanation:
-    model, capacity = program.model, phase.capacity
-    lost = lost_commodities(model, capacity)
+def _explain(model: Model, solved: SolvedPhase) -> PhaseExplanation:
+    phase, (solver, state) = solved.phase, solved.offered
+    capacity, limit = phase.capacity, state.limit.value
     binding, load_prices = np.zeros(len(capacity), dtype=bool), np.zeros(len(capacity))
-    joint_price = 0.0
-    if not isinf(limit := program.max_load(capacity, lost)):
-        binding, load_prices = program.binding(capacity), program.load_prices(capacity)
-        joint_price = program.joint_price(capacity, binding)
-    load = phase.load if phase.load <= limit * (1 + 1e-9) else limit
-    fits = load == phase.load
-    if shares := automatic_shares(model.scenario).get(phase.start):
-        program = PricedProgram(model.with_rates(model.streams.rate * shares.by_stream))
-        load, lost = phase.load, np.zeros_like(lost)
-    reach(program, capacity, load, lost)
-    flows, values = program.flows, program.direct_flows(capacity)
-    arcs = model.arcs
-    used = sum_by(arcs.resource, values[: len(arcs)] * flows.packets * arcs.usage, len(capacity))
-    cost_prices = None if planned.least_cost is None else program.cost_prices(capacity)
+    joint_price, cost_prices = 0.0, None
+    if not isinf(limit):
+        prices = ShadowPrices(partial(solver.largest, state), capacity, model.resource_unit)
+        binding, load_prices = prices.binding(), prices.alone()
+        joint_price = prices.together(binding)
+    fits = reaches(limit, phase.load)
+    load = phase.load if fits or solved.plan.admitted else limit
+    solver, state = solved.admitted
+    if solved.plan.least_cost is not None:
+        cheapest = partial(solver.cheapest, state, load)
+        cost_prices = ShadowPrices(cheapest, capacity, model.resource_unit).alone()
+    packets = solver.direct_routes(state, load)
+    used = solver.pool.usage(packets)
     return PhaseExplanation(
-        plan=planned,
+        plan=solved.plan,
         joint_price=joint_price,
         routed_load=load,
-        routes=find_routes(flows, values, load),
-        placement=place_functions(flows, values),
+        routes=find_routes(solver.pool, packets, load),
+        placement=place_functions(solver.pool, packets),
         resources=_resources(model, capacity, used, binding, load_prices, cost_prices),
         unserved=diagnose_lost(model, capacity) if fits else diagnose(model, capacity, phase.load),
     )

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import compress
 from math import isinf
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from resrcnc.arguments import finite
-from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats
-from resrcnc.errors import SolverError
+from resrcnc.arrays import NEARLY_WHOLE
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.planning.admission import Shares, automatic_shares
-from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
+from resrcnc.planning.admission import Shares, phase_shares
+from resrcnc.planning.diagnosis import diagnose_lost
+from resrcnc.planning.programs.route_program import reaches
+from resrcnc.planning.programs.solver import NetworkState, StaticSolver
 from resrcnc.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
+MOST_EXPLAINED = 3
+"""So many targets that loss puts out of reach get a warning each."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class PhasePlan:
     least_cost: float | None
     """At `load`, or of what is `admitted`; None if that is out of reach."""
     lost_commodities: tuple[str, ...]
-    """Those with too little traffic on a timely route to meet their targets at any load."""
+    """Those that cannot meet their targets at any load, for want of a timely route or by loss."""
     max_load_of_rest: float
     """`max_load` without the lost commodities."""
     degraded: tuple[Damage, ...] = ()
@@ -134,21 +138,77 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 
 def plan(scenario: ScenarioLike) -> Plan:
     """Solve the static program for each phase. No controller does better in the long run."""
-    scenario = as_scenario(scenario)
-    model = build_model(scenario)
-    program = StaticProgram(model)
-    shares = automatic_shares(scenario)
-    phases = tuple(
-        _plan_phase(program, each, shares.get(each.start)) for each in list_phases(model)
-    )
-    warnings = [warning for phase in phases for warning in _warnings(phase)]
+    return plan_model(build_model(as_scenario(scenario)))
+
+
+def plan_model(model: Model) -> Plan:
+    """`plan`, for a model that is built already."""
+    return gather(model, [each.plan for each in solve_phases(model)])
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPhase:
+    """A phase's plan, and what it takes to ask more about it."""
+
+    phase: Phase
+    plan: PhasePlan
+    offered: tuple[StaticSolver, NetworkState]
+    """With the scenario's rates."""
+    admitted: tuple[StaticSolver, NetworkState]
+    """With those that `load: auto` lets in; the same where it does not hold."""
+
+
+def solve_phases(model: Model) -> Iterator[SolvedPhase]:
+    """Ask about each phase before taking the next, as they share a solver."""
+    solver = StaticSolver(model)
+    for phase in list_phases(model):
+        state, shares = solver.state(phase.capacity), phase_shares(model, phase)
+        admitted = admitted_state(solver, state, shares)
+        planned = PhasePlan(
+            start=phase.start,
+            end=phase.end,
+            load=phase.load,
+            down_nodes=phase.down_nodes,
+            down_links=phase.down_links,
+            max_load=state.max_load,
+            least_cost=phase_cost(*admitted, phase),
+            lost_commodities=tuple(compress(model.commodity_names, state.lost)),
+            max_load_of_rest=state.limit.value,
+            degraded=phase.degraded,
+            admitted=_admitted(model, phase.margin or 0.0, shares) if shares else None,
+        )
+        yield SolvedPhase(phase, planned, (solver, state), admitted)
+
+
+def admitted_state(
+    solver: StaticSolver, state: NetworkState, shares: Shares | None
+) -> tuple[StaticSolver, NetworkState]:
+    """The same state of the network, with only these shares of the traffic."""
+    if shares is None:
+        return solver, state
+    thinned = StaticSolver(solver.model.with_rates(solver.model.streams.rate * shares.by_stream))
+    return thinned, thinned.state(state.capacity)
+
+
+def phase_cost(solver: StaticSolver, state: NetworkState, phase: Phase) -> float | None:
+    """The least cost of the phase's load; None if that is out of reach."""
+    eased = 1 if phase.margin is None else 1 + 1e-7  # As the shares may have been.
+    fits = reaches(state.max_load * eased, phase.load)
+    return solver.least_cost(state, phase.load) if fits else None
+
+
+def gather(model: Model, phases: Sequence[PhasePlan]) -> Plan:
+    """The plans of all the model's phases, with their warnings."""
+    scenario, warnings = model.scenario, list(_caveats(model))
+    for phase, planned in zip(list_phases(model), phases, strict=True):
+        warnings += _warnings(model, phase, planned)
     warnings += [
         f"The outage at slot {outage.at:,} makes no phase: "
         f"the run has only {scenario.slots:,} slots."
         for outage in scenario.outages
         if outage.at >= scenario.slots
     ]
-    return Plan(phases, (*_caveats(model), *warnings))
+    return Plan(tuple(phases), tuple(warnings))
 
 
 def _caveats(model: Model) -> Iterator[str]:
@@ -178,44 +238,6 @@ def _caveats(model: Model) -> Iterator[str]:
             )
 
 
-def _plan_phase(program: StaticProgram, phase: Phase, shares: Shares | None) -> PhasePlan:
-    """With `shares`, the least cost is that of the traffic that they let in."""
-    model = program.model
-    lost = lost_commodities(model, phase.capacity)
-    of_rest = program.max_load(phase.capacity, lost)
-    max_load = limit = 0.0 if lost.any() else of_rest
-    if shares:
-        program = StaticProgram(model.with_rates(model.streams.rate * shares.by_stream))
-        limit = program.max_load(phase.capacity) * (1 + 1e-7)  # As the shares were eased.
-    within_reach = phase.load <= limit * (1 + 1e-9)
-    least_cost = reach(program, phase.capacity, phase.load) if within_reach else None
-    return PhasePlan(
-        start=phase.start,
-        end=phase.end,
-        load=phase.load,
-        down_nodes=phase.down_nodes,
-        down_links=phase.down_links,
-        max_load=max_load,
-        least_cost=least_cost,
-        lost_commodities=tuple(
-            name for name, is_lost in zip(model.commodity_names, lost, strict=True) if is_lost
-        ),
-        max_load_of_rest=of_rest,
-        degraded=phase.degraded,
-        admitted=_admitted(model, phase.margin or 0.0, shares) if shares else None,
-    )
-
-
-def reach(
-    program: StaticProgram, capacity: Floats, load: float, excused: Flags | None = None
-) -> float:
-    """The least cost of a load that is known to fit, though rounding may put it just too high."""
-    for easing in (0.0, 1e-8, 1e-6):
-        if (cost := program.least_cost(capacity, load * (1 - easing), excused)) is not None:
-            return cost
-    raise SolverError("HiGHS found no flow for a load that is within its own limit.")
-
-
 def _admitted(model: Model, margin: float, shares: Shares) -> Admitted:
     rate = model.commodity_rate
     share = 1 - float(rate @ (1 - shares.by_commodity) / rate.sum()) if rate.any() else 1.0
@@ -223,19 +245,26 @@ def _admitted(model: Model, margin: float, shares: Shares) -> Admitted:
     return Admitted(margin, max(share, 0.0), tuple(by_name))
 
 
-def _warnings(phase: PhasePlan) -> list[str]:
+def _warnings(model: Model, network: Phase, phase: PhasePlan) -> list[str]:
     when = f"From slot {phase.start:,} to {phase.end:,}"
-    warnings = []
-    if phase.lost_commodities:
+    lost = diagnose_lost(model, network.capacity) if phase.lost_commodities else ()
+    lossy = [each for each in lost if each.causes == ("loss",)]
+    warnings = [
+        f"{when}, the target of {each.commodity} is out of reach at any load. {each.reason}"
+        for each in lossy[:MOST_EXPLAINED]
+    ]
+    if more := len(lossy[MOST_EXPLAINED:]):
+        warnings.append(f"{when}, loss puts {more:,} more of the targets out of reach.")
+    if cut_off := [each.commodity for each in lost if each not in lossy]:
         warnings.append(
-            f"{when}, the outage cuts off {', '.join(phase.lost_commodities)}: "
+            f"{when}, the outage cuts off {', '.join(cut_off)}: "
             "too little of that traffic has a timely route to meet its target."
         )
     if phase.admitted:
         refused = [name for name, share in phase.admitted.shares if not share]
         if names := [name for name in refused if name not in phase.lost_commodities]:
             warnings.append(f"{when}, admission control lets in nothing of {', '.join(names)}.")
-    elif phase.load > phase.max_load_of_rest * (1 + 1e-9):
+    elif not reaches(phase.max_load_of_rest, phase.load):
         warnings.append(
             f"{when}, the load of {phase.load:g} is past the limit of "
             f"{phase.max_load_of_rest:.6g}: no controller can meet every target."

@@ -15,9 +15,16 @@ from resrcnc.model.build import build_model
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
-from resrcnc.planning.admission import automatic_shares
-from resrcnc.planning.failures.survival import State, Survival, reaches
-from resrcnc.planning.plan import PhasePlan, ScenarioLike, as_scenario, plan
+from resrcnc.planning.admission import Shares, phase_shares
+from resrcnc.planning.plan import (
+    PhasePlan,
+    ScenarioLike,
+    admitted_state,
+    as_scenario,
+    phase_cost,
+    plan_model,
+)
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.scenario import Commodity, Scenario
 from resrcnc.scenario.values import normal_name
 
@@ -114,15 +121,15 @@ def tradeoff(
         reliabilities = RELIABILITIES if own is None else (*RELIABILITIES, own)
     slots = [int(each) for each in _checked("lifetime", lifetimes, Integral, 1, LONGEST)]
     shares = _checked("reliability", reliabilities, Real, 0, 1)
-    by_lifetime = [
-        _points(model, value, [_shifted(each, value - longest) for each in chosen])
-        for value in slots
-    ]
-    by_reliability = [
-        _points(model, value, [replace(each, reliability=value) for each in chosen])
-        for value in shares
-    ]
-    answer = plan(scenario)
+    admitted = [phase_shares(model, each) for each in list_phases(model)]
+    by_lifetime, by_reliability = [], []
+    for value in slots:
+        varied = _with(scenario, [_shifted(each, value - longest) for each in chosen])
+        by_lifetime.append(_points(build_model(varied, require_routes=False), value, admitted))
+    for target in shares:
+        varied = _with(scenario, [replace(each, reliability=target) for each in chosen])
+        by_reliability.append(_points(replace(model, scenario=varied), target, admitted))
+    answer = plan_model(model)
     phases = tuple(
         PhaseCurves(phase, tuple(p[i] for p in by_lifetime), tuple(p[i] for p in by_reliability))
         for i, phase in enumerate(answer.phases)
@@ -182,25 +189,19 @@ def _shifted(commodity: Commodity, slots: int) -> Commodity:
     return replace(commodity, arrivals=tuple(arrivals))
 
 
-def _points(model: Model, value: float, changed: Sequence[Commodity]) -> list[Point]:
-    """One for each phase."""
-    by_name, scenario = {each.name: each for each in changed}, model.scenario
-    commodities = tuple(by_name.get(each.name, each) for each in scenario.commodities)
-    varied = build_model(replace(scenario, commodities=commodities), require_routes=False)
-    survival, admitted = Survival(varied), automatic_shares(scenario)
-    points = []
-    for phase in list_phases(model):
-        state = survival.state(phase.capacity)
+def _with(scenario: Scenario, changed: Sequence[Commodity]) -> Scenario:
+    by_name = {each.name: each for each in changed}
+    return replace(
+        scenario, commodities=tuple(by_name.get(c.name, c) for c in scenario.commodities)
+    )
+
+
+def _points(model: Model, value: float, admitted: Sequence[Shares | None]) -> list[Point]:
+    """One for each phase, as `admitted` is."""
+    solver, points = StaticSolver(model), []
+    for phase, shares in zip(list_phases(model), admitted, strict=True):
+        state = solver.state(phase.capacity)
+        cost = phase_cost(*admitted_state(solver, state, shares), phase)
         lost = tuple(compress(model.commodity_names, state.lost))
-        if shares := admitted.get(phase.start):
-            thinned = Survival(varied.with_rates(varied.streams.rate * shares.by_stream))
-            cost = _least_cost(thinned, thinned.state(phase.capacity), phase.load)
-        else:
-            cost = _least_cost(survival, state, phase.load)
-        points.append(Point(value, cost, 0.0 if lost else state.limit.value, lost))
+        points.append(Point(value, cost, state.max_load, lost))
     return points
-
-
-def _least_cost(survival: Survival, state: State, load: float) -> float | None:
-    limit = 0.0 if state.lost.any() else state.limit.value
-    return survival.least_cost(state, load) if reaches(limit, load) else None

@@ -5,11 +5,12 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.errors import SolverError
 
+TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
 
 
@@ -42,8 +43,9 @@ class HighsProgram:
         program.a_matrix_.start_ = matrix.indptr
         program.a_matrix_.index_ = matrix.indices
         program.a_matrix_.value_ = matrix.data
-        if self.highs.passModel(program) == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused a linear program: its numbers lie too far apart.")
+        _check(self.highs.passModel(program))
+        self._kept_basis: Any = None
+        self._kept_columns = 0
 
     def set_cost(self, cost: Floats) -> None:
         self.highs.changeColsCost(self.columns, np.arange(self.columns, dtype=np.int32), cost)
@@ -54,25 +56,39 @@ class HighsProgram:
     def set_column_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def set_entries(self, rows: Integers, column: int, values: Floats) -> None:
-        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-            self.highs.changeCoeff(row, column, value)
-
-    def add_columns(self, matrix: Any, cost: Floats) -> None:
-        matrix, count = csc_array(matrix), len(cost)
-        bounds = np.zeros(count), np.full(count, np.inf)
-        entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        if (
-            self.highs.addCols(count, cost, *bounds, matrix.nnz, *entries)
-            == highspy.HighsStatus.kError
+    def set_entries(self, rows: Integers, columns: Integers | int, values: Floats) -> None:
+        """Change one entry of the matrix for each of `rows`."""
+        for entry in zip(
+            *(each.tolist() for each in np.broadcast_arrays(rows, columns, values)), strict=True
         ):
-            raise SolverError("HiGHS refused a linear program: its numbers lie too far apart.")
+            self.highs.changeCoeff(*entry)
+
+    def add_columns(self, matrix: csc_array, cost: Floats) -> None:
+        """Append columns with no upper bound."""
+        count = len(cost)
+        bounds = np.zeros(count), np.full(count, np.inf)
+        _check(self.highs.addCols(count, cost, *bounds, *_entries(matrix)))
         self.columns += count
 
-    def upper_bounds(self) -> tuple[Floats, Floats]:
-        """Those of the rows, and those of the columns."""
-        program = self.highs.getLp()
-        return np.array(program.row_upper_), np.array(program.col_upper_)
+    def add_rows(self, matrix: csr_array, lower: Floats) -> None:
+        """Append rows that must reach `lower`. A basis that was kept no longer fits."""
+        count = len(lower)
+        _check(self.highs.addRows(count, lower, np.full(count, np.inf), *_entries(matrix)))
+        self.rows += count
+        self._kept_basis = None
+
+    def keep_basis(self) -> None:
+        """Let `restore_basis` come back to the last solve's."""
+        self._kept_basis, self._kept_columns = self.highs.getBasis(), self.columns
+
+    def restore_basis(self) -> None:
+        """Start the next solve from the basis that was kept, if there is one."""
+        if self._kept_basis is None:
+            return
+        if added := self.columns - self._kept_columns:
+            self._kept_basis.col_status += [highspy.HighsBasisStatus.kLower] * added
+            self._kept_columns = self.columns
+        self.highs.setBasis(self._kept_basis)
 
     def run(self) -> None:
         self.highs.run()
@@ -102,3 +118,13 @@ class HighsProgram:
         if solution is None:
             raise SolverError("HiGHS found no solution to a linear program that has one.")
         return solution
+
+
+def _entries(matrix: csc_array | csr_array) -> tuple[Any, ...]:
+    starts, places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix.nnz, starts, places, matrix.data
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a linear program: its numbers lie too far apart.")

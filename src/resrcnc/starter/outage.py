@@ -9,7 +9,7 @@ import networkx as nx
 
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage, capacity_under
-from resrcnc.planning.programs.bound import StaticProgram
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.scenario import Scenario
 from resrcnc.starter.routes import Demands, Pair, Routes
 from resrcnc.starter.traffic import MOST_ARCS, count_arcs, with_traffic
@@ -72,7 +72,6 @@ def _avoidable(routes: Routes, demands: Demands, links: list[Pair]) -> Iterator[
 
 def _setback(scenario: Scenario, link: Pair, remaining: float) -> Setback:
     model = build_model(scenario)
-    program = StaticProgram(model)
-    before = program.max_load(model.resources.capacity)
-    after = program.max_load(capacity_under(model, [Damage((), (link,), remaining)]))
-    return Setback(link, remaining, scenario, before, after)
+    solver = StaticSolver(model)
+    after = solver.state(capacity_under(model, [Damage((), (link,), remaining)]))
+    return Setback(link, remaining, scenario, solver.intact.max_load, after.max_load)

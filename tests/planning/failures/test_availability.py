@@ -5,7 +5,7 @@ from support.random_scenarios import random_scenario
 
 from resrcnc import build_model, failures
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.failures.survival import Survival
+from resrcnc.planning.programs.solver import StaticSolver
 
 
 def shares(scenario, **options):
@@ -40,8 +40,8 @@ def test_those_served_are_those_that_fair_admission_leaves_whole():
     mixed = 0
     for seed in range(10):
         model = build_model(random_scenario(seed, load=1.2, outages=False))
-        survival, capacity = Survival(model), model.resources.capacity
-        served = survival.served(survival.state(capacity), 1.0)
+        solver, capacity = StaticSolver(model), model.resources.capacity
+        served = solver.served(solver.state(capacity), 1.0)
         whole = fair_shares(model, capacity, model.streams.rate).by_commodity > 1 - 1e-7
         assert served.tolist() == whole.tolist()
         mixed += served.any()

@@ -9,10 +9,11 @@ from support.random_scenarios import random_scenario
 
 from resrcnc import InputError, SolverError, build_model, failures, load_scenario, plan, upgrade
 from resrcnc.model.damage import capacity_under
-from resrcnc.planning.failures import survival
 from resrcnc.planning.failures.sets import choose_failures
-from resrcnc.planning.programs.bound import StaticProgram, lost_commodities
-from resrcnc.solvers.growing import GrowingProgram
+from resrcnc.planning.programs import solver
+from resrcnc.planning.programs.arc_program import ArcProgram
+from resrcnc.planning.programs.targets import least_missed, lost_commodities
+from resrcnc.solvers.highs import HighsProgram
 
 
 def by_name(study):
@@ -100,14 +101,14 @@ def test_a_single_commodity_gets_the_maximum_flow(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_give_the_answers_of_the_program_over_arcs(seed, monkeypatch):
     if seed == 0:
-        monkeypatch.setattr(survival, "MOST_ROUTES", -(10**6))
+        monkeypatch.setattr(solver, "MOST_ROUTES", -(10**6))
     scenario = random_scenario(seed, load=0.5, delays=seed % 2, spread=100 if seed % 3 else 1)
     scenario = replace(scenario, outages=tuple(replace(o, remaining=0.3) for o in scenario.outages))
     study = failures(scenario, ["nodes", "links", "outages"], depth=2, sample=5)
-    program, intact = StaticProgram(study.model), study.model.resources.capacity
+    program, intact = ArcProgram(study.model), study.model.resources.capacity
     for outcome in study.failures:
         capacity = capacity_under(study.model, outcome.failure.damages)
-        lost = lost_commodities(study.model, capacity)
+        lost = lost_commodities(study.model, least_missed(study.model, capacity))
         assert outcome.lost_commodities == tuple(np.array(study.model.commodity_names)[lost])
         if not lost.all():
             assert outcome.max_load == pytest.approx(program.max_load(capacity, lost))
@@ -123,7 +124,7 @@ def test_a_program_that_stops_early_is_an_error(monkeypatch):
         program.highs.setOptionValue("simplex_iteration_limit", 1)
         program.highs.run()
 
-    monkeypatch.setattr(GrowingProgram, "run", stop_early)
+    monkeypatch.setattr(HighsProgram, "run", stop_early)
     with pytest.raises(SolverError, match="limit"):
         failures("abilene")
 

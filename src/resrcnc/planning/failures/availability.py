@@ -19,7 +19,7 @@ from resrcnc.arrays import Floats, ratio
 from resrcnc.errors import InputError, suggest
 from resrcnc.model.damage import Damage, capacity_under, random_damages
 from resrcnc.planning.failures.sets import KINDS, of_kind
-from resrcnc.planning.failures.survival import Survival
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.scenario import Scenario
 
 DEFAULT_STATES = 2000
@@ -93,7 +93,7 @@ def list_risks(scenario: Scenario, unavailability: Mapping[str, float]) -> list[
 
 
 def estimate_availability(
-    survival: Survival,
+    solver: StaticSolver,
     risks: Sequence[Risk],
     load: float,
     states: int = DEFAULT_STATES,
@@ -101,7 +101,7 @@ def estimate_availability(
     track: Track = silently,
 ) -> Availability:
     """Solve at most `states` states."""
-    model, chances = survival.model, np.array([chance for _, chance in risks], dtype=float)
+    model, chances = solver.model, np.array([chance for _, chance in risks], dtype=float)
     depth = _depth(len(risks), states)
     likely = [each for size in range(depth + 1) for each in combinations(range(len(risks)), size)]
     tails = _tails(chances, depth + 1)
@@ -111,8 +111,8 @@ def estimate_availability(
     all_up, odds = np.log1p(-chances).sum(), np.log(chances) - np.log1p(-chances)
     known, misses = np.zeros((2, len(model.commodity_names)))
     for down in track([*likely, *drawn], "Availability"):
-        state = survival.state(capacity_under(model, (risks[index][0] for index in down)))
-        short = ~survival.served(state, load)
+        state = solver.state(capacity_under(model, (risks[index][0] for index in down)))
+        short = ~solver.served(state, load)
         if len(down) <= depth:
             known += short * np.exp(all_up + odds[list(down)].sum())
         else:

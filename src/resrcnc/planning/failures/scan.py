@@ -11,9 +11,10 @@ from resrcnc.arguments import finite
 from resrcnc.arrays import Flags
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
-from resrcnc.model.routing import served_streams
 from resrcnc.planning.failures.sets import Failure
-from resrcnc.planning.failures.survival import State, Survival, reaches
+from resrcnc.planning.programs.route_program import reaches
+from resrcnc.planning.programs.solver import NetworkState, StaticSolver
+from resrcnc.planning.programs.targets import least_missed, misses_target
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Outcome:
     """At `load`, or `max_load` if that is lower, over the same traffic with nothing down."""
     lost_all: bool
     stranded_commodities: tuple[str, ...] = ()
-    """Those of the lost that have no timely route although their ends still stand."""
+    """Those of the lost that have no route that meets their target, though their ends stand."""
     stranded_share: float = 0.0
     """Their share of the traffic."""
 
@@ -81,23 +82,23 @@ class Outcome:
         }
 
 
-def rank_failures(survival: Survival, failures: Iterable[Failure], load: float) -> list[Outcome]:
+def rank_failures(solver: StaticSolver, failures: Iterable[Failure], load: float) -> list[Outcome]:
     """The most traffic stranded first, then the lowest limit, the most lost, and the dearest."""
-    survival.expect_load(load)
-    outcomes = [examine(survival, failure, load) for failure in failures]
+    solver.expect_load(load)
+    outcomes = [examine(solver, failure, load) for failure in failures]
     return sorted(
         outcomes, key=lambda o: (-o.stranded_share, o.max_load, -o.lost_share, -o.extra_cost)
     )
 
 
-def examine(survival: Survival, failure: Failure, load: float) -> Outcome:
-    model, load = survival.model, load * failure.load
-    state = survival.state(capacity_under(model, failure.damages))
+def examine(solver: StaticSolver, failure: Failure, load: float) -> Outcome:
+    model, load = solver.model, load * failure.load
+    state = solver.state(capacity_under(model, failure.damages))
     rate = model.commodity_rate
     lost_all = bool(state.lost.any() and not (rate * model.reliability)[~state.lost].any())
     limit = 0.0 if lost_all else state.limit.value
-    cost = survival.least_cost(state, carried := min(load, limit))
-    extra = cost - survival.intact_cost(state, carried)
+    cost = solver.least_cost(state, carried := min(load, limit))
+    extra = cost - solver.intact_cost(state, carried)
     stranded = _stranded(model, failure, state)
     return Outcome(
         failure=failure,
@@ -113,14 +114,15 @@ def examine(survival: Survival, failure: Failure, load: float) -> Outcome:
     )
 
 
-def _stranded(model: Model, failure: Failure, state: State) -> Flags:
-    """By commodity: whether it is lost, and has traffic with no timely route between live nodes."""
+def _stranded(model: Model, failure: Failure, state: NetworkState) -> Flags:
+    """By commodity: whether it is lost, with traffic between live nodes that misses its target."""
     if not state.lost.any():
         return state.lost
     streams, vertices = model.streams, model.vertices
     down = [model.node_numbers[name] for name in failure.nodes]
     source, destination = model.queues.node[streams.queue], vertices.node[vertices.is_destination]
-    cut = ~served_streams(model, state.capacity) & (streams.rate > 0) & ~np.isin(source, down)
+    cut = misses_target(least_missed(model, state.capacity), model.reliability[streams.commodity])
+    cut &= (streams.rate > 0) & ~np.isin(source, down)
     has_cut = np.isin(np.arange(len(destination)), streams.commodity[cut])
     return state.lost & has_cut & ~np.isin(destination, down)
 

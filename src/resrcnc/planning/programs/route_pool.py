@@ -1,102 +1,165 @@
-"""Timely routes, found as they are needed and kept for the questions that follow."""
+"""The columns of the route program, found as they are needed and kept for later questions.
 
-from collections.abc import Iterator
+Without loss a column is a timely route. With loss it is a policy: a first try, and a way on from
+wherever a lost packet comes back. Either way it is stored as the chance of making each move.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, hstack
 
-from resrcnc.arrays import Flags, Floats, Integers
+from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices, sum_by
+from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves, Policy, cheapest, find_policy, list_moves, new_policy
 
-WAIT = -1
-
-
-def levels(model: Model) -> Iterator[tuple[Integers, Integers]]:
-    """Yield the queues of lifetime 1, 2, ... and the arcs that leave them.
-
-    Waiting and moving both lower the lifetime, so one pass in this order settles any question
-    about the way ahead of a packet, and one pass in reverse any question about the way behind.
-    """
-    lifetime = model.queues.lifetime
-    edges = np.arange(1, lifetime.max() + 2)
-    by_level = []
-    for values in (lifetime, lifetime[model.arcs.queue]):
-        order = np.argsort(values, kind="stable")
-        by_level.append(np.split(order, np.searchsorted(values[order], edges))[1:-1])
-    return zip(*by_level, strict=True)
-
-
-class RouteFinder:
-    """Finds the lightest timely route of every stream at once."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        arcs = model.arcs
-        self._levels = [
-            (queues, leaving, arcs.queue[leaving], arcs.target[leaving])
-            for queues, leaving in levels(model)
-        ]
-        self._arrived = np.where(model.queues.is_destination, 0.0, np.inf)
-
-    def distances(self, weight: Floats) -> Floats:
-        """By queue: the least weight of a timely route, given the weight of each arc."""
-        distance = self._arrived.copy()
-        for queues, leaving, origins, targets in self._levels:
-            distance[queues] = distance[queues - 1]
-            np.minimum.at(distance, origins, weight[leaving] + distance[targets])
-        return distance
-
-    def trace(self, weight: Floats, distance: Floats, streams: Integers) -> Integers:
-        """The arcs of the quickest of the lightest routes. Axes: stream, step; WAIT pads them."""
-        arcs = self.model.arcs
-        here = distance[arcs.queue]
-        is_best = (weight + distance[arcs.target] == here) & (here < distance[arcs.queue - 1])
-        move = np.full(len(distance), WAIT)
-        move[arcs.queue[is_best]] = np.flatnonzero(is_best)
-        queue, steps = self.model.streams.queue[streams], []
-        while (is_under_way := ~self.model.queues.is_destination[queue]).any():
-            steps.append(step := move[queue])
-            queue = np.where(step == WAIT, queue - is_under_way, arcs.target[step])
-        return np.array(steps, dtype=np.int64).reshape(-1, len(streams)).T
+TIE = 1e-12
+"""Each arc weighs this share of a typical one more, so that no route wanders over free links."""
+SAFETY_FIRST = 1e16
+"""The cost of a miss, in typical arcs, with which a source's first policy is found."""
 
 
 class RoutePool:
-    """Routes, each carrying its commodity's whole rate at load 1. Axis: route."""
+    """Policies for the packets that arrive in the queues `sources`; by default, the streams'."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        arcs = model.arcs
-        packets = model.commodity_rate[arcs.commodity] / model.queues.worth[arcs.queue]
-        self.arc_usage: Floats = arcs.usage * packets
-        """By arc: the capacity that a route takes there."""
-        self.stream: Integers = np.zeros(0, dtype=np.int64)
-        self.usage = csc_array((len(model.resources), 0))
-        """Axes: resource, route."""
-        self._visits = self.usage.T
-        """Axes: route, resource. A function that needs no CPU is a visit, but no usage."""
+    def __init__(self, model: Model, sources: Integers | None = None) -> None:
+        self.model, self.moves = model, list_moves(model)
+        self.sources = model.streams.queue if sources is None else sources
+        self.commodity: Integers = model.queues.commodity[self.sources]
+        """By source."""
+        # Most queues of a large network have no timely route. The rest are taken commodity by
+        # commodity, which keeps each pass in the cache.
+        self._weight = np.zeros(len(self.moves.queue))
+        order = self.moves.by_lifetime
+        live = order[np.isfinite(cheapest(self.moves, self._weight)[0][order])]
+        live = live[np.argsort(self.moves.commodity[live], kind="stable")]
+        self._live, self._policy = self.moves._replace(by_lifetime=live), new_policy(self.moves)
+        self._walk = _new_walk(model, 16 * len(self.sources))
+        self.source: Integers = np.zeros(0, dtype=np.int64)
+        """By column."""
+        self.missed: Floats = np.zeros(0)
+        """By column: the chance that a packet is not on time."""
+        self.column: Integers = np.zeros(0, dtype=np.int64)
+        """By entry. A packet of `column[e]` makes `move[e]` with `chance[e]`, on `resource[e]`."""
+        self.move, self.resource, self.chance = self.column, self.column, self.missed
         self._known: set[tuple[int, bytes]] = set()
 
     def __len__(self) -> int:
-        return len(self.stream)
-
-    def add(self, streams: Integers, steps: Integers) -> bool:
-        """Take routes as `RouteFinder.trace` gives them. Return whether any was new."""
-        resource, new = self.model.arcs.resource, []
-        for index, (stream, row) in enumerate(zip(streams.tolist(), steps, strict=True)):
-            if (key := (stream, resource[row[row != WAIT]].tobytes())) not in self._known:
-                self._known.add(key)
-                new.append(index)
-        if not new:
-            return False
-        route, step = np.nonzero(steps[new] != WAIT)
-        arc, shape = steps[new][route, step], (len(self.model.resources), len(new))
-        usage = csc_array((self.arc_usage[arc], (resource[arc], route)), shape=shape)
-        self.usage = hstack([self.usage, usage], format="csc")
-        pattern = np.ones(self.usage.nnz), self.usage.indices, self.usage.indptr
-        self._visits = csc_array(pattern, shape=self.usage.shape).T
-        self.stream = np.r_[self.stream, streams[new]]
-        return True
+        return len(self.source)
 
     def blocked(self, is_up: Flags) -> Flags:
-        """By route: whether it visits a resource that is down."""
-        return np.asarray(self._visits @ ~is_up, dtype=bool)
+        """By column: whether it may visit a resource that is down."""
+        blocked = np.zeros(len(self), dtype=bool)
+        blocked[self.column[~is_up[self.resource]]] = True
+        return blocked
+
+    def usage(self, packets: Floats) -> Floats:
+        """By resource: the capacity in use when each column carries so many source packets."""
+        used = np.flatnonzero((packets > 0)[self.column])
+        each = packets[self.column[used]] * self.chance[used] * self.moves.usage[self.move[used]]
+        return sum_by(self.resource[used], each, len(self.model.resources))
+
+    def cover(self, is_up: Flags, weight: Floats | None = None) -> Floats:
+        """Give each source a safest policy, if it has none. Return its chance of a miss, by source.
+
+        weight: by arc, what such a policy should spare; by default, shares of the capacities.
+        """
+        known, is_open = np.ones(len(self.sources)), ~self.blocked(is_up)
+        np.minimum.at(known, self.source[is_open], self.missed[is_open])
+        if not known.any():
+            return known
+        closed = np.where(is_up, 0.0, np.inf)[self.model.arcs.resource]
+        miss_cost = np.ones(len(self.model.commodity_names))
+        least = self.search(closed, miss_cost)
+        if (lacking := known > least + 1 / SAFETY_FIRST).any():
+            if weight is None:
+                size = self.model.resources.capacity[self.model.arcs.resource]
+                weight = self.moves.usage[: len(closed)] / size
+            typical = float(weight.mean()) or 1.0
+            self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
+            self.add(lacking)
+        return least
+
+    def search(self, weight: Floats, miss_cost: Floats) -> Floats:
+        """By source: the least expected `weight` (by arc), with `miss_cost` (by commodity)."""
+        self._weight[: len(weight)] = weight
+        find_policy(self._live, self._weight, miss_cost, self._policy)
+        return np.minimum(self._policy.to_go[self.sources], miss_cost[self.commodity])
+
+    def add(self, chosen: Flags) -> bool:
+        """Add the last search's policy for each chosen source. Return whether any was new."""
+        missed = self._policy.missed[self.sources]
+        sources = np.flatnonzero(chosen & (missed < 1))
+        queues, starts = as_indices(self.sources[sources]), np.zeros(len(sources) + 1, np.int64)
+        while not _follow(self.moves, self._policy, queues, self._walk, starts):
+            self._walk = _new_walk(self.model, 4 * len(self._walk.move))
+        move, chance = self._walk.move[: starts[-1]], self._walk.chance[: starts[-1]]
+        keys = [
+            (source, move[starts[index] : starts[index + 1]].tobytes())
+            for index, source in enumerate(sources.tolist())
+        ]
+        is_new = np.array([key not in self._known for key in keys], dtype=bool)
+        if not is_new.any():
+            return False
+        self._known.update(keys)
+        kept = np.repeat(is_new, np.diff(starts))
+        column = np.repeat(len(self) + np.cumsum(is_new) - 1, np.diff(starts))
+        self.column = np.concatenate([self.column, column[kept]])
+        self.move = np.concatenate([self.move, move[kept]])
+        self.resource = np.concatenate([self.resource, self.moves.resource[move[kept]]])
+        self.chance = np.concatenate([self.chance, chance[kept]])
+        self.missed = np.concatenate([self.missed, missed[sources[is_new]]])
+        self.source = np.concatenate([self.source, sources[is_new]])
+        return True
+
+
+class _Walk(NamedTuple):
+    """Room for following a packet. The queues that it may reach are listed by lifetime."""
+
+    lifetime: Integers
+    """By queue."""
+    reached: Floats
+    """By queue: the chance that the packet gets there."""
+    after: Integers
+    """By queue: the next of its list, or -1."""
+    first: Integers
+    """By lifetime: the head of its list, or -1."""
+    move: Indices
+    chance: Floats
+
+
+def _new_walk(model: Model, entries: int) -> _Walk:
+    lifetime = model.queues.lifetime
+    lists = np.zeros(len(lifetime), dtype=np.int64), np.full(lifetime.max() + 1, -1)
+    found = np.zeros(entries, dtype=np.uint32), np.zeros(entries)
+    return _Walk(lifetime, np.zeros(len(lifetime)), *lists, *found)
+
+
+@kernel
+def _follow(moves: Moves, policy: Policy, sources: Indices, walk: _Walk, starts: Integers) -> bool:
+    """List each source's arcs and their chances, from `starts` on. False if `walk` is too small."""
+    count = 0
+    for index, source in enumerate(sources):
+        _reach(moves, policy, walk, source, 1.0)
+        for lifetime in range(walk.lifetime[source], 0, -1):
+            queue, walk.first[lifetime] = walk.first[lifetime], -1
+            while queue >= 0:
+                if count == len(walk.move):
+                    return False
+                move, chance = policy.best[queue], walk.reached[queue]
+                walk.move[count], walk.chance[count], walk.reached[queue] = move, chance, 0.0
+                count += move < len(moves.queue) - len(moves.worth)
+                _reach(moves, policy, walk, moves.target[move], chance * moves.success[move])
+                _reach(moves, policy, walk, moves.retry[move], chance * (1 - moves.success[move]))
+                queue = walk.after[queue]
+        starts[index + 1] = count
+    return True
+
+
+@inlined
+def _reach(moves: Moves, policy: Policy, walk: _Walk, queue: int, chance: float) -> None:
+    if chance > 0 and policy.missed[queue] < 1 and not moves.is_destination[queue]:
+        if walk.reached[queue] == 0:
+            lifetime = walk.lifetime[queue]
+            walk.after[queue], walk.first[lifetime] = walk.first[lifetime], queue
+        walk.reached[queue] += chance

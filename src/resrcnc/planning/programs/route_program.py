@@ -1,154 +1,254 @@
-"""The static program over whole routes, for solving it under many failures.
+"""The static program over whole routes, solved by column generation (Dantzig and Wolfe).
 
-It has the optimum of `bound.StaticProgram`, but no row for any queue. It starts with few routes,
-and gains those that its prices favour until there is none: column generation.
+It has the optimum of `arc_program.ArcProgram`, but no row for any queue. It starts with few
+columns, and gains those that its prices favour until there is none.
 
-Rows: capacity by resource, supply by stream, reliability by commodity, and by commodity a tie
-between its own load and the common one. Columns: the common load, each own load, the routes.
+Rows: capacity by resource; supply by source; misses by commodity; and by commodity a tie between
+its own load and the common one. Misses are counted, not deliveries, as a target of 0.99999 would
+leave too few digits. Columns: the common load, each commodity's own, what each source leaves
+unsent, and the pool's. A column counts multiples of its commodity's `unit`.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array, vstack
+from scipy.sparse import csc_array
 
-from resrcnc.arrays import Flags, Floats, ratio
-from resrcnc.model.network import Model
-from resrcnc.planning.programs.bound import NO_LIMIT, TIGHT
-from resrcnc.planning.programs.route_pool import RouteFinder, RoutePool
-from resrcnc.solvers.growing import GrowingProgram
-from resrcnc.solvers.highs import Solution
+from resrcnc.arrays import Flags, Floats, Integers, sum_by
+from resrcnc.errors import SolverError
+from resrcnc.planning.programs.route_pool import TIE, RoutePool
+from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
 
 GAIN = 1e-10
-"""A route that promises less than this is not worth adding."""
+"""A column that promises less than this is not worth adding."""
 COMMON = np.nan
 """Stands for the load of a commodity that follows the common one."""
+NO_LIMIT = 1e12
+"""A load past this is reported as infinite."""
+SLACK = 1e-9
+"""A limit that falls short of a load by less than this share of it is rounding error."""
+
+
+def reaches(limit: float, load: float) -> bool:
+    """Whether a load is within a limit, but for rounding error."""
+    return bool(load <= limit * (1 + SLACK))
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     value: float
     """The largest common load, or the least cost."""
+    packets: Floats
+    """By column, of those known at the time: source packets per slot."""
     usage: Floats
     """By resource: the capacity in use."""
-    routes: Flags
-    """By route, of those known at the time: whether it is in use."""
     prices: Floats
     """By resource: what one more unit of capacity would gain."""
+    miss_cost: Floats
+    """By commodity: what one more source packet on time would take from the objective."""
     blame: Floats
     """By commodity: its part in holding the common load down. The parts add up to 1."""
 
 
 class RouteProgram:
-    """Maximises the common load or, with `for_cost`, minimises the cost."""
+    """Maximises the common load or, given a `cost` by move and source packet, minimises the cost.
 
-    def __init__(self, finder: RouteFinder, pool: RoutePool, for_cost: bool = False) -> None:
-        self._finder, self._pool, self._for_cost = finder, pool, for_cost
-        self._model = model = pool.model
-        resources, count = model.resources, len(model.commodity_names)
-        self._size = np.where(resources.capacity > 0, resources.capacity, 1.0)
-        self._supply, self._promise, self._ties, rows = np.cumsum(
-            [len(resources), len(model.streams), count, count]
-        ).tolist()
-        self._first_route = 1 + count
+    rate: packets per slot at load 1, by source. A load thins all of a commodity's sources alike,
+        and the rest must meet the target.
+    """
+
+    def __init__(self, pool: RoutePool, rate: Floats, cost: Floats | None = None) -> None:
+        self._pool, self._model, self._for_cost = pool, pool.model, cost is not None
+        model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
+        offered = sum_by(pool.commodity, rate, count)
+        self._unit = np.where(offered > 0, offered, offered.mean() or 1.0)
+        self._size = np.where(model.resources.capacity > 0, model.resources.capacity, 1.0)
+        self._cost, self._money = np.zeros(len(model.arcs)), 1.0
+        if cost is not None and cost[: len(model.arcs)].any():
+            paid = cost[: len(model.arcs)] * self._unit[model.arcs.commodity]
+            self._money = float(np.median(paid[paid > 0]))
+            self._cost = cost[: len(model.arcs)] / self._money
+        # Halfway between the sizes of a commodity's misses and of its traffic.
+        self._magnified = np.maximum(1 - model.reliability, 1e-12) ** -0.5
+        if (pool.moves.success == 1).all():
+            self._magnified = np.ones(count)
+        rows = np.cumsum([len(model.resources), sources, count, count])
+        self._supply, self._misses, self._ties = np.split(
+            np.arange(rows[0], rows[-1]), rows[1:3] - rows[0]
+        )
+        self._first = 1 + count + sources
+        """The first column of the pool's."""
+        self._share = rate / self._unit[pool.commodity]
+        self._bound = np.zeros(rows[-1])
+        self._follows = np.zeros(0, dtype=bool)
         self._is_local = np.array(
             [any(a.source == c.destination for a in c.arrivals) for c in model.scenario.commodities]
         )
-        paid = pool.arc_usage * resources.price[model.arcs.resource]
-        self._unit = float(np.median(paid[paid > 0])) if for_cost and paid.any() else 1.0
-        self._price = resources.price * for_cost / self._unit
-        cost = np.r_[0.0 if for_cost else -1.0, np.zeros(count)]
-        self._program = GrowingProgram(
-            self._load_columns(model, rows),
-            cost,
-            np.full(rows, -np.inf),
-            np.zeros(rows),
+        self._program = HighsProgram(
+            self._first_columns((1 - model.reliability) * (offered > 0)),
+            np.r_[0.0 if self._for_cost else -1.0, np.zeros(self._first - 1)],
+            np.full(rows[-1], -np.inf),
+            self._bound,
             presolve="off",
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up after a change of basis.
             **TIGHT,
         )
 
-    def solve(self, capacity: Floats, is_up: Flags, loads: Floats, warm: bool = False) -> Optimum:
-        """`loads` is by commodity: a number or COMMON. The pool must be able to carry the numbers.
+    def promise(self, rate: Floats, missed: Floats) -> None:
+        """From now on, `rate` arrives at every load, and a load scales what must be delivered.
 
-        It starts from the basis that was kept or, if `warm`, from that of the last solve.
+        rate: by source. missed: by commodity, the share that may be missed at load 1.
         """
-        program, pool = self._program, self._pool
-        self._take_new_routes()
-        self._pose(capacity, is_up, loads)
-        if not warm:
-            program.restore_basis()
-        while self._find_routes(solution := program.optimum(), is_up, loads):
-            self._take_new_routes()
-        flow = solution.values[self._first_route :]
-        value = solution.objective * self._unit if self._for_cost else -solution.objective
-        is_endless = not self._for_cost and (value >= NO_LIMIT or not np.isnan(loads).any())
-        return Optimum(
-            value=np.inf if is_endless else max(0.0, value),
-            usage=pool.usage @ flow,
-            routes=flow > 0,
-            prices=self._resource_prices(solution) * self._unit,
-            blame=-solution.prices[self._ties :],
-        )
+        program, owner, own = self._program, self._pool.commodity, 1 + np.arange(len(missed))
+        if not self._bound.any():
+            program.set_entries(self._supply, own[owner], np.zeros(len(rate)))
+        self._share = rate / self._unit[owner]
+        offered = sum_by(owner, self._share, len(missed)) * self._magnified
+        self._bound[self._supply], self._bound[self._misses] = self._share, offered
+        program.set_entries(self._misses, own, offered * (1 - missed))
+
+    def solve(
+        self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
+    ) -> Optimum | None:
+        """None if the columns found so far cannot carry the loads. A largest load draws them in.
+
+        loads: by commodity, a number or COMMON.
+        is_up: by resource. One that is up has a price even if it has no capacity.
+        ceiling: the most that the common load may be.
+        """
+        is_up = capacity > 0 if is_up is None else is_up
+        self._take_new_columns()
+        self._set_bounds(capacity, is_up, loads, ceiling)
+        while (solution := self._program.solve()) is not None:
+            if not self._find_columns(solution, is_up, loads):
+                return self._read(solution, loads)
+            self._take_new_columns()
+        return None
+
+    def optimum(
+        self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
+    ) -> Optimum:
+        """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
+        for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6):
+            if (found := self.solve(capacity, loads * (1 - easing), is_up, ceiling)) is not None:
+                return found
+        raise SolverError("HiGHS found no routes for a load that is within its own limit.")
 
     def keep_basis(self) -> None:
+        """Let `restore_basis` come back to the last solve's."""
         self._program.keep_basis()
 
-    def _load_columns(self, model: Model, rows: int) -> csc_array:
-        streams, each = model.streams, np.arange(len(model.commodity_names))
-        share = ratio(streams.rate, model.commodity_rate[streams.commodity])
-        ones = np.ones(len(each))
-        entries = (
-            (ones, self._ties + each, 0 * each),
-            (-ones, self._ties + each, 1 + each),
-            (model.reliability * (model.commodity_rate > 0), self._promise + each, 1 + each),
-            (-share, self._supply + np.arange(len(streams)), 1 + streams.commodity),
-        )
-        values, row, column = map(np.concatenate, zip(*entries, strict=True))
-        return csc_array((values, (row, column)), shape=(rows, self._first_route))
+    def restore_basis(self) -> None:
+        """Start the next solve from the basis that was kept, if any, and not from the last."""
+        self._program.restore_basis()
 
-    def _take_new_routes(self) -> None:
-        program, pool = self._program, self._pool
-        first = program.columns - self._first_route
+    def _first_columns(self, allowed: Floats) -> csc_array:
+        owner, own = self._pool.commodity, 1 + np.arange(len(allowed))
+        unsent, ones = np.arange(own[-1] + 1, self._first), np.ones(len(own))
+        return _matrix(
+            (len(self._bound), self._first),
+            (ones, self._ties, 0 * own),
+            (-ones, self._ties, own),
+            (-allowed * self._magnified, self._misses, own),
+            (-self._share, self._supply, own[owner]),
+            (np.ones(len(owner)), self._supply, unsent),
+            (self._magnified[owner], self._misses[owner], unsent),
+        )
+
+    def _take_new_columns(self) -> None:
+        pool, first = self._pool, self._program.columns - self._first
         if first == len(pool):
             return
-        usage, stream = pool.usage[:, first:], pool.stream[first:]
-        cost = self._price @ usage
-        usage.data = usage.data / self._size[usage.indices]
-        rows = np.c_[self._supply + stream, self._promise + self._model.streams.commodity[stream]]
-        signs = np.tile([1.0, -1.0], len(stream))
-        rest = csc_array(
-            (signs, rows.ravel() - self._supply, 2 * np.arange(len(stream) + 1)),
-            shape=(program.rows - self._supply, len(stream)),
+        source, new = pool.source[first:], slice(np.searchsorted(pool.column, first), None)
+        owner, each = pool.commodity[source], np.arange(len(source))
+        column, move, resource = pool.column[new] - first, pool.move[new], pool.resource[new]
+        packets = pool.chance[new] * self._unit[owner[column]]
+        matrix = _matrix(
+            (len(self._bound), len(source)),
+            (packets * pool.moves.usage[move] / self._size[resource], resource, column),
+            (np.ones(len(source)), self._supply[source], each),
+            (pool.missed[first:] * self._magnified[owner], self._misses[owner], each),
         )
-        program.add_columns(vstack([usage, rest], format="csc"), cost)
+        self._program.add_columns(matrix, sum_by(column, packets * self._cost[move], len(source)))
 
-    def _pose(self, capacity: Floats, is_up: Flags, loads: Floats) -> None:
+    def _set_bounds(self, capacity: Floats, is_up: Flags, loads: Floats, ceiling: float) -> None:
         program, follows = self._program, np.isnan(loads)
-        upper = np.zeros(program.rows)
-        upper[: self._supply] = np.where(is_up, capacity / self._size, 1.0)
-        upper[self._ties :] = np.where(follows, 0.0, np.inf)
-        program.set_row_bounds(np.arange(program.rows), np.full(program.rows, -np.inf), upper)
+        lower, upper = np.full(program.rows, -np.inf), self._bound.copy()
+        lower[self._supply] = upper[self._supply]
+        upper[: len(capacity)] = np.where(is_up, capacity / self._size, 1.0)
+        upper[self._ties] = np.where(follows, 0.0, np.inf)
+        program.set_row_bounds(np.arange(program.rows), lower, upper)
         lowest, highest = np.zeros(program.columns), np.full(program.columns, np.inf)
         # So large a bound costs accuracy. It is needed only if all traffic may stay where it is.
-        if self._is_local[follows].all():
-            highest[0] = 2 * NO_LIMIT if follows.any() else 0.0
-        lowest[1 : self._first_route] = np.where(follows, 0.0, loads)
-        highest[1 : self._first_route] = np.where(follows, np.inf, loads)
-        highest[self._first_route :][self._pool.blocked(is_up)] = 0.0
+        if np.isinf(ceiling) and self._is_local[follows].all():
+            ceiling = 2 * NO_LIMIT if follows.any() else 0.0
+        highest[0] = ceiling
+        lowest[1 : 1 + len(loads)] = np.where(follows, 0.0, loads)
+        highest[1 : 1 + len(loads)] = np.where(follows, np.inf, loads)
+        highest[self._first :][self._pool.blocked(is_up)] = 0.0
         program.set_column_bounds(np.arange(program.columns), lowest, highest)
 
-    def _resource_prices(self, solution: Solution) -> Floats:
-        return np.maximum(-solution.prices[: self._supply], 0.0) / self._size
+    def _prices(self, solution: Solution) -> tuple[Floats, Floats]:
+        """Of a unit of each resource, and of a missed packet of each commodity."""
+        prices = np.maximum(-solution.prices, 0.0)
+        of_miss = prices[self._misses] * self._magnified / self._unit
+        return prices[: len(self._size)] / self._size, of_miss
 
-    def _find_routes(self, solution: Solution, is_up: Flags, loads: Floats) -> bool:
-        arcs, streams, prices = self._model.arcs, self._model.streams, solution.prices
-        worth = prices[self._supply : self._promise] - prices[self._promise + streams.commodity]
-        worth[(loads[streams.commodity] == 0) | (streams.rate == 0)] = 0.0
-        price = self._price + self._resource_prices(solution)
-        weight = np.where(is_up[arcs.resource], self._pool.arc_usage * price[arcs.resource], np.inf)
-        distance = self._finder.distances(weight)
-        better = np.flatnonzero(distance[streams.queue] < worth - GAIN)
-        return len(better) > 0 and self._pool.add(
-            better, self._finder.trace(weight, distance, better)
+    def _find_columns(self, solution: Solution, is_up: Flags, loads: Floats) -> bool:
+        pool, arcs = self._pool, self._model.arcs
+        unit, worth = self._unit[pool.commodity], solution.prices[self._supply]
+        wanted = (loads[pool.commodity] != 0) & (self._share > 0) & (worth > GAIN)
+        if not wanted.any():
+            return False
+        price, miss_cost = self._prices(solution)
+        weight = price[arcs.resource] * pool.moves.usage[: len(arcs)]
+        weight += self._cost
+        weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[arcs.resource]
+        return pool.add(wanted & (pool.search(weight, miss_cost) * unit < worth - GAIN))
+
+    def _read(self, solution: Solution, loads: Floats) -> Optimum:
+        pool, (price, miss_cost) = self._pool, self._prices(solution)
+        value = solution.objective * self._money if self._for_cost else -solution.objective
+        is_endless = not self._for_cost and (value >= NO_LIMIT or not np.isnan(loads).any())
+        packets = solution.values[self._first :] * self._unit[pool.commodity[pool.source]]
+        return Optimum(
+            value=np.inf if is_endless else max(0.0, value),
+            packets=packets,
+            usage=pool.usage(packets),
+            prices=price * self._money,
+            miss_cost=miss_cost * self._money,
+            blame=-solution.prices[self._ties],
         )
+
+
+def fair_loads(
+    program: RouteProgram,
+    capacity: Floats,
+    rising: Flags,
+    priority: Floats,
+    ceiling: float = 1.0,
+    most_levels: float = np.inf,
+) -> Floats:
+    """By commodity: max-min fair loads up to `ceiling`, taking priorities from the highest down.
+
+    program: one that maximises the load.
+    rising: the commodities that take part. The others get 0.
+    most_levels: past so many different loads within a priority, the rest share the last.
+    """
+    loads = np.zeros(len(rising))
+    for rank in np.unique(priority[rising])[::-1]:
+        loads[rising & (priority == rank)], levels = COMMON, 0
+        while (follows := np.isnan(loads)).any():
+            limit, levels = program.optimum(capacity, loads, ceiling=ceiling), levels + 1
+            is_whole = reaches(limit.value, ceiling)
+            if not is_whole and levels < most_levels:
+                # A tie that has a price is tight in every optimum.
+                follows &= limit.blame >= min(1e-7, limit.blame[follows].max())
+            loads[follows] = ceiling if is_whole else limit.value
+    return loads
+
+
+def _matrix(shape: tuple[int, int], *entries: tuple[Floats, Integers, Integers]) -> csc_array:
+    """Each of `entries` holds values, their rows and their columns. Those in one place add up."""
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return csc_array((values, (rows, columns)), shape=shape)

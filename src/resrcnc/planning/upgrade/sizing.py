@@ -16,11 +16,10 @@ from resrcnc.arrays import Floats, ratio
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
 from resrcnc.planning.failures.sets import Failure
-from resrcnc.planning.failures.survival import SLACK, Survival
-from resrcnc.planning.programs.bound import TIGHT
-from resrcnc.planning.programs.route_program import Optimum
+from resrcnc.planning.programs.route_program import SLACK, Optimum
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.upgrade.price_list import Market
-from resrcnc.solvers.growing import GrowingProgram
+from resrcnc.solvers.highs import TIGHT, HighsProgram
 
 NEARLY = 1e-8
 """The share of the load by which a failure may fall short before the amounts are rounded."""
@@ -40,7 +39,7 @@ class Cuts:
         self._lower = (market.origin - market.present) / market.unit
         self._money = float(np.median(market.price))
         self._cost = np.r_[np.zeros(self._items), market.price / self._money]
-        self._program = GrowingProgram(
+        self._program = HighsProgram(
             self._matrix, self._cost, self._lower, np.full(self._items, np.inf), **TIGHT
         )
         self._waiting: dict[bytes, tuple[csr_array, float]] = {}
@@ -92,7 +91,7 @@ class Sizing:
         self, model: Model, market: Market, failures: Sequence[Failure], load: float, track: Track
     ) -> None:
         self._model, self._market, self._load, self._track = model, market, load, track
-        self._failures, self._survival, self._cuts = failures, Survival(model), Cuts(market)
+        self._failures, self._solver, self._cuts = failures, StaticSolver(model), Cuts(market)
         self._touched = {d: d.resources(model) for d in {d for f in failures for d in f.damages}}
         self._rounds = count(1)
 
@@ -127,7 +126,7 @@ class Sizing:
         raise SolverError(f"The upgrade was not settled in {MOST_ROUNDS:,} rounds.")
 
     def _round(self, capacity: Floats, failures: Sequence[Failure]) -> Iterator[Failure]:
-        self._survival.rebase(capacity)
+        self._solver.rebase(capacity)
         yield from self._track(failures, f"Sizing, round {next(self._rounds)}")
 
     def _cut(self, failure: Failure, capacity: Floats) -> bool:
@@ -135,7 +134,7 @@ class Sizing:
         share, load = self._share(failure), self._load * failure.load
         left = capacity * share
         for found in range(CUTS_AT_ONCE):
-            limit = self._survival.state(left, share > 0).limit
+            limit = self._solver.state(left, share > 0).limit
             if limit.value >= load * (1 - NEARLY):
                 return found > 0
             self._add_cut(limit, share, load)
@@ -155,7 +154,7 @@ class Sizing:
             share, load = self._share(failure), self._load * failure.load
             for _ in range(MOST_REPAIRS):
                 left = usable(share * usable(market.capacity(amount)))
-                limit = self._survival.state(left, share > 0).limit
+                limit = self._solver.state(left, share > 0).limit
                 if limit.value >= load * (1 - SLACK / 2):
                     break
                 worth = self._add_cut(limit, share, load)

@@ -12,7 +12,7 @@ from resrcnc.model.network import Model
 from resrcnc.planning.diagnosis import diagnose_lost
 from resrcnc.planning.failures.scan import Outcome, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
-from resrcnc.planning.failures.survival import Survival
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.upgrade.price_list import Market
 from resrcnc.planning.upgrade.sizing import GAP, Sizing
 from resrcnc.scenario import Scenario, load_scenario
@@ -139,7 +139,7 @@ def plan_upgrade(
     # What is checked is the scenario as its file will give it back.
     scenario = load_scenario(market.upgraded(amount).to_document())
     upgraded = build_model(scenario, require_routes=False)
-    outcomes = rank_failures(Survival(upgraded), track(states, "Checking"), load)
+    outcomes = rank_failures(StaticSolver(upgraded), track(states, "Checking"), load)
     if short := [each.failure.name for each in outcomes if each.overloaded]:
         raise SolverError(f"The upgrade fails its own check when {short[0]} is down.")
     cutting = [each for each in outcomes if each.lost_commodities]

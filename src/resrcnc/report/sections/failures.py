@@ -13,7 +13,7 @@ from resrcnc.model.network import Model
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
 from resrcnc.planning.failures.sets import choose_failures
-from resrcnc.planning.failures.survival import Survival
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.report.blocks import (
     ALARM,
     Axis,
@@ -69,7 +69,7 @@ def single_failure_section(scenario: Scenario) -> Section:
         left_out = "For a network of this size, the command resrcnc failures ranks them."
         return Section("failures", "Failures", [Text(left_out)])
     try:
-        study = study_failures(Survival(model), choose_failures(model), 1.0)
+        study = study_failures(StaticSolver(model), choose_failures(model), 1.0)
     except SolverError as error:
         return Section("failures", "Failures", [Text(f"Not ranked. {error}", "warning")])
     return failure_section(study, folded=True)
@@ -154,13 +154,13 @@ def _bars(study: FailureStudy) -> Iterator[Figure]:
 
 
 def _maps(model: Model, outcomes: Sequence[Outcome]) -> Iterator[Figure]:
-    survival, views = Survival(model), []
+    solver, views = StaticSolver(model), []
     ends = zip(model.resources.tail, model.resources.head, strict=True)
     ways = [(model.node_names[tail], model.node_names[head]) for tail, head in ends]
     for outcome in [each for each in outcomes if not each.lost_all][:MOST_MAPS]:
         failure, load = outcome.failure, min(outcome.load, outcome.max_load)
-        state = survival.state(capacity_under(model, failure.damages))
-        used = ratio(survival.cheapest_usage(state, load), state.capacity)
+        state = solver.state(capacity_under(model, failure.damages))
+        used = ratio(solver.cheapest(state, load).usage, state.capacity)
         title, shares = f"{failure.name} down, load {load:.4g}", dict(zip(ways, used, strict=True))
         views.append(MapView(title, model.scenario.network, shares, failure.nodes, failure.links))
     if views:

@@ -10,7 +10,7 @@ from resrcnc.model.network import Model
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
-from resrcnc.planning.failures.survival import Survival
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.results.results import Run
 from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
 from resrcnc.scenario import Outage, Scenario
@@ -107,10 +107,10 @@ class FailureStudy:
 
 
 def study_failures(
-    survival: Survival, chosen: FailureSet, load: float, track: Track = silently
+    solver: StaticSolver, chosen: FailureSet, load: float, track: Track = silently
 ) -> FailureStudy:
-    outcomes = rank_failures(survival, track(chosen.failures, "Failures"), load)
-    return FailureStudy(survival.model, chosen, examine(survival, Failure(), load), tuple(outcomes))
+    outcomes = rank_failures(solver, track(chosen.failures, "Failures"), load)
+    return FailureStudy(solver.model, chosen, examine(solver, Failure(), load), tuple(outcomes))
 
 
 def staged(scenario: Scenario, load: float, outcome: Outcome) -> Scenario:

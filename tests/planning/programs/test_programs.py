@@ -6,7 +6,7 @@ from support.small_networks import line
 from resrcnc.model.build import build_model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.plan import plan
-from resrcnc.planning.programs.bound import StaticProgram
+from resrcnc.planning.programs.arc_program import ArcProgram
 from resrcnc.scenario import load_scenario
 
 
@@ -31,7 +31,7 @@ def test_known_answers(name, load, answers):
 @pytest.mark.parametrize("seed", range(12))
 def test_pruned_and_unpruned_agree_with_the_papers_form_of_the_program(seed):
     scenario = random_scenario(seed, load=0.6, delays=seed % 2, spread=100 if seed % 3 else 1)
-    programs = [StaticProgram(build_model(scenario, prune=prune)) for prune in (True, False)]
+    programs = [ArcProgram(build_model(scenario, prune=prune)) for prune in (True, False)]
     for phase in list_phases(programs[0].model):
         active = [o for o in scenario.outages if o.at <= phase.start < (o.until or scenario.slots)]
         max_load, least_cost = static_bound(scenario, active, phase.load)

@@ -9,9 +9,9 @@ import numpy as np
 
 from resrcnc.arrays import Floats, sum_by
 from resrcnc.model.network import Model
-from resrcnc.planning.programs.constraints import StaticFlows
+from resrcnc.planning.programs.route_pool import RoutePool
 
-_NOISE = 1e-8
+_NOISE = 1e-9
 """A smaller share of a commodity's rate is the solver's rounding."""
 
 
@@ -31,8 +31,9 @@ class Route:
     nodes: tuple[str, ...]
     steps: tuple[Step, ...]
     slots: int
+    """With no packet sent again."""
     gbps: float
-    """As at the source, before any scaling."""
+    """What arrives on time this way, as at the source, before any scaling."""
     share: float
     """Of the commodity's traffic. The shares add up to its target, since the rest may expire."""
 
@@ -66,58 +67,62 @@ class Placement:
         return vars(self) | {"commodities": list(self.commodities)}
 
 
-def find_routes(flows: StaticFlows, values: Floats, load: float) -> tuple[Route, ...]:
-    """Commodity by commodity, the busiest first. `values` is by column of `flows`."""
-    model = flows.model
+def find_routes(pool: RoutePool, packets: Floats, load: float) -> tuple[Route, ...]:
+    """Commodity by commodity, the busiest first. `packets` is per slot, by column of the pool."""
+    model = pool.model
     amounts: dict[tuple[int, tuple[int, ...]], float] = defaultdict(float)
-    for path, amount in _paths(flows, values, load):
-        owner = int(model.arcs.commodity[path[0]])
-        amounts[owner, tuple(model.arcs.resource[path].tolist())] += amount
+    for column in np.flatnonzero(packets > 0).tolist():
+        owner = int(pool.commodity[pool.source[column]])
+        for way, amount in _ways(pool, column, packets[column] / model.commodity_rate[owner], load):
+            amounts[owner, way] += amount
     ordered = sorted(amounts.items(), key=lambda item: (item[0][0], -round(item[1], 9)))
     return tuple(_route(model, *key, amount, load) for key, amount in ordered)
 
 
-def place_functions(flows: StaticFlows, values: Floats) -> tuple[Placement, ...]:
+def place_functions(pool: RoutePool, packets: Floats) -> tuple[Placement, ...]:
     """Node by node, in the order of each chain."""
-    model, arcs, scenario = flows.model, flows.model.arcs, flows.model.scenario
+    model, arcs, scenario = pool.model, pool.model.arcs, pool.model.scenario
+    flow = sum_by(pool.move, packets[pool.column] * pool.chance, len(arcs))
+    is_used = flow > _NOISE * model.commodity_rate[arcs.commodity]
     groups: dict[tuple[int, str, int], list[int]] = defaultdict(list)
-    processing = ~model.resources.is_link[arcs.resource] & (values[: len(arcs)] > _NOISE)
-    for arc in np.flatnonzero(processing).tolist():
+    for arc in np.flatnonzero(is_used & ~model.resources.is_link[arcs.resource]).tolist():
         queue, service = arcs.queue[arc], scenario.commodities[arcs.commodity[arc]].service or ""
         groups[int(model.queues.node[queue]), service, int(model.queues.stage[queue])].append(arc)
     placements = []
     for (node, service, stage), members in sorted(groups.items()):
-        function = scenario.services[service][stage]
-        gbps = float(values[members] @ flows.packets[members]) / scenario.packets_per_gbps
+        function, worth = scenario.services[service][stage], model.queues.worth[arcs.queue[members]]
+        gbps = float((flow[members] / worth).sum()) / scenario.packets_per_gbps
         owners = tuple(model.commodity_names[each] for each in np.unique(arcs.commodity[members]))
         place = (model.node_names[node], service, stage, function.name)
         placements.append(Placement(*place, gbps, gbps * function.cpu_per_gbps, owners))
     return tuple(placements)
 
 
-def _paths(flows: StaticFlows, values: Floats, load: float) -> Iterator[tuple[list[int], float]]:
-    """Walk back from each delivery to an arrival. Lifetimes rise on the way, so no walk loops."""
-    arcs, streams, queues = flows.model.arcs, flows.model.streams, flows.model.queues
-    leaves, enters = np.r_[arcs.queue, flows.waits], np.r_[arcs.target, flows.waits - 1]
-    supply = sum_by(streams.queue, load * streams.rate / flows.unit[streams.commodity], len(queues))
-    left, used = values.copy(), np.flatnonzero(values > _NOISE)
-    feeders = defaultdict(list)
-    for column in used.tolist():
-        feeders[enters[column]].append(column)
-    for last in used[queues.is_destination[enters[used]]].tolist():
-        while left[last] > _NOISE:
-            path = [last]
-            while supply[start := leaves[path[-1]]] <= _NOISE and (
-                before := [column for column in feeders[start] if left[column] > _NOISE]
-            ):
-                path.append(max(before, key=left.__getitem__))
-            if supply[start] <= _NOISE:
-                left[path[-1]] = 0.0  # Only rounding was left on this column.
+def _ways(
+    pool: RoutePool, column: int, amount: float, load: float
+) -> Iterator[tuple[tuple[int, ...], float]]:
+    """The resources that a column's packets get through, and how much of `amount` each delivers."""
+    moves, lifetime = pool.moves, pool.model.queues.lifetime
+    own = pool.move[slice(*np.searchsorted(pool.column, [column, column + 1]))]
+    move_in = dict(zip(moves.queue[own].tolist(), own.tolist(), strict=True))
+    source = int(pool.sources[pool.source[column]])
+    at: dict[int, dict[tuple[int, tuple[int, ...]], float]] = defaultdict(
+        lambda: defaultdict(float)
+    )
+    at[int(lifetime[source])][source, ()] = float(amount)
+    for left in range(lifetime[source], -1, -1):
+        for (queue, way), share in at.pop(left, {}).items():
+            if share <= _NOISE * load:
                 continue
-            amount = float(min(supply[start], left[path].min()))
-            left[path] -= amount
-            supply[start] -= amount
-            yield [column for column in reversed(path) if column < len(arcs)], amount
+            if moves.is_destination[queue]:
+                yield way, share
+            elif (move := move_in.get(queue)) is None:
+                at[left - 1][queue - 1, way] += share
+            else:
+                target, retry = int(moves.target[move]), int(moves.retry[move])
+                through = share * float(moves.success[move])
+                at[int(lifetime[target])][target, (*way, int(moves.resource[move]))] += through
+                at[int(lifetime[retry])][retry, way] += share - through
 
 
 def _route(model: Model, owner: int, used: tuple[int, ...], amount: float, load: float) -> Route:

@@ -1,0 +1,148 @@
+"""The largest load and the least cost, solved quickly for one state of a network after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats
+from resrcnc.model.network import Model
+from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.planning.programs.route_program import (
+    COMMON,
+    Optimum,
+    RouteProgram,
+    fair_loads,
+    reaches,
+)
+from resrcnc.planning.programs.targets import lost_commodities
+
+MOST_ROUTES = 20_000
+"""With this many more routes than the intact network needs, they are forgotten."""
+HOP = 1e-6
+"""Each arc costs this share of a typical one more where the routes themselves are asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkState:
+    """One state of the network, with its largest load."""
+
+    capacity: Floats
+    is_up: Flags
+    lost: Flags
+    """By commodity: whether its target is out of reach at any load."""
+    limit: Optimum
+    """For the others."""
+
+    @property
+    def max_load(self) -> float:
+        """For all commodities, and so 0 if one is lost."""
+        return 0.0 if self.lost.any() else self.limit.value
+
+
+class StaticSolver:
+    """Every solve starts from the intact network's basis, and none is made where the intact
+    optimum still fits. Ask about a state before asking for the next."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._has_promise = model.reliability * model.commodity_rate > 0
+        self._start(model.resources.capacity)
+
+    def rebase(self, capacity: Floats) -> None:
+        """Let these be the capacities of the intact network."""
+        self._intact_costs: dict[tuple[bytes, float], float] = {}
+        self._expected: tuple[float, Optimum] | None = None
+        self.intact: NetworkState = self._solve(capacity, self.model.resources.capacity > 0)
+        self._limit.keep_basis()
+
+    def state(self, capacity: Floats, is_up: Flags | None = None) -> NetworkState:
+        """Find the largest load. A resource that `is_up` has a price even with no capacity."""
+        self._forget_if_full()
+        is_up, intact = capacity > 0 if is_up is None else is_up, self.intact
+        if intact.limit.value > 0 and self._fits(intact.limit, capacity, is_up):
+            return NetworkState(capacity, is_up, intact.lost, intact.limit)
+        return self._solve(capacity, is_up)
+
+    def largest(self, state: NetworkState, capacity: Floats) -> Optimum:
+        """The state's `limit` with these capacities, which have the same resources up."""
+        return self._limit.optimum(capacity, self._loads(state.lost, COMMON), state.is_up)
+
+    def cheapest(self, state: NetworkState, load: float, capacity: Floats | None = None) -> Optimum:
+        """The least cost of the commodities that are not lost, at a load that the state reaches.
+
+        capacity: at least the state's, and by default just that.
+        """
+        # The routes that reached the limit are in the pool, so this is feasible from the start.
+        loads = self._loads(state.lost, min(load, state.limit.value))
+        self._cost.restore_basis()
+        return self._cost.optimum(state.capacity if capacity is None else capacity, loads)
+
+    def least_cost(self, state: NetworkState, load: float) -> float:
+        """The value of `cheapest`."""
+        if self._expected and (state.lost == self.intact.lost).all():
+            expected, optimum = self._expected
+            if load == expected and self._fits(optimum, state.capacity, state.is_up):
+                return optimum.value
+        return self.cheapest(state, load).value
+
+    def intact_cost(self, state: NetworkState, load: float) -> float:
+        """What the traffic that `least_cost` counts would cost with nothing down."""
+        key = (state.lost.tobytes(), load)
+        if key not in self._intact_costs:
+            self._intact_costs[key] = self.cheapest(state, load, self.intact.capacity).value
+        return self._intact_costs[key]
+
+    def expect_load(self, load: float) -> None:
+        """Prepare for many questions about the cost at this load."""
+        load = min(load, self.intact.limit.value)
+        self._expected = load, self.cheapest(self.intact, load)
+        self._cost.keep_basis()
+
+    def direct_routes(self, state: NetworkState, load: float) -> Floats:
+        """Source packets per slot by column of `pool`: of the cheapest, those with fewest hops.
+
+        Where some links are free, other optima take detours, or send more than is needed.
+        """
+        cost = self.pool.moves.cost
+        hop = HOP * (float(np.median(cost[cost > 0])) if cost.any() else 1.0)
+        program = RouteProgram(self.pool, self.model.streams.rate, cost + hop)
+        loads = self._loads(state.lost, min(load, state.limit.value))
+        return program.optimum(state.capacity, loads).packets
+
+    def served(self, state: NetworkState, load: float) -> Flags:
+        """By commodity: whether its max-min fair share of the network reaches this load."""
+        if reaches(state.limit.value, load):
+            return ~state.lost
+        rising = self._has_promise & ~state.lost
+        loads = fair_loads(self._limit, state.capacity, rising, np.zeros(len(rising)), load)
+        return np.where(rising, loads == load, ~state.lost)
+
+    def _start(self, capacity: Floats) -> None:
+        self.pool = pool = RoutePool(self.model)
+        self._limit = RouteProgram(pool, self.model.streams.rate)
+        self._cost = RouteProgram(pool, self.model.streams.rate, pool.moves.cost)
+        self.rebase(capacity)
+        self._most_routes = 2 * len(pool) + MOST_ROUTES
+
+    def _forget_if_full(self) -> None:
+        if len(self.pool) > self._most_routes:
+            expected = self._expected
+            self._start(self.intact.capacity)
+            if expected:
+                self.expect_load(expected[0])
+
+    def _solve(self, capacity: Floats, is_up: Flags) -> NetworkState:
+        lost = lost_commodities(self.model, self.pool.cover(is_up))
+        self._limit.restore_basis()
+        limit = self._limit.optimum(capacity, self._loads(lost, COMMON), is_up)
+        return NetworkState(capacity, is_up, lost, limit)
+
+    def _loads(self, lost: Flags, load: float) -> Floats:
+        return np.where(self._has_promise & ~lost, load, 0.0)
+
+    def _fits(self, optimum: Optimum, capacity: Floats, is_up: Flags) -> bool:
+        """Whether an optimum of the intact network is one of this state too."""
+        is_cut = capacity < self.intact.capacity
+        if (capacity > self.intact.capacity).any() or (optimum.usage > capacity)[is_cut].any():
+            return False
+        return not self.pool.blocked(is_up)[: len(optimum.packets)][optimum.packets > 0].any()

@@ -1,0 +1,33 @@
+"""Whether a commodity's target can be met at any load."""
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
+from resrcnc.model.network import Model
+from resrcnc.model.routing import safest_policy
+
+
+def misses_target(missed: Floats, reliability: Floats) -> Flags:
+    """Whether each share missed is more than its target allows, by more than rounding error."""
+    return np.greater(missed, (1 - reliability) * (1 + 1e-10) + 1e-15 * (reliability < 1))
+
+
+def mean_missed(model: Model, commodity: Integers, rate: Floats, missed: Floats) -> Floats:
+    """By commodity: the share missed, given its sources' `commodity`, `rate` and share `missed`."""
+    count = len(model.commodity_names)
+    return ratio(sum_by(commodity, rate * missed, count), sum_by(commodity, rate, count))
+
+
+def least_missed(model: Model, capacity: Floats) -> Floats:
+    """By stream: the share that is missed however light the load; 1 if it has no timely route."""
+    return safest_policy(model, capacity).missed[model.streams.queue]
+
+
+def lost_commodities(model: Model, missed: Floats, rate: Floats | None = None) -> Flags:
+    """By commodity: whether its target is out of reach at any load.
+
+    `missed` is `least_missed`. `rate` is by stream too, and by default the model's.
+    """
+    rate = model.streams.rate if rate is None else rate
+    mean = mean_missed(model, model.streams.commodity, rate, missed)
+    return misses_target(mean, model.reliability)
