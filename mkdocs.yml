@@ -20,6 +20,7 @@ markdown_extensions:
 nav:
   - README.md
   - tutorial.md
+  - glossary.md
   - Guides:
       - guides/plan.md
       - guides/simulate.md
@@ -32,6 +33,8 @@ nav:
       - reference/commands.md
       - reference/controllers.md
       - reference/metrics.md
+      - reference/results.md
+      - reference/service.md
       - api.md
   - Background:
       - background/model.md

@@ -8,7 +8,9 @@ each link, and a packet has `--slack` slots more than its shortest route needs. 
 so that the hardest matrix is at `--peak` of the most that the network can carry of it.
 
 The trace is replayed twice, and only the second round is scored, so that no cold start counts.
-docs/reference/scenario.md explains the columns. Standard output is the text between its markers.
+`worst hour` is the least share on time of any destination in any hour, and `hours met` the share of
+destinations and hours at 89% or more. `cost` is over the sum of each matrix's least cost, and can
+be below 1 where targets are missed. `steady` is the worst destination with each pair at its mean.
 """
 
 import argparse

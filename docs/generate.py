@@ -11,6 +11,7 @@ from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 from textwrap import dedent
+from typing import Literal, get_args, get_origin
 
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -21,6 +22,7 @@ from resrcnc.control.registry import BUILT_IN, DEFAULT_CONTROLLER, choose_contro
 
 DOCS = Path(__file__).resolve().parent
 NOTICE = "<!-- Written by docs/generate.py. Edit the code, and run that. -->"
+TIME = "Whole slots, or a time with a unit."
 SHARED_BY = 4
 """An option that so many commands have in common is described once."""
 
@@ -44,7 +46,7 @@ def spell(default):
 
 
 def key_sections(schema, path, seen):
-    """Yield a table for each set of keys, or a pointer if an earlier table has them all."""
+    """Yield a heading and a table for each set of keys. One that recurs is listed once."""
     keys, required = schema["properties"], schema.get("required", ())
     yield f"## {path or 'Top level'}"
     same = next((name for name, known in seen.items() if known == keys), None)
@@ -55,7 +57,7 @@ def key_sections(schema, path, seen):
     rows = [
         [
             f"`{key}`",
-            value["description"],
+            value["description"].replace(f" {TIME}", " A time."),
             "required" if key in required else spell(value.get("default")),
         ]
         for key, value in keys.items()
@@ -116,7 +118,10 @@ def option_rows(kind):
             name = field.target.id
             if not isinstance(below, ast.Expr):
                 raise ValueError(f"{kind.__name__}.{name} needs a docstring.")
-            yield [f"`{name}`", below.value.value, spell(kind.model_fields[name].default)]
+            info = kind.model_fields[name]
+            choices = get_args(info.annotation) if get_origin(info.annotation) is Literal else ()
+            label = f"`{name}`: {' or '.join(map(spell, choices))}" if choices else f"`{name}`"
+            yield [label, below.value.value, spell(info.default)]
 
 
 def controllers_page():

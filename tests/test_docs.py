@@ -2,7 +2,8 @@
 
 `pycon` blocks are doctests and `python` blocks are executed, in one namespace per page. A `yaml`
 block that begins with `version:` is loaded, and saved as NAME.yaml for the examples after it. In a
-`console` block, each `$ resrcnc` line must exit with 0. `sh` blocks are not run.
+`console` block, each `$ resrcnc` line must exit with 0, and print whatever is shown below it, in
+which `...` stands for any text. `sh` blocks are not run.
 """
 
 import doctest
@@ -22,6 +23,7 @@ from resrcnc.scenario import load_scenario
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 COMMAND = [sys.executable, "-c", "from resrcnc.cli.main import main; raise SystemExit(main())"]
 
 
@@ -37,19 +39,22 @@ def run_examples(text, name, namespace):
             saved.write_text(code, encoding="utf-8")
             saved.replace(f"{load_scenario(saved).name}.yaml")
         elif language == "console":
-            for arguments in re.findall(r"^\$ resrcnc\b(.*)", code.replace("\\\n", ""), re.M):
-                run_command(shlex.split(arguments, comments=True))
+            for session in re.split(r"^\$ resrcnc\b", code.replace("\\\n", ""), flags=re.M)[1:]:
+                arguments, _, shown = session.partition("\n")
+                run_command(shlex.split(arguments, comments=True), shown)
 
 
 def run_doctest(test, namespace):
     test.globs, report = namespace, []
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    runner = doctest.DocTestRunner(optionflags=LOOSELY)
     assert not runner.run(test, out=report.append, clear_globs=False).failed, "".join(report)
 
 
-def run_command(arguments):
+def run_command(arguments, shown):
     done = subprocess.run([*COMMAND, *arguments], capture_output=True, timeout=300, check=False)
     assert done.returncode == 0, f"resrcnc {shlex.join(arguments)}\n{done.stderr.decode()}"
+    printed = done.stdout.decode()
+    assert not shown or doctest.OutputChecker().check_output(shown, printed, LOOSELY), printed
 
 
 @pytest.fixture
@@ -57,6 +62,7 @@ def namespace(tmp_path, monkeypatch):
     """Stand in for the `__main__` of a script that runs in a scratch folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setenv("PYTHONIOENCODING", "utf-8")
     script = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
     return vars(script)
@@ -93,6 +99,7 @@ def test_the_generated_pages_are_current():
         ("pycon", ">>> 1 + 1\n3", AssertionError),
         ("yaml", "version: 1", ValueError),
         ("console", "$ resrcnc plan no-such-scenario", AssertionError),
+        ("console", "$ resrcnc --version\nresrcnc 0.0.0", AssertionError),
     ],
 )
 def test_a_broken_example_fails(language, code, error, namespace):

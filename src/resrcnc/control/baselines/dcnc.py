@@ -1,4 +1,16 @@
-"""`dcnc`: the backpressure control of Feng, Llorca, Tulino and Molisch (arXiv 1708.09561)."""
+"""`dcnc`: the backpressure control of Feng, Llorca, Tulino and Molisch (arXiv 1708.09561).
+
+It is adapted to deadlines and to capacity that is paid for as it is used:
+
+- With a `plain` distance, a function that enlarges its flow can wait for a backlog that deadlines
+  never allow. With `scaled`, the best next step always gains at least eta. A `v` above `bias` may
+  leave packets waiting until they expire.
+- There are no resource units to switch on, and no null packets. A commodity with nothing to send
+  does not compete. Where a queue cannot feed all its links, the largest weight is served first.
+- The least lifetime goes first. The backlog leaves out packets in flight and, with `prune`, those
+  that cannot be on time.
+- Distances follow the known failures, and nothing is sent where no route leads on.
+"""
 
 from typing import Literal, NamedTuple
 

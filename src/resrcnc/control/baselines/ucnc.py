@@ -3,6 +3,11 @@
 The simulator's packets carry no route. Instead, routing a packet issues one *ticket* for each edge
 of its route, marked with its deadline. Packets of one vertex and deadline are alike, so any of them
 may use such a ticket.
+
+Traffic is unicast. With `prune`, routes are those that are timely without waiting, and equal
+weights go to the quicker and cheaper one. A packet that was not expected, or whose next step has
+failed or become too late, is routed again from where it is, which adds nothing to the virtual
+queues. Those restart from zero when a known capacity changes.
 """
 
 from typing import Literal, NamedTuple
