@@ -8,7 +8,7 @@ from resrcnc.control.registry import BUILT_IN, ControllerLike
 from resrcnc.errors import InputError
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.scenario import Scenario
-from resrcnc.scenario.objects import Overrides
+from resrcnc.scenario.overrides import Overrides
 from resrcnc.studies.ranking.ranking import CASE, Ranking
 from resrcnc.studies.ranking.store import RankingFolder
 from resrcnc.studies.ranking.suite import SUITE, suite_scenario

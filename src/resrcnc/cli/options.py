@@ -8,8 +8,8 @@ ScenarioName = Annotated[
     str,
     Argument(
         metavar="SCENARIO",
-        help="A scenario file, or a bundled name: abilene, diamond, edge-xr, factory, five-nines "
-        "or mesh50.",
+        help="A scenario file, or a bundled name: abilene, campus, diamond, edge-xr, factory, "
+        "five-nines or mesh50.",
     ),
 ]
 Overrides = Annotated[

@@ -23,8 +23,8 @@ class _Part:
     """The place of each stream."""
     lifetimes: Integers
     """The lifetime of each stream."""
-    needed: Floats
-    """The fewest slots in which each stream can be delivered."""
+    remaining: Floats
+    """By place: the fewest slots to the destination."""
     edges: Integers
     lowest: Integers
     """Each edge is an arc for `counts` lifetimes, from `lowest` upward."""
@@ -91,7 +91,7 @@ def _carve(layers: Layers, node: int, sources: Integers, lifetimes: Integers, pr
         destination=destination,
         sources=sources,
         lifetimes=lifetimes,
-        needed=remaining[sources],
+        remaining=remaining,
         edges=edges,
         lowest=lowest[edges].astype(np.int64),
         counts=(top[layers.tail[edges]] - lowest[edges] + 1).astype(np.int64),
@@ -102,15 +102,19 @@ def _carve(layers: Layers, node: int, sources: Integers, lifetimes: Integers, pr
 
 def _require_routes(scenario: Scenario, index: int, part: _Part) -> None:
     commodity = scenario.commodities[index]
-    functions = len(scenario.functions(commodity))
-    for position, (arrival, needed) in enumerate(zip(commodity.arrivals, part.needed, strict=True)):
+    functions = scenario.functions(commodity)
+    processing = sum(function.delay for function in functions)
+    for position, arrival in enumerate(commodity.arrivals):
+        needed = part.remaining[part.sources[position]]
         place = ("commodities", index, "arrivals", position)
         route = f"from {arrival.source} to {commodity.destination}"
         if np.isinf(needed):
             by = " through a node with a cpu" if functions else ""
+            if any(function.nodes is not None for function in functions):
+                by = " through the nodes where its functions may run"
             raise scenario.error((*place, "source"), f"no route leads {route}{by}.")
         if needed > arrival.lifetime:
-            including = f", {functions} of them for processing" if functions else ""
+            including = f", {processing} of them for processing" if functions else ""
             raise scenario.error(
                 (*place, "lifetime"),
                 f"a lifetime of {arrival.lifetime} is too short: the quickest route {route} "
@@ -140,22 +144,26 @@ def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_P
         edge = part.edges[chosen]
         leaves = start[layers.tail[edge]] + lifetime
         lands = start[layers.head[edge]] + lifetime - layers.delay[edge]
-        moves.append(
-            (leaves, lands, layers.resource[edge], layers.scaling[edge], layers.usage[edge])
-        )
+        wait = resources.retransmit[layers.resource[edge]]
+        in_time = lifetime - wait >= (part.remaining[layers.tail[edge]] if pruned else 1)
+        terms = layers.resource, layers.delay, layers.scaling, layers.usage
+        moves.append((leaves, lands, *(each[edge] for each in terms), wait * in_time))
         stream_queues.append(start[part.sources] + part.lifetimes)
     columns = [np.concatenate(column) for column in zip(*moves, strict=True)]
     order = np.argsort(columns[2], kind="stable")
-    queue, target, resource, scaling, usage = (column[order] for column in columns)
+    queue, target, resource, delay, scaling, usage, wait = (column[order] for column in columns)
     arcs = Arcs(
         queue=queue,
         target=target,
         resource=resource,
         commodity=queues.commodity[queue],
-        delay=resources.delay[resource],
+        delay=delay,
         scaling=scaling,
         usage=usage,
         cost=usage * resources.price[resource],
+        success=1 - resources.loss[resource],
+        retry=np.where(wait > 0, queue - wait, -1),
+        retry_delay=wait,
     )
     stream_queue = np.concatenate(stream_queues)
     gbps = np.array(

@@ -31,6 +31,7 @@ class Layers:
         return self.nodes * len(self.worth)
 
     def last_place(self, node: int) -> int:
+        """The place of a node once every function has been applied."""
         return self.places - self.nodes + node
 
     def slots_to(self, place: int) -> Floats:
@@ -56,15 +57,22 @@ def list_resources(scenario: Scenario) -> Resources:
     rows = []
     for link in scenario.network.links:
         ends = number[link.source], number[link.target]
+        terms = link.capacity * packets, link.cost_per_gbps / packets, link.delay
+        losses = (link.loss, link.loss_burst or 0, link.retransmit or 0) if link.loss else (0, 0, 0)
         for tail, head in (ends, ends[::-1]) if link.both_ways else (ends,):
-            rows.append(
-                (tail, head, link.capacity * packets, link.cost_per_gbps / packets, link.delay)
-            )
+            rows.append((tail, head, *terms, *losses))
     for index, node in enumerate(scenario.network.nodes):
-        rows.append((index, index, node.cpu, node.cost_per_cpu, 1))
-    tails, heads, capacity, price, delay = np.array(rows, dtype=float).T.copy()
+        rows.append((index, index, node.cpu, node.cost_per_cpu, 1, 0, 0, 0))
+    tails, heads, capacity, price, delay, loss, burst, retransmit = np.array(rows, float).T.copy()
     resources = Resources(
-        tails.astype(np.int64), heads.astype(np.int64), capacity, price, delay.astype(np.int64)
+        tail=tails.astype(np.int64),
+        head=heads.astype(np.int64),
+        capacity=capacity,
+        price=price,
+        delay=delay.astype(np.int64),
+        loss=loss,
+        loss_burst=burst,
+        retransmit=retransmit.astype(np.int64),
     )
     return replace(resources, capacity=resources.usable(capacity, scenario.whole_packets))
 
@@ -72,15 +80,20 @@ def list_resources(scenario: Scenario) -> Resources:
 def build_layers(
     scenario: Scenario, resources: Resources, functions: Sequence[Function], present: Flags
 ) -> Layers:
-    """Copy the links once per stage, and join the copies at every node that can process."""
-    nodes = len(scenario.network.nodes)
+    """Copy the links once per stage, and join the copies wherever a function may run."""
+    names = [node.name for node in scenario.network.nodes]
+    nodes = len(names)
     links = np.flatnonzero(resources.is_link & present)
     processors = np.flatnonzero(~resources.is_link & present)
-    groups = [(links, stage, stage, 1.0, 1.0) for stage in range(len(functions) + 1)]
+    groups = [(links, stage, stage, 1.0, 1.0, 1) for stage in range(len(functions) + 1)]
     for stage, function in enumerate(functions):
         usage = function.cpu_per_gbps / scenario.packets_per_gbps
-        groups.append((processors, stage, stage + 1, function.scaling, usage))
-    members, before, after, scalings, usages = zip(*groups, strict=True)
+        sites = processors
+        if function.nodes is not None:
+            allowed = np.array([name in function.nodes for name in names])
+            sites = processors[allowed[resources.tail[processors]]]
+        groups.append((sites, stage, stage + 1, function.scaling, usage, function.delay))
+    members, before, after, scalings, usages, least_delays = zip(*groups, strict=True)
     sizes = [len(each) for each in members]
     resource = np.concatenate(members)
     return Layers(
@@ -89,7 +102,7 @@ def build_layers(
         tail=np.repeat(before, sizes) * nodes + resources.tail[resource],
         head=np.repeat(after, sizes) * nodes + resources.head[resource],
         resource=resource,
-        delay=resources.delay[resource],
+        delay=np.maximum(resources.delay[resource], np.repeat(least_delays, sizes)),
         scaling=np.repeat(np.array(scalings, dtype=float), sizes),
         usage=np.repeat(np.array(usages, dtype=float), sizes),
     )

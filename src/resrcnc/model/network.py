@@ -22,7 +22,13 @@ class Resources:
     price: Floats
     """Cost of one unit of capacity in use for a slot."""
     delay: Integers
-    """Slots."""
+    """Slots. 1 for a processor: a function's own time is in `Arcs.delay`."""
+    loss: Floats
+    """The stated chance that a packet sent over it is lost."""
+    loss_burst: Floats
+    """The mean slots in a fade, which takes every packet; 0 where losses are independent."""
+    retransmit: Integers
+    """Slots from sending a packet that is lost to having it back; 0 where it is not sent again."""
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -84,12 +90,20 @@ class Arcs:
     resource: Integers
     commodity: Integers
     delay: Integers
+    """Slots: the link's, or the function's."""
     scaling: Floats
     """Packets out per packet in (zeta)."""
     usage: Floats
     """Units of the resource's capacity per packet (rho)."""
     cost: Floats
-    """Cost per packet."""
+    """Cost per packet sent, whether or not it gets through."""
+    success: Floats
+    """The chance that a packet gets through; 1 without loss."""
+    retry: Integers
+    """The sender's queue in which a lost packet is back, `retry_delay` slots later and that much
+    older. -1 if it is gone: the link loses none or does not retransmit, or no time is left."""
+    retry_delay: Integers
+    """Slots; 0 where `retry` is -1."""
 
     def __len__(self) -> int:
         return len(self.queue)
@@ -120,6 +134,11 @@ class Model:
     queues: Queues
     arcs: Arcs
     streams: Streams
+
+    @cached_property
+    def has_loss(self) -> bool:
+        """Whether some arc loses packets."""
+        return bool((self.arcs.success < 1).any())
 
     @cached_property
     def node_names(self) -> tuple[str, ...]:
@@ -153,16 +172,23 @@ class Model:
         """By resource: the capacity that users call 1, which is a Gbps or a CPU."""
         return np.where(self.resources.is_link, self.scenario.packets_per_gbps, 1.0)
 
+    def refuse_loss(self, what: str) -> None:
+        """Raise InputError if links lose packets, on behalf of something that cannot model that."""
+        if self.has_loss:
+            raise self.scenario.error(("network",), f"{what} does not honour a link's `loss`.")
+
     def with_rates(self, stream_rate: Floats) -> "Model":
         """The same arrays with other mean rates. The scenario is left as it is."""
         return replace(self, streams=replace(self.streams, rate=stream_rate))
 
     def describe_resource(self, resource: int) -> str:
+        """Words for messages, such as "the link from a to b"."""
         tail = self.node_names[self.resources.tail[resource]]
         head = self.node_names[self.resources.head[resource]]
         return f"the processor of {tail}" if tail == head else f"the link from {tail} to {head}"
 
     def describe_queue(self, queue: int) -> str:
+        """Words for messages: the commodity, node, stage and lifetime."""
         queues = self.queues
         return (
             f"{self.commodity_names[queues.commodity[queue]]} at "

@@ -71,7 +71,8 @@ def _list_moves(model: Model) -> Moves:
     can_wait = (queues.lifetime > 1) & ~queues.is_destination
     possible = np.flatnonzero(np.r_[np.ones(len(arcs), dtype=bool), can_wait])
     leaving = possible[np.argsort(queue[possible], kind="stable")]
-    retry = queue - queues.lifetime[queue]
+    back = np.r_[arcs.retry, np.full(len(queues), -1)]
+    retry = np.where(back >= 0, back, queue - queues.lifetime[queue])
     return Moves(
         queue=as_indices(queue),
         target=as_indices(np.r_[arcs.target, waits - can_wait]),
@@ -79,7 +80,7 @@ def _list_moves(model: Model) -> Moves:
         slots=as_indices(np.r_[arcs.delay, nothing + 1]),
         usage=np.r_[arcs.usage / queues.worth[arcs.queue], nothing],
         cost=np.r_[arcs.cost / queues.worth[arcs.queue], nothing],
-        success=np.ones(len(queue)),
+        success=np.r_[arcs.success, nothing + 1],
         retry=as_indices(retry),
         start=as_indices(np.searchsorted(queue[leaving], np.arange(len(queues) + 1))),
         leaving=as_indices(leaving),

@@ -137,4 +137,5 @@ def _route(model: Model, owner: int, used: tuple[int, ...], amount: float, load:
             nodes.append(model.node_names[resources.head[resource]])
     gbps = amount * float(model.commodity_rate[owner]) / scenario.packets_per_gbps
     slots = int(resources.delay[list(used)].sum())
+    slots += sum(function.delay - 1 for function in scenario.functions(commodity))
     return Route(commodity.name, tuple(nodes), tuple(steps), slots, gbps, amount / load)

@@ -8,7 +8,7 @@ import numpy as np
 from resrcnc.arrays import Floats, ratio
 from resrcnc.model.network import Model
 from resrcnc.results.statistics import Band, Moments, on_time
-from resrcnc.scenario.objects import DEFAULT_WINDOW
+from resrcnc.scenario.commodities import DEFAULT_WINDOW
 from resrcnc.simulation.probes import SIGNALS
 from resrcnc.simulation.record import Record
 from resrcnc.trials.measures import Measure

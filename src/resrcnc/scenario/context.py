@@ -1,5 +1,6 @@
 """What each part of a scenario needs to know while it is resolved."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 
@@ -9,17 +10,18 @@ from resrcnc.formats.text.document import Document, KeyPath
 
 
 class Context:
-    """The document, its slot length in seconds, and the nodes once the network is known."""
+    """The document, its slot in seconds and packet in bits, and the nodes once they are known."""
 
-    def __init__(self, document: Document, slot: Fraction) -> None:
+    def __init__(self, document: Document, slot: Fraction, packet: Fraction) -> None:
         self.document = document
         self.error = document.error
-        self.slot = slot
+        self.slot, self.packet = slot, packet
         self.nodes: Collection[str] = ()
 
     def slots(
         self, path: KeyPath, time: units.Time, rounded: Callable[[Fraction], int], least: int = 0
     ) -> int:
+        """A time in whole slots, which must be at least `least`."""
         slots = rounded(time.in_slots(self.slot))
         if slots < least:
             cause = f"it must be at least {least} slot"
@@ -29,6 +31,15 @@ class Context:
         if slots > units.LARGEST:
             raise self.error(path, f"it is more than the limit of {units.LARGEST:,} slots.")
         return slots
+
+    def delay(self, path: KeyPath, time: units.Time) -> int:
+        """The slots that something takes: rounded up, and at least one."""
+        return max(1, self.slots(path, time, math.ceil, 0 if time.in_seconds else 1))
+
+    def duration(self, path: KeyPath, time: units.Time, least: int = 0) -> float:
+        """A time in slots that need not be whole."""
+        self.slots(path, time, math.floor, least)
+        return float(time.in_slots(self.slot))
 
     def check_names(self, path: KeyPath, kind: str, names: Sequence[str]) -> None:
         """Refuse a list with no names, or with the same one twice."""
@@ -41,12 +52,15 @@ class Context:
             seen.add(name)
 
     def known(self, path: KeyPath, kind: str, name: str, known: Collection[str]) -> str:
+        """Return the name, or refuse it with the nearest known ones."""
         if name not in known:
             raise self.error(path, f"unknown {kind} {name!r}. {suggest(name, known)}")
         return name
 
     def node(self, path: KeyPath, name: str) -> str:
+        """Return the name of a node of the network, or refuse it."""
         return self.known(path, "node", name, self.nodes)
 
     def pair(self, path: KeyPath, pair: tuple[str, str]) -> tuple[str, str]:
+        """Return the names of two nodes of the network, or refuse them."""
         return self.node((*path, 0), pair[0]), self.node((*path, 1), pair[1])

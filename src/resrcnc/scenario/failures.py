@@ -12,6 +12,7 @@ from resrcnc.formats.text.document import KeyPath, describe
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.network import Network
 from resrcnc.scenario.values import (
+    Duration,
     Name,
     Pair,
     Part,
@@ -86,14 +87,6 @@ def _all_or(read: Callable[[object], Any]) -> PlainValidator:
     return PlainValidator(checked)
 
 
-def _mean_time(value: object) -> units.Time:
-    """A mean need not be a whole number of slots."""
-    try:
-        return units.Time(units.number(value), in_seconds=False)
-    except ValueError:
-        return units.time(value)
-
-
 def _load(value: object) -> Any:
     if isinstance(value, str) and value.strip().lower() == AUTO:
         return AUTO
@@ -122,8 +115,8 @@ class RiskGroupPart(Part, frozen=True):
 
 
 class RandomFailuresPart(Part, frozen=True):
-    mtbf: Annotated[units.Time, PlainValidator(_mean_time)]
-    mttr: Annotated[units.Time, PlainValidator(_mean_time)]
+    mtbf: Duration
+    mttr: Duration
     nodes: Annotated[Any, _all_or(read_name)] = ()
     links: Annotated[Any, _all_or(read_pair)] = ()
     groups: Annotated[Any, _all_or(read_name)] = ()
@@ -151,6 +144,7 @@ class FailureResolver:
         self.groups = tuple(self._group(*item) for item in enumerate(groups))
 
     def outage(self, index: int, part: OutagePart) -> Outage:
+        """Item `index` of `outages`."""
         path: KeyPath = ("outages", index)
         context = self.context
         at = context.slots((*path, "at"), part.at, math.ceil)
@@ -174,10 +168,11 @@ class FailureResolver:
         )
 
     def random_failures(self, index: int, part: RandomFailuresPart) -> RandomFailures:
+        """Item `index` of `random_failures`."""
         path: KeyPath = ("random_failures", index)
         failures = RandomFailures(
-            self._mean_slots((*path, "mtbf"), part.mtbf),
-            self._mean_slots((*path, "mttr"), part.mttr),
+            self.context.duration((*path, "mtbf"), part.mtbf, least=1),
+            self.context.duration((*path, "mttr"), part.mttr, least=1),
             self._nodes(path, _chosen(part.nodes, tuple(self.context.nodes))),
             self._links(path, _chosen(part.links, self.pairs)),
             self._groups(path, _chosen(part.groups, tuple(self.group_names))),
@@ -189,6 +184,7 @@ class FailureResolver:
         return failures
 
     def detection_delay(self, path: KeyPath, time: units.Time | None) -> int | None:
+        """The `detection_delay` under a path, in slots."""
         return self.context.slots((*path, "detection_delay"), time, math.ceil) if time else None
 
     def _group(self, index: int, part: RiskGroupPart) -> RiskGroup:
@@ -196,10 +192,6 @@ class FailureResolver:
         if not (part.nodes or part.links):
             raise self.context.error(path, "a risk group needs nodes or links.")
         return RiskGroup(part.name, self._nodes(path, part.nodes), self._links(path, part.links))
-
-    def _mean_slots(self, path: KeyPath, time: units.Time) -> float:
-        self.context.slots(path, time, math.floor, least=1)
-        return float(time.in_slots(self.context.slot))
 
     def _nodes(self, path: KeyPath, names: Sequence[str]) -> tuple[str, ...]:
         return tuple(self.context.node((*path, "nodes", i), name) for i, name in enumerate(names))
@@ -226,6 +218,7 @@ def _chosen(given: Any, everything: Sequence[_Item]) -> Sequence[_Item]:
 
 
 def write_outage(outage: Outage) -> dict[str, Any]:
+    """The outage as a document holds it."""
     return written_keys(
         at=outage.at,
         until=outage.until,
@@ -239,10 +232,12 @@ def write_outage(outage: Outage) -> dict[str, Any]:
 
 
 def write_group(group: RiskGroup) -> dict[str, Any]:
+    """The risk group as a document holds it."""
     return {"name": group.name, **_members(group)}
 
 
 def write_random_failures(failures: RandomFailures) -> dict[str, Any]:
+    """The random failures as a document holds them."""
     return written_keys(
         mtbf=failures.mtbf,
         mttr=failures.mttr,

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text import units
@@ -29,6 +29,8 @@ class Amendment(NamedTuple):
 
 
 class LinkFiller:
+    """Makes the links of one network, and notes where their values came from."""
+
     def __init__(
         self, context: Context, part: NetworkPart, topology: Topology, nodes: Mapping[str, Node]
     ) -> None:
@@ -40,6 +42,7 @@ class LinkFiller:
         """How many links took each default, or a value of the file."""
 
     def link(self, stated: TopologyLink, amendment: Amendment | None) -> Link:
+        """A link of the topology, or a new one, with every value settled."""
         path, own = amendment or (self.source, LinkDefaults.model_construct())
         cost = first_given(own.cost_per_gbps, stated.cost_per_gbps, self.defaults.cost_per_gbps, 0)
         return Link(
@@ -49,6 +52,7 @@ class LinkFiller:
             float(self._capacity(stated, path) if own.capacity is None else own.capacity),
             float(cost),
             self._delay(stated, path, own.delay),
+            *self._losses(path, own),
         )
 
     def notes(self) -> list[str]:
@@ -119,7 +123,28 @@ class LinkFiller:
             return self._slots(here, fibre_seconds(self._km(stated, here)))
         if not isinstance(delay, units.Time):
             return 1
-        return max(1, self.context.slots(here, delay, math.ceil, 0 if delay.in_seconds else 1))
+        return self.context.delay(here, delay)
+
+    def _losses(self, path: KeyPath, own: LinkDefaults) -> tuple[float, float | None, int | None]:
+        """The link's `loss`, `loss_burst` and `retransmit`."""
+
+        def given(key: str) -> tuple[KeyPath, Any]:
+            if (value := getattr(own, key)) is not None:
+                return (*path, key), value
+            return (*_DEFAULTS, key), getattr(self.defaults, key)
+
+        loss, burst = given("loss")[1] or 0, None
+        here, time = given("loss_burst")
+        if time and time.amount:
+            burst = self.context.duration(here, time, least=1)
+            if loss < 1 and burst * (1 - loss) < loss * (1 - 1e-12):
+                raise self.context.error(
+                    here,
+                    f"fades this short cannot fill {float(loss * 100):g}% of the time. "
+                    f"They must last at least {float(loss / (1 - loss)):g} slots.",
+                )
+        here, time = given("retransmit")
+        return float(loss), burst, self.context.delay(here, time) if time else None
 
     def _slots(self, path: KeyPath, seconds: float) -> int:
         time = units.Time(Fraction(repr(seconds)), in_seconds=True)

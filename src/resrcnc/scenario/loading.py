@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,8 @@ from resrcnc.errors import InputError, suggest
 from resrcnc.formats.text.decoding import read_text
 from resrcnc.formats.text.document import Document, Table, describe, from_python, is_null, printable
 from resrcnc.formats.text.syntax import parse_yaml
-from resrcnc.scenario.objects import Overrides, Scenario
-from resrcnc.scenario.overrides import apply_overrides
-from resrcnc.scenario.resolving import resolve
+from resrcnc.scenario.objects import Scenario, load_document
+from resrcnc.scenario.overrides import Overrides
 from resrcnc.scenario.values import read_name
 
 MAX_BYTES = 8_000_000
@@ -35,28 +33,6 @@ def load_scenario(source: str | Path | Mapping[str, Any], overrides: Overrides =
     if isinstance(source, Mapping):
         return load_document(Document(from_python(source, "scenario"), "scenario"), overrides)
     return load_document(_read(os.fspath(source)), overrides)
-
-
-def load_document(document: Document, overrides: Overrides) -> Scenario:
-    """Return the scenario of a document, after the overrides."""
-    return resolve(apply_overrides(document, overrides))
-
-
-def current_document(scenario: Scenario, written: Document | None) -> Document:
-    """Return the document as written, but for the sections that Python code has since replaced."""
-    now = scenario.to_document()
-    if written is None:
-        return Document(from_python(now, scenario.name), scenario.name)
-    then = resolve(written).to_document()
-    root = Table(written.root)
-    for key in then.keys() - now.keys():
-        del root[key]
-    for key, value in now.items():
-        # Times written with a unit would round differently under another slot length.
-        if value != then.get(key) or now["slot"] != then["slot"]:
-            root[key] = from_python(value, written.label)
-            root.places.pop(key, None)
-    return replace(written, root=root)
 
 
 def _read(source: str) -> Document:

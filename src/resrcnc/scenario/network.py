@@ -27,6 +27,12 @@ class Link:
     capacity: float
     cost_per_gbps: float = 0.0
     delay: int = 1
+    loss: float = 0.0
+    """The chance that a packet is lost. With `loss_burst`, the share of the time in a fade."""
+    loss_burst: float | None = None
+    """The mean slots in a fade, which takes every packet. None if losses are independent."""
+    retransmit: int | None = None
+    """Slots from sending a packet that is lost to having it back. None if it is gone."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Network:
 
 
 def write_network(network: Network) -> dict[str, Any]:
+    """The network as a document holds it."""
     return {
         "nodes": [written_keys(**vars(node)) for node in network.nodes],
         "links": [_write_link(link) for link in network.links],
@@ -53,4 +60,7 @@ def _write_link(link: Link) -> dict[str, Any]:
         capacity=quantity(link.capacity, "Gbps"),
         cost_per_gbps=link.cost_per_gbps,
         delay=link.delay,
+        loss=link.loss or None,
+        loss_burst=link.loss_burst,
+        retransmit=link.retransmit,
     )

@@ -11,7 +11,7 @@ from resrcnc.formats.text import units
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.topology.link_values import unit_size
 from resrcnc.formats.topology.readers.node_link import is_graph
-from resrcnc.scenario.values import Amount, Flag, Name, Pair, Part, Rate, read_name
+from resrcnc.scenario.values import Amount, Duration, Flag, Name, Pair, Part, Rate, Share, read_name
 
 DISTANCE: Final = "distance"
 
@@ -34,6 +34,11 @@ def _delay(value: object) -> units.Time | str:
             f"found {describe(value)}."
         )
     return DISTANCE
+
+
+def _retransmit(value: object) -> units.Time | bool:
+    """`false` turns off what `link_defaults` turned on."""
+    return str(value).strip().lower() not in ("false", "no", "off") and units.time(value)
 
 
 def _unit(kind: str) -> PlainValidator:
@@ -80,6 +85,9 @@ class LinkDefaults(Part, frozen=True):
     capacity: Rate = None
     cost_per_gbps: Amount = None
     delay: Annotated[Any, PlainValidator(_delay)] = None
+    loss: Share = None
+    loss_burst: Duration | None = None
+    retransmit: Annotated[Any, PlainValidator(_retransmit)] = None
 
 
 class LinkPart(LinkDefaults, frozen=True):

@@ -21,6 +21,7 @@ Directions = Mapping[tuple[str, str], Amendment]
 
 
 def resolve_network(context: Context, part: NetworkPart) -> Network:
+    """The `network` section. From here on, the context knows the nodes."""
     topology = _topology(context, part)
     nodes = _nodes(context, part, topology)
     context.nodes = nodes

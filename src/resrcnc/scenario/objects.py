@@ -1,97 +1,41 @@
-"""A scenario and its parts, frozen, with every unit and default resolved."""
+"""A scenario, frozen, with every unit and default resolved."""
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from resrcnc.errors import InputError
-from resrcnc.formats.text.document import Document
-from resrcnc.scenario.failures import Outage, RandomFailures, RiskGroup
-from resrcnc.scenario.network import Network
-from resrcnc.scenario.traffic import Arrival
+from resrcnc.formats.text.document import Document, Table, from_python
+from resrcnc.formats.text.syntax import dump_yaml
+from resrcnc.scenario.commodities import (
+    DEFAULT_LEVEL_SHARE,
+    DEFAULT_PROBABILITY,
+    DEFAULT_WINDOW,
+    Commodity,
+    Function,
+    Resilience,
+    ResilienceSettings,
+    Services,
+    write_commodity,
+    write_function,
+)
+from resrcnc.scenario.failures import (
+    Outage,
+    RandomFailures,
+    RiskGroup,
+    write_group,
+    write_outage,
+    write_random_failures,
+)
+from resrcnc.scenario.network import Network, write_network
+from resrcnc.scenario.overrides import Overrides, apply_overrides
+from resrcnc.scenario.resolving import resolve
+from resrcnc.scenario.shape import VERSION
+from resrcnc.scenario.values import quantity, written_keys
 
-DEFAULT_WINDOW = 500
-DEFAULT_PROBABILITY = 0.9
-DEFAULT_LEVEL_SHARE = 0.9
-
-Overrides = Mapping[str, object] | Sequence[str]
-
-
-@dataclass(frozen=True)
-class Function:
-    """One step of a service. Each Gbps put in takes `cpu_per_gbps` and gives `scaling` Gbps."""
-
-    name: str
-    scaling: float
-    cpu_per_gbps: float
-
-
-@dataclass(frozen=True)
-class Resilience:
-    """The short-term target of one commodity.
-
-    Reliability over `window` slots must reach `level` with `probability`, from `within` slots
-    after an outage. `within` is None if no such deadline was set.
-    """
-
-    window: int
-    level: float
-    probability: float
-    within: int | None = None
-
-
-@dataclass(frozen=True)
-class ResilienceSettings:
-    """The keys of `Resilience` that a scenario or commodity sets; None leaves a key open."""
-
-    window: int | None = None
-    level: float | None = None
-    probability: float | None = None
-    within: int | None = None
-
-    def given(self) -> dict[str, Any]:
-        """Return the keys that are set."""
-        return {key: value for key, value in asdict(self).items() if value is not None}
-
-
-@dataclass(frozen=True)
-class Commodity:
-    """Traffic to one destination through one service, of which `reliability` must be on time."""
-
-    name: str
-    service: str | None
-    destination: str
-    reliability: float
-    arrivals: tuple[Arrival, ...]
-    resilience: ResilienceSettings = ResilienceSettings()
-    priority: float = 0.0
-    """Admission control serves higher numbers first."""
-    survival_time: int | None = None
-    """Slots: the longest gap with no packet on time that its application survives."""
-
-
-class Services(Mapping[str, tuple[Function, ...]]):
-    """Chains by name: a mapping that cannot change, and so can be hashed."""
-
-    def __init__(self, chains: Mapping[str, Sequence[Function]]) -> None:
-        self._chains = {name: tuple(chain) for name, chain in chains.items()}
-
-    def __getitem__(self, name: str) -> tuple[Function, ...]:
-        return self._chains[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._chains)
-
-    def __len__(self) -> int:
-        return len(self._chains)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._chains.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._chains)
+_DEFAULT_RESILIENCE = ResilienceSettings(DEFAULT_WINDOW, None, DEFAULT_PROBABILITY)
 
 
 @dataclass(frozen=True)
@@ -109,7 +53,7 @@ class Scenario:
     services: Mapping[str, tuple[Function, ...]]
     commodities: tuple[Commodity, ...]
     outages: tuple[Outage, ...] = ()
-    resilience: ResilienceSettings = ResilienceSettings(DEFAULT_WINDOW, None, DEFAULT_PROBABILITY)
+    resilience: ResilienceSettings = _DEFAULT_RESILIENCE
     risk_groups: tuple[RiskGroup, ...] = ()
     random_failures: tuple[RandomFailures, ...] = ()
     detection_delay: int = 0
@@ -143,18 +87,31 @@ class Scenario:
         }
         return Resilience(**defaults | self.resilience.given() | commodity.resilience.given())
 
-    # The modules below build on this one, so these methods import them when called.
-
     def to_document(self) -> dict[str, Any]:
         """Return a self-contained document, fit for JSON, that loads to an equal scenario."""
-        from resrcnc.scenario.writing import to_document
-
-        return to_document(self)
+        # Features that are not in use are left out, so that adding one changes no fingerprint.
+        return written_keys(
+            version=VERSION,
+            name=self.name,
+            slot=quantity(self.slot, "s"),
+            packet=quantity(self.packet, "bit"),
+            slots=self.slots,
+            network=write_network(self.network),
+            services={
+                name: [write_function(function) for function in chain]
+                for name, chain in self.services.items()
+            },
+            commodities=[write_commodity(commodity) for commodity in self.commodities],
+            outages=[write_outage(outage) for outage in self.outages],
+            resilience=written_keys(**self.resilience.given()),
+            risk_groups=[write_group(group) for group in self.risk_groups] or None,
+            random_failures=[write_random_failures(each) for each in self.random_failures] or None,
+            detection_delay=self.detection_delay or None,
+            whole_packets=self.whole_packets or None,
+        )
 
     def to_yaml(self) -> str:
         """Return `to_document()` as the text of a scenario file."""
-        from resrcnc.formats.text.syntax import dump_yaml
-
         return dump_yaml(self.to_document())
 
     def fingerprint(self) -> str:
@@ -164,12 +121,29 @@ class Scenario:
 
     def with_overrides(self, overrides: Overrides) -> "Scenario":
         """Return the scenario that `--set` would give on the document as it was written."""
-        from resrcnc.scenario.loading import current_document, load_document
-
-        return load_document(current_document(self, self._written), overrides)
+        return load_document(self._current_document(), overrides)
 
     def error(self, path: tuple[str | int, ...], cause: str) -> InputError:
         """Return an error that names the file and line, or the override, behind a key."""
-        from resrcnc.scenario.loading import current_document
+        return self._current_document().error(path, cause)
 
-        return current_document(self, self._written).error(path, cause)
+    def _current_document(self) -> Document:
+        """The document as written, but for the sections that Python code has since replaced."""
+        now, written = self.to_document(), self._written
+        if written is None:
+            return Document(from_python(now, self.name), self.name)
+        then = load_document(written).to_document()
+        root = Table(written.root)
+        for key in then.keys() - now.keys():
+            del root[key]
+        for key, value in now.items():
+            # Times written with a unit would round differently under another slot length.
+            if value != then.get(key) or now["slot"] != then["slot"]:
+                root[key] = from_python(value, written.label)
+                root.places.pop(key, None)
+        return replace(written, root=root)
+
+
+def load_document(document: Document, overrides: Overrides = ()) -> Scenario:
+    """Return the scenario of a document, after the overrides."""
+    return Scenario(**resolve(apply_overrides(document, overrides)))

@@ -1,7 +1,7 @@
 """Apply `--set KEY=VALUE` to a document."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +18,9 @@ from resrcnc.formats.text.document import (
     printable,
 )
 from resrcnc.formats.text.syntax import NULL_WORDS, parse_yaml
-from resrcnc.scenario.objects import Overrides
 from resrcnc.scenario.values import normal_name
+
+Overrides = Mapping[str, object] | Sequence[str]
 
 _STEP = re.compile(r"""("[^"]+"|'[^']+'|[^."'=][^.=]*)""")
 _KEY = re.compile(rf"{_STEP.pattern}(?:\.{_STEP.pattern})*")

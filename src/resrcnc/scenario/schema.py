@@ -33,11 +33,13 @@ _KINDS: list[tuple[Any, Schema]] = [
     (values.Share, _NUMBER | {"maximum": 1}),
     (values.Rate, _WITH_UNIT | {"examples": ["10 Gbps"]}),
     (values.Time, {"type": ["integer", "string"], "minimum": 0}),
+    (values.Duration, {"type": ["number", "string"], "minimum": 0}),
 ]
 _KEYS: dict[tuple[type[values.Part], str], Schema] = {
     (ScenarioPart, "version"): {"enum": [VERSION, str(VERSION)]},
     (ScenarioPart, "slot"): _WITH_UNIT | {"examples": ["1 ms"]},
     (ScenarioPart, "packet"): _WITH_UNIT | {"examples": ["1500 bytes"]},
+    (ArrivalPart, "rate"): _WITH_UNIT | {"examples": ["10 Gbps", "1000 pps"]},
     (ArrivalPart, "process"): {"type": ["string"], "examples": list(PROCESSES)},
 }
 

@@ -8,36 +8,12 @@ from pydantic import Field, PlainValidator, ValidationError
 from resrcnc.errors import InputError
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import Document, describe, is_null
+from resrcnc.scenario.commodities import CommodityPart, FunctionPart, ResiliencePart
 from resrcnc.scenario.failures import OutagePart, RandomFailuresPart, RiskGroupPart
 from resrcnc.scenario.network_keys import NetworkPart
-from resrcnc.scenario.traffic import ArrivalPart
-from resrcnc.scenario.values import Amount, Flag, Name, Part, Share, Time, UnknownKeyError, positive
+from resrcnc.scenario.values import Amount, Flag, Name, Part, Time, UnknownKeyError, positive
 
 VERSION = 1
-
-
-class FunctionPart(Part, frozen=True):
-    name: Name
-    scaling: Annotated[Any, PlainValidator(positive(units.number))] = 1
-    cpu_per_gbps: Amount
-
-
-class ResiliencePart(Part, frozen=True):
-    window: Time | None = None
-    level: Share = None
-    probability: Share = None
-    within: Time | None = None
-
-
-class CommodityPart(Part, frozen=True):
-    name: Name
-    service: Name | None = None
-    destination: Name
-    reliability: Share
-    priority: Annotated[Any, PlainValidator(lambda value: units.number(value, signed=True))] = 0
-    survival_time: Time | None = None
-    arrivals: list[ArrivalPart]
-    resilience: ResiliencePart = Field(default_factory=ResiliencePart.model_construct)
 
 
 class ScenarioPart(Part, frozen=True):

@@ -38,6 +38,8 @@ def read_name(value: object) -> str:
 
 
 def positive(read: Callable[[object], Fraction]) -> Callable[[object], Fraction]:
+    """A reader that also refuses 0."""
+
     def checked(value: object) -> Fraction:
         if (amount := read(value)) == 0:
             raise ValueError("it must be more than 0.")
@@ -49,8 +51,19 @@ def positive(read: Callable[[object], Fraction]) -> Callable[[object], Fraction]
 def _share(value: object) -> Fraction:
     share = units.number(value)
     if share > 1:
-        raise ValueError(f"{describe(value)} is more than 1. Write a share, such as 0.9 or 90%.")
+        whole = "100%" if str(value).strip().endswith("%") else "1"
+        raise ValueError(
+            f"{describe(value)} is more than {whole}. Write a share, such as 0.9 or 90%."
+        )
     return share
+
+
+def _duration(value: object) -> units.Time:
+    """A mean or a period need not be a whole number of slots."""
+    try:
+        return units.Time(units.number(value), in_seconds=False)
+    except ValueError:
+        return units.time(value)
 
 
 def _flag(value: object) -> bool:
@@ -61,6 +74,7 @@ def _flag(value: object) -> bool:
 
 
 def read_pair(value: object) -> tuple[str, str]:
+    """Return the value as two names, or raise ValueError with the cause."""
     if not isinstance(value, list) or len(value) != 2:
         found = f"a list of {len(value)}" if isinstance(value, list) else describe(value)
         raise ValueError(f"expected a pair of nodes such as [a, b], found {found}.")
@@ -74,6 +88,7 @@ Amount = Annotated[Any, PlainValidator(lambda value: units.number(value))]
 Share = Annotated[Any, PlainValidator(_share)]
 Rate = Annotated[Any, PlainValidator(units.gbps)]
 Time = Annotated[units.Time, PlainValidator(units.time)]
+Duration = Annotated[units.Time, PlainValidator(_duration)]
 
 
 class UnknownKeyError(ValueError):
@@ -94,6 +109,8 @@ def _keys_of(part: type[BaseModel]) -> frozenset[str]:
 
 
 class Part(BaseModel, frozen=True, defer_build=True):
+    """The keys of one part of a scenario file."""
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, value: object) -> object:
@@ -112,6 +129,7 @@ class Part(BaseModel, frozen=True, defer_build=True):
 
 
 def first_given(*values: Any) -> Any:
+    """The first that is not None."""
     return next((value for value in values if value is not None), None)
 
 
@@ -132,4 +150,5 @@ def written_keys(**values: Any) -> dict[str, Any]:
 
 
 def quantity(amount: float, unit: str) -> str:
+    """An amount with its unit, in a spelling that reads back exactly."""
     return f"{plain(amount)!r} {unit}"

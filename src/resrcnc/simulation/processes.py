@@ -46,6 +46,22 @@ class Constant(Process):
         return np.asarray(whole + (remainders < parts))
 
 
+class Periodic(Constant):
+    """A period's packets, all in the slot in which it begins. Remainders are carried over."""
+
+    def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
+        super().__init__(arrivals, random)
+        self._period, self._offset = np.array([(each.period, each.offset) for each in arrivals]).T
+        self._slot = 0
+
+    def draw(self, mean: Floats) -> NDArray[Any]:
+        bounds = self._slot + np.arange(len(mean) + 1.0)[:, None]
+        self._slot += len(mean)
+        # A batch on the border of two slots belongs to the later one, whatever the rounding error.
+        before = np.ceil((bounds * (1 - 1e-14) - self._offset) / self._period)
+        return super().draw(np.diff(np.maximum(before, 0), axis=0) * mean * self._period)
+
+
 class Uniform(Process):
     """Each whole number in a range is as likely. Ends that are not whole are rounded at random."""
 
@@ -103,5 +119,6 @@ BY_NAME: dict[str, tuple[type[Process], tuple[int, ...]]] = {
     "uniform": (Uniform, (2,)),
     "binomial": (Binomial, (3,)),
     "on-off": (OnOff, (4,)),
+    "periodic": (Periodic, (5,)),
 }
 """Each process, and what keys its random stream among the arrivals'."""

@@ -32,6 +32,7 @@ class Simulator:
     def __init__(
         self, model: Model, *, seed: int = 0, trial: int = 0, watches: Sequence[Watch] = ()
     ) -> None:
+        model.refuse_loss("Simulation")
         self.model = model
         self._block = max(BLOCK_VALUES // len(model.streams), 256)
         self._phases = list_phases(model)

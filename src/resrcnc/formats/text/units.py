@@ -23,6 +23,10 @@ _QUANTITY = re.compile(rf"([-+]?{_DECIMAL})(?: ?/ ?({_DECIMAL}))? ?([^\d.,].*)?"
 _SIMPLE = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{0,30})?(?:[eE][-+]?[0-9]{1,2})?")
 _NOT_FINITE = re.compile(r"[-+]?\.?(?:inf|infinity|nan|∞)\b.*", re.IGNORECASE)
 _PER_SECOND = re.compile(r"(.+?) ?(ps|(?:/ ?|per )(?:s|sec|second))", re.IGNORECASE)
+_PACKET_RATE = re.compile(
+    r"([kmg]?) ?(?:pps|(?:p|pkts?|packets?|frames?) ?(?:/ ?|per |a )(?:s|sec|second))",
+    re.IGNORECASE,
+)
 _DATA = re.compile(r"(.*?) ?(bits?|bytes?|b)", re.IGNORECASE)
 _PREFIXES = {"": 1} | {
     spelling: base**power
@@ -120,6 +124,13 @@ def gbps(value: object) -> Fraction:
             f"{describe(unit)} could mean bits or bytes. Write '{stem}bit/s' or '{stem}B/s'."
         )
     return _in_range(amount * size / 10**9, value)
+
+
+def packets_per_second(value: object) -> Fraction | None:
+    """Read a rate such as `1000 pps`, `2 Mpps` or `50 packets/s`. None if it has another unit."""
+    amount, unit = _split(value, "a rate such as '10 Gbps'")
+    match = _PACKET_RATE.fullmatch(unit)
+    return match and _in_range(amount * _PREFIXES[match[1].lower()], value)
 
 
 def uncapitalised(unit: str) -> str:

@@ -17,6 +17,7 @@ class StaticFlows:
     """Long-run mean flows through a model, measured in `unit` packets per slot by commodity."""
 
     def __init__(self, model: Model, unit: Floats) -> None:
+        model.refuse_loss("Planning")
         self.model, self.unit = model, unit
         arcs, queues = model.arcs, model.queues
         self.packets: Floats = unit[arcs.commodity] / queues.worth[arcs.queue]

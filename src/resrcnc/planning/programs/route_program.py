@@ -58,6 +58,7 @@ class RouteProgram:
     """
 
     def __init__(self, pool: RoutePool, rate: Floats, cost: Floats | None = None) -> None:
+        pool.model.refuse_loss("Planning")
         self._pool, self._model, self._for_cost = pool, pool.model, cost is not None
         model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
         offered = sum_by(pool.commodity, rate, count)

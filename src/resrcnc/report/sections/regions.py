@@ -34,7 +34,7 @@ from resrcnc.report.sections.shared import (
 )
 from resrcnc.results.analysis import Analysis
 from resrcnc.results.resilience import ResilienceRegion
-from resrcnc.scenario.objects import Resilience
+from resrcnc.scenario.commodities import Resilience
 from resrcnc.studies.region.region import Region
 
 _LOAD = Axis("Load factor")

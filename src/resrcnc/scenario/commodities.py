@@ -1,0 +1,238 @@
+"""Commodities and their services: the objects, their keys, and the way from one to the other."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import KeyPath, is_null
+from resrcnc.scenario.context import Context
+from resrcnc.scenario.network import Network
+from resrcnc.scenario.traffic import Arrival, ArrivalPart, resolve_arrival, write_arrival
+from resrcnc.scenario.values import (
+    Amount,
+    Name,
+    Part,
+    Share,
+    Time,
+    optional_float,
+    positive,
+    read_name,
+    written_keys,
+)
+
+DEFAULT_WINDOW = 500
+DEFAULT_PROBABILITY = 0.9
+DEFAULT_LEVEL_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Function:
+    """One step of a service. Each Gbps put in takes `cpu_per_gbps` and gives `scaling` Gbps."""
+
+    name: str
+    scaling: float
+    cpu_per_gbps: float
+    nodes: tuple[str, ...] | None = None
+    """The only nodes where it may run; None for every node with a CPU."""
+    delay: int = 1
+    """Slots. Its CPU is charged in the first of them."""
+
+
+@dataclass(frozen=True)
+class Resilience:
+    """The short-term target of one commodity.
+
+    Reliability over `window` slots must reach `level` with `probability`, from `within` slots
+    after an outage. `within` is None if no such deadline was set.
+    """
+
+    window: int
+    level: float
+    probability: float
+    within: int | None = None
+
+
+@dataclass(frozen=True)
+class ResilienceSettings:
+    """The keys of `Resilience` that a scenario or commodity sets; None leaves a key open."""
+
+    window: int | None = None
+    level: float | None = None
+    probability: float | None = None
+    within: int | None = None
+
+    def given(self) -> dict[str, Any]:
+        """Return the keys that are set."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Commodity:
+    """Traffic to one destination through one service, of which `reliability` must be on time."""
+
+    name: str
+    service: str | None
+    destination: str
+    reliability: float
+    arrivals: tuple[Arrival, ...]
+    resilience: ResilienceSettings = ResilienceSettings()
+    priority: float = 0.0
+    """Admission control serves higher numbers first."""
+    survival_time: int | None = None
+    """Slots: the longest gap with no packet on time that its application survives."""
+
+
+class Services(Mapping[str, tuple[Function, ...]]):
+    """Chains by name: a mapping that cannot change, and so can be hashed."""
+
+    def __init__(self, chains: Mapping[str, Sequence[Function]]) -> None:
+        self._chains = {name: tuple(chain) for name, chain in chains.items()}
+
+    def __getitem__(self, name: str) -> tuple[Function, ...]:
+        return self._chains[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._chains)
+
+    def __len__(self) -> int:
+        return len(self._chains)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._chains.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._chains)
+
+
+class FunctionPart(Part, frozen=True):
+    name: Name
+    scaling: Annotated[Any, PlainValidator(positive(units.number))] = 1
+    cpu_per_gbps: Amount
+    nodes: list[Name] | None = None
+    delay: Time | None = None
+
+
+class ResiliencePart(Part, frozen=True):
+    window: Time | None = None
+    level: Share = None
+    probability: Share = None
+    within: Time | None = None
+
+
+class CommodityPart(Part, frozen=True):
+    name: Name
+    service: Name | None = None
+    destination: Name
+    reliability: Share
+    priority: Annotated[Any, PlainValidator(lambda value: units.number(value, signed=True))] = 0
+    survival_time: Time | None = None
+    arrivals: list[ArrivalPart]
+    resilience: ResiliencePart = Field(default_factory=ResiliencePart.model_construct)
+
+
+def resolve_services(
+    context: Context, network: Network, parts: Mapping[str, list[FunctionPart]]
+) -> Services:
+    """The chains under `services`, by name."""
+    services = {}
+    for key, chain in parts.items():
+        try:
+            name = read_name(key)
+        except ValueError as error:
+            raise context.error(("services", key), str(error)) from None
+        if name in services:
+            raise context.error(("services", key), f"the service name {name!r} is repeated.")
+        services[name] = tuple(
+            _function(context, network, ("services", key, index), part)
+            for index, part in enumerate(chain)
+        )
+    return Services(services)
+
+
+def _function(context: Context, network: Network, path: KeyPath, part: FunctionPart) -> Function:
+    nodes = None
+    if part.nodes is not None:
+        named = (context.node((*path, "nodes", i), name) for i, name in enumerate(part.nodes))
+        nodes = tuple(dict.fromkeys(named))
+        if not any(node.cpu and node.name in nodes for node in network.nodes):
+            why = "none of these nodes has a cpu" if nodes else "the list is empty"
+            raise context.error((*path, "nodes"), f"{part.name!r} has nowhere to run: {why}.")
+    delay = context.delay((*path, "delay"), part.delay) if part.delay else 1
+    return Function(part.name, float(part.scaling), float(part.cpu_per_gbps), nodes, delay)
+
+
+def resolve_commodity(
+    context: Context, services: Services, index: int, part: CommodityPart
+) -> Commodity:
+    """Item `index` of `commodities`."""
+    path: KeyPath = ("commodities", index)
+    service = part.service
+    if service not in services and is_null(
+        context.document.root["commodities"][index].get("service")
+    ):
+        service = None
+    if service is not None:
+        context.known((*path, "service"), "service", service, services)
+    destination = context.node((*path, "destination"), part.destination)
+    if not part.arrivals:
+        raise context.error((*path, "arrivals"), "at least one arrival is needed.")
+    arrivals = []
+    for number, each in enumerate(part.arrivals):
+        here = (*path, "arrivals", number)
+        arrival = resolve_arrival(context, here, each, destination)
+        if arrival.source == destination and not (service and services[service]):
+            cause = f"{destination!r} is also the destination, and there is no function to apply."
+            raise context.error((*here, "source"), cause)
+        arrivals.append(arrival)
+    resilience = resolve_resilience(context, (*path, "resilience"), part.resilience)
+    gap = part.survival_time
+    return Commodity(
+        part.name,
+        service,
+        destination,
+        float(part.reliability),
+        tuple(arrivals),
+        resilience,
+        float(part.priority),
+        survival_time=context.slots((*path, "survival_time"), gap, math.floor) if gap else None,
+    )
+
+
+def resolve_resilience(context: Context, path: KeyPath, part: ResiliencePart) -> ResilienceSettings:
+    """The `resilience` keys of a scenario or a commodity."""
+    window, within = part.window, part.within
+    return ResilienceSettings(
+        window=context.slots((*path, "window"), window, math.floor, least=1) if window else None,
+        level=optional_float(part.level),
+        probability=optional_float(part.probability),
+        within=context.slots((*path, "within"), within, math.floor) if within else None,
+    )
+
+
+def write_function(function: Function) -> dict[str, Any]:
+    """The function as a document holds it."""
+    return written_keys(
+        name=function.name,
+        scaling=function.scaling,
+        cpu_per_gbps=function.cpu_per_gbps,
+        nodes=None if function.nodes is None else list(function.nodes),
+        delay=None if function.delay == 1 else function.delay,
+    )
+
+
+def write_commodity(commodity: Commodity) -> dict[str, Any]:
+    """The commodity as a document holds it."""
+    return written_keys(
+        name=commodity.name,
+        service=commodity.service,
+        destination=commodity.destination,
+        reliability=commodity.reliability,
+        arrivals=[write_arrival(arrival) for arrival in commodity.arrivals],
+        resilience=written_keys(**commodity.resilience.given()) or None,
+        priority=commodity.priority or None,
+        survival_time=commodity.survival_time,
+    )
