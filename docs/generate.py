@@ -30,7 +30,7 @@ SHARED_BY = 4
 def table(heading, rows):
     lines = [heading, ["---"] * len(heading), *rows]
     return "\n".join(
-        f"| {' | '.join(' '.join(cell.split()).replace('|', '&#124;') for cell in line)} |"
+        f"| {' | '.join(' '.join(cell.split()).replace('|', ' or ') for cell in line)} |"
         for line in lines
     )
 

@@ -87,6 +87,16 @@ def test_links_lead_to_files_and_headings(page):
         assert not anchor or anchor in anchors(target), name
 
 
+def test_the_site_builds_and_loads_nothing_from_other_hosts(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, timeout=300, check=True)
+    pages = list(tmp_path.rglob("index.html"))
+    assert len(pages) == len(PAGES)
+    for page in pages:
+        html = page.read_text("utf-8")
+        assert not re.findall(r'<(?:script|link|img)[^>]* (?:src|href)="(?:\w+:)?//.*', html)
+
+
 def test_the_generated_pages_are_current():
     for name, text in runpy.run_path(ROOT / "docs" / "generate.py")["generated"]().items():
         assert (ROOT / "docs" / name).read_text("utf-8") == text, "Run: python docs/generate.py"
