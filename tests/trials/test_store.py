@@ -202,7 +202,7 @@ def test_ctrl_c_inside_hdf5_waits_for_a_safe_moment():
 
     results, file = run(None), Interrupted()
     with pytest.raises(KeyboardInterrupt):
-        write_netcdf(results, file)
+        write_netcdf(results.study, results.runs, results.trial_numbers, file)
     assert file.writes > 1
 
 

@@ -83,7 +83,7 @@ def failures(
         raise InputError("--controller, --trials and --slots need --simulate N.")
 
     from resrcnc.control.registry import DEFAULT_CONTROLLER
-    from resrcnc.studies.what_if.failure_tables import show_failures
+    from resrcnc.studies.what_if.failure_study import show_failures
 
     study = resrcnc.failures(
         loaded,

@@ -7,8 +7,7 @@ from pathlib import Path
 from resrcnc.errors import InputError
 from resrcnc.report.blocks import Page
 from resrcnc.scenario import Scenario
-from resrcnc.studies.region.region import REGION_FILE
-from resrcnc.trials.store import MANIFEST, PARTIAL, Folder
+from resrcnc.trials.store import MANIFEST, PARTIAL, REGION_FILE, Folder
 
 
 class NewFile:

@@ -14,7 +14,8 @@ from matplotlib.ticker import EngFormatter
 from resrcnc.arrays import Floats
 from resrcnc.report.drawing import add_legend, figure_bytes, plain_text, use_log_scale
 from resrcnc.report.sections.shared import as_missed, missed_floor, spread
-from resrcnc.results.results import Results, Run
+from resrcnc.results.results import Results
+from resrcnc.results.run import Run
 from resrcnc.terminal import count, describe_load, describe_state
 from resrcnc.trials.measures import Measure
 

@@ -49,7 +49,7 @@ def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> No
         warn(f"These are the first {asked} of {saved} trials. The files in {folder.path} keep all.")
         return
     with folder.replacing("results.nc") as file:
-        write_netcdf(results, file)
+        write_netcdf(results.study, results.runs, results.trial_numbers, file)
     with folder.replacing("plot.png") as file:
         write_plot(results, file)
     try:

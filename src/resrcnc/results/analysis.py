@@ -7,7 +7,7 @@ from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.results.accounts import AccountFold, PhaseAccount
 from resrcnc.results.resilience import RegionFold, ResilienceRegion
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.results.series import ProbeFold, ProbeSeries, Series, SeriesFold
 
 

@@ -3,23 +3,21 @@
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import h5netcdf
 import h5py
 import numpy as np
 
 from resrcnc.results.metrics import FATES, fates
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import on_time
 from resrcnc.simulation.probes import SIGNALS
 from resrcnc.trials.measures import Measure, describe_releases
 from resrcnc.trials.probing import probe_name
 from resrcnc.trials.signals import shielded
 from resrcnc.trials.store import FORMAT, FORMAT_VERSION
-from resrcnc.trials.study import coordinate_name, coordinate_values
-
-if TYPE_CHECKING:
-    from resrcnc.results.results import Results, Run
+from resrcnc.trials.study import Study, coordinate_name, coordinate_values
 
 _SERIES = ("run", "trial", "slot", "commodity")
 _PHASE = ("run", "phase")
@@ -50,13 +48,12 @@ FATE_VARIABLES = {
 }
 
 
-def write_netcdf(results: "Results", file: BinaryIO) -> None:
-    """Each axis is the union over the runs, with NaN wherever a run has no value."""
-    runs, study = results.runs, results.study
+def write_netcdf(study: Study, runs: Sequence[Run], numbers: Sequence[int], file: BinaryIO) -> None:
+    """Write the trials of those `numbers`. Each axis is the runs' union, and NaN fills its gaps."""
     configurations = [run.configuration for run in runs]
     axes: dict[str, Any] = {
         "run": [each.label for each in configurations],
-        "trial": np.array(results.trial_numbers),
+        "trial": np.array(numbers),
         "slot": np.unique(np.concatenate([run.grid.edges[1:] for run in runs])),
         "commodity": list(dict.fromkeys(name for run in runs for name in run.packets)),
         "phase": np.arange(max(len(run.phases) for run in runs)),
@@ -72,7 +69,7 @@ def write_netcdf(results: "Results", file: BinaryIO) -> None:
     with shielded(file) as shield, h5netcdf.File(shield, "w") as out:
         out.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, seed=study.seed)
         out.attrs.update({f"{name}_version": text for name, text in study.versions.items()})
-        out.attrs.update(trials=len(results.trial_numbers), warnings=json.dumps(warnings))
+        out.attrs.update(trials=len(numbers), warnings=json.dumps(warnings))
         out.attrs.update(measure=runs[0].measure.value)
         out.dimensions = {name: len(labels) for name, labels in axes.items()}
         for name, labels in axes.items():
@@ -109,7 +106,7 @@ def _add_labels(out: Any, name: str, dimension: str, labels: Any) -> None:
         out.create_variable(name, (dimension,), h5py.string_dtype())[:] = np.array(labels, object)
 
 
-def _add_probe_names(out: Any, runs: Sequence["Run"]) -> None:
+def _add_probe_names(out: Any, runs: Sequence[Run]) -> None:
     names = np.full((len(runs), out.dimensions["probe"].size), "", object)
     for row, run in zip(names, runs, strict=True):
         model, watches = run.configuration.build_model(), run.configuration.watches
@@ -142,7 +139,7 @@ def _add_variable(out: Any, name: str, dimensions: tuple[str, ...]) -> Any:
 
 
 def _write_run(
-    out: Any, index: int, run: "Run", axes: dict[str, Any], check: Callable[[], None]
+    out: Any, index: int, run: Run, axes: dict[str, Any], check: Callable[[], None]
 ) -> None:
     bins = np.searchsorted(axes["slot"], run.grid.edges[1:])
     commodities = np.array([axes["commodity"].index(name) for name in run.packets])

@@ -1,21 +1,18 @@
 """Reliability, throughput, cost and probe readings over time, with their spread across trials."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from resrcnc.arrays import Floats, ratio
 from resrcnc.model.network import Model
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import Band, Moments, on_time
 from resrcnc.scenario.commodities import DEFAULT_WINDOW
 from resrcnc.simulation.probes import SIGNALS
 from resrcnc.simulation.record import Record
 from resrcnc.trials.measures import Measure
 from resrcnc.trials.probing import probe_name
-
-if TYPE_CHECKING:
-    from resrcnc.results.results import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +41,7 @@ class ProbeSeries:
 class SeriesFold:
     """Gathers each commodity's `Series`, with their total as a last column."""
 
-    def __init__(self, run: "Run", model: Model) -> None:
+    def __init__(self, run: Run, model: Model) -> None:
         scenario = self._scenario = model.scenario
         self._edges, self._bin_ends, self._measure = run.grid.edges, run.bin_ends, run.measure
         windows = [scenario.resilience_of(each).window for each in scenario.commodities]
@@ -87,7 +84,7 @@ class SeriesFold:
 class ProbeFold:
     """Gathers a `ProbeSeries` for each of a run's probes."""
 
-    def __init__(self, run: "Run", model: Model) -> None:
+    def __init__(self, run: Run, model: Model) -> None:
         self._model, self._watches = model, run.configuration.watches
         self._is_link = model.resources.is_link[[watch.resource for watch in self._watches]]
         units = np.where(self._is_link, model.scenario.packets_per_gbps, 1.0)
@@ -108,7 +105,7 @@ class ProbeFold:
         )
 
 
-def read_probes(run: "Run") -> tuple[ProbeSeries, ...]:
+def read_probes(run: Run) -> tuple[ProbeSeries, ...]:
     """Return the run's probes, in the order in which they were given."""
     fold = ProbeFold(run, run.configuration.build_model())
     for trial in run.each_trial():

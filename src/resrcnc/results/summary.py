@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
-from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 from resrcnc.results.verdict import RESILIENCE
 from resrcnc.terminal import (
@@ -21,21 +21,19 @@ from resrcnc.terminal import (
 )
 from resrcnc.trials.measures import Measure
 
-if TYPE_CHECKING:
-    from resrcnc.results.results import Results, Run
-
 MOST_COMMODITIES = 12
 """With more, only those furthest below their targets are listed."""
 PHASES_ACROSS = 4
 
 
-def summarise(results: "Results") -> RenderableType:
+def summarise(runs: Sequence[Run], seed: int) -> RenderableType:
+    """Each run's tables and verdict, one run after another."""
     parts: list[RenderableType] = []
-    for run in results.runs:
+    for run in runs:
         scenario = run.configuration.scenario
         title = (
             f"{run.configuration.label} on {scenario.name}: {count(run.trials, 'trial')} of "
-            f"{count(scenario.slots, 'slot')}, seed {results.study.seed}"
+            f"{count(scenario.slots, 'slot')}, seed {seed}"
         )
         title += " (older measure)" * (run.measure is Measure.DELIVERY)
         parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
@@ -44,7 +42,7 @@ def summarise(results: "Results") -> RenderableType:
     return Group(*parts[:-1])
 
 
-def _phases(run: "Run") -> RenderableType:
+def _phases(run: Run) -> RenderableType:
     headers = (
         "Phase",
         "Slots",
@@ -81,13 +79,13 @@ def _recovery(phase: PhaseResult) -> str:
     return number(phase.recovery_slots, "d")
 
 
-def _outages(run: "Run") -> Iterator[Text]:
+def _outages(run: Run) -> Iterator[Text]:
     for index, phase in enumerate(run.phases, 1):
         if down := describe_down(phase.plan):
             yield Text(f"Down in phase {index}: {down}")
 
 
-def _commodities(run: "Run") -> Iterator[RenderableType]:
+def _commodities(run: Run) -> Iterator[RenderableType]:
     targets = {each.name: each.reliability for each in run.configuration.scenario.commodities}
     margins = dict.fromkeys(targets, inf)
     for check in run.verdict.checks:
@@ -114,7 +112,7 @@ def _commodities(run: "Run") -> Iterator[RenderableType]:
         )
 
 
-def _fates(run: "Run", names: Sequence[str]) -> Iterator[RenderableType]:
+def _fates(run: Run, names: Sequence[str]) -> Iterator[RenderableType]:
     rows = [
         (
             *(name if index == 1 else "", str(index), amount(fate.due), amount(fate.missed)),
@@ -132,7 +130,7 @@ def _fates(run: "Run", names: Sequence[str]) -> Iterator[RenderableType]:
         yield ""
 
 
-def _shedding(run: "Run") -> Iterator[RenderableType]:
+def _shedding(run: Run) -> Iterator[RenderableType]:
     for index, phase in enumerate(run.phases, 1):
         if not phase.plan.admitted:
             continue
@@ -154,7 +152,7 @@ def _shedding(run: "Run") -> Iterator[RenderableType]:
         yield ""
 
 
-def _intervals(run: "Run") -> Iterator[RenderableType]:
+def _intervals(run: Run) -> Iterator[RenderableType]:
     if run.trials > 1:
         headers = ("95% intervals", "Settled cost", "Total reliability", "Timely Gbps")
         rows = [
@@ -174,7 +172,7 @@ def _limits(interval: Interval, style: str, show: Callable[[float, str], str] = 
     return " to ".join(show(limit, style) for limit in interval.to_json() or ()) or "-"
 
 
-def _accounts(run: "Run") -> Iterator[Text]:
+def _accounts(run: Run) -> Iterator[Text]:
     def total(*fates: str) -> float:
         return sum(counts[fate] for counts in run.packets.values() for fate in fates)
 

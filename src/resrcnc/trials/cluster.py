@@ -20,9 +20,8 @@ from resrcnc.arguments import whole_number
 from resrcnc.errors import InputError, ResrcncError
 from resrcnc.extras import require_extra
 from resrcnc.terminal import warn
-from resrcnc.trials.executors import Advance, Finished
 from resrcnc.trials.study import LIBRARIES
-from resrcnc.trials.trial import TrialTask
+from resrcnc.trials.trial import Advance, Finished, TrialTask
 from resrcnc.version import __version__
 
 CONNECT_SECONDS = 4

@@ -5,20 +5,16 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 from resrcnc.arguments import whole_number
 from resrcnc.errors import ResrcncError
 from resrcnc.trials.signals import on_interrupt
-from resrcnc.trials.trial import TrialTask
-
-Advance: TypeAlias = Callable[[TrialTask, int], None]
-"""Is told how many slots of a running trial are done."""
-Finished: TypeAlias = Generator[tuple[TrialTask, bytes], None, None]
+from resrcnc.trials.trial import Advance, Finished, TrialTask
 
 WORKER_START_SECONDS = 2.5
 """About what it takes a new process to import the libraries and load the kernels."""

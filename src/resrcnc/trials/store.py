@@ -7,18 +7,20 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol, TypeVar
 
 from resrcnc.control.registry import SOURCE_DIGEST
 from resrcnc.errors import InputError, ResrcncError, newer_format
-from resrcnc.scenario import Scenario
-from resrcnc.studies.region.region import REGION_FILE, load_region
+from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.trials.study import Configuration, Study
 from resrcnc.trials.trial import DamagedTrialError, Trial, TrialTask
 
 FORMAT, FORMAT_VERSION = "resrcnc-results", 2
+REGION_FILE, REGION_FORMAT, REGION_VERSION = "region.json", "resrcnc-region", 2
 MANIFEST, LOCK, PARTIAL = "study.json", ".resrcnc.lock", ".resrcnc-partial"
 _HARMLESS = {LOCK, ".DS_Store", ".gitkeep", "Thumbs.db", "desktop.ini", "lost+found"}
+
+Read = TypeVar("Read")
 
 
 class Store(Protocol):
@@ -81,26 +83,19 @@ class Folder:
             raise DamagedTrialError(f"{path} cannot be read: {error.strerror}.") from None
 
     def study(self) -> Study:
-        path = self.path / MANIFEST
-        try:
-            stored = json.loads(path.read_bytes())
-            if stored["format"] != FORMAT:
-                raise ValueError("it is another program's file")
-            if stored["version"] <= FORMAT_VERSION:
-                return Study.from_json(stored)
-        except (FileNotFoundError, NotADirectoryError):
-            raise InputError(f"{self.path} holds no results: there is no {MANIFEST}.") from None
-        except (OSError, ValueError, LookupError, TypeError) as error:
-            raise InputError(f"{path} is damaged, or describes no study ({error}).") from None
-        raise newer_format(path, stored["version"], FORMAT_VERSION)
+        """The study that the manifest describes."""
+        study = _read(self.path / MANIFEST, FORMAT, FORMAT_VERSION, Study.from_json, "study")
+        if study is None:
+            raise InputError(f"{self.path} holds no results: there is no {MANIFEST}.")
+        return study
 
     @contextmanager
     def writing(self, study: Study, warn: Callable[[str], None]) -> Iterator[None]:
         """Be the folder's only writer, having made sure that it is new or is this study's."""
         with self.locked():
-            if region := load_region(self.path):
+            if searched := read_region(self.path, _scenario_in):
                 scenarios = [each.scenario for each in study.configurations]
-                self._refuse_unrelated(f"a {REGION_FILE}", [region.scenario], scenarios)
+                self._refuse_unrelated(f"a {REGION_FILE}", [searched], scenarios)
             self._adopt(study, warn)
             yield
 
@@ -172,7 +167,7 @@ class Folder:
         names -= {MANIFEST + PARTIAL, REGION_FILE + PARTIAL}
         if MANIFEST in names:
             self.study()
-        elif names and load_region(self.path) is None:
+        elif names and read_region(self.path, _scenario_in) is None:
             raise InputError(
                 f"{self.path} holds other files, such as {min(names)}, and no {MANIFEST}. "
                 "Choose a new or empty folder."
@@ -202,7 +197,34 @@ class Folder:
         return any(self.path.glob("trials/*/*.npz")) or any(self.path.glob("*.nc"))
 
 
+def read_region(folder: Path, build: Callable[[Any], Read]) -> Read | None:
+    """What `build` makes of the JSON in a folder's region file, if it has one."""
+    advice = " Move it away to search again."
+    return _read(folder / REGION_FILE, REGION_FORMAT, REGION_VERSION, build, "region", advice)
+
+
+def _scenario_in(region: Any) -> Scenario:
+    return load_scenario(dict(region["scenario"]))
+
+
+def _read(
+    path: Path, kind: str, newest: int, build: Callable[[Any], Read], what: str, advice: str = ""
+) -> Read | None:
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] != kind:
+            raise ValueError("it is another program's file")
+        if stored["version"] <= newest:
+            return build(stored)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or describes no {what} ({error}).{advice}") from None
+    raise newer_format(path, stored["version"], newest)
+
+
 def json_bytes(document: dict[str, Any]) -> bytes:
+    """A document as it is stored."""
     return json.dumps(document, indent=1).encode()
 
 

@@ -4,10 +4,10 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,6 +148,11 @@ class TrialTask:
 
     def _stamp(self) -> dict[str, Any]:
         return {"configuration": self.configuration.key, "seed": self.seed, "trial": self.number}
+
+
+Advance: TypeAlias = Callable[[TrialTask, int], None]
+"""Is told how many slots of a running trial are done."""
+Finished: TypeAlias = Generator[tuple[TrialTask, bytes], None, None]
 
 
 def _code_windows(windows: NDArray[np.int32]) -> NDArray[np.uint8]:

@@ -20,7 +20,7 @@ from resrcnc.report.blocks import (
     colour,
 )
 from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, describe_phase, first_panels
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 
 MOST_BARS, MOST_SENTENCES = 12, 6
 

@@ -34,8 +34,8 @@ from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, floats
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.failures import node_pairs
-from resrcnc.studies.what_if.failure_study import FailureStudy, Simulated, study_failures
-from resrcnc.studies.what_if.failure_tables import COLUMNS, SIMULATED, decimals
+from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated, study_failures
+from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
 
 MOST_BARS, MOST_MAPS = 20, 2
 QUICK_FAILURES, QUICK_WORK = 250, 1_000_000

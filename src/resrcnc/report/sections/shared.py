@@ -10,7 +10,7 @@ from resrcnc.arrays import Floats
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.report.blocks import INK, Column, Line, colour, some
 from resrcnc.results.analysis import Analysis, analyse
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import Band
 from resrcnc.terminal import describe_load, describe_state, list_down
 from resrcnc.trials.measures import Measure

@@ -10,7 +10,7 @@ from resrcnc.report.blocks import Section, Text
 from resrcnc.report.sections.admission import admission_section, shed_tables
 from resrcnc.report.sections.planning import plan_section
 from resrcnc.report.sections.tradeoffs import tradeoff_section
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 
 MOST_EXPLAINED, MOST_VARIED = 20_000, 2_000
 """Arcs times phases, up to which the plan is explained, and up to which its curves are drawn."""

@@ -12,7 +12,7 @@ from resrcnc.report.blocks import COLOURS, Axis, Figure, Line, Panel, Section, c
 from resrcnc.report.sections.regions import strictest
 from resrcnc.report.sections.shared import Selection, first_panels, floats, missed_floor
 from resrcnc.results.analysis import analyse
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 
 MOST_ANALYSED = 40

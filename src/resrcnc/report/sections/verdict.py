@@ -6,7 +6,8 @@ from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, T
 from resrcnc.report.sections.shared import COMMODITY, MOST_RUNS, PHASE, RUN, down_in
 from resrcnc.results.fates import PERCENTILES
 from resrcnc.results.metrics import PhaseResult
-from resrcnc.results.results import Results, Run
+from resrcnc.results.results import Results
+from resrcnc.results.run import Run
 from resrcnc.results.verdict import STATUSES, SURVIVAL
 from resrcnc.terminal import describe_load
 

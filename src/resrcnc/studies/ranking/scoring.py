@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from resrcnc.arrays import Floats, ratio
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import RISK, on_time, or_none
 from resrcnc.results.verdict import SURVIVAL, allowed_share
 

@@ -1,6 +1,5 @@
 """The reliability region: its searches over load, and the file that keeps them."""
 
-import json
 from dataclasses import asdict, dataclass, field
 from math import inf, isinf
 from pathlib import Path
@@ -9,16 +8,14 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from resrcnc.errors import InputError, newer_format
 from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import Admitted, PhasePlan
+from resrcnc.results.verdict import tolerance
 from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.terminal import as_text, count, describe_down, number, table
 from resrcnc.trials.measures import FIRST_RELEASE, OLDER_MEASURE
+from resrcnc.trials.store import REGION_FORMAT, REGION_VERSION, read_region
 from resrcnc.version import __version__
-
-REGION_FILE = "region.json"
-FORMAT, FORMAT_VERSION = "resrcnc-region", 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Step:
 
 
 @dataclass
-class Search:
+class LoadSearch:
     """For one controller in one phase. The commodities that the phase cuts off are left out."""
 
     controller: str
@@ -75,7 +72,7 @@ class Search:
         }
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Search":
+    def from_json(cls, stored: dict[str, Any]) -> "LoadSearch":
         limits: dict[str, Any] = {
             name: inf if stored[name] is None else float(stored[name])
             for name in ("max_load", "max_load_of_rest")
@@ -122,7 +119,7 @@ class Region:
     """The distance between the loads that may be tried, as a share of the phase's limit."""
     tolerance: float | None
     """How far a reliability may fall short. None stands for the verdict's tolerance."""
-    searches: tuple[Search, ...]
+    searches: tuple[LoadSearch, ...]
     warnings: tuple[str, ...] = ()
 
     @property
@@ -143,8 +140,6 @@ class Region:
 
     @property
     def method(self) -> str:
-        from resrcnc.results.verdict import tolerance
-
         allowed = sorted(tolerance(each.reliability) for each in self.scenario.commodities)
         if self.tolerance is not None:
             allowed = [self.tolerance]
@@ -161,8 +156,8 @@ class Region:
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc region --json` prints, and `region.json` holds."""
         return {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "format": REGION_FORMAT,
+            "version": REGION_VERSION,
             **{name: getattr(self, name) for name in ("trials", "seed", "resolution", "tolerance")},
             "method": self.method,
             "searches": [search.to_json() for search in self.searches],
@@ -203,31 +198,22 @@ class Region:
 
 def load_region(folder: str | Path) -> Region | None:
     """Read the region that is kept in a folder, if there is one."""
-    path = Path(folder).expanduser() / REGION_FILE
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] != FORMAT:
-            raise ValueError("it is another program's file")
-        if stored["version"] <= FORMAT_VERSION:
-            region = Region(
-                load_scenario(dict(stored["scenario"])),
-                **{name: stored[name] for name in ("trials", "seed", "resolution", "tolerance")},
-                searches=tuple(map(Search.from_json, stored["searches"])),
-                warnings=tuple(stored["warnings"]),
-            )
-            if (note := region.release_note) and note not in region.warnings:
-                region.warnings += (note,)
-            return region
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except (OSError, ValueError, LookupError, TypeError) as error:
-        raise InputError(
-            f"{path} is damaged, or describes no region ({error}). Move it away to search again."
-        ) from None
-    raise newer_format(path, stored["version"], FORMAT_VERSION)
+    return read_region(Path(folder).expanduser(), _from_json)
 
 
-def _row(search: Search) -> list[str]:
+def _from_json(stored: Any) -> Region:
+    region = Region(
+        load_scenario(dict(stored["scenario"])),
+        **{name: stored[name] for name in ("trials", "seed", "resolution", "tolerance")},
+        searches=tuple(map(LoadSearch.from_json, stored["searches"])),
+        warnings=tuple(stored["warnings"]),
+    )
+    if (note := region.release_note) and note not in region.warnings:
+        region.warnings += (note,)
+    return region
+
+
+def _row(search: LoadSearch) -> list[str]:
     limit, largest = search.plan.max_load_of_rest, search.largest_load
     return [
         str(search.phase + 1),

@@ -11,13 +11,13 @@ from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InputError
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.results import verdict
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.scenario import Outage, Scenario
-from resrcnc.studies.region.region import REGION_FILE, Region, Search, Step, load_region
+from resrcnc.studies.region.region import LoadSearch, Region, Step, load_region
 from resrcnc.studies.running import run_study
 from resrcnc.trials.executors import Executor
 from resrcnc.trials.progress import Progress
-from resrcnc.trials.store import Folder, Spool, first_difference, json_bytes
+from resrcnc.trials.store import REGION_FILE, Folder, Spool, first_difference, json_bytes
 from resrcnc.trials.study import Configuration, Study
 
 FIRST_STRIDE = 0.04
@@ -31,7 +31,7 @@ def new_region(study: Study, resolution: float, tolerance: float | None) -> Regi
     scenario = study.configurations[0].scenario
     plan = study.plans[scenario]
     searches = tuple(
-        Search(each.controller, dict(each.options), index, phase)
+        LoadSearch(each.controller, dict(each.options), index, phase)
         for index, phase in enumerate(plan.phases)
         for each in study.configurations
     )
@@ -130,7 +130,7 @@ def keeping(region: Region, folder: Folder) -> Iterator[Callable[[], None]]:
         yield save
 
 
-def _doubt(search: Search) -> str | None:
+def _doubt(search: LoadSearch) -> str | None:
     """Past a real edge, less load brings a commodity nearer to its target."""
     failed = [step for step in search.steps if step.margin is not None and not step.met]
     if len(failed) < 2 or min(step.load for step in failed) > search.plan.max_load_of_rest / 2:

@@ -11,7 +11,8 @@ from rich.text import Text
 
 from resrcnc.errors import InputError
 from resrcnc.results.metrics import PhaseResult
-from resrcnc.results.results import Results, Run, load_results
+from resrcnc.results.results import Results, load_results
+from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 from resrcnc.results.verdict import RELIABILITY
 from resrcnc.terminal import amount, as_text, count, number, share, table

@@ -1,9 +1,11 @@
 """The ranked failures of a scenario, with what was estimated or simulated besides."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
+from rich.text import Text
 
 from resrcnc.arguments import LONG_RUN, Track, finite, silently
 from resrcnc.model.network import Model
@@ -11,14 +13,26 @@ from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
-from resrcnc.results.results import Run
+from resrcnc.results.run import Run
 from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
 from resrcnc.scenario import Outage, Scenario
 from resrcnc.scenario.failures import DEFAULT_MARGIN
-from resrcnc.terminal import as_text, count
+from resrcnc.studies.what_if.failure_tables import (
+    COLUMNS,
+    MOST_ROWS,
+    availability_table,
+    describe_limit,
+    outcome_table,
+)
+from resrcnc.terminal import as_text, count, number, share, table
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
+SIMULATED = (
+    "Each failure comes half way through a run. A load that is out of reach then falls to "
+    f"{SIMULATED_SHARE:.0%} of the limit. The reliability is the settled one of the worst "
+    "commodity whose ends still stand. A gap longer than its survival time fails it too."
+)
 
 
 @dataclass(frozen=True)
@@ -98,12 +112,42 @@ class FailureStudy:
         }
 
     def __rich__(self) -> RenderableType:
-        from resrcnc.studies.what_if.failure_tables import show_failures
-
         return show_failures(self)
 
     def __repr__(self) -> str:
         return as_text(self.__rich__())
+
+
+def show_failures(study: FailureStudy, most: int = MOST_ROWS) -> RenderableType:
+    """The study's tables and sentences, with up to `most` rows in a table."""
+    intact = study.intact
+    title = f"{study.model.scenario.name} at load {intact.load:g}: {study.chosen.describe()}"
+    cost = "" if intact.least_cost is None else f", and the least cost {intact.least_cost:.6g}"
+    return Group(
+        Text(title, style="bold"),
+        Text(f"With nothing down, the largest load is {describe_limit(intact.max_load)}{cost}."),
+        "",
+        *outcome_table(study.failures, most),
+        "",
+        Text(" ".join(study.sentences())),
+        Text(COLUMNS),
+        *(availability_table(study.availability, most) if study.availability else ()),
+        *_simulations(study.simulations),
+        Text(LONG_RUN),
+    )
+
+
+def _simulations(simulations: Sequence[Simulated]) -> Iterator[RenderableType]:
+    if simulations:
+        rows = [
+            (
+                *(each.failure.name, each.controller, each.status, number(each.load, ".4g")),
+                *(share(each.reliability), share(each.target, ".6g"), number(each.longest_gap)),
+            )
+            for each in simulations
+        ]
+        headers = ("Simulated", "Controller", "Result", "Load", "Reliability", "Target", "Gap")
+        yield from ("", table(headers, rows, texts=3), "", Text(SIMULATED))
 
 
 def study_failures(

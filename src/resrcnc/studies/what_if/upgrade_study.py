@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
+from rich.text import Text
 
 from resrcnc.planning.upgrade.upgrade import UpgradePlan
-from resrcnc.terminal import as_text, count
+from resrcnc.studies.what_if.failure_tables import beyond_help_table
+from resrcnc.terminal import as_text, count, number, table
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,9 +47,20 @@ class Upgrade(UpgradePlan):
         return said
 
     def __rich__(self) -> RenderableType:
-        from resrcnc.studies.what_if.failure_tables import show_upgrade
-
-        return show_upgrade(self)
+        title = f"{self.scenario.name} at load {self.load:g}: {self.failures.describe()}"
+        rows = [
+            (each.name, each.unit, *map(number, (each.before, each.added, each.after, each.price)))
+            for each in self.purchases
+        ]
+        bought = table(("Buy", "Unit", "Now", "Add", "New", "Price"), rows, texts=2)
+        return Group(
+            Text(title, style="bold"),
+            "",
+            *((bought, "") if rows else ()),
+            *beyond_help_table(self.beyond_help),
+            Text(" ".join(self.sentences())),
+            Text(self.note),
+        )
 
     def __repr__(self) -> str:
         return as_text(self.__rich__())

@@ -1,0 +1,112 @@
+"""The trials of one configuration, summed up and judged."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from resrcnc.arrays import ratio
+from resrcnc.model.phases import list_phases
+from resrcnc.results.attribution import Attribution, attribute
+from resrcnc.results.metrics import FATES, Totals
+from resrcnc.results.statistics import on_time
+from resrcnc.trials.measures import Measure
+from resrcnc.trials.store import Store
+from resrcnc.trials.study import Configuration, Study
+from resrcnc.trials.trial import Trial, TrialTask
+
+
+class Run:
+    """The trials of one configuration."""
+
+    def __init__(
+        self,
+        study: Study,
+        configuration: Configuration,
+        store: Store,
+        numbers: Sequence[int],
+        totals: Totals | None = None,
+    ) -> None:
+        """`totals` sets the measure, and may hold the first of the trials already."""
+        self.configuration = configuration
+        self._study, self._store, self._numbers = study, store, numbers
+        totals = totals or Totals(configuration.build_model())
+        model, self.measure = totals.model, totals.measure
+        for number in numbers[totals.trials :]:
+            totals.add(store.load(TrialTask(configuration, study.seed, number)))
+        self.trials = totals.trials
+        self.releases = dict(sorted(totals.releases.items()))
+        """How many of the trials each release of resrcnc made."""
+        self.grid = totals.grid
+        plans = study.plans[configuration.scenario].phases
+        self.phases = tuple(map(totals.judge, list_phases(model), plans))
+        self.verdict = totals.verdict(plans)
+        self.counters = dict(totals.counters)
+        """Summed over the trials."""
+        self.packets = {
+            name: dict(zip(FATES, column.tolist(), strict=True))
+            for name, column in zip(model.commodity_names, totals.packets.T, strict=True)
+        }
+        """By commodity and fate, summed over the trials."""
+        if configuration.scenario.sheds:
+            for counts, shed in zip(self.packets.values(), totals.shed.sum(axis=0), strict=True):
+                counts["shed"] = float(shed)
+        self.bin_ends = self.grid.window_ends.searchsorted(self.grid.edges[1:] - 1)
+        """The window that ends with each bin."""
+        self.window_reliability = totals.window_reliability()[self.bin_ends]
+        """The trial mean at the end of each bin. Axes: bin, commodity."""
+        first_windows = np.r_[0, self.bin_ends[:-1] + 1]
+        self.satisfaction = np.fmin.reduceat(totals.satisfaction(), first_windows)
+        """The least share of trials at the level, over each bin's windows. Axes likewise."""
+        self.cumulative_reliability = on_time(
+            ratio(totals.missed.cumsum(axis=0), totals.due.cumsum(axis=0), float("nan"))
+        )
+        """Over all trials, up to the end of each bin. Axes: bin, commodity."""
+        self.cost = totals.cost.sum(axis=1) / self.trials
+        """The trial mean of each bin's total."""
+
+    def each_trial(self) -> Iterator[Trial]:
+        """Read the trials in order, one at a time."""
+        return map(self.trial, self._numbers)
+
+    def trial(self, number: int) -> Trial:
+        return self._store.load(TrialTask(self.configuration, self._study.seed, number))
+
+    @cached_property
+    def attribution(self) -> Attribution | None:
+        """Why a reliability target was missed. None if none was, and at a point of a sweep."""
+        if self.configuration.variant:
+            return None
+        scenario, seed = self.configuration.scenario, self._study.seed
+        trials = ((each.number, each.record.fates) for each in self.each_trial())
+        return attribute(scenario, seed, self.phases, self.verdict, trials)
+
+    def sentences(self) -> list[str]:
+        """The verdict, and why a target was missed."""
+        return self.verdict.sentences() + ([self.attribution.reason] if self.attribution else [])
+
+    def measured_by(self, measure: Measure) -> "Run":
+        """The same trials under that measure."""
+        if measure is self.measure:
+            return self
+        totals = Totals(self.configuration.build_model(), measure)
+        return Run(self._study, self.configuration, self._store, self._numbers, totals)
+
+    def to_json(self) -> dict[str, Any]:
+        configuration = self.configuration
+        return {
+            "controller": configuration.controller,
+            "options": dict(configuration.options),
+            "scenario": configuration.scenario.name,
+            "slots": configuration.scenario.slots,
+            **({"variant": dict(configuration.variant)} if configuration.variant else {}),
+            "trials": self.trials,
+            "made_by": dict(self.releases),
+            "measure": self.measure.value,
+            "phases": [phase.to_json() for phase in self.phases],
+            "verdict": self.verdict.to_json(),
+            "attribution": self.attribution and self.attribution.to_json(),
+            "counters": dict(self.counters),
+            "packets": {name: dict(counts) for name, counts in self.packets.items()},
+        }
