@@ -39,7 +39,7 @@ SIZES = {
 }
 LADDER = [25, 50, 75, 100, 150, 200, 300, 400, 500, 700, 1000]
 """Nodes. There are two commodities for every five."""
-LOAD, DEADLINE, DECISIONS, FEWEST_SLOTS = 0.8, 0.014, 400, 10
+LOAD, DEADLINE, DECISIONS, MIN_SLOTS = 0.8, 0.014, 400, 10
 
 
 def afresh(job, *arguments):
@@ -82,7 +82,7 @@ def set_up(size):
 
 def simulate(size, name, most_seconds):
     simulator, controller, making = start(size, name)
-    spent, until = 0.0, FEWEST_SLOTS
+    spent, until = 0.0, MIN_SLOTS
     while not simulator.finished and until > 1.1 * simulator.slot:
         spent += timed(simulator.run, controller, until)[1]
         until = int(simulator.slot * min(most_seconds / spent, 4))

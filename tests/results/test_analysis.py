@@ -85,9 +85,9 @@ def test_the_region_equals_a_count_over_the_raw_windows():
     assert region.recovery_slots(0.855, 0.6) == run.phases[2].recovery_slots
 
 
-@pytest.mark.parametrize("most", [resilience.MOST_COUNTS, 1000])
+@pytest.mark.parametrize("most", [resilience.MAX_COUNTS, 1000])
 def test_the_region_of_a_cut_and_its_repair(most, monkeypatch):
-    monkeypatch.setattr(resilience, "MOST_COUNTS", most)
+    monkeypatch.setattr(resilience, "MAX_COUNTS", most)
     analysis = analyse(run_of(one_link(outages=CUT)))
     intact, cut, repaired = analysis.regions
     assert intact.highest_level(0, 1) == 1

@@ -154,7 +154,7 @@ def test_only_the_largest_part_has_traffic():
 
 
 def test_a_large_network_is_cut_down_unless_asked(monkeypatch):
-    monkeypatch.setattr(traffic, "MOST_ARCS", 30)
+    monkeypatch.setattr(traffic, "MAX_ARCS", 30)
     file = saved_graph(nx.cycle_graph(14))
     few = init_scenario(file)
     assert 1 < len(few.scenario.commodities) < traffic.GRAVITY_NODES

@@ -12,7 +12,7 @@ from resrcnc.planning.plan import PhasePlan
 from resrcnc.planning.tradeoffs import Tradeoff
 from resrcnc.terminal import describe_down, describe_load, describe_state, number, table
 
-MOST_ROWS, MOST_PHASES = 12, 6
+MAX_ROWS, MOST_PHASES = 12, 6
 
 
 def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
@@ -47,7 +47,7 @@ def admission_tables(answer: Admission) -> Iterator[RenderableType]:
     headers = ("Commodity", "Short of", "Priority", "Offered\nGbps", "May keep\nGbps", "Share")
     for index, phase in enumerate(answer.phases, 1):
         yield from (_heading(index, phase.plan), phase.describe(), "")
-        listed = phase.commodities if len(phase.commodities) <= MOST_ROWS else phase.shed
+        listed = phase.commodities if len(phase.commodities) <= MAX_ROWS else phase.shed
         rows = [
             (
                 *(each.commodity, ", ".join(each.causes) or "-", number(each.priority)),
@@ -95,9 +95,9 @@ def _first(
     headers: Sequence[str], rows: Sequence[Sequence[str]], texts: int, what: str
 ) -> Iterator[RenderableType]:
     if rows:
-        yield table(headers, rows[:MOST_ROWS], texts)
-        if len(rows) > MOST_ROWS:
-            yield f"{MOST_ROWS} of {len(rows):,} {what}. --json and --out have all."
+        yield table(headers, rows[:MAX_ROWS], texts)
+        if len(rows) > MAX_ROWS:
+            yield f"{MAX_ROWS} of {len(rows):,} {what}. --json and --out have all."
         yield ""
 
 
@@ -126,10 +126,10 @@ def _prices(phase: PhaseExplanation) -> Iterator[RenderableType]:
 
 def _routes(phase: PhaseExplanation) -> Iterator[RenderableType]:
     routes = list(phase.routes)
-    if len(routes) > MOST_ROWS:
+    if len(routes) > MAX_ROWS:
         # Each commodity's busiest route says more than all the routes of a few.
         busiest = set({each.commodity: each for each in reversed(routes)}.values())
-        chosen = set(sorted(routes, key=lambda r: (r not in busiest, -r.gbps))[:MOST_ROWS])
+        chosen = set(sorted(routes, key=lambda r: (r not in busiest, -r.gbps))[:MAX_ROWS])
         routes.sort(key=lambda each: each not in chosen)
     rows = [
         (each.commodity, each.describe(), number(each.gbps, ".4g"), f"{each.share:.1%}")

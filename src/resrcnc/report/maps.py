@@ -11,7 +11,7 @@ from resrcnc.report.blocks import ALARM, Axis, Figure, Line, Mark, Panel, Points
 from resrcnc.report.placing import place_nodes
 from resrcnc.scenario import Network
 
-MOST_NAMED = 30
+MAX_NAMED = 30
 """With more nodes, only those that are down have their names written."""
 _BANDS = (
     (0.005, "idle", "#c5ccd3", 1.2),
@@ -90,7 +90,7 @@ def _nodes(view: MapView, where: Mapping[str, Floats], scale: float) -> Iterator
             groups[0, False][node.name] = node.name
     for (band, processes), group in sorted(groups.items(), key=lambda item: item[0][0] is None):
         x, y = _columns([where[name] for name in group])
-        is_named = len(group if band is None else where) <= MOST_NAMED
+        is_named = len(group if band is None else where) <= MAX_NAMED
         names = [shorten(name, 20) for name in group] if is_named else []
         details = list(group.values())
         if band is None:

@@ -19,9 +19,9 @@ from resrcnc.results.run import Run
 from resrcnc.terminal import count, describe_load, describe_state
 from resrcnc.trials.measures import Measure
 
-MOST_NAMED = 10
+MAX_NAMED = 10
 """With more commodities than colours, their range and median are drawn."""
-COLUMNS, MOST_RUNS = 4, 8
+COLUMNS, MAX_RUNS = 4, 8
 COST_POINTS = 400
 _GUIDE, _OUTAGE = "0.15", "#f6e3df"
 
@@ -32,7 +32,7 @@ def write_plot(results: Results, file: BinaryIO) -> None:
 
 
 def _draw(results: Results) -> Figure:
-    runs = spread(results.runs, MOST_RUNS)
+    runs = spread(results.runs, MAX_RUNS)
     floor = missed_floor(runs)
     columns = min(len(runs), COLUMNS)
     rows = ceil(len(runs) / columns)
@@ -80,7 +80,7 @@ def _draw_reliability(panel: Axes, run: Run, shares: Floats, floor: float | None
     if floor is not None:
         shares, targets = as_missed(shares, floor), as_missed(targets, floor)
         use_log_scale(panel, (floor / 1.5, 1.5))
-    if shares.shape[1] <= MOST_NAMED:
+    if shares.shape[1] <= MAX_NAMED:
         for index, series in enumerate(shares.T):
             panel.plot(slots, series, color=f"C{index}", linewidth=0.9)
     elif (known := ~np.isnan(shares).all(axis=1)).any():
@@ -126,7 +126,7 @@ def _mark_outages(panels: list[Axes], run: Run) -> None:
 
 def _add_legend(figure: Figure, run: Run) -> None:
     entries: list[tuple[Line2D | Patch, str]]
-    if len(run.packets) <= MOST_NAMED:
+    if len(run.packets) <= MAX_NAMED:
         entries = [(Line2D([], [], color=f"C{n}"), name) for n, name in enumerate(run.packets)]
     else:
         entries = [

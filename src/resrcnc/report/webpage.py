@@ -15,10 +15,10 @@ from resrcnc.report.blocks import Column, Figure, Line, Page, Status, shorten
 from resrcnc.report.thinning import thin
 from resrcnc.terminal import share
 
-MOST_BYTES = 9_500_000
-MOST_ROWS, MOST_POINTS, MOST_IN_PAGE = 200, 4000, 150_000
+MAX_BYTES = 9_500_000
+MAX_ROWS, MOST_POINTS, MOST_IN_PAGE = 200, 4000, 150_000
 """Rows of a table, points of a line in time, and points of all such lines together."""
-_FEWEST_POINTS = 16
+_MIN_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class _Room:
 
 
 def render(page: Page, pictures: bool) -> bytes:
-    """Show as much as fits in `MOST_BYTES`. With `pictures`, link to the PNG and PDF files."""
-    room = _Room(_points_per_line(page), MOST_ROWS)
-    while len(content := _render(page, pictures, room)) > MOST_BYTES and room.details:
-        points, rows = max(room.points // 2, _FEWEST_POINTS), room.rows // 2
+    """Show as much as fits in `MAX_BYTES`. With `pictures`, link to the PNG and PDF files."""
+    room = _Room(_points_per_line(page), MAX_ROWS)
+    while len(content := _render(page, pictures, room)) > MAX_BYTES and room.details:
+        points, rows = max(room.points // 2, _MIN_POINTS), room.rows // 2
         room = _Room(points, rows, details=rows > 20)
     return content
 
@@ -40,7 +40,7 @@ def render(page: Page, pictures: bool) -> bytes:
 def _points_per_line(page: Page) -> int:
     lengths = np.array([length for each in page.figures for length in _lengths(each)])
     points = MOST_POINTS
-    while points > _FEWEST_POINTS and np.minimum(lengths, points).sum() > MOST_IN_PAGE:
+    while points > _MIN_POINTS and np.minimum(lengths, points).sum() > MOST_IN_PAGE:
         points = points * 4 // 5
     return points
 

@@ -24,9 +24,9 @@ NETWORK, CONTROLLER, DETECTION = "network", "controller", "detection"
 UNDECIDED, NOT_JUDGED = "undecided", "not judged"
 USUAL_FLOWS, MOST_FLOWS = 15_000, 100_000
 """The size of the program: as a rule, and where its stretch would otherwise be too short."""
-FEWEST_LIFETIMES = 4
+MIN_LIFETIMES = 4
 """In a shorter stretch, leaving out the packets on either side would free too much room."""
-MOST_TRIALS = 20
+MAX_TRIALS = 20
 """So many trials with misses are searched for the worst stretch."""
 
 
@@ -85,7 +85,7 @@ def attribute(
     with_misses = ((n, fates) for n, fates in trials if fates and (fates.missed * weights).any())
     found = (
         (worst_stretch(number, (fates.missed * weights).sum(axis=1), bins, first), fates)
-        for number, fates in islice(with_misses, MOST_TRIALS)
+        for number, fates in islice(with_misses, MAX_TRIALS)
     )
     worst, fates = max(found, key=lambda pair: pair[0].weight)
     start, end = int(edges[worst.bins.start]), int(edges[worst.bins.stop])
@@ -114,7 +114,7 @@ def attribute(
 def stretch_bins(model: Model, edges: Integers) -> int:
     """How many bins make a stretch that is quick to solve; 0 if none is both quick and telling."""
     width, bins = int(np.diff(edges).max()), len(edges) - 1
-    fewest = -(-FEWEST_LIFETIMES * (lead_in(model) + 1) // width)
+    fewest = -(-MIN_LIFETIMES * (lead_in(model) + 1) // width)
     chosen = min(max(longest_stretch(model, USUAL_FLOWS) // width, fewest), bins)
     return chosen if chosen * width <= longest_stretch(model, MOST_FLOWS) else 0
 

@@ -30,7 +30,7 @@ from resrcnc.terminal import amount, count
 
 WARM_UP_PARTS, LONGEST_WARM_UP = 20, 500
 PERCENTILES = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999, "max": 1.0}
-_FEWEST_PACKETS = 1e-6
+_MIN_PACKETS = 1e-6
 """A delay that fewer packets had is the rounding of fluid flows."""
 
 
@@ -194,7 +194,7 @@ def _round_up(value: float) -> int:
 
 def _percentiles(packets: Floats) -> dict[str, int | None]:
     """`packets` is by delay."""
-    (delays,) = np.nonzero(packets > max(_FEWEST_PACKETS, 1e-14 * packets.sum()))
+    (delays,) = np.nonzero(packets > max(_MIN_PACKETS, 1e-14 * packets.sum()))
     if not len(delays):
         return dict.fromkeys(PERCENTILES)
     running = packets[delays].cumsum()

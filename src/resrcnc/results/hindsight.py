@@ -13,7 +13,7 @@ from resrcnc.planning.hindsight import Excess, HindsightProgram
 from resrcnc.simulation.stretch import draw_stretch
 from resrcnc.terminal import amount, as_text
 
-MOST_BOTTLENECKS = 3
+MAX_BOTTLENECKS = 3
 FORESIGHT = (
     "The bound knows every arrival and failure in advance, may split packets, and leaves out "
     "those due at other times. No controller beats it, and a real one may not reach it."
@@ -95,7 +95,7 @@ def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> 
 
 def name_bottlenecks(model: Model, excess: Excess) -> tuple[str, ...]:
     """The first few, in words."""
-    return tuple(map(model.describe_resource, excess.bottlenecks[:MOST_BOTTLENECKS].tolist()))
+    return tuple(map(model.describe_resource, excess.bottlenecks[:MAX_BOTTLENECKS].tolist()))
 
 
 def advise(bottlenecks: tuple[str, ...]) -> list[str]:

@@ -14,7 +14,7 @@ from resrcnc.simulation.windows import NOT_FULL
 from resrcnc.trials.measures import Measure
 
 HUNDREDTHS = np.arange(101) / 100
-MOST_COUNTS = 64_000_000
+MAX_COUNTS = 64_000_000
 """Past so many windows times commodities times levels, only every n-th window is looked at."""
 _WINDOWS_AT_ONCE = 2000
 
@@ -71,7 +71,7 @@ class RegionFold:
         self._missed = np.searchsorted(units, np.arange(units[-1] + 3), side="right")
         self._top = units[-1]
         cells = (len(own), len(units) + 1)
-        stride = ceil(len(grid.window_ends) * cells[0] * cells[1] / MOST_COUNTS)
+        stride = ceil(len(grid.window_ends) * cells[0] * cells[1] / MAX_COUNTS)
         bin_ends = grid.window_ends.searchsorted(grid.edges[1:] - 1)
         self._rows = np.union1d(np.arange(0, len(grid.window_ends), stride), bin_ends)
         self._ends = grid.window_ends[self._rows]

@@ -21,7 +21,7 @@ from resrcnc.terminal import (
 )
 from resrcnc.trials.measures import Measure
 
-MOST_COMMODITIES = 12
+MAX_COMMODITIES = 12
 """With more, only those furthest below their targets are listed."""
 PHASES_ACROSS = 4
 
@@ -92,8 +92,8 @@ def _commodities(run: Run) -> Iterator[RenderableType]:
         if check.requirement != RESILIENCE:
             margins[check.commodity] = min(margins[check.commodity], check.margin)
     names: Sequence[str] = list(targets)
-    if len(names) > MOST_COMMODITIES:
-        names = sorted(names, key=margins.__getitem__)[:MOST_COMMODITIES]
+    if len(names) > MAX_COMMODITIES:
+        names = sorted(names, key=margins.__getitem__)[:MAX_COMMODITIES]
     for first in range(0, len(run.phases), PHASES_ACROSS):
         phases = run.phases[first : first + PHASES_ACROSS]
         headers = [f"Phase {first + index + 1}" for index in range(len(phases))]
@@ -138,7 +138,7 @@ def _shedding(run: Run) -> Iterator[RenderableType]:
         rows = [
             (name, each, phase.settled_reliability[name])
             for name, each in phase.shedding.items()
-            if name in worst[:MOST_COMMODITIES]
+            if name in worst[:MAX_COMMODITIES]
         ]
         rows.append((f"all {len(worst):,}", phase.total_shedding, phase.total_reliability.value))
         title = f"Phase {index}, load auto,\nmargin {phase.plan.admitted.margin * 100:g}%"

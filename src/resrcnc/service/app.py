@@ -23,7 +23,7 @@ from resrcnc.service.session import Session
 from resrcnc.service.writing import compact
 from resrcnc.version import __version__
 
-MOST_CAUSES = 20
+MAX_CAUSES = 20
 _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
 
 
@@ -116,7 +116,7 @@ def create_app(
             part = "body" if request.method == "POST" else "query"
             return refuse(422, [_cause((part, *error.location), str(error), "unknown")])
         start = ("body",) if isinstance(error, ValidationError) else ()
-        found = error.errors()[:MOST_CAUSES]
+        found = error.errors()[:MAX_CAUSES]
         return refuse(422, [_cause((*start, *e["loc"]), e["msg"], e["type"]) for e in found])
 
     for kind in (

@@ -13,9 +13,9 @@ from resrcnc.model.network import Model
 from resrcnc.model.routing import can_deliver
 from resrcnc.service.messages import Degraded, Delivery, Down, FieldError, Location
 
-MOST_PACKETS = 1e15
+MAX_PACKETS = 1e15
 """A larger count is read as this one, so that sums stay finite and whole numbers exact."""
-MOST_SLOTS_OF_WORK = 1000
+MAX_SLOTS_OF_WORK = 1000
 """A controller sees no more in a queue than its commodity's widest arc carries in so many."""
 
 
@@ -138,7 +138,7 @@ class Reader:
             cohort = entry["commodity"], entry["node"], entry.get("stage", 0), entry["lifetime"]
             if cohort[:3] not in self._places:
                 self._require_place(Cohort(*cohort), (field, index))
-            totals[cohort] = min(totals.get(cohort, 0.0) + entry["packets"], MOST_PACKETS)
+            totals[cohort] = min(totals.get(cohort, 0.0) + entry["packets"], MAX_PACKETS)
         return totals
 
     def _require_place(self, cohort: Cohort, location: Location) -> None:
@@ -175,6 +175,6 @@ def _ceiling(model: Model) -> Floats:
     per_slot = ratio(model.resources.capacity[arcs.resource], arcs.usage) * queues.worth[arcs.queue]
     widest = np.zeros(len(model.commodity_names))
     np.maximum.at(widest, arcs.commodity, per_slot)
-    widest[widest == 0] = MOST_PACKETS  # All its arcs are functions that need no CPU.
-    packets: Floats = MOST_SLOTS_OF_WORK * np.maximum(widest, 1.0)[queues.commodity] / queues.worth
-    return np.ceil(np.minimum(packets, MOST_PACKETS))
+    widest[widest == 0] = MAX_PACKETS  # All its arcs are functions that need no CPU.
+    packets: Floats = MAX_SLOTS_OF_WORK * np.maximum(widest, 1.0)[queues.commodity] / queues.worth
+    return np.ceil(np.minimum(packets, MAX_PACKETS))

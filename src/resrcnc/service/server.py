@@ -25,7 +25,7 @@ from resrcnc.service.snapshots import StateFolder
 from resrcnc.service.telemetry import JsonLines, log
 from resrcnc.service.warming import warm_up
 
-LEAST_BODY, BODY_PER_QUEUE = 2**20, 400
+MIN_BODY, BODY_PER_QUEUE = 2**20, 400
 """Bytes. The default limit on a body leaves room to list every queue."""
 STOP_SECONDS = 5
 """How long a stop waits for open requests, and then for the last snapshot."""
@@ -63,7 +63,7 @@ def serve(
             folder.resume(session.restore)
             if choice.kind.snapshot is Controller.snapshot:
                 log("controller not saved", logging.WARNING, reason="it has no snapshot method")
-        max_bytes = settings.max_bytes or max(LEAST_BODY, BODY_PER_QUEUE * len(model.queues))
+        max_bytes = settings.max_bytes or max(MIN_BODY, BODY_PER_QUEUE * len(model.queues))
         ready = asyncio.Event()
         config = uvicorn.Config(
             create_app(session, ready, token, max_bytes),

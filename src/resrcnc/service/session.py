@@ -20,7 +20,7 @@ from resrcnc.model.network import Model
 from resrcnc.service.advice import Meter, advise
 from resrcnc.service.deciding import Decider, LateError
 from resrcnc.service.messages import Advice, Message, Report, SlotConflictError, Step
-from resrcnc.service.reading import MOST_PACKETS, Condition, Reader
+from resrcnc.service.reading import MAX_PACKETS, Condition, Reader
 from resrcnc.service.shadow_queues import ShadowQueues, spread
 from resrcnc.service.snapshots import Snapshot
 from resrcnc.service.splits import SplitRatios, list_rules
@@ -28,7 +28,7 @@ from resrcnc.service.telemetry import Telemetry
 from resrcnc.service.unmodelled_packets import UnmodelledRouter
 from resrcnc.service.writing import Writer, compact
 
-MOST_PLAYED = 1000
+MAX_PLAYED = 1000
 """Of a report that covers more slots, only the last so many are played."""
 REPORT_SECONDS = 10.0
 """The time budget of a whole report, unless that of a step is longer."""
@@ -118,8 +118,8 @@ class Session:
                 )
             self._begin(first, condition, unplanned)
             self._meter.record(np.minimum(offered / slots, ceiling), slots)
-            played = min(slots, MOST_PLAYED)
-            total = np.minimum(np.minimum(arrivals / slots, ceiling) * played, MOST_PACKETS)
+            played = min(slots, MAX_PLAYED)
+            total = np.minimum(np.minimum(arrivals / slots, ceiling) * played, MAX_PACKETS)
             deadline = time.perf_counter() + max(self.budget, REPORT_SECONDS)
             dealt = spread(total, played, self.model.scenario.whole_packets, seed=last)
             for slot, new in enumerate(dealt, start=last - played + 1):

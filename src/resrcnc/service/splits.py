@@ -10,7 +10,7 @@ from resrcnc.service.reading import Condition
 
 TRACE = 1e-6
 """Packets. A queue that has lately held fewer keeps its usual split."""
-LEAST_SHARE = 1e-9
+MIN_SHARE = 1e-9
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -52,7 +52,7 @@ class SplitRatios:
         """By arc."""
         held = self.held[self._model.arcs.queue]
         shares = np.where(held > TRACE, ratio(self.sent, held), self.usual) * self._open
-        return np.where(shares > LEAST_SHARE, np.minimum(shares, 1.0), 0.0)
+        return np.where(shares > MIN_SHARE, np.minimum(shares, 1.0), 0.0)
 
     def follow(self, queues: Floats, capacity: Floats, slot: int) -> Floats:
         """Packets by arc: each queue split by the ratios, less what does not fit."""
@@ -88,7 +88,7 @@ def list_rules(model: Model, shares: Floats, timely: Flags, node: str | None) ->
     for queue, head, share in zip(*(each.tolist() for each in ends), strict=True):
         hops.setdefault(queue, []).append({"to": names[head], "share": share})
     rest = 1 - sum_by(arcs.queue, shares, len(queues))
-    rest[rest < LEAST_SHARE] = 0.0
+    rest[rest < MIN_SHARE] = 0.0
     waiting = rest * np.roll(timely, 1)
     columns = queues.commodity, queues.node, queues.stage, queues.lifetime, waiting, rest - waiting
     rows = zip(np.flatnonzero(listed).tolist(), *(c[listed].tolist() for c in columns), strict=True)

@@ -13,7 +13,7 @@ from resrcnc.starter.wording import digits, rate_text, round_up
 
 STAND_IN_GBPS = 10.0
 USUAL_SLOT, SHORTEST_SLOT = 1e-3, 1e-5
-MOST_SLOTS_PER_LINK = 4
+MAX_SLOTS_PER_LINK = 4
 _UNITS = {"capacity_unit": "Mbps", "demand_unit": "Mbps", "delay_unit": "ms", "length_unit": "km"}
 
 
@@ -85,4 +85,4 @@ def _slot(delays: list[float]) -> float:
     """Most links take one slot and none takes many, which keeps the model small."""
     if not any(delays):
         return USUAL_SLOT
-    return round_up(max(median(delays), max(delays) / MOST_SLOTS_PER_LINK, SHORTEST_SLOT))
+    return round_up(max(median(delays), max(delays) / MAX_SLOTS_PER_LINK, SHORTEST_SLOT))

@@ -18,7 +18,7 @@ from resrcnc.starter.writing import Draft
 
 LOAD = 0.7
 """A share of the most that the network can carry after the outage."""
-LEAST_PACKETS = 100
+MIN_PACKETS = 100
 """In a slot, on the thinnest link in use. With fewer, chance alone would often overfill it."""
 PACKETS = {"1500 bytes": 12_000, "125 bytes": 1_000}
 SLOTS = 20_000
@@ -34,10 +34,10 @@ def draft_scenario(
         traffic = choose_traffic(base, routes, topology.demands, commodities)
         used = routes.traffic(traffic.demands)
         bits = 1e9 * slot * min(map(routes.capacity, used))
-        packet = next((text for text, size in PACKETS.items() if bits >= LEAST_PACKETS * size), "")
+        packet = next((text for text, size in PACKETS.items() if bits >= MIN_PACKETS * size), "")
         if packet:
             break
-        slot = round_up(1.001 * slot * LEAST_PACKETS * min(PACKETS.values()) / bits)
+        slot = round_up(1.001 * slot * MIN_PACKETS * min(PACKETS.values()) / bits)
     # The solver is most exact where the load limit is near 1.
     size = max(rate / routes.capacity(link) for link, rate in used.items())
     setback = choose_outage(base, routes, {k: v / size for k, v in traffic.demands.items()})

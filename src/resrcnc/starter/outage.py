@@ -12,7 +12,7 @@ from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.scenario import Scenario
 from resrcnc.starter.routes import Demands, Pair, Routes
-from resrcnc.starter.traffic import MOST_ARCS, count_arcs, with_traffic
+from resrcnc.starter.traffic import MAX_ARCS, count_arcs, with_traffic
 
 CANDIDATES = 5
 """The number of links for which the load limit is worked out."""
@@ -41,12 +41,12 @@ def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> Setback:
     arcs: dict[Pair, int] = {}
     for link in islice(_avoidable(routes, demands, fullest), 4 * CANDIDATES):
         arcs[link] = count_arcs(base, routes, demands, link)
-        if sum(size <= MOST_ARCS for size in arcs.values()) == CANDIDATES:
+        if sum(size <= MAX_ARCS for size in arcs.values()) == CANDIDATES:
             break
     if not arcs:
         return _setback(with_traffic(base, routes, demands), fullest[0], HALF)
     # A long way round needs long lifetimes, which make a large model.
-    most = max(MOST_ARCS, 1.25 * min(arcs.values()))
+    most = max(MAX_ARCS, 1.25 * min(arcs.values()))
     links = islice((link for link in arcs if arcs[link] <= most), CANDIDATES)
     cuts = (_setback(with_traffic(base, routes, demands, link), link, 0.0) for link in links)
     return min(cuts, key=_rank)

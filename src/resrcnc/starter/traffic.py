@@ -13,10 +13,10 @@ from resrcnc.starter.routes import Demands, Pair, Routes
 
 RELIABILITY = 0.9
 SPARE_SLOTS = 1
-MOST_ARCS = 4000
+MAX_ARCS = 4000
 """The size of model that still runs quickly."""
-MOST_COMMODITIES = 60
-MOST_SOURCES = 200
+MAX_COMMODITIES = 60
+MAX_SOURCES = 200
 SMALL_NETWORK, GRAVITY_NODES = 12, 6
 """All nodes of a small network have traffic, and only a few of any other."""
 
@@ -76,14 +76,14 @@ def _from_file(
         unrouted += len(group) - len(routed)
         if not routed:
             continue
-        largest = sorted(routed, key=lambda pair: -group[pair])[:MOST_SOURCES]
+        largest = sorted(routed, key=lambda pair: -group[pair])[:MAX_SOURCES]
         chosen = {pair: group[pair] for pair in largest}
         arcs += count_arcs(base, routes, chosen)
-        if kept and arcs > MOST_ARCS and commodities is None:
+        if kept and arcs > MAX_ARCS and commodities is None:
             break
         kept |= chosen
         groups += 1
-        if groups == (commodities or MOST_COMMODITIES):
+        if groups == (commodities or MAX_COMMODITIES):
             break
     if not kept:
         return None
@@ -119,10 +119,10 @@ def _gravity(base: Scenario, routes: Routes, reason: str, commodities: int | Non
         demands = {}
         for target in receivers[:size]:
             reaching = [node for node in senders if node in routes.slots_to(target)]
-            for source in reaching[: min(max(size, 2), MOST_SOURCES)]:
+            for source in reaching[: min(max(size, 2), MAX_SOURCES)]:
                 if source != target:
                     demands[source, target] = sent[source] * received[target]
-        if commodities or count_arcs(base, routes, demands) <= MOST_ARCS:
+        if commodities or count_arcs(base, routes, demands) <= MAX_ARCS:
             break
     ends = len({node for pair in demands for node in pair})
     notes = [

@@ -12,7 +12,7 @@ from resrcnc.trials.store import Store
 from resrcnc.trials.study import Study
 from resrcnc.trials.trial import DamagedTrialError, TrialTask
 
-MOST_BEGUN = 8
+MAX_BEGUN = 8
 """So many configurations are added up while the workers run. More would take too much memory."""
 
 
@@ -21,7 +21,7 @@ def run_study(study: Study, store: Store, executor: Executor, progress: Progress
     distinct = {each.key: each for each in study.configurations}.values()
     tasks = [TrialTask(each, study.seed, n) for n in range(study.trials) for each in distinct]
     missing = [task for task in tasks if not _is_saved(task, store, progress)]
-    begun = {each.key: Totals(each.build_model()) for each in list(distinct)[:MOST_BEGUN]}
+    begun = {each.key: Totals(each.build_model()) for each in list(distinct)[:MAX_BEGUN]}
     with (
         progress.running(missing, saved=len(tasks) - len(missing)),
         closing(executor.execute(missing, progress.advance)) as finished,

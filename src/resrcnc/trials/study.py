@@ -21,7 +21,7 @@ from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.simulation.probes import Watch
 from resrcnc.version import __version__
 
-MOST_TRIALS = 1_000_000
+MAX_TRIALS = 1_000_000
 LIBRARIES = ("numpy", "scipy", "numba", "highspy")
 
 
@@ -135,7 +135,7 @@ class Study:
         versions: Mapping[str, str] | None = None,
     ) -> None:
         self.configurations = tuple(configurations)
-        self.trials = whole_number("trials", trials, least=1, most=MOST_TRIALS)
+        self.trials = whole_number("trials", trials, least=1, most=MAX_TRIALS)
         self.seed = whole_number("seed", seed, least=0)
         self.versions = dict(versions or _installed_versions())
         labels = [each.label for each in self.configurations]

@@ -22,13 +22,13 @@ from resrcnc.report.blocks import (
 from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, describe_phase, first_panels
 from resrcnc.results.run import Run
 
-MOST_BARS, MOST_SENTENCES = 12, 6
+MAX_BARS, MAX_SENTENCES = 12, 6
 
 
 def admission_section(answer: Admission) -> Section:
     lines = [
         f"{describe_phase(index, phase.plan)}. {phase.describe()}"
-        for index, phase in enumerate(answer.phases[:MOST_SENTENCES])
+        for index, phase in enumerate(answer.phases[:MAX_SENTENCES])
     ]
     rule = "Higher priorities are served first, and equal ones keep max-min fair shares."
     rule += " A run applies them only in a phase that has 'load: auto'."
@@ -37,13 +37,13 @@ def admission_section(answer: Admission) -> Section:
     if short:
         panels, note = first_panels(short)
         x = Axis("Share of the traffic offered", percent=True, limits=(0, 1))
-        note = f"At most {MOST_BARS} commodities are drawn, the worst off first.{note}"
+        note = f"At most {MAX_BARS} commodities are drawn, the worst off first.{note}"
         blocks.append(Figure("admission", "What each commodity may keep", panels, x, note=note))
     return Section("admit", "Admission", [*blocks, _allowances(answer, folded=not short)])
 
 
 def _panel(index: int, phase: PhaseAdmission) -> Panel:
-    worst = sorted(phase.commodities, key=lambda each: round(each.share, 7))[:MOST_BARS]
+    worst = sorted(phase.commodities, key=lambda each: round(each.share, 7))[:MAX_BARS]
     shares = np.array([each.share for each in worst])
     bars = [Bars("admitted", shares, colour(0)), Bars("shed", 1 - shares, ALARM)]
     names = [each.commodity for each in worst]

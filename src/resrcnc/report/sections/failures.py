@@ -37,7 +37,7 @@ from resrcnc.scenario.failures import node_pairs
 from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated, study_failures
 from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
 
-MOST_BARS, MOST_MAPS = 20, 2
+MAX_BARS, MOST_MAPS = 20, 2
 QUICK_FAILURES, QUICK_WORK = 250, 1_000_000
 """A run's report has the ranking only up to so many failures, and failures times arcs."""
 MINUTES_A_YEAR = 365.25 * 24 * 60
@@ -135,7 +135,7 @@ def simulation_section(simulations: Sequence[Simulated]) -> Section:
 
 
 def _bars(study: FailureStudy) -> Iterator[Figure]:
-    shown = [study.intact, *study.failures[:MOST_BARS]]
+    shown = [study.intact, *study.failures[:MAX_BARS]]
     limits = floats(each.max_load for each in shown)
     bars = [
         Bars(status, np.where(mine, limits, np.nan), shade)
@@ -145,7 +145,7 @@ def _bars(study: FailureStudy) -> Iterator[Figure]:
     if (limits > 0).any():
         names = ["nothing down", *(each.failure.name for each in shown[1:])]
         panel = Panel("", bars, categories=names)
-        rest = f"Only the worst {MOST_BARS} are drawn. " * (len(study.failures) > MOST_BARS)
+        rest = f"Only the worst {MAX_BARS} are drawn. " * (len(study.failures) > MAX_BARS)
         title, axis = (
             "The load that survives, for the commodities that are not lost",
             Axis("largest load"),

@@ -23,7 +23,7 @@ from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, Selection
 from resrcnc.results.accounts import PhaseAccount
 from resrcnc.results.analysis import Analysis
 
-MOST_BARS = 10
+MAX_BARS = 10
 _CAUSES = {
     "expired": "ran out of time",
     "lost_in_node": "was in a node that failed",
@@ -118,7 +118,7 @@ def loss_section(chosen: Selection) -> Section:
     panels = [_worst_places(each.accounts[index], title) for each, index, title in phases]
     note = (
         "A controller may let packets expire on purpose, to save cost, as long as the target is "
-        f"met. At most {MOST_BARS} places are drawn.{note}"
+        f"met. At most {MAX_BARS} places are drawn.{note}"
     )
     x = Axis("Share of the phase's arrivals", percent=True)
     figure = Figure("losses", "Where and why packets were lost", panels, x, note=note)
@@ -144,7 +144,7 @@ def _resource_names(model: Model) -> list[str]:
 
 
 def _busiest(analysis: Analysis, account: PhaseAccount, title: str) -> Panel:
-    top = np.argsort(-account.utilisation, kind="stable")[:MOST_BARS]
+    top = np.argsort(-account.utilisation, kind="stable")[:MAX_BARS]
     top = top[account.capacity[top] > 0]
     names, shares = _resource_names(analysis.model), account.utilisation[top]
     is_link = analysis.model.resources.is_link[top]
@@ -160,7 +160,7 @@ def _worst_places(account: PhaseAccount, title: str) -> Panel:
     places: dict[str, dict[str, float]] = {}
     for loss in account.losses:
         places.setdefault(loss.place, dict.fromkeys(_CAUSES, 0.0))[loss.cause] += loss.packets
-    top = sorted(places, key=lambda place: -sum(places[place].values()))[:MOST_BARS]
+    top = sorted(places, key=lambda place: -sum(places[place].values()))[:MAX_BARS]
     bars = []
     for index, (cause, label) in enumerate(_CAUSES.items()):
         packets = np.array([places[place][cause] for place in top])

@@ -9,14 +9,14 @@ from resrcnc.report.blocks import Block, Column, Figure, Section, Table, Text
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, PHASE, describe_phase, down_in, first_panels
 
-MOST_SENTENCES, MOST_OPEN_ROWS = 6, 20
+MAX_SENTENCES, MOST_OPEN_ROWS = 6, 20
 
 
 def plan_section(answer: Explanation) -> Section:
     blocks: list[Block] = [Text(LONG_RUN), _limits(answer)]
     if answer.bursts:
         blocks.append(Text("\n".join(answer.burst_sentences()), "plain", "With bursts"))
-    for index, phase in enumerate(answer.phases[:MOST_SENTENCES]):
+    for index, phase in enumerate(answer.phases[:MAX_SENTENCES]):
         text = f"{describe_phase(index, phase.plan)}. {phase.describe_limit()}"
         blocks.append(Text(text))
     tables = [_unserved(answer), _prices(answer), _routes(answer), _placement(answer)]

@@ -16,7 +16,7 @@ from resrcnc.terminal import describe_load, describe_state, list_down
 from resrcnc.trials.measures import Measure
 
 Item = TypeVar("Item")
-MOST_RUNS, MOST_COMMODITIES, MOST_PANELS = 6, 8, 12
+MAX_RUNS, MAX_COMMODITIES, MOST_PANELS = 6, 8, 12
 HIGH_TARGET = 0.99
 RUN, PHASE, COMMODITY = Column("Run"), Column("Phase", "d"), Column("Commodity")
 
@@ -26,7 +26,7 @@ class Selection:
 
     def __init__(self, runs: Sequence[Run]) -> None:
         self.runs = runs
-        self.analyses = [analyse(run) for run in spread(runs, MOST_RUNS)]
+        self.analyses = [analyse(run) for run in spread(runs, MAX_RUNS)]
 
     @cached_property
     def _margins(self) -> dict[str, list[tuple[float, float]]]:
@@ -40,7 +40,7 @@ class Selection:
     @cached_property
     def colours(self) -> dict[str, str]:
         """By the name of each commodity that is drawn, in the scenario's order."""
-        worst = sorted(self._margins, key=self._margins.__getitem__)[:MOST_COMMODITIES]
+        worst = sorted(self._margins, key=self._margins.__getitem__)[:MAX_COMMODITIES]
         names = [name for name in self._margins if name in worst]
         return {name: colour(index) for index, name in enumerate(names)}
 

@@ -15,7 +15,7 @@ from resrcnc.results.analysis import analyse
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 
-MOST_ANALYSED = 40
+MAX_ANALYSED = 40
 """Resilience takes another pass over each run's trials, so larger sweeps go without."""
 Measure = Callable[[Run, int], Interval | float | None]
 
@@ -128,7 +128,7 @@ def sweep_section(chosen: Selection) -> Section:
                 "offered", title, on_time, lambda run, n: run.phases[n].total_shedding.on_time
             ),
         )
-    if len(chosen.runs) <= MOST_ANALYSED:
+    if len(chosen.runs) <= MAX_ANALYSED:
         title = "Highest resilience level, at the required probability and recovery time"
         figures.append(sweep.figure("level", title, Axis("Level", True), _highest_level(chosen)))
     return Section("sweep", "Sweep", figures)

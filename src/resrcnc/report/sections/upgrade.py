@@ -18,7 +18,7 @@ from resrcnc.report.blocks import (
     Tone,
     colour,
 )
-from resrcnc.report.sections.failures import DOWN, MOST_BARS, ranking
+from resrcnc.report.sections.failures import DOWN, MAX_BARS, ranking
 from resrcnc.report.sections.shared import COMMODITY, floats
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 
@@ -62,11 +62,11 @@ def beyond_help_section(upgrade: Upgrade) -> Section:
 def _bars(purchases: Sequence[Purchase]) -> Iterator[Figure]:
     for unit, name, title in (("Gbps", "links", "Links"), ("CPU", "cpus", "Processors")):
         mine = [each for each in purchases if each.unit == unit]
-        if shown := mine[:MOST_BARS]:
+        if shown := mine[:MAX_BARS]:
             bars = [
                 Bars("now", floats(each.before for each in shown), GREY),
                 Bars("added", floats(each.added for each in shown), colour(0)),
             ]
             panel = Panel("", bars, categories=[each.name for each in shown])
-            note = f"These are the dearest {MOST_BARS}." * (len(mine) > MOST_BARS)
+            note = f"These are the dearest {MAX_BARS}." * (len(mine) > MAX_BARS)
             yield Figure(f"upgrade-{name}", title, [panel], Axis(unit), note=note)

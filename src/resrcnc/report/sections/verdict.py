@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, Tone
-from resrcnc.report.sections.shared import COMMODITY, MOST_RUNS, PHASE, RUN, down_in
+from resrcnc.report.sections.shared import COMMODITY, MAX_RUNS, PHASE, RUN, down_in
 from resrcnc.results.fates import PERCENTILES
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.results import Results
@@ -11,7 +11,7 @@ from resrcnc.results.run import Run
 from resrcnc.results.verdict import STATUSES, SURVIVAL
 from resrcnc.terminal import describe_load
 
-MOST_WARNINGS = 5
+MAX_WARNINGS = 5
 _LOOKS: dict[str, tuple[Tone, str]] = {
     "fails": ("bad", "The requirements do not hold"),
     "seems to fail": ("warning", "The requirements seem not to hold"),
@@ -24,8 +24,8 @@ _LOOKS: dict[str, tuple[Tone, str]] = {
 def verdict_section(results: Results) -> Section:
     runs, warnings = results.runs, results.warnings
     blocks: list[Block] = [*_headlines(runs)]
-    blocks += [Text(text, "warning") for text in warnings[:MOST_WARNINGS]]
-    if len(warnings) > MOST_WARNINGS:
+    blocks += [Text(text, "warning") for text in warnings[:MAX_WARNINGS]]
+    if len(warnings) > MAX_WARNINGS:
         rows = [(text,) for text in warnings]
         title = f"All {len(rows):,} warnings"
         blocks.append(Table("warnings", title, [Column("Warning")], rows, folded=True))
@@ -33,7 +33,7 @@ def verdict_section(results: Results) -> Section:
 
 
 def _headlines(runs: Sequence[Run]) -> Iterator[Block]:
-    if len(runs) <= MOST_RUNS:
+    if len(runs) <= MAX_RUNS:
         for run in runs:
             tone, heading = _LOOKS[run.verdict.status]
             sentences = "\n".join(run.sentences())
@@ -43,7 +43,7 @@ def _headlines(runs: Sequence[Run]) -> Iterator[Block]:
     tally = [f"{each}: {statuses.count(each):,}" for each in STATUSES if each in statuses]
     yield Text(
         f"Runs by verdict. {'; '.join(tally).capitalize()}. The verdict, the limits and the sweep "
-        f"cover every run. The other sections show {MOST_RUNS}, evenly spaced in this list.",
+        f"cover every run. The other sections show {MAX_RUNS}, evenly spaced in this list.",
         _LOOKS[min(statuses, key=STATUSES.index)][0],
         f"The requirements hold in {statuses.count('holds'):,} of {len(runs):,} runs",
     )

@@ -13,7 +13,7 @@ from resrcnc.trials.probing import with_probes
 from resrcnc.trials.study import Configuration, Study
 
 TRIALS, QUICK_TRIALS, SLOTS = 128, 8, 100_000
-FEWEST_SLOTS = 2000
+MIN_SLOTS = 2000
 """Each phase must hold a few windows of 500 slots."""
 OUTAGE_SHARE = 0.45
 RESILIENT, BASELINE = "mc-resrcnc", "mc-rcnc"
@@ -31,7 +31,7 @@ PROBES = (
 
 def paper_study(trials: int = TRIALS, slots: int = SLOTS, seed: int = 0) -> Study:
     """MC-ResRCNC at each of `LOADS`, then MC-RCNC. In a shorter run the outage comes sooner."""
-    slots = whole_number("slots", slots, least=FEWEST_SLOTS)
+    slots = whole_number("slots", slots, least=MIN_SLOTS)
     timing = {"slots": slots, "outages.0.at": round(OUTAGE_SHARE * slots)}
     abilene = load_scenario("abilene")
 

@@ -19,7 +19,7 @@ from resrcnc.trials.study import Configuration, choose_controllers
 Vary: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[str]
 """`{"v_prime": [1, 5]}` or `["v_prime=1,5"]`."""
 
-MOST_RUNS = 1000
+MAX_RUNS = 1000
 OPTION_PREFIX = "controller."
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _AXIS = re.compile(rf"((?:{_QUOTED}|[^=])+?)=(.*)", re.DOTALL)
@@ -61,10 +61,10 @@ def configure_grid(
     """Every combination of the values, the last key fastest, each under every controller."""
     choices = choose_controllers(controllers)
     points = prod(map(len, axes.values()))
-    if points * len(choices) > MOST_RUNS:
+    if points * len(choices) > MAX_RUNS:
         raise InputError(
             f"This sweep has {points:,} points, which make {points * len(choices):,} runs. "
-            f"The most is {MOST_RUNS:,}: give fewer values, or split it."
+            f"The most is {MAX_RUNS:,}: give fewer values, or split it."
         )
     options = {key: name for key in axes if (name := _option_name(key, choices))}
     configurations = []

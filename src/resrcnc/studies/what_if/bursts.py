@@ -28,7 +28,7 @@ from resrcnc.terminal import count
 from resrcnc.trials.executors import Executor, choose_executor
 from resrcnc.trials.progress import Progress, ProgressBars
 from resrcnc.trials.store import Spool
-from resrcnc.trials.study import MOST_TRIALS, Configuration, Study
+from resrcnc.trials.study import MAX_TRIALS, Configuration, Study
 
 RESOLUTION = 0.02
 """The step of a search, as a share of the limit for mean rates."""
@@ -74,7 +74,7 @@ def new_simulation(
     """Check what the user gave."""
     return Simulation(
         choose_controller(DEFAULT_CONTROLLER if controller is None else controller),
-        whole_number("trials", trials, least=1, most=MOST_TRIALS),
+        whole_number("trials", trials, least=1, most=MAX_TRIALS),
         whole_number("seed", seed, least=0),
         choose_executor(jobs, None),
         ProgressBars() if progress else Progress(),

@@ -19,7 +19,7 @@ from resrcnc.scenario import Outage, Scenario
 from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.studies.what_if.failure_tables import (
     COLUMNS,
-    MOST_ROWS,
+    MAX_ROWS,
     availability_table,
     describe_limit,
     outcome_table,
@@ -118,7 +118,7 @@ class FailureStudy:
         return as_text(self.__rich__())
 
 
-def show_failures(study: FailureStudy, most: int = MOST_ROWS) -> RenderableType:
+def show_failures(study: FailureStudy, most: int = MAX_ROWS) -> RenderableType:
     """The study's tables and sentences, with up to `most` rows in a table."""
     intact = study.intact
     title = f"{study.model.scenario.name} at load {intact.load:g}: {study.chosen.describe()}"

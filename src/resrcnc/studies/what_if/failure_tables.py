@@ -11,7 +11,7 @@ from resrcnc.planning.failures.scan import Outcome
 from resrcnc.planning.upgrade.upgrade import Hopeless
 from resrcnc.terminal import count, number, table
 
-MOST_ROWS = 30
+MAX_ROWS = 30
 COLUMNS = (
     "The largest load is for the commodities that are not lost. The extra cost is over the same "
     "traffic with nothing down, at the load or at the largest load if that is lower."
@@ -71,6 +71,6 @@ def beyond_help_table(hopeless: Sequence[Hopeless]) -> Iterator[RenderableType]:
         alike.setdefault((each.failure.name, each.reason), []).append(each.commodity)
     if alike:
         rows = [(down, _names(names), reason) for (down, reason), names in alike.items()]
-        yield table(("Down", "Beyond help", "Why"), rows[:MOST_ROWS], texts=3)
-        yield from _left_out(len(rows), MOST_ROWS)
+        yield table(("Down", "Beyond help", "Why"), rows[:MAX_ROWS], texts=3)
+        yield from _left_out(len(rows), MAX_ROWS)
         yield ""
