@@ -13,5 +13,5 @@ def test_the_table_of_folders_is_the_import_contract():
     cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
     rows = [set(re.findall(r"`(\w+)(?:/|\.py)`", cell)) for cell in cells]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-    (contract,) = project["tool"]["importlinter"]["contracts"]
+    contract = project["tool"]["importlinter"]["contracts"][0]
     assert rows == [set(layer.split(" | ")) for layer in reversed(contract["layers"])]

@@ -18,10 +18,12 @@ class Track(Protocol):
 
 
 def silently(items: Sequence[Item], title: str, /) -> Iterable[Item]:
+    """A `Track` that shows nothing."""
     return items
 
 
 def positive(name: str, value: object) -> float:
+    """Return an argument as a float, or refuse it by `name`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
         raise InputError(f"{name} must be a number above 0, not {value!r}.")
     if not SMALLEST <= float(value) <= LARGEST:

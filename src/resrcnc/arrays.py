@@ -22,6 +22,7 @@ def new_scalars(fields: type[Fields]) -> Fields:
 
 
 def as_indices(positions: ArrayLike) -> Indices:
+    """Positions in the form that kernels take."""
     return np.ascontiguousarray(positions, dtype=np.uint32)
 
 

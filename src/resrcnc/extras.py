@@ -18,6 +18,7 @@ class MissingExtraError(InputError, ModuleNotFoundError):
 
 
 def require_extra(extra: str, needed_by: str) -> None:
+    """If an extra is not installed, raise an error that says how to install it."""
     if not all(map(find_spec, MODULES[extra])):
         raise MissingExtraError(
             f"{needed_by} needs the extra {extra!r}. Install it with: {_install_command(extra)}"

@@ -15,10 +15,12 @@ from resrcnc.planning.plan import PhasePlan
 
 
 def new_console(**settings: Any) -> Console:
+    """A console that takes no text for markup."""
     return Console(markup=False, emoji=False, highlight=False, **settings)
 
 
 def warn(text: str, console: Console | None = None) -> None:
+    """Print a warning, by default on standard error."""
     line = Text.assemble(("Warning: ", "yellow"), text)
     (console or new_console(stderr=True)).print(line, soft_wrap=True)
 
@@ -37,12 +39,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1)
 
 
 def as_text(renderable: RenderableType, width: int = 80) -> str:
+    """What a terminal of that width would show, without colour."""
     text = io.StringIO()
     new_console(file=text, width=width, color_system=None, force_jupyter=False).print(renderable)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
 def number(value: float | None, style: str = ".6g") -> str:
+    """Formatted, or a dash for None."""
     return "-" if value is None else format(value, style)
 
 
@@ -60,10 +64,12 @@ def amount(packets: float) -> str:
 
 
 def count(amount: int, noun: str) -> str:
+    """Such as '1 trial' or '2,000 slots'."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def describe_load(phase: PhasePlan, style: str = ".4g") -> str:
+    """A phase's load, with 'auto' where admission control sheds part of it."""
     load = format(phase.load, style)
     if not phase.admitted:
         return load
@@ -83,6 +89,7 @@ def describe_state(phase: PhasePlan, join: Callable[[list[str]], str] = ", ".joi
 
 
 def list_down(phase: PhasePlan) -> list[str]:
+    """The names of what is down, then of what is degraded."""
     weak = [f"{name} (at {_left(each)})" for each in phase.degraded for name in _names(each)]
     return _names(Damage(phase.down_nodes, phase.down_links)) + weak
 

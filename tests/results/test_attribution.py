@@ -46,7 +46,7 @@ def test_the_network_is_named_for_an_overload_a_cut_and_bursts_beyond_the_allowa
 def test_a_short_stretch_proves_nothing_against_the_allowance_of_a_long_run(monkeypatch):
     monkeypatch.setattr(attribution, "USUAL_FLOWS", 200)
     assert cause(two_ways(rate=9, reliability=0.99, slots=2000)) == "undecided"
-    monkeypatch.setattr(attribution, "MOST_FLOWS", 20)
+    monkeypatch.setattr(attribution, "MAX_FLOWS", 20)
     assert cause(two_ways(rate=9, reliability=0.99)) == "not judged"
 
 

@@ -61,8 +61,8 @@ def test_rounding_error_is_not_taken_for_a_pivot():
 def test_fallbacks_are_counted_and_the_run_goes_on():
     scenario = load_scenario("abilene", {"slots": 300})
     simulator, controller = start(scenario, "mc-resrcnc:v_prime=1")
-    rules = controller.state.rules._replace(most_pivots=5)
-    controller.state = controller.state._replace(rules=rules)
+    settings = controller.state.settings._replace(max_pivots=5)
+    controller.state = controller.state._replace(settings=settings)
     simulator.run(controller)
     assert 100 < controller.counters()["fallbacks"] <= 300
     assert simulator.ledger().delivered.min() > 0

@@ -10,7 +10,6 @@ from resrcnc.solvers.highs import HighsProgram
 from resrcnc.solvers.repeated import RepeatedProgram
 from resrcnc.solvers.simplex.inverse import new_inverse
 from resrcnc.solvers.simplex.method import solve
-from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS
 
 
 def pose(program, cost, limit):
@@ -18,9 +17,9 @@ def pose(program, cost, limit):
     program.tableau.limit[:] = limit
 
 
-def fast(program, most_pivots=10_000):
+def fast(program, max_pivots=10_000):
     solution = np.zeros(len(program.tableau.cost))
-    return solution[: program.columns] if solve(program.tableau, solution, most_pivots) else None
+    return solution[: program.columns] if solve(program.tableau, solution, max_pivots) else None
 
 
 def textbook():
@@ -39,10 +38,10 @@ def random_matrix(random, rows=30, columns=50, density=0.12):
 def test_textbook_optimum_and_warm_starts():
     program = textbook()
     assert fast(program) == pytest.approx([2, 6])
-    pivots = program.tableau.counts[PIVOTS]
+    pivots = program.tableau.counts.pivots
     pose(program, [3, 4], [4, 12, 21])
     assert fast(program) == pytest.approx([3, 6])
-    assert program.tableau.counts[PIVOTS] == pivots
+    assert program.tableau.counts.pivots == pivots
     pose(program, [3, -1], [4, 12, 6])
     assert fast(program) == pytest.approx([2, 0])
 
@@ -67,12 +66,12 @@ def test_a_damaged_inverse_is_noticed_and_rebuilt():
     fast(program)
     program.tableau.inverse.value[:] *= 1.001
     assert fast(program) == pytest.approx([2, 6], abs=1e-12)
-    assert program.tableau.counts[RESTARTS] == 1
+    assert program.tableau.counts.restarts == 1
 
 
 def test_a_stall_gives_no_answer_and_highs_gives_it():
     program = textbook()
-    assert fast(program, most_pivots=1) is None
+    assert fast(program, max_pivots=1) is None
     assert program.solve_with_highs() == pytest.approx([2, 6])
     assert fast(program) == pytest.approx([2, 6])
 

@@ -11,7 +11,7 @@ from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import longest_stretch
 from resrcnc.planning.plan import ScenarioLike, as_scenario
-from resrcnc.results.attribution import MOST_FLOWS, stretch_bins, worst_stretch
+from resrcnc.results.attribution import MAX_FLOWS, stretch_bins, worst_stretch
 from resrcnc.results.hindsight import Hindsight, bound_stretch
 from resrcnc.results.results import Results, load_results
 
@@ -80,7 +80,7 @@ def _of_results(
 
 
 def _span(model: Model, start: int | None, end: int | None) -> tuple[int, int]:
-    slots, usual = model.scenario.slots, max(longest_stretch(model, MOST_FLOWS // 2), 1)
+    slots, usual = model.scenario.slots, max(longest_stretch(model, MAX_FLOWS // 2), 1)
     if end is not None:
         end = whole_number("end", end, least=1, most=slots)
     if start is None:

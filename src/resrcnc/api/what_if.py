@@ -22,7 +22,7 @@ from resrcnc.report.outputs import NewFile, NewReport
 from resrcnc.studies.what_if.bursts import burst_upgrade, new_simulation
 from resrcnc.studies.what_if.failure_study import FailureStudy, judge, staged, study_failures
 from resrcnc.studies.what_if.upgrade_study import Upgrade
-from resrcnc.trials.counting import Counting
+from resrcnc.trials.progress import ListProgress
 from resrcnc.trials.study import choose_controllers
 
 
@@ -68,7 +68,7 @@ def failures(
     choices = choose_controllers(controllers) if simulate else []
     page = None if report is None else NewReport(report, force)
     risks = list_risks(loaded, unavailability or {})
-    model, track = build_model(loaded), Counting() if progress else silently
+    model, track = build_model(loaded), ListProgress() if progress else silently
     chosen = choose_failures(model, fail, depth, sample, seed)
     solver = StaticSolver(model)
     study = study_failures(solver, chosen, load, track)
@@ -133,7 +133,9 @@ def upgrade(
     market = Market(loaded, terms)
     model = build_model(market.opened())
     chosen = choose_failures(model, fail, depth, sample, seed)
-    size = partial(plan_upgrade, model, market, chosen, load, Counting() if progress else silently)
+    size = partial(
+        plan_upgrade, model, market, chosen, load, ListProgress() if progress else silently
+    )
     if bursts:
         found = burst_upgrade(size, new_simulation(controller, trials, seed, jobs, progress))
     else:

@@ -15,6 +15,8 @@ _SHOW_CURSOR = "\x1b[?25h"
 
 
 def reporting_errors(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Wrap a command, so that an error becomes a message and an exit code."""
+
     @wraps(command)
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
         try:

@@ -75,6 +75,7 @@ def _root(
 
 
 def main() -> None:
+    """The entry point of `resrcnc`."""
     tolerate_any_encoding()
     notice_swallowed_interrupts()
     app(prog_name="resrcnc")

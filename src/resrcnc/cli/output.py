@@ -10,10 +10,12 @@ if TYPE_CHECKING:
 
 
 def print_json(document: dict[str, Any]) -> None:
+    """Print a command's answer for `--json`."""
     print(json.dumps(document, indent=2, allow_nan=False), flush=True)
 
 
 def show(*parts: "RenderableType") -> None:
+    """Print tables and sentences."""
     from resrcnc.terminal import new_console
 
     console = new_console()

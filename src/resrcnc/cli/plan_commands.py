@@ -33,6 +33,7 @@ def deliver(
     out: str | None,
     force: bool,
 ) -> None:
+    """Find an answer, print it as tables or JSON, and write its report if `out` is given."""
     from resrcnc.arguments import LONG_RUN
     from resrcnc.report.blocks import Page
     from resrcnc.report.outputs import NewReport

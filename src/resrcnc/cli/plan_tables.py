@@ -12,10 +12,11 @@ from resrcnc.planning.plan import PhasePlan
 from resrcnc.planning.tradeoffs import Tradeoff
 from resrcnc.terminal import describe_down, describe_load, describe_state, number, table
 
-MAX_ROWS, MOST_PHASES = 12, 6
+MAX_ROWS, MAX_PHASES = 12, 6
 
 
 def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
+    """What `plan` prints."""
     rows = [
         (
             *(str(index), f"{plan.start}-{plan.end}", describe_down(plan) or "-"),
@@ -28,7 +29,7 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
     if answer.bursts:
         yield Text("With bursts", style="bold")
         yield from (*answer.burst_sentences(), "")
-    for index, phase in enumerate(answer.phases[:MOST_PHASES], 1):
+    for index, phase in enumerate(answer.phases[:MAX_PHASES], 1):
         yield _heading(index, phase.plan)
         yield phase.describe_limit()
         if admitted := phase.plan.admitted:
@@ -37,13 +38,14 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
         yield ""
         for part in (_unserved, _prices, _routes, _placement):
             yield from part(phase)
-    if len(answer.phases) > MOST_PHASES:
-        yield f"The first {MOST_PHASES} phases are explained. --json and --out have all."
+    if len(answer.phases) > MAX_PHASES:
+        yield f"The first {MAX_PHASES} phases are explained. --json and --out have all."
     if any(phase.bottlenecks or phase.savings for phase in answer.phases):
         yield "A price is for each Gbps or CPU added there alone, and holds for small additions."
 
 
 def admission_tables(answer: Admission) -> Iterator[RenderableType]:
+    """What `admit` prints."""
     headers = ("Commodity", "Short of", "Priority", "Offered\nGbps", "May keep\nGbps", "Share")
     for index, phase in enumerate(answer.phases, 1):
         yield from (_heading(index, phase.plan), phase.describe(), "")
@@ -59,6 +61,7 @@ def admission_tables(answer: Admission) -> Iterator[RenderableType]:
 
 
 def tradeoff_tables(answer: Tradeoff) -> Iterator[RenderableType]:
+    """What `tradeoff` prints."""
     for index, phase in enumerate(answer.phases, 1):
         yield from (_heading(index, phase.plan), "")
         for name, points, own in (

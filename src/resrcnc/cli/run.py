@@ -63,6 +63,7 @@ def resumable(out: str | None, kept: str = "trials") -> Iterator[None]:
 def present(
     results: "Results | Sweep | Region", as_json: bool, out: str | None, files: str
 ) -> None:
+    """Print a study's tables or JSON, and say which `files` were saved in `out`."""
     if as_json:
         print_json(results.to_json())
     else:

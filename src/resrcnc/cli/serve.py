@@ -56,10 +56,10 @@ def serve(
     limit = inf if budget.strip().lower() == "none" else _seconds("--budget", budget)
     interval = _seconds("--snapshot-every", snapshot_every)
 
-    from resrcnc.service import request_limits as guard
+    from resrcnc.service import request_limits
 
-    token = guard.read_token(token_file)
-    guard.require_token_beyond_loopback(host, token)
+    token = request_limits.read_token(token_file)
+    request_limits.require_token_beyond_loopback(host, token)
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
     from resrcnc.control.registry import DEFAULT_CONTROLLER, choose_controller

@@ -68,13 +68,16 @@ class ControllerChoice:
         return self.options.model_dump(mode="json") | ({SOURCE_DIGEST: digest} if digest else {})
 
     def with_options(self, **changes: object) -> "ControllerChoice":
+        """The same controller with some options changed, and checked again."""
         values = self.options.model_dump(exclude_unset=True) | changes
         return replace(_checked(self.name, self.kind, values), origin=self.origin)
 
     def build_model(self, scenario: Scenario) -> Model:
+        """The scenario's model, pruned or not as the options say."""
         return build_model(scenario, prune=self.options.prune)
 
     def create(self, model: Model) -> Controller:
+        """A fresh controller, which is not shown the traffic or the failures to come."""
         with self.guarding():
             made = self.kind(without_secrets(model), self.options)
         if not hasattr(made, "model"):

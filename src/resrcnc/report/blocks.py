@@ -212,6 +212,7 @@ class Page:
 
 
 def colour(index: int) -> str:
+    """The palette's colour of that number, going round if need be."""
     return COLOURS[index % len(COLOURS)]
 
 
@@ -222,5 +223,6 @@ def shorten(text: str, most: int) -> str:
 
 
 def some(names: Sequence[str], most: int = 4) -> str:
+    """The first few names, and how many more there are."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

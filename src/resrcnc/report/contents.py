@@ -14,6 +14,7 @@ from resrcnc.terminal import count
 
 
 def study_page(results: Results, region: Region | None = None) -> Page:
+    """The report of a run or a sweep, and of the region that shares its folder."""
     chosen, scenario = Selection(results.runs), results.runs[0].configuration.scenario
     lengths = {run.configuration.scenario.slots for run in results.runs}
     length = f" of {count(scenario.slots, 'slot')}" if len(lengths) == 1 else ""
@@ -41,5 +42,6 @@ def study_page(results: Results, region: Region | None = None) -> Page:
 
 
 def region_page(region: Region) -> Page:
+    """The report of a folder that holds only a region."""
     subtitle = f"A search over load · {count(region.trials, 'trial')} · seed {region.seed}"
     return Page(region.scenario.name, subtitle, [regions.limit_section(None, region)])

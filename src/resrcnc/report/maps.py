@@ -36,6 +36,7 @@ class MapView:
 
 
 def network_map(name: str, title: str, views: Sequence[MapView], note: str = "") -> Figure:
+    """A figure with a map for each view, all on one scale."""
     places = {network: place_nodes(network) for network in {view.network for view in views}}
     everywhere = np.concatenate(list(places.values()))
     low, high = everywhere.min(axis=0), everywhere.max(axis=0)

@@ -28,6 +28,7 @@ class Reproduction:
 
     @classmethod
     def of(cls, results: Results) -> "Reproduction":
+        """Analyse the results of the paper's study, and judge its claims."""
         experiment = Experiment.of(results)
         return cls(results, experiment, check_claims(experiment))
 

@@ -24,13 +24,14 @@ from resrcnc.report.blocks import Axis, Bars, Figure, Heat, Line, Panel, Points,
 from resrcnc.report.drawing import add_legend, figure_files, plain_text, use_log_scale
 from resrcnc.report.thinning import thin
 
-MOST_POINTS = 1000
+MAX_POINTS = 1000
 _DASHES: dict[str, Literal["-", "--", ":"]] = {"solid": "-", "dash": "--", "dot": ":"}
 _SYMBOLS = {"circle": "o", "square": "s", "x": "X", "none": ""}
 _POINTS_PER_PIXEL = 0.75
 
 
 def picture_files(figure: Figure) -> dict[str, bytes]:
+    """The figure as PNG and as PDF, by file name."""
     with plain_text():
         canvas = draw(figure)
         # The layout is the slow part, and one serves both formats.
@@ -76,7 +77,7 @@ def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
     stacked = np.zeros(len(panel.categories))
     for mark in panel.marks:
         if isinstance(mark, Line):
-            _draw_line(axes, thin(mark, MOST_POINTS) if figure.kind == "time" else mark)
+            _draw_line(axes, thin(mark, MAX_POINTS) if figure.kind == "time" else mark)
         elif isinstance(mark, Points):
             _draw_points(axes, mark)
         elif isinstance(mark, Heat):

@@ -27,6 +27,7 @@ _GUIDE, _OUTAGE = "0.15", "#f6e3df"
 
 
 def write_plot(results: Results, file: BinaryIO) -> None:
+    """Draw the runs' overview as a PNG."""
     with plain_text():
         file.write(figure_bytes(_draw(results), "png"))
 

@@ -16,7 +16,7 @@ from resrcnc.report.thinning import thin
 from resrcnc.terminal import share
 
 MAX_BYTES = 9_500_000
-MAX_ROWS, MOST_POINTS, MOST_IN_PAGE = 200, 4000, 150_000
+MAX_ROWS, MAX_POINTS, MAX_IN_PAGE = 200, 4000, 150_000
 """Rows of a table, points of a line in time, and points of all such lines together."""
 _MIN_POINTS = 16
 
@@ -39,8 +39,8 @@ def render(page: Page, pictures: bool) -> bytes:
 
 def _points_per_line(page: Page) -> int:
     lengths = np.array([length for each in page.figures for length in _lengths(each)])
-    points = MOST_POINTS
-    while points > _MIN_POINTS and np.minimum(lengths, points).sum() > MOST_IN_PAGE:
+    points = MAX_POINTS
+    while points > _MIN_POINTS and np.minimum(lengths, points).sum() > MAX_IN_PAGE:
         points = points * 4 // 5
     return points
 

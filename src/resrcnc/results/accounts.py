@@ -56,12 +56,14 @@ class AccountFold:
         self._sums: dict[str, Floats] = {}
 
     def add(self, record: Record) -> None:
+        """Take in one trial."""
         self._trials += 1
         for name in (field.name for field in fields(Ledger)):
             stacked = np.stack([getattr(ledger, name) for ledger in record.ledgers])
             self._sums[name] = self._sums.get(name, 0) + stacked
 
     def accounts(self) -> tuple[PhaseAccount, ...]:
+        """By phase, as means over the trials."""
         steps = [np.diff(each, axis=0, prepend=0) / self._trials for each in self._sums.values()]
         return tuple(
             _account(self._model, phase, Ledger(*row))

@@ -22,7 +22,7 @@ from resrcnc.terminal import amount
 
 NETWORK, CONTROLLER, DETECTION = "network", "controller", "detection"
 UNDECIDED, NOT_JUDGED = "undecided", "not judged"
-USUAL_FLOWS, MOST_FLOWS = 15_000, 100_000
+USUAL_FLOWS, MAX_FLOWS = 15_000, 100_000
 """The size of the program: as a rule, and where its stretch would otherwise be too short."""
 MIN_LIFETIMES = 4
 """In a shorter stretch, leaving out the packets on either side would free too much room."""
@@ -116,7 +116,7 @@ def stretch_bins(model: Model, edges: Integers) -> int:
     width, bins = int(np.diff(edges).max()), len(edges) - 1
     fewest = -(-MIN_LIFETIMES * (lead_in(model) + 1) // width)
     chosen = min(max(longest_stretch(model, USUAL_FLOWS) // width, fewest), bins)
-    return chosen if chosen * width <= longest_stretch(model, MOST_FLOWS) else 0
+    return chosen if chosen * width <= longest_stretch(model, MAX_FLOWS) else 0
 
 
 def worst_stretch(trial: int, misses: Floats, bins: int, earliest: int = 0) -> Worst:

@@ -72,6 +72,7 @@ class FateFold:
         self._trials = 0
 
     def add(self, fates: Fates) -> None:
+        """Take in one trial."""
         for phase, (start, end) in enumerate(pairwise(self._bounds)):
             self._whole[phase].add(fates.due[start:end], fates.missed[start:end])
             half = slice(self._middles[phase], end)

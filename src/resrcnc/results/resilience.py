@@ -47,10 +47,12 @@ class ResilienceRegion:
         return np.asarray(np.fmax.reduce(reached, axis=0))
 
     def recovery_slots(self, level: float, probability: float) -> int | None:
+        """The shortest recovery time that is met at that level and probability, if any is."""
         times = self.recovery[self.at_level(level) >= probability - ROUNDING]
         return int(times[0]) if len(times) else None
 
     def highest_level(self, slots: int, probability: float) -> float:
+        """The highest level that is met from `slots` into the phase, with that probability."""
         return float(self.at_probability(probability)[self._column(slots)])
 
     def _column(self, slots: int) -> int:
@@ -80,6 +82,7 @@ class RegionFold:
         self._trials = trials
 
     def add(self, record: Record) -> None:
+        """Take in one trial."""
         windows = self._measure.windows(record)[self._rows]
         self._full = (windows != NOT_FULL).any(axis=1)
         missed = self._missed[np.minimum(windows, self._top)].ravel()
@@ -87,6 +90,7 @@ class RegionFold:
         cells[np.arange(0, len(cells), self._counts.shape[2]) + missed] += 1
 
     def regions(self) -> tuple[ResilienceRegion, ...]:
+        """By phase, over the trials so far."""
         # Axes: window, level. The trials that miss the level, for the commodity that has most.
         misses = np.concatenate(
             [

@@ -71,6 +71,7 @@ class Run:
         return map(self.trial, self._numbers)
 
     def trial(self, number: int) -> Trial:
+        """Read the trial of that number from the store."""
         return self._store.load(TrialTask(self.configuration, self._study.seed, number))
 
     @cached_property

@@ -49,6 +49,7 @@ class SeriesFold:
         self._moments = Moments(len(fields(Series)), len(self._edges) - 1, len(self._windows))
 
     def add(self, record: Record) -> None:
+        """Take in one trial."""
         due, missed = (np.array(self._rates(each)) for each in self._measure.counts(record))
         shares = ratio(missed, due, np.nan)
         shares[1, :, :-1] = self._measure.missed_shares(
@@ -60,9 +61,11 @@ class SeriesFold:
         self._moments.add(np.stack([*shares, *gbps, *self._rates(record.cost)]))
 
     def commodities(self) -> Series:
+        """The series of each commodity."""
         return self._series(slice(-1))
 
     def total(self) -> Series:
+        """The series of all commodities together."""
         return self._series(-1)
 
     def _series(self, columns: slice | int) -> Series:
@@ -92,9 +95,11 @@ class ProbeFold:
         self._moments = Moments(*self._divisor.shape[:2], len(SIGNALS))
 
     def add(self, record: Record) -> None:
+        """Take in one trial."""
         self._moments.add(record.probes / self._divisor)
 
     def series(self) -> tuple[ProbeSeries, ...]:
+        """By probe, over the trials so far."""
         return tuple(
             ProbeSeries(
                 probe_name(self._model, watch),

@@ -39,6 +39,7 @@ class Moments:
         self._count, self._mean, self._squares = np.zeros((3, *shape))
 
     def add(self, values: Floats) -> None:
+        """Take in one trial's values, leaving out those that are NaN."""
         present = ~np.isnan(values)
         self._count += present
         step = np.where(present, values - self._mean, 0.0)
@@ -47,6 +48,7 @@ class Moments:
         self._squares += step * (step - share)
 
     def band(self, *where: slice | int) -> Band:
+        """The mean and the standard deviation across trials, at that index."""
         mean = np.where(self._count > 0, self._mean, np.nan)
         return Band(mean[where], np.sqrt(ratio(self._squares, self._count - 1, np.nan))[where])
 
@@ -59,6 +61,7 @@ class Ratios:
         self._means, self._products = np.zeros((2, size)), np.zeros((2, 2, size))
 
     def add(self, above: ArrayLike, below: ArrayLike) -> None:
+        """Take in one trial's numerators and denominators."""
         self._trials += 1
         step = np.stack(np.broadcast_arrays(above, below)) - self._means
         self._means += step / self._trials
@@ -106,4 +109,5 @@ def share_interval(successes: int, trials: int, risk: float = RISK) -> Interval:
 
 
 def or_none(value: float) -> float | None:
+    """None for NaN, which JSON cannot hold."""
     return None if np.isnan(value) else float(value)

@@ -102,6 +102,7 @@ class Verdict:
         return _worst(self._of(SURVIVAL))
 
     def sentences(self) -> list[str]:
+        """One for each requirement: whether it holds, and by how much."""
         survival = [self._describe("Survival time", SURVIVAL)] if self._of(SURVIVAL) else []
         reliability = self._describe("Reliability", RELIABILITY, WHOLE_RUN)
         return [reliability, self._describe("Resilience", RESILIENCE), *survival, *self.notes]

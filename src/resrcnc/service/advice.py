@@ -28,6 +28,7 @@ class Meter:
         self.slots[:] = kept * self.slots + 1 - kept
 
     def rates(self) -> Floats:
+        """By queue: the recent mean of the packets offered per slot."""
         return ratio(self.packets, self.slots)
 
 

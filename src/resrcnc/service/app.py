@@ -30,6 +30,7 @@ _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
 def create_app(
     session: Session, ready: asyncio.Event, token: str | None, max_bytes: int
 ) -> FastAPI:
+    """The HTTP routes of a session, behind the token and the limit on a body's size."""
     app = FastAPI(
         title="resrcnc",
         summary="A live controller for service chains with per-packet deadlines.",

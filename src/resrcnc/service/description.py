@@ -20,6 +20,7 @@ _REFUSALS = {
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's error responses for OpenAPI: these, and those that every route has."""
     return {
         status: {"model": Refusal, "description": _REFUSALS[status]}
         for status in (401, 403, *statuses)

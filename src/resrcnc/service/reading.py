@@ -71,6 +71,7 @@ class Reader:
         self._condition = self.condition_of(model.resources.capacity)
 
     def condition(self, down: Down) -> Condition:
+        """What works, given a request's `down`. The same `down` again gives the same object."""
         if down != self._down:
             damages = [self._damage(down, ("down",), 0.0)]
             for index, each in enumerate(down.get("degraded", ())):
@@ -80,6 +81,7 @@ class Reader:
         return self._condition
 
     def condition_of(self, capacity: Floats) -> Condition:
+        """The condition with this capacity by resource."""
         return Condition(capacity, can_deliver(self._model, capacity))
 
     def arrivals(self, entries: Iterable[Mapping[str, Any]], field: str) -> tuple[Floats, float]:
@@ -94,6 +96,7 @@ class Reader:
         return packets, unplanned
 
     def backlog(self, entries: Iterable[Mapping[str, Any]], condition: Condition) -> Backlog:
+        """A request's `queues` as packets by queue, and those that the model has no queue for."""
         queues, whole = np.zeros(len(self.ceiling)), self._model.scenario.whole_packets
         longer: dict[int, list[tuple[int, float]]] = {}
         unmodelled = {}
@@ -127,6 +130,7 @@ class Reader:
         return packets
 
     def require_node(self, name: str, location: Location) -> None:
+        """Refuse an unknown node, naming that place in the request."""
         if name not in self._model.node_numbers:
             raise _unknown(location, "node", name, self._model.node_names)
 

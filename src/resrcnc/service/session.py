@@ -132,6 +132,7 @@ class Session:
             return answer
 
     async def ratios(self, node: str | None = None) -> bytes:
+        """The current `Ratios`, of one node or of all."""
         if node is not None:
             self.reader.require_node(node, ("node",))
         return await self._ratios(self.slot, node)
@@ -157,6 +158,7 @@ class Session:
         return Snapshot(last.slot, digest, last.answer, own, await learnt)
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Go on from a snapshot. The session must not have answered a request yet."""
         capacity = self.model.resources.capacity.copy()
         copy_into({"capacity": capacity}, snapshot.service)
         self._adopt(self.reader.condition_of(capacity), snapshot.slot)

@@ -28,6 +28,7 @@ class SplitRatios:
         self.adapt(condition)
 
     def record(self, queues: Floats, flow: Floats) -> None:
+        """Fold a slot's packets by queue, and its flow by arc, into the fading totals."""
         for total, packets in ((self.held, queues), (self.sent, flow)):
             total *= self._kept
             total += packets

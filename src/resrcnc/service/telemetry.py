@@ -18,6 +18,7 @@ _LOGGER = logging.getLogger("resrcnc.service")
 
 
 def log(event: str, level: int = logging.INFO, **fields: object) -> None:
+    """Log an event, with fields that become keys of its JSON line."""
     _LOGGER.log(level, event, extra={"fields": fields})
 
 
@@ -66,20 +67,24 @@ class Telemetry:
         self._next_warning: dict[tuple[str, str], float] = {}
 
     def note(self, event: str, **fields: object) -> None:
+        """Log an ordinary event."""
         if not self._silent:
             log(event, logging.INFO, **fields)
 
     def warn(self, event: str, reason: str, **fields: object) -> None:
+        """Log a warning, unless the same one was logged in the last `QUIET_SECONDS`."""
         now = time.monotonic()
         if not self._silent and now >= self._next_warning.get((event, reason), now):
             self._next_warning[event, reason] = now + QUIET_SECONDS
             log(event, logging.WARNING, reason=reason, **fields)
 
     def fell_back(self, reason: str, **fields: object) -> None:
+        """Count an answer that was not the controller's, and warn of it."""
         self.fallbacks.labels(reason).inc()
         self.warn("fallback", reason, **fields)
 
     def watch(self, counters: Callable[[], dict[str, int]]) -> None:
+        """Export a controller's counters among the metrics."""
         self.registry.register(_ControllerCounters(counters))
 
 

@@ -22,6 +22,7 @@ class _Rehearsal(Telemetry):
 
 
 def warm_up(choice: ControllerChoice, model: Model) -> None:
+    """Put a throwaway session through its requests, so that no real one waits to compile."""
     telemetry = _Rehearsal(silent=True)
     session = Session(choice, model, budget=inf, memory=10, telemetry=telemetry)
     try:

@@ -11,6 +11,7 @@ from resrcnc.service.messages import Flow
 
 
 def compact(document: object) -> str:
+    """JSON without spaces."""
     return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
 

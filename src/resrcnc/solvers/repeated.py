@@ -7,18 +7,18 @@ import numpy as np
 from resrcnc.arrays import Floats
 from resrcnc.solvers.simplex.inverse import new_inverse
 from resrcnc.solvers.simplex.method import solve
-from resrcnc.solvers.simplex.tableau import CROWDED, Tableau, new_tableau
+from resrcnc.solvers.simplex.tableau import Tableau, new_tableau
 
 ENTRIES_PER_ROW = 64
 """The first guess at the size of the basis inverse. It doubles whenever it proves too small."""
-MOST_ENTRIES_PER_ROW = 1024
+MAX_ENTRIES_PER_ROW = 1024
 """Past this the inverse is too dense to pay, and the program is left to HiGHS."""
 
 
 class RepeatedProgram:
     """Maximise `cost @ x` with `matrix @ x <= limit` and `x >= 0`, for a `limit >= 0`.
 
-    Kernels write the costs and limits into `tableau` and call `simplex.solve` on it. Where that
+    Kernels write the costs and limits into `tableau` and call `method.solve` on it. Where that
     gives up, `solve_with_more_room` or else `solve_with_highs` answers the same program.
     """
 
@@ -27,19 +27,19 @@ class RepeatedProgram:
         self.rows, self.columns = matrix.shape
         self._entries_per_row = ENTRIES_PER_ROW
         self.tableau: Tableau = new_tableau(matrix, ENTRIES_PER_ROW * self.rows)
-        self.most_pivots: int = 5 * (self.rows + self.columns) + 100
+        self.max_pivots: int = 5 * (self.rows + self.columns) + 100
         self._highs: Any = None
 
     def solve_with_more_room(self, solution: Floats) -> bool:
         """Try again if the fast solver gave up for want of room. This replaces `tableau`."""
-        while self.tableau.counts[CROWDED]:
-            self.tableau.counts[CROWDED] = 0
-            if self._entries_per_row >= MOST_ENTRIES_PER_ROW:
+        while self.tableau.counts.out_of_room:
+            self.tableau.counts.out_of_room = 0
+            if self._entries_per_row >= MAX_ENTRIES_PER_ROW:
                 break
             self._entries_per_row *= 2
             larger = new_inverse(self.rows, self._entries_per_row * self.rows)
             self.tableau = self.tableau._replace(inverse=larger)
-            if solve(self.tableau, solution, self.most_pivots):
+            if solve(self.tableau, solution, self.max_pivots):
                 return True
         return False
 

@@ -18,7 +18,7 @@ _UNITS = {"capacity_unit": "Mbps", "demand_unit": "Mbps", "delay_unit": "ms", "l
 
 
 @dataclass(frozen=True)
-class Ground:
+class NetworkDefaults:
     keys: dict[str, Any]
     """Those of `network`, without `file`."""
     slot: float
@@ -37,7 +37,9 @@ def require_units(topology: Topology, label: str, keep_rates: bool) -> None:
         raise InputError(f"{label}: {' '.join(asked)}")
 
 
-def lay_ground(topology: Topology, units: Mapping[str, str], capacity: str | None) -> Ground:
+def choose_defaults(
+    topology: Topology, units: Mapping[str, str], capacity: str | None
+) -> NetworkDefaults:
     """Fill in capacities, costs and delays, and choose a slot that suits the delays."""
     links = topology.links
     keys: dict[str, Any] = dict(units)
@@ -78,7 +80,7 @@ def lay_ground(topology: Topology, units: Mapping[str, str], capacity: str | Non
     seconds += [float(fibre_seconds(km)) for km in lengths]
     if defaults:
         keys["link_defaults"] = defaults
-    return Ground(keys, _slot(seconds), tuple(notes))
+    return NetworkDefaults(keys, _slot(seconds), tuple(notes))
 
 
 def _slot(delays: list[float]) -> float:

@@ -9,7 +9,7 @@ from resrcnc.formats.text.notes import counted
 from resrcnc.formats.topology.topology import Topology
 from resrcnc.scenario import Commodity, Scenario, load_scenario
 from resrcnc.scenario.values import MAX_NAME
-from resrcnc.starter.defaults import Ground
+from resrcnc.starter.defaults import NetworkDefaults
 from resrcnc.starter.outage import Setback, choose_outage
 from resrcnc.starter.routes import Routes
 from resrcnc.starter.traffic import RELIABILITY, SPARE_SLOTS, Traffic, choose_traffic
@@ -25,11 +25,16 @@ SLOTS = 20_000
 
 
 def draft_scenario(
-    file: Path, topology: Topology, ground: Ground, commodities: int | None, keep_rates: bool
+    file: Path,
+    topology: Topology,
+    defaults: NetworkDefaults,
+    commodities: int | None,
+    keep_rates: bool,
 ) -> Draft:
-    slot = ground.slot
+    """Choose the slot, the traffic, the load and an outage for a topology."""
+    slot = defaults.slot
     while True:
-        base = _bare_scenario(file, topology, ground.keys, slot)
+        base = _bare_scenario(file, topology, defaults.keys, slot)
         routes = Routes(base.network)
         traffic = choose_traffic(base, routes, topology.demands, commodities)
         used = routes.traffic(traffic.demands)
@@ -52,7 +57,7 @@ def draft_scenario(
             f"Slots of {time_text(slot)} and packets of {packet} are assumed. No link then takes "
             f"more than {longest}, and each link in use carries many packets in one.",
         ),
-        "network": ground.notes,
+        "network": defaults.notes,
         "commodities": (
             *traffic.notes,
             scaling,
@@ -61,7 +66,7 @@ def draft_scenario(
         ),
         "outages": (_describe(setback, factor),),
     }
-    return Draft(base.name, slot, packet, SLOTS, ground.keys, scaled, outage, notes)
+    return Draft(base.name, slot, packet, SLOTS, defaults.keys, scaled, outage, notes)
 
 
 def _bare_scenario(

@@ -27,6 +27,7 @@ class Routes:
         self._slots: dict[tuple[str, Pair | None], dict[str, int]] = {}
 
     def capacity(self, link: Pair) -> float:
+        """In Gbps."""
         return float(self.graph.edges[link]["capacity"])
 
     def slots_to(self, destination: str, without: Pair | None = None) -> dict[str, int]:

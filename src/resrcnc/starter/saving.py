@@ -9,7 +9,7 @@ from resrcnc.errors import InputError
 from resrcnc.formats.text import units
 from resrcnc.formats.topology.reading import read_topology
 from resrcnc.scenario import Scenario, load_scenario
-from resrcnc.starter.defaults import lay_ground, require_units
+from resrcnc.starter.defaults import choose_defaults, require_units
 from resrcnc.starter.drafting import draft_scenario
 from resrcnc.starter.writing import write_draft
 
@@ -60,9 +60,11 @@ def init_scenario(
     require_units(topology, str(file), keep_rates)
     if not any(link.capacity or link.unrated for link in topology.links):
         raise InputError(f"{file}: the network has no link that could carry traffic.")
-    ground = lay_ground(topology, {key: unit for key, unit in given.items() if unit}, capacity)
-    draft = draft_scenario(file, topology, ground, commodities, keep_rates)
-    draft = replace(draft, network={"file": _reference(file, path), **ground.keys})
+    defaults = choose_defaults(
+        topology, {key: unit for key, unit in given.items() if unit}, capacity
+    )
+    draft = draft_scenario(file, topology, defaults, commodities, keep_rates)
+    draft = replace(draft, network={"file": _reference(file, path), **defaults.keys})
     _save(path, write_draft(draft), force)
     notes = tuple(note for section in draft.notes.values() for note in section)
     return Starter(path, load_scenario(path), notes)

@@ -57,6 +57,7 @@ def choose_traffic(
 def count_arcs(
     base: Scenario, routes: Routes, demands: Demands, without: Pair | None = None
 ) -> int:
+    """The size of the model that this traffic would make."""
     return len(build_model(with_traffic(base, routes, demands, without)).arcs)
 
 

@@ -22,14 +22,17 @@ def quoted(text: str) -> str:
 
 
 def digits(value: float, significant: int = 3) -> str:
+    """A rounded number, with no exponent."""
     return format(Decimal(f"{value:.{significant}g}"), "f")
 
 
 def rate_text(gbps: float) -> str:
+    """Such as '250 Mbps'."""
     return _with_unit(gbps, _RATES)
 
 
 def time_text(seconds: float) -> str:
+    """Such as '2 ms'."""
     return _with_unit(seconds, _TIMES)
 
 

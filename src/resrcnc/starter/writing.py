@@ -30,6 +30,7 @@ class Draft:
 
 
 def write_draft(draft: Draft) -> str:
+    """The scenario file, with comments that say what was assumed."""
     lines = [
         "# A starting point, written by `resrcnc init`. The comments say what it assumed.",
         "version: 1",

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich import progress as bars
 
+from resrcnc.arguments import Item
 from resrcnc.terminal import new_console, warn
 from resrcnc.trials.trial import TrialTask
 
@@ -19,6 +20,7 @@ class Progress:
         self.warnings: list[str] = []
 
     def warn(self, text: str) -> None:
+        """Keep a warning for the results."""
         self.warnings.append(text)
 
     def note(self, text: str) -> None:
@@ -94,3 +96,20 @@ class ProgressBars(Progress):
     def finish(self, task: TrialTask) -> None:
         self.advance(task, task.configuration.scenario.slots)
         del self._slots[task]
+
+
+class ListProgress:
+    """Shows likewise how far a long list of programs has been solved."""
+
+    def __init__(self) -> None:
+        self._console, self._logged = new_console(stderr=True), time.monotonic()
+
+    def __call__(self, items: Sequence[Item], title: str, /) -> Iterator[Item]:
+        if self._console.is_interactive:
+            yield from bars.track(items, title, console=self._console, transient=True)
+            return
+        for done, item in enumerate(items):
+            if time.monotonic() - self._logged >= LOG_SECONDS:
+                self._logged = time.monotonic()
+                self._console.print(f"{title}: {done:,} of {len(items):,}.")
+            yield item

@@ -48,6 +48,7 @@ class Configuration:
         watches: Sequence[Watch] = (),
         variant: Mapping[str, Any] | None = None,
     ) -> "Configuration":
+        """From a controller as a user gives it: a name with options, or a class."""
         choice = choose_controller(controller)
         options = choice.stored_options()
         return cls(scenario, choice.label, options, tuple(watches), variant or {}, choice)
@@ -80,6 +81,7 @@ class Configuration:
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def build_model(self) -> Model:
+        """The model that its trials run on."""
         return build_model(self.scenario, prune=self.options["prune"])
 
     def _identity(self) -> dict[str, Any]:

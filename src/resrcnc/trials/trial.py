@@ -56,6 +56,7 @@ class TrialTask:
     number: int
 
     def start(self) -> tuple[Simulator, Controller]:
+        """The trial's simulator and its controller, both at slot 0."""
         choice, watches = self.configuration.choice, self.configuration.watches
         if choice is None:
             raise ValueError("A configuration that was read from disk cannot be run.")

@@ -12,7 +12,7 @@ from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays, counters_in
 from resrcnc.control.parts.sorting import new_ranking
-from resrcnc.control.rcnc import slot as rcnc_slot
+from resrcnc.control.rcnc import slot
 from resrcnc.control.rcnc.lookahead_matching import new_lookahead
 from resrcnc.control.rcnc.request_queues import new_request_queues
 from resrcnc.control.rcnc.slot import Counts, RcncState, Settings
@@ -30,7 +30,6 @@ from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs
 from resrcnc.solvers.repeated import RepeatedProgram
 from resrcnc.solvers.simplex.method import solve
-from resrcnc.solvers.simplex.tableau import PIVOTS, RESTARTS
 
 
 class MatchingOptions(Options):
@@ -67,7 +66,7 @@ class BaselineOptions(MatchingOptions):
 class FlowMatching(CompiledController):
     """A virtual network that guides the actual flow through request queues."""
 
-    step = staticmethod(rcnc_slot.step)
+    step = staticmethod(slot.step)
     mean_requests: ClassVar[bool]
     options: MatchingOptions
     state: RcncState
@@ -91,7 +90,7 @@ class FlowMatching(CompiledController):
                 memory=self.memory(),
                 mean_requests=self.mean_requests,
                 greedy=greedy,
-                most_pivots=self.program.most_pivots if self.options.solver == "fast" else 0,
+                max_pivots=self.program.max_pivots if self.options.solver == "fast" else 0,
             ),
             layout=lay_out(model),
             capacity=self.capacity,
@@ -129,7 +128,7 @@ class FlowMatching(CompiledController):
                 solution[: program.columns] = program.solve_with_highs()
                 counts.fallbacks += self.options.solver == "fast"
             self.state = self.state._replace(tableau=program.tableau)
-            rcnc_slot.finish_slot(self.state, flow)
+            slot.finish_slot(self.state, flow)
         if counts.slot % self.options.frame == 0:
             self._close_frame()
 
@@ -137,8 +136,8 @@ class FlowMatching(CompiledController):
         solver = self.state.tableau.counts
         return {
             "fallbacks": int(self.state.counts.fallbacks),
-            "pivots": int(solver[PIVOTS]),
-            "restarts": int(solver[RESTARTS]),
+            "pivots": int(solver.pivots),
+            "restarts": int(solver.restarts),
         }
 
     def virtual_network(self) -> tuple[Floats, Floats]:
@@ -161,9 +160,9 @@ class FlowMatching(CompiledController):
 
     def rehearse(self) -> None:
         if self.options.matching == "exact":
-            solve(self.program.tableau, self.state.solution, self.program.most_pivots)
+            solve(self.program.tableau, self.state.solution, self.program.max_pivots)
             self.program.solve_with_highs()
-            rcnc_slot.finish_slot(self.state, np.zeros(len(self.model.arcs)))
+            slot.finish_slot(self.state, np.zeros(len(self.model.arcs)))
         self._close_frame()
 
     def _mark_usable_arcs(self) -> None:

@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     mean_requests: bool
     """Whether requests follow the running mean of the virtual flow."""
     greedy: bool
-    most_pivots: int
+    max_pivots: int
     """Zero leaves every program to HiGHS."""
 
 
@@ -89,7 +89,7 @@ def step(
         set_availability_constraints(
             lookahead, state.layout, slot, queues, state.mean_arrivals, tableau
         )
-        if not (settings.most_pivots and solve(tableau, state.solution, settings.most_pivots)):
+        if not (settings.max_pivots and solve(tableau, state.solution, settings.max_pivots)):
             state.counts.unsolved = 1
             return False
         _take_first_slot(state, flow)

@@ -36,6 +36,7 @@ def own_modules(name: str, path: Path, folder: Path, package: str = "") -> dict[
 
 
 def digest_files(attribute: str, paths: Iterable[Path]) -> str:
+    """Of a class's name and these files. One that cannot be parsed is left out."""
     texts = [attribute]
     for path in paths:
         with suppress(*_UNREADABLE):

@@ -60,6 +60,7 @@ def locate(place: str, attribute: str, installed: bool = False) -> Origin:
 
 
 def load_class(origin: Origin) -> type[Controller]:
+    """Import a user's controller, or raise an error that says what is wrong with it."""
     module, name = _load_module(origin), origin.attribute
     try:
         kind = reduce(getattr, name.split("."), module)

@@ -26,6 +26,7 @@ MAX_BARS, MAX_SENTENCES = 12, 6
 
 
 def admission_section(answer: Admission) -> Section:
+    """What each commodity may keep, phase by phase."""
     lines = [
         f"{describe_phase(index, phase.plan)}. {phase.describe()}"
         for index, phase in enumerate(answer.phases[:MAX_SENTENCES])

@@ -37,7 +37,7 @@ from resrcnc.scenario.failures import node_pairs
 from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated, study_failures
 from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
 
-MAX_BARS, MOST_MAPS = 20, 2
+MAX_BARS, MAX_MAPS = 20, 2
 QUICK_FAILURES, QUICK_WORK = 250, 1_000_000
 """A run's report has the ranking only up to so many failures, and failures times arcs."""
 MINUTES_A_YEAR = 365.25 * 24 * 60
@@ -51,6 +51,7 @@ _LOOKS: dict[str, tuple[Tone, str]] = {
 
 
 def failure_page(study: FailureStudy) -> Page:
+    """The report of `failures`."""
     sections = [
         failure_section(study),
         Section("worst-failures", "The worst", list(_maps(study.model, study.failures))),
@@ -84,6 +85,7 @@ def failure_section(study: FailureStudy, folded: bool = False) -> Section:
 
 
 def ranking(outcomes: Sequence[Outcome], title: str, folded: bool) -> Table:
+    """A row for each failure, in the given order."""
     columns = (
         *(DOWN, Column("Result"), Column("Largest load", ".6f"), Column("Commodities lost")),
         *(Column("Traffic lost", ".1%"), Column("Least cost", ".6g"), Column("Extra cost", ".4g")),
@@ -157,7 +159,7 @@ def _maps(model: Model, outcomes: Sequence[Outcome]) -> Iterator[Figure]:
     solver, views = StaticSolver(model), []
     ends = zip(model.resources.tail, model.resources.head, strict=True)
     ways = [(model.node_names[tail], model.node_names[head]) for tail, head in ends]
-    for outcome in [each for each in outcomes if not each.lost_all][:MOST_MAPS]:
+    for outcome in [each for each in outcomes if not each.lost_all][:MAX_MAPS]:
         failure, load = outcome.failure, min(outcome.load, outcome.max_load)
         state = solver.state(capacity_under(model, failure.damages))
         used = ratio(solver.cheapest(state, load).usage, state.capacity)

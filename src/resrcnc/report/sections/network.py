@@ -32,6 +32,7 @@ _CAUSES = {
 
 
 def map_section(chosen: Selection) -> Section:
+    """The network in each phase, coloured by how much of it is in use."""
     phases, note = chosen.phases()
     views = []
     for analysis, index, title in phases:
@@ -44,6 +45,7 @@ def map_section(chosen: Selection) -> Section:
 
 
 def utilisation_section(chosen: Selection) -> Section:
+    """The busiest links and processors of each phase."""
     phases, note = chosen.phases()
     panels = [_busiest(each, each.accounts[index], title) for each, index, title in phases]
     x = Axis("Mean share of capacity in use", percent=True, limits=(0, 1))
@@ -71,6 +73,7 @@ def utilisation_section(chosen: Selection) -> Section:
 
 
 def delay_section(chosen: Selection) -> Section:
+    """How many slots the delivered packets took."""
     phases, note = chosen.phases()
     panels = []
     for analysis, index, title in phases:
@@ -106,6 +109,7 @@ _PACKETS = Column("Packets per trial", ",.1f")
 
 
 def loss_section(chosen: Selection) -> Section:
+    """Where packets were lost, and why."""
     rows = [
         (*start, loss.commodity, loss.place, _CAUSES[loss.cause], loss.packets)
         for _, account, start in _accounts(chosen)

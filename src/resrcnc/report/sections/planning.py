@@ -9,10 +9,11 @@ from resrcnc.report.blocks import Block, Column, Figure, Section, Table, Text
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, PHASE, describe_phase, down_in, first_panels
 
-MAX_SENTENCES, MOST_OPEN_ROWS = 6, 20
+MAX_SENTENCES, MAX_OPEN_ROWS = 6, 20
 
 
 def plan_section(answer: Explanation) -> Section:
+    """Each phase's limits, with the routes and bottlenecks behind them."""
     blocks: list[Block] = [Text(LONG_RUN), _limits(answer)]
     if answer.bursts:
         blocks.append(Text("\n".join(answer.burst_sentences()), "plain", "With bursts"))
@@ -52,7 +53,7 @@ def _unserved(answer: Explanation) -> Table:
         for each in phase.unserved
     ]
     columns = [PHASE, COMMODITY, Column("Cause"), Column("Why")]
-    folded = len(rows) > MOST_OPEN_ROWS
+    folded = len(rows) > MAX_OPEN_ROWS
     return Table("plan-unserved", "What cannot be served in full", columns, rows, folded=folded)
 
 
@@ -78,7 +79,7 @@ def _prices(answer: Explanation) -> Table:
         "two resources bind in a row, more of one gains nothing. The limit binds at the largest "
         "load; the use and the cost are those of the routes below."
     )
-    folded = len(rows) > MOST_OPEN_ROWS
+    folded = len(rows) > MAX_OPEN_ROWS
     return Table("plan-prices", "Bottlenecks and shadow prices", columns, rows, note, folded)
 
 
@@ -112,7 +113,7 @@ def _routes(answer: Explanation) -> Table:
         "Functions stand in brackets after their node. Rates are as at the source. A commodity's "
         "shares add up to its target, as the rest may expire. Other routes may be as cheap."
     )
-    return Table("plan-routes", "Routes", columns, rows, note, len(rows) > MOST_OPEN_ROWS)
+    return Table("plan-routes", "Routes", columns, rows, note, len(rows) > MAX_OPEN_ROWS)
 
 
 def _placement(answer: Explanation) -> Table:
@@ -125,5 +126,5 @@ def _placement(answer: Explanation) -> Table:
         *(PHASE, Column("Node"), Column("Service"), Column("Function")),
         *(Column("Input (Gbps)", ",.4g"), Column("CPUs", ",.4g")),
     ]
-    folded = len(rows) > MOST_OPEN_ROWS
+    folded = len(rows) > MAX_OPEN_ROWS
     return Table("plan-functions", "Where the functions run", columns, rows, folded=folded)

@@ -7,6 +7,7 @@ from resrcnc.terminal import count
 
 
 def provenance_section(results: Results) -> Section:
+    """What was run, so that it can be run again."""
     return Section(
         "provenance", "Provenance", [_study(results), _commodities(results), _runs(results)]
     )

@@ -23,7 +23,7 @@ from resrcnc.report.blocks import (
     some,
 )
 from resrcnc.report.sections.shared import (
-    MOST_PANELS,
+    MAX_PANELS,
     PHASE,
     RUN,
     Selection,
@@ -148,6 +148,7 @@ def strictest(analysis: Analysis, region: ResilienceRegion) -> tuple[float, floa
 
 
 def resilience_section(chosen: Selection) -> Section:
+    """The levels, recovery times and probabilities that each run meets."""
     cases = [
         (each, index, region)
         for each in chosen.analyses
@@ -167,7 +168,7 @@ def resilience_section(chosen: Selection) -> Section:
                 "never" if (slots := region.recovery_slots(level, probability)) is None else slots,
             )
         )
-        if number >= MOST_PANELS:
+        if number >= MAX_PANELS:
             continue
         times, shade = region.recovery.astype(float), colour(number)
         label = chosen.title(analysis, f"phase {index + 1}")

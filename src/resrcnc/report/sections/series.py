@@ -37,6 +37,7 @@ _AXES = {
 
 
 def time_section(chosen: Selection) -> Section:
+    """Misses, reliability, throughput and cost over the slots."""
     return Section(
         "time",
         "Over time",

@@ -16,7 +16,7 @@ from resrcnc.terminal import describe_load, describe_state, list_down
 from resrcnc.trials.measures import Measure
 
 Item = TypeVar("Item")
-MAX_RUNS, MAX_COMMODITIES, MOST_PANELS = 6, 8, 12
+MAX_RUNS, MAX_COMMODITIES, MAX_PANELS = 6, 8, 12
 HIGH_TARGET = 0.99
 RUN, PHASE, COMMODITY = Column("Run"), Column("Phase", "d"), Column("Commodity")
 
@@ -99,20 +99,24 @@ def as_missed(reliability: Floats, floor: float) -> Floats:
 
 
 def first_panels(items: Sequence[Item]) -> tuple[list[Item], str]:
-    note = f" These are the first {MOST_PANELS} of {len(items):,} panels."
-    return list(items[:MOST_PANELS]), note if len(items) > MOST_PANELS else ""
+    """As many as a figure holds, and a note if some are left out."""
+    note = f" These are the first {MAX_PANELS} of {len(items):,} panels."
+    return list(items[:MAX_PANELS]), note if len(items) > MAX_PANELS else ""
 
 
 def down_in(plan: PhasePlan) -> str:
+    """The first few names of what is down or degraded in a phase."""
     return some(list_down(plan))
 
 
 def describe_phase(index: int, plan: PhasePlan) -> str:
+    """A title such as 'Phase 2: a down, load 1'. `index` counts from 0."""
     state = describe_state(plan, some) or "all up"
     return f"Phase {index + 1}: {state}, load {describe_load(plan)}"
 
 
 def outages(run: Run) -> list[tuple[float, float]]:
+    """The start and end of each phase in which something is down."""
     return [(each.plan.start, each.plan.end) for each in run.phases if down_in(each.plan)]
 
 

@@ -12,7 +12,7 @@ from resrcnc.report.sections.planning import plan_section
 from resrcnc.report.sections.tradeoffs import tradeoff_section
 from resrcnc.results.run import Run
 
-MAX_EXPLAINED, MOST_VARIED = 20_000, 2_000
+MAX_EXPLAINED, MAX_VARIED = 20_000, 2_000
 """Arcs times phases, up to which the plan is explained, and up to which its curves are drawn."""
 
 
@@ -36,6 +36,6 @@ def static_sections(runs: Sequence[Run]) -> list[Section]:
     planned = section("plan", "Plan", MAX_EXPLAINED, lambda: plan_section(explain(scenario)))
     kept = section("admit", "Admission", MAX_EXPLAINED, lambda: admission_section(admit(scenario)))
     curves = section(
-        "tradeoff", "Trade-offs", MOST_VARIED, lambda: tradeoff_section(tradeoff(scenario))
+        "tradeoff", "Trade-offs", MAX_VARIED, lambda: tradeoff_section(tradeoff(scenario))
     )
     return [planned, Section(kept.name, kept.title, [*shed_tables(runs), *kept.blocks]), curves]

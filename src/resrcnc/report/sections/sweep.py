@@ -79,6 +79,7 @@ class _Sweep:
 
 
 def sweep_section(chosen: Selection) -> Section:
+    """The results against the varied values. Empty unless the study is a sweep."""
     if not any(run.configuration.variant for run in chosen.runs):
         return Section("sweep", "Sweep", [])
     sweep = _Sweep(chosen.runs)

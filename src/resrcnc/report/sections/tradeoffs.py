@@ -25,6 +25,7 @@ from resrcnc.report.sections.shared import PHASE, describe_phase, floats
 
 
 def tradeoff_section(answer: Tradeoff) -> Section:
+    """The least cost against lifetime and against reliability."""
     lifetime = Axis("Longest lifetime (slots)", whole=True)
     reliability = Axis("Reliability target", percent=True)
     blocks = [

@@ -24,6 +24,7 @@ from resrcnc.studies.what_if.upgrade_study import Upgrade
 
 
 def upgrade_page(upgrade: Upgrade) -> Page:
+    """The report of `upgrade`."""
     checked = ranking(upgrade.outcomes, "Failures of the upgraded network", folded=False)
     sections = [
         upgrade_section(upgrade),

@@ -22,6 +22,7 @@ _LOOKS: dict[str, tuple[Tone, str]] = {
 
 
 def verdict_section(results: Results) -> Section:
+    """Whether each run meets its requirements, with the study's warnings."""
     runs, warnings = results.runs, results.warnings
     blocks: list[Block] = [*_headlines(runs)]
     blocks += [Text(text, "warning") for text in warnings[:MAX_WARNINGS]]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Indices, Integers
+from resrcnc.arrays import Floats, Indices, Integers, new_scalars
 from resrcnc.compiling import inlined
 
 CANCELLED = 1e-11
@@ -22,7 +22,15 @@ NEGLIGIBLE = 1e-11
 SPARE = 4
 """Free places that a column is given when the pool is laid out."""
 
-POOL_USED, POOL_END, HINTS_USED, HINTS_LIMIT, TICK = range(5)
+
+class Usage:
+    """How full the pool and the chains of hints are."""
+
+    pool_used: int
+    pool_end: int
+    hints_used: int
+    hints_limit: int
+    tick: int
 
 
 class Inverse(NamedTuple):
@@ -39,7 +47,7 @@ class Inverse(NamedTuple):
     hint_column: Indices
     seen: Integers
     """By row or column: the tick of the pass that last met it."""
-    counts: Integers
+    counts: Usage
 
 
 class Sparse(NamedTuple):
@@ -58,6 +66,7 @@ class Packed(NamedTuple):
 
 
 def new_inverse(size: int, entries: int) -> Inverse:
+    """Room for an inverse of `size` rows with so many entries. Call `set_identity` first."""
     half = entries + (1 + SPARE) * size
     return Inverse(
         start=np.zeros(size, dtype=np.uint32),
@@ -69,15 +78,17 @@ def new_inverse(size: int, entries: int) -> Inverse:
         next_hint=np.zeros(2 * half, dtype=np.uint32),
         hint_column=np.zeros(2 * half, dtype=np.uint32),
         seen=np.zeros(size, dtype=np.int64),
-        counts=np.zeros(5, dtype=np.int64),
+        counts=new_scalars(Usage),
     )
 
 
 def new_sparse(size: int) -> Sparse:
+    """A zero vector."""
     return Sparse(np.zeros(size), np.zeros(size + 1, np.uint32), np.zeros(size, np.uint32))
 
 
 def new_packed(size: int) -> Packed:
+    """Room for up to `size` items."""
     return Packed(np.zeros(size + 1), np.zeros(size + 1, np.uint32))
 
 
@@ -93,6 +104,7 @@ def accumulate(vector: Sparse, count: int, position: int, amount: float) -> int:
 
 @inlined
 def clear(vector: Sparse, count: int) -> None:
+    """Zero a vector that lists `count` positions."""
     for item in range(count):
         position = vector.at[item]
         vector.value[position] = 0.0
@@ -101,13 +113,14 @@ def clear(vector: Sparse, count: int) -> None:
 
 @inlined
 def set_identity(inverse: Inverse) -> None:
+    """Make the inverse that of the slack basis."""
     for column in range(len(inverse.start)):
         first = column * (1 + SPARE)
         inverse.start[column], inverse.end[column] = first, first + 1
         inverse.room[column] = first + 1 + SPARE
         inverse.row[first], inverse.value[first] = column, 1.0
-    inverse.counts[POOL_USED] = len(inverse.start) * (1 + SPARE)
-    inverse.counts[POOL_END] = len(inverse.value) // 2
+    inverse.counts.pool_used = len(inverse.start) * (1 + SPARE)
+    inverse.counts.pool_end = len(inverse.value) // 2
     _rebuild_hints(inverse)
 
 
@@ -122,8 +135,8 @@ def add_column(inverse: Inverse, column: int, factor: float, total: Sparse, coun
 @inlined
 def read_row(inverse: Inverse, row: int, result: Packed) -> int:
     """Copy one row into `result`, and return its length."""
-    inverse.counts[TICK] += 1
-    tick, count = inverse.counts[TICK], 0
+    inverse.counts.tick += 1
+    tick, count = inverse.counts.tick, 0
     hint, kept = inverse.first_hint[row], np.uint32(0)
     while hint:
         column, following = inverse.hint_column[hint], inverse.next_hint[hint]
@@ -151,7 +164,7 @@ def eliminate(
     scale = 1.0 / entering.value[row]
     # With this, the one formula below also divides the pivot's own row by the pivot.
     entering.value[row] -= 1.0
-    hints, tick = inverse.counts[HINTS_USED], inverse.counts[TICK]
+    hints, tick = inverse.counts.hints_used, inverse.counts.tick
     if hints + rows * columns >= len(inverse.next_hint):
         return False
     for item in range(columns):
@@ -175,8 +188,8 @@ def eliminate(
             kept = np.uint32(kept + ((inverse.seen[other] != tick) & (abs(value) > NEGLIGIBLE)))
         inverse.end[column] = kept
         hints = _hint(inverse, column, filled, hints)
-    inverse.counts[HINTS_USED], inverse.counts[TICK] = hints, tick
-    if hints > inverse.counts[HINTS_LIMIT]:
+    inverse.counts.hints_used, inverse.counts.tick = hints, tick
+    if hints > inverse.counts.hints_limit:
         _rebuild_hints(inverse)
     return True
 
@@ -198,8 +211,8 @@ def _rebuild_hints(inverse: Inverse) -> None:
     hints = 1
     for column in range(len(inverse.start)):
         hints = _hint(inverse, column, inverse.start[column], hints)
-    inverse.counts[HINTS_USED] = hints
-    inverse.counts[HINTS_LIMIT] = min(3 * hints, len(inverse.value) // 2 + hints // 2)
+    inverse.counts.hints_used = hints
+    inverse.counts.hints_limit = min(3 * hints, len(inverse.value) // 2 + hints // 2)
 
 
 @inlined
@@ -207,13 +220,13 @@ def _move(inverse: Inverse, column: int, growth: int) -> bool:
     """Give a column a new stretch, in which it can grow by `growth` and more."""
     counts = inverse.counts
     size = 2 * (_length(inverse, column) + growth)
-    if counts[POOL_USED] + size > counts[POOL_END]:
+    if counts.pool_used + size > counts.pool_end:
         half = len(inverse.value) // 2
-        counts[POOL_USED] = half if counts[POOL_END] == half else 0
-        counts[POOL_END] = counts[POOL_USED] + half
+        counts.pool_used = half if counts.pool_end == half else 0
+        counts.pool_end = counts.pool_used + half
         for each in range(len(inverse.start)):
             length = _length(inverse, each)
-            if counts[POOL_USED] + length + SPARE + size > counts[POOL_END] - half // 4:
+            if counts.pool_used + length + SPARE + size > counts.pool_end - half // 4:
                 return False
             _place(inverse, each, length + SPARE)
     _place(inverse, column, size)
@@ -227,16 +240,17 @@ def _length(inverse: Inverse, column: int) -> int:
 
 @inlined
 def _place(inverse: Inverse, column: int, size: int) -> None:
-    first = place = inverse.counts[POOL_USED]
+    first = place = inverse.counts.pool_used
     for entry in range(inverse.start[column], inverse.end[column]):
         inverse.row[place], inverse.value[place] = inverse.row[entry], inverse.value[entry]
         place += 1
     inverse.start[column], inverse.end[column], inverse.room[column] = first, place, first + size
-    inverse.counts[POOL_USED] += size
+    inverse.counts.pool_used += size
 
 
 @inlined
 def times_vector(inverse: Inverse, vector: Floats, result: Floats, work: Indices) -> None:
+    """Write `inverse @ vector` into `result`."""
     result[:] = 0.0
     for item in range(list_nonzero(vector, work)):
         column = work[item]
@@ -246,6 +260,7 @@ def times_vector(inverse: Inverse, vector: Floats, result: Floats, work: Indices
 
 @inlined
 def vector_times(inverse: Inverse, vector: Floats, result: Floats) -> None:
+    """Write `vector @ inverse` into `result`."""
     for column in range(len(result)):
         total = 0.0
         for entry in range(inverse.start[column], inverse.end[column]):
@@ -255,6 +270,7 @@ def vector_times(inverse: Inverse, vector: Floats, result: Floats) -> None:
 
 @inlined
 def list_nonzero(vector: Floats, positions: Indices) -> int:
+    """Write where `vector` is not zero into `positions`, and return how many there are."""
     count = 0
     for position in range(len(vector)):
         positions[np.uint32(count)] = position

@@ -11,9 +11,6 @@ from resrcnc.arrays import Floats
 from resrcnc.compiling import inlined, kernel
 from resrcnc.solvers.simplex.inverse import Sparse, clear, list_nonzero, times_vector, vector_times
 from resrcnc.solvers.simplex.tableau import (
-    CROWDED,
-    RESTARTS,
-    WARM,
     Tableau,
     exchange,
     load_column,
@@ -31,30 +28,30 @@ DOUBTFUL_PIVOT = 1e-6
 It leads to a restart, and is taken only in the solve that starts afresh."""
 CANDIDATES = 100
 """How many pending rows or variables are compared for each pivot."""
-PATIENCE = 30
+MAX_IDLE_SOLVES = 30
 """The solves for which a blocked variable may stay in the basis."""
 BARRIER = 100.0
 """What is taken off a blocked variable's reduced cost, in multiples of the largest cost."""
 
 
 @kernel
-def solve(tableau: Tableau, solution: Floats, most_pivots: int) -> bool:
+def solve(tableau: Tableau, solution: Floats, max_pivots: int) -> bool:
     """Write an optimal x into `solution`. False means that another solver must be asked."""
     primal_scale, dual_scale = _largest(tableau.limit), _largest(tableau.cost)
     while True:
-        warm = tableau.counts[WARM]
+        warm = tableau.counts.warm
         if not warm:
             start_from_slacks(tableau)
         solved = (
-            _restore_feasibility(tableau, TOLERANCE * primal_scale, most_pivots)
+            _restore_feasibility(tableau, TOLERANCE * primal_scale, max_pivots)
             and _price(tableau, dual_scale) <= DRIFT * dual_scale
-            and _restore_optimality(tableau, TOLERANCE * dual_scale, most_pivots)
+            and _restore_optimality(tableau, TOLERANCE * dual_scale, max_pivots)
             and _read_solution(tableau, solution) <= DRIFT * primal_scale
         )
-        tableau.counts[WARM] = solved
-        if solved or not warm or tableau.counts[CROWDED]:
+        tableau.counts.warm = solved
+        if solved or not warm or tableau.counts.out_of_room:
             return solved
-        tableau.counts[RESTARTS] += 1
+        tableau.counts.restarts += 1
 
 
 @inlined
@@ -68,11 +65,11 @@ def _largest(values: Floats) -> float:
 
 
 @inlined
-def _restore_feasibility(tableau: Tableau, tolerance: float, most_pivots: int) -> bool:
+def _restore_feasibility(tableau: Tableau, tolerance: float, max_pivots: int) -> bool:
     times_vector(tableau.inverse, tableau.limit, tableau.value, tableau.column.at)
     pending, column = tableau.pending, tableau.column
     waiting = _list_pending(pending, tableau.value, -1.0, tolerance)
-    for _ in range(most_pivots):
+    for _ in range(max_pivots):
         row, waiting = _take_pending(pending, waiting, tableau.value, -1.0, tolerance)
         if row < 0:
             return True
@@ -90,10 +87,10 @@ def _restore_feasibility(tableau: Tableau, tolerance: float, most_pivots: int) -
 
 
 @inlined
-def _restore_optimality(tableau: Tableau, tolerance: float, most_pivots: int) -> bool:
+def _restore_optimality(tableau: Tableau, tolerance: float, max_pivots: int) -> bool:
     pending, line = tableau.pending, tableau.row
     waiting = _list_pending(pending, tableau.gain, 1.0, tolerance)
-    for _ in range(most_pivots):
+    for _ in range(max_pivots):
         variable, waiting = _take_pending(pending, waiting, tableau.gain, 1.0, tolerance)
         if variable < 0:
             return True
@@ -112,7 +109,7 @@ def _restore_optimality(tableau: Tableau, tolerance: float, most_pivots: int) ->
 
 @inlined
 def _is_doubtful(tableau: Tableau, pivot: float) -> bool:
-    return bool(abs(pivot) < DOUBTFUL_PIVOT and tableau.counts[WARM])
+    return bool(abs(pivot) < DOUBTFUL_PIVOT and tableau.counts.warm)
 
 
 @inlined
@@ -124,9 +121,9 @@ def _price(tableau: Tableau, scale: float) -> float:
     """
     rows, gain, basic = tableau.rows, tableau.gain, tableau.basic
     for variable in range(len(gain)):
-        idle = min(tableau.idle[variable] + 1, PATIENCE) * tableau.blocked[variable]
+        idle = min(tableau.idle[variable] + 1, MAX_IDLE_SOLVES) * tableau.blocked[variable]
         tableau.idle[variable] = idle
-        gain[variable] = -scale if idle == PATIENCE else tableau.cost[variable]
+        gain[variable] = -scale if idle == MAX_IDLE_SOLVES else tableau.cost[variable]
     for row in range(len(basic)):
         tableau.scratch[row] = gain[basic[row]]
     vector_times(tableau.inverse, tableau.scratch, tableau.prices)

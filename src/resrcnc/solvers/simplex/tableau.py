@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
-from resrcnc.arrays import Floats, Indices, Integers, as_indices
+from resrcnc.arrays import Floats, Indices, as_indices, new_scalars
 from resrcnc.compiling import inlined
 from resrcnc.solvers.simplex.inverse import (
     Inverse,
@@ -29,7 +29,16 @@ from resrcnc.solvers.simplex.inverse import (
 ROUNDING = 1e-13
 """Entries of the tableau below this size are taken as zero."""
 
-PIVOTS, RESTARTS, WARM, CROWDED, ROW_LENGTH = range(5)
+
+class Counts:
+    pivots: int
+    restarts: int
+    warm: int
+    """1 if the basis is the last solve's optimum."""
+    out_of_room: int
+    """1 if the inverse has outgrown its pool."""
+    row_length: int
+    """The entries of `inverse_row`."""
 
 
 class Compressed(NamedTuple):
@@ -70,8 +79,7 @@ class Tableau(NamedTuple):
     """The leaving row of the inverse."""
     pending: Sparse
     """The rows, or the variables, that may still need a pivot."""
-    counts: Integers
-    """PIVOTS and RESTARTS so far, whether the basis is WARM or the inverse CROWDED, ROW_LENGTH."""
+    counts: Counts
 
 
 def new_tableau(matrix: Any, entries: int) -> Tableau:
@@ -99,7 +107,7 @@ def new_tableau(matrix: Any, entries: int) -> Tableau:
         row=new_sparse(columns + rows),
         inverse_row=new_packed(rows),
         pending=new_sparse(columns + rows),
-        counts=np.zeros(5, dtype=np.int64),
+        counts=new_scalars(Counts),
     )
 
 
@@ -137,7 +145,7 @@ def load_row(tableau: Tableau, row: int) -> int:
     """Fill `tableau.row` for a basic row, and return how many variables it lists."""
     rows, weights = tableau.rows, tableau.inverse_row
     length = read_row(tableau.inverse, row, weights)
-    tableau.counts[ROW_LENGTH] = length
+    tableau.counts.row_length = length
     count = 0
     for position in range(length):
         line, factor = weights.at[position], weights.value[position]
@@ -159,12 +167,12 @@ def exchange(tableau: Tableau, row: int, variable: int, rows: int, variables: in
         tableau.gain[line.at[item]] -= price * line.value[line.at[item]]
     tableau.gain[variable] = 0.0
     tableau.basic[row] = variable
-    tableau.counts[PIVOTS] += 1
+    tableau.counts.pivots += 1
     fits = eliminate(
-        tableau.inverse, row, tableau.inverse_row, tableau.counts[ROW_LENGTH], column, rows
+        tableau.inverse, row, tableau.inverse_row, tableau.counts.row_length, column, rows
     )
     if not fits:
-        tableau.counts[CROWDED] = 1
+        tableau.counts.out_of_room = 1
     clear(column, rows)
     clear(line, variables)
     return fits

@@ -60,6 +60,7 @@ def square(
 
 
 def with_outages(**keys: Any) -> Scenario:
+    """`square`, with failures and repairs."""
     return square(outages=_OUTAGES, **keys)
 
 

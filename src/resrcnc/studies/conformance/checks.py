@@ -28,7 +28,7 @@ from resrcnc.simulation.simulator import Simulator
 from resrcnc.studies.conformance import cases
 from resrcnc.terminal import as_text, count
 
-PATIENCE = 3000
+SLOTS_TO_DELIVER = 3000
 """Slots within which a controller must deliver its first packet."""
 
 
@@ -143,7 +143,7 @@ def _copes(
 
 
 def _delivers(choice: ControllerChoice) -> None:
-    trial = _Trial(choice, cases.square(chain=False, slots=PATIENCE))
+    trial = _Trial(choice, cases.square(chain=False, slots=SLOTS_TO_DELIVER))
     simulator = trial.simulator
     # Decisions that are refused are another check's finding.
     with suppress(InadmissibleFlowError):
@@ -151,7 +151,7 @@ def _delivers(choice: ControllerChoice) -> None:
             if simulator.finished:
                 what = "went astray or waited too long" if ledger.carried.any() else "was sent"
                 none = "every packet" if ledger.carried.any() else "nothing"
-                raise _BreachError(f"In {PATIENCE:,} slots at a light load, {none} {what}.")
+                raise _BreachError(f"In {SLOTS_TO_DELIVER:,} slots at a light load, {none} {what}.")
             simulator.run(trial.controller, simulator.slot + 20)
 
 

@@ -45,6 +45,7 @@ class Claim:
 
 
 def check_claims(experiment: Experiment) -> tuple[Claim, ...]:
+    """Each of the paper's claims, judged on this experiment."""
     groups = (_start, _baseline, _recovery, _cost, _matching, _regions, _loads, _overload)
     return tuple(claim for group in groups for claim in group(experiment))
 

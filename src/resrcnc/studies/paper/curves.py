@@ -11,11 +11,13 @@ BINS_SMOOTHED = 10
 
 
 def during(analysis: Analysis, phase: int, values: Floats) -> Floats:
+    """Those of the values by bin that fall in a phase."""
     span = analysis.regions[phase].phase
     return values[(analysis.slots > span.start) & (analysis.slots <= span.end)]
 
 
 def settled_reliability(analysis: Analysis, phase: int) -> float:
+    """Of all commodities together, in the second half of a phase."""
     return analysis.run.phases[phase].total_reliability.value or 0.0
 
 
@@ -43,6 +45,7 @@ def flow_gap(analysis: Analysis, probe: ProbeSeries, phase: int) -> float:
 
 
 def largest_fall(values: Floats) -> float:
+    """The most by which a value lies below an earlier one."""
     return float((np.maximum.accumulate(values) - values).max())
 
 

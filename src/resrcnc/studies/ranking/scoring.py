@@ -60,6 +60,7 @@ class Score:
 
 
 def score(run: Run) -> Score:
+    """What a run is placed by, measured after its warm-up."""
     scenario, edges = run.configuration.scenario, run.grid.edges
     warm_up = min(scenario.slots // 2, run.phases[0].plan.end)
     first = int(np.searchsorted(edges, warm_up, side="right")) - 1

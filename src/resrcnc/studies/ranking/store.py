@@ -47,6 +47,7 @@ class RankingFolder:
             yield
 
     def write(self, ranking: dict[str, Any]) -> None:
+        """Store a ranking's JSON, with its format and version."""
         with self._root.replacing(RANKING_FILE) as file:
             file.write(json_bytes({"format": FORMAT, "version": FORMAT_VERSION} | ranking))
 

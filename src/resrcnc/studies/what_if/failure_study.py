@@ -72,6 +72,7 @@ class FailureStudy:
         return all(each.passes for each in (self.intact, *self.failures))
 
     def sentences(self) -> list[str]:
+        """How many failures are survived, and how the others fall short."""
         total, said = len(self.failures), []
         if self.intact.overloaded:
             said.append("Even with nothing down, the load is out of reach.")
@@ -153,6 +154,7 @@ def _simulations(simulations: Sequence[Simulated]) -> Iterator[RenderableType]:
 def study_failures(
     solver: StaticSolver, chosen: FailureSet, load: float, track: Track = silently
 ) -> FailureStudy:
+    """Solve the intact network and each chosen failure at `load`, and rank the failures."""
     outcomes = rank_failures(solver, track(chosen.failures, "Failures"), load)
     return FailureStudy(solver.model, chosen, examine(solver, Failure(), load), tuple(outcomes))
 
@@ -175,6 +177,7 @@ def as_outages(failure: Failure, at: int, load: float) -> tuple[Outage, ...]:
 
 
 def judge(outcome: Outcome, run: Run) -> Simulated:
+    """Sum up a run of the `staged` scenario by its worst commodity after the failure."""
     phase, last = run.phases[-1], len(run.phases) - 1
     excused = set(outcome.lost_commodities) - set(outcome.stranded_commodities)
     checks = [

@@ -15,6 +15,7 @@ class Upgrade(UpgradePlan):
     """Print it for the tables. `scenario` has the purchases made."""
 
     def sentences(self) -> list[str]:
+        """What to buy, at what price, and what is still lost afterwards."""
         totals = {"Gbps": 0.0, "CPU": 0.0}
         for each in self.purchases:
             totals[each.unit] += each.added
