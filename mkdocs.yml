@@ -18,7 +18,7 @@ markdown_extensions:
   - toc: {permalink: true}
 
 nav:
-  - README.md
+  - Home: README.md
   - tutorial.md
   - glossary.md
   - Guides:
