@@ -7,10 +7,13 @@ other than by gaining an optional part, breaks users' programs.
 import asyncio
 import dataclasses
 import inspect
+import json
 import re
 from importlib import import_module
 from pathlib import Path
 
+import pytest
+from support.first_release import PROGRAM, VERSION_1, assert_keeps
 from support.live import session
 from typer.main import get_command
 
@@ -77,6 +80,34 @@ def surface():
 
 def test_the_surface_is_the_listed_one():
     assert list(surface()) == LISTING.read_text("utf-8").splitlines()
+
+
+def entries(listing):
+    """By name: its parameters or fields, in order, and those that are given by name."""
+    found = {}
+    for line in listing.read_text("utf-8").splitlines():
+        name, rest = re.fullmatch(r"(\$ \S+ \S+|--\S+ [^:]+|[A-Z]+ \S+|[\w.]+)(.*)", line).groups()
+        words = re.findall(r"\w+=\(.*?\)|[^\s,:()]+", rest)
+        ordered = len(words) if name.startswith("resrcnc") else 0
+        ordered = words.index("*") if "*" in words else ordered
+        found[name] = words[:ordered], set(words[ordered:])
+    return found
+
+
+def test_the_surface_of_the_first_release_has_only_grown():
+    now = entries(LISTING)
+    for name, (ordered, named) in entries(VERSION_1 / "public-api.txt").items():
+        assert now[name][0][: len(ordered)] == ordered, name
+        assert now[name][1] >= named, name
+
+
+@pytest.mark.parametrize("part", PROGRAM.PARTS)
+def test_a_program_for_the_first_release_gets_the_same_answers(part, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    old = json.loads((VERSION_1 / "program.json").read_bytes())[part]
+    new = PROGRAM.answer(PROGRAM.PARTS[part])
+    assert_keeps(new["figures"], old["figures"])
+    assert set(old["keys"]) - set(new["keys"]) == set()
 
 
 def test_the_manual_lists_every_public_name():

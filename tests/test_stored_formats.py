@@ -1,19 +1,16 @@
-"""Files of format version 1 keep opening, and those of a later release are refused untouched.
-
-`version-1/` was written by release 0.1.0. Never write it again: a new format gets a new folder.
-"""
+"""Files of format version 1 keep opening, and those of a later release are refused untouched."""
 
 import json
 import shutil
 import zipfile
-from pathlib import Path
 
 import pytest
 import xarray
+from support.first_release import VERSION_1, assert_keeps
 
 import resrcnc
 
-OLD = Path(__file__).parent / "version-1"
+OLD = VERSION_1 / "study"
 
 
 def test_a_version_1_study_opens_with_the_figures_that_it_was_saved_with():
@@ -51,6 +48,34 @@ def test_a_version_1_study_resumes_and_says_that_two_versions_made_it(tmp_path):
     assert "two versions" in (folder / "report.html").read_text("utf-8")
     kept = resumed.dataset.window_reliability.isel(trial=slice(2))
     xarray.testing.assert_equal(kept, before.dataset.window_reliability)
+
+
+def test_a_version_1_scenario_is_the_one_that_its_study_ran():
+    scenario = resrcnc.load_scenario(VERSION_1 / "scenario.yaml")
+    (stored,) = json.loads((VERSION_1 / "replan/study.json").read_bytes())["configurations"]
+    assert scenario.to_document() == stored["scenario"]
+
+
+def test_a_study_of_the_first_replan_keeps_its_answers():
+    old = json.loads((VERSION_1 / "replan/run.json").read_bytes())
+    assert_keeps(resrcnc.load_results(VERSION_1 / "replan").to_json()["runs"], old["runs"])
+
+
+def test_a_study_of_the_first_replan_resumes_with_the_new_one(tmp_path):
+    folder = shutil.copytree(VERSION_1 / "replan", tmp_path / "old")
+    old = {path: path.read_bytes() for path in folder.glob("trials/*/*")}
+    results = resrcnc.run(VERSION_1 / "scenario.yaml", "replan", trials=3, jobs=1, out=folder)
+    assert results.to_json()["runs"][0]["made_by"] == {"0.1.0": 2, resrcnc.__version__: 1}
+    assert sum("two versions" in text for text in results.warnings) == 1
+    assert all(path.read_bytes() == content for path, content in old.items())
+
+
+def test_a_version_1_ranking_is_ranked_again_from_its_own_trials(tmp_path):
+    folder = shutil.copytree(VERSION_1 / "ranking", tmp_path / "old")
+    old, names = json.loads((folder / "ranking.json").read_bytes()), ["replan", "shortest-path"]
+    ranking = resrcnc.rank("diamond", names, trials=2, slots=200, jobs=1, out=folder)
+    assert_keeps(ranking.to_json(), {key: old[key] for key in ("ranking", "scenarios")})
+    assert any("older measure" in text for text in ranking.warnings)
 
 
 def test_a_version_1_region_opens():

@@ -78,6 +78,21 @@ def test_version_1_opens_with_what_was_learnt(name, tmp_path):
         assert not answer["fallback"]
 
 
+@pytest.mark.parametrize("name", ["local", "dcnc", "ucnc", "shortest-path", "mc-rcnc"])
+def test_version_1_of_the_other_controllers_is_restored_under_its_stored_names(name, tmp_path):
+    shutil.copy(OLD / f"{name}.npz", tmp_path / LATEST)
+    with session(DIAMOND, name) as live, folder(tmp_path, name) as state:
+        state.resume(live.restore)
+        again = live.ask("snapshot").controller
+    with np.load(OLD / f"{name}.npz") as old:
+        learnt = {key.split(".", 1)[1]: old[key] for key in old if key.startswith("controller.")}
+    assert learnt
+    for key, array in learnt.items():
+        # The first is room for sorting, and the second was an estimate that is no longer made.
+        if not key.startswith(("ranking.", "delivering")):
+            np.testing.assert_array_equal(again[key], array, key)
+
+
 @pytest.mark.parametrize(
     ("controller", "change", "cause"),
     [

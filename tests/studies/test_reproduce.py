@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.first_release import PROGRAM, VERSION_1
 from typer.testing import CliRunner
 
 import resrcnc
@@ -54,6 +55,12 @@ def test_every_claim_has_its_figure_and_its_row(reproduced):
     assert (folder / "report.html").exists()
     assert [phase["start"] for phase in document["runs"][0]["phases"]] == [0, 900]
     assert not any("nan" in claim["measured"] for claim in document["claims"])
+
+
+def test_the_claims_file_has_every_key_of_version_1(reproduced):
+    files = VERSION_1 / "claims.json", reproduced[0] / "paper/claims.json"
+    old, new = (set(PROGRAM.keys(json.loads(each.read_bytes()))) for each in files)
+    assert old - new == set()
 
 
 def test_one_trial_is_owned_up_to(reproduction):
