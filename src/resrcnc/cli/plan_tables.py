@@ -6,11 +6,12 @@ from math import isinf
 from rich.console import RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.units import time_text
 from resrcnc.planning.allowances import Admission
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.planning.tradeoffs import Tradeoff
-from resrcnc.terminal import describe_down, describe_load, describe_state, number, table
+from resrcnc.terminal import describe_down, describe_load, describe_state, number, share, table
 
 MAX_ROWS, MAX_PHASES = 12, 6
 
@@ -19,12 +20,15 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
     """What `plan` prints."""
     rows = [
         (
-            *(str(index), f"{plan.start}-{plan.end}", describe_down(plan) or "-"),
+            *(str(index), f"{plan.start}-{plan.end}", time_text(plan.start * answer.scenario.slot)),
+            describe_down(plan) or "-",
             *(describe_load(plan, ".6g"), _limit(plan.max_load), _cost(plan.least_cost)),
         )
         for index, plan in enumerate((phase.plan for phase in answer.phases), 1)
     ]
-    yield table(("Phase", "Slots", "Down", "Load", "Largest load", "Least cost"), rows, texts=3)
+    yield table(
+        ("Phase", "Slots", "From", "Down", "Load", "Largest load", "Least cost"), rows, texts=4
+    )
     yield ""
     if answer.bursts:
         yield Text("With bursts", style="bold")
@@ -36,10 +40,12 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
             margin = f"{admitted.margin * 100:g}%"
             yield f"{admitted.share:.2%} of the traffic is admitted, with a margin of {margin}."
         yield ""
-        for part in (_unserved, _prices, _routes, _placement):
-            yield from part(phase)
-    if len(answer.phases) > MAX_PHASES:
-        yield f"The first {MAX_PHASES} phases are explained. --json and --out have all."
+        if any(link.loss for link in answer.scenario.network.links):
+            yield from _targets(phase)
+        yield from (*_unserved(phase), *_prices(phase))
+        yield from (*_routes(phase, answer.scenario.slot), *_placement(phase))
+    if len(answer.phases) > MOST_PHASES:
+        yield f"The first {MOST_PHASES} phases are explained. --json and --out have all."
     if any(phase.bottlenecks or phase.savings for phase in answer.phases):
         yield "A price is for each Gbps or CPU added there alone, and holds for small additions."
 
@@ -70,7 +76,9 @@ def tradeoff_tables(answer: Tradeoff) -> Iterator[RenderableType]:
         ):
             rows = [
                 (
-                    number(each.value, ".10g") + " *" * (each.value == own),
+                    number(each.value, ".10g")
+                    + f" ({time_text(each.value * answer.scenario.slot)})" * (name == "Lifetime")
+                    + " *" * (each.value == own),
                     *(_cost(each.least_cost), _limit(each.max_load)),
                     str(len(each.lost_commodities) or "-"),
                 )
@@ -94,6 +102,10 @@ def _cost(cost: float | None) -> str:
     return "out of reach" if cost is None else number(cost)
 
 
+def _share(value: float) -> str:
+    return f"{100 * value:.2g}%" if value < 1e-3 else share(round(value, 12), ".1%")
+
+
 def _first(
     headers: Sequence[str], rows: Sequence[Sequence[str]], texts: int, what: str
 ) -> Iterator[RenderableType]:
@@ -102,6 +114,18 @@ def _first(
         if len(rows) > MAX_ROWS:
             yield f"{MAX_ROWS} of {len(rows):,} {what}. --json and --out have all."
         yield ""
+
+
+def _targets(phase: PhaseExplanation) -> Iterator[RenderableType]:
+    rows = [
+        (
+            *(each.commodity, "yes" if each.met else "no", number(each.reliability, ".10g")),
+            *(number(1 - each.reliability, ".3g"), number(each.least_missed, ".3g")),
+        )
+        for each in sorted(phase.targets, key=lambda each: each.met)
+    ]
+    headers = ("Commodity", "Within reach", "Target", "May miss", "Missed at best")
+    return _first(headers, rows, 2, "commodities")
 
 
 def _unserved(phase: PhaseExplanation) -> Iterator[RenderableType]:
@@ -127,7 +151,7 @@ def _prices(phase: PhaseExplanation) -> Iterator[RenderableType]:
     return _first(headers, rows, 2, "priced resources")
 
 
-def _routes(phase: PhaseExplanation) -> Iterator[RenderableType]:
+def _routes(phase: PhaseExplanation, slot: float) -> Iterator[RenderableType]:
     routes = list(phase.routes)
     if len(routes) > MAX_ROWS:
         # Each commodity's busiest route says more than all the routes of a few.
@@ -135,10 +159,18 @@ def _routes(phase: PhaseExplanation) -> Iterator[RenderableType]:
         chosen = set(sorted(routes, key=lambda r: (r not in busiest, -r.gbps))[:MAX_ROWS])
         routes.sort(key=lambda each: each not in chosen)
     rows = [
-        (each.commodity, each.describe(), number(each.gbps, ".4g"), f"{each.share:.1%}")
+        (
+            each.commodity,
+            each.describe(),
+            time_text(each.slots * slot),
+            number(each.gbps, ".4g"),
+            _share(each.share),
+        )
         for each in routes
     ]
-    return _first(("Commodity", phase.describe_routes(), "Gbps", "Share"), rows, 2, "routes")
+    return _first(
+        ("Commodity", phase.describe_routes(), "Time", "Gbps", "Share"), rows, 2, "routes"
+    )
 
 
 def _placement(phase: PhaseExplanation) -> Iterator[RenderableType]:

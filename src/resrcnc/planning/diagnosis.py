@@ -1,4 +1,4 @@
-"""Why a commodity cannot be served: connectivity, lifetime, bandwidth or CPU."""
+"""Why a commodity cannot be served: connectivity, lifetime, loss, bandwidth or CPU."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,11 +7,18 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats
+from resrcnc.formats.text.units import slots_text
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
-from resrcnc.model.routing import served_streams
+from resrcnc.model.routing import safest_policy
 from resrcnc.planning.admission import fair_shares
-from resrcnc.planning.programs.targets import least_missed, lost_commodities
+from resrcnc.planning.losses import describe_loss, describe_shortfall
+from resrcnc.planning.programs.targets import (
+    least_missed,
+    lost_commodities,
+    mean_missed,
+    misses_target,
+)
 from resrcnc.scenario import Arrival, Commodity
 
 Cause: TypeAlias = Literal["connectivity", "lifetime", "loss", "bandwidth", "cpu"]
@@ -55,19 +62,31 @@ def diagnose_lost(model: Model, capacity: Floats) -> tuple[Diagnosis, ...]:
 
 
 def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Diagnosis, ...]:
-    """Explain those of the chosen commodities that have traffic with no timely route."""
-    streams = model.streams
-    stranded = ~served_streams(model, capacity) & (streams.rate > 0) & chosen[streams.commodity]
+    """Explain those of the chosen that have traffic with no timely route, or lose too much."""
+    streams, safest = model.streams, safest_policy(model, capacity)
+    missed, owner = safest.missed[streams.queue], streams.commodity
+    least = mean_missed(model, owner, streams.rate, missed)
+    stranded = (missed == 1) & (streams.rate > 0) & chosen[owner]
+    # Loss is named where it is what puts the target out of reach.
+    by_routes = lost_commodities(model, 1.0 * (missed == 1))
+    by_loss = lost_commodities(model, missed, streams.rate * (missed < 1))
+    too_lossy = chosen & (by_loss | (misses_target(least, model.reliability) & ~by_routes))
     found = []
-    for index in np.unique(streams.commodity[stranded]):
+    for index in np.union1d(owner[stranded], np.flatnonzero(too_lossy)):
         commodity = model.scenario.commodities[index]
-        own = stranded[model.streams.commodity == index]
+        own = stranded[owner == index]
         arrivals = [each for each, cut in zip(commodity.arrivals, own, strict=True) if cut]
         arrivals.sort(key=lambda arrival: -arrival.rate)
-        causes, reasons = zip(*_no_route(model, capacity, commodity, arrivals), strict=True)
-        distinct = list(dict.fromkeys(reasons))
-        reason = " ".join(distinct[:3]) + " Other sources are cut off too." * (len(distinct) > 3)
-        found.append(Diagnosis(commodity.name, tuple(dict.fromkeys(causes)), reason))
+        causes = dict.fromkeys(_no_route(model, capacity, commodity, arrivals) if arrivals else ())
+        said = [reason for _, reason in causes]
+        said[3:] = ["Other sources are cut off too."] * (len(said) > 3)
+        if too_lossy[index]:
+            worst = np.argmax(streams.rate * missed * (missed < 1) * (owner == index))
+            said.append(describe_loss(model, safest, streams.queue[worst]))
+            said.append(describe_shortfall(least[index], commodity.reliability))
+            causes["loss", ""] = None
+        kinds = tuple(dict.fromkeys(cause for cause, _ in causes))
+        found.append(Diagnosis(commodity.name, kinds, " ".join(said)))
     return tuple(found)
 
 
@@ -75,10 +94,12 @@ def _no_route(
     model: Model, capacity: Floats, commodity: Commodity, arrivals: list[Arrival]
 ) -> Iterator[tuple[Cause, str]]:
     scenario, number = model.scenario, model.node_numbers
+    works = (capacity > 0) & (model.resources.loss < 1)
+    placed = any(each.nodes is not None for each in scenario.functions(commodity))
     by_links, by_chain = (
         layers.slots_to(layers.last_place(number[commodity.destination]))
         for layers in (
-            build_layers(scenario, model.resources, functions, capacity > 0)
+            build_layers(scenario, model.resources, functions, works)
             for functions in ((), scenario.functions(commodity))
         )
     )
@@ -88,11 +109,17 @@ def _no_route(
         if np.isinf(by_links[source]):
             yield "connectivity", f"No route leads {route}."
         elif np.isinf(by_chain[source]):
-            yield "cpu", f"No route {route} passes a working CPU."
+            yield (
+                "cpu",
+                f"No route {route} passes a working CPU{' where its functions may run' * placed}.",
+            )
         else:
             longest = max(each.lifetime for each in arrivals if each.source == arrival.source)
-            needs = f"The quickest route {route} needs {by_chain[source]:.0f} slots"
-            yield "lifetime", f"{needs}, and a lifetime of {longest} is too short."
+            needs, has = (slots_text(int(n), scenario.slot) for n in (by_chain[source], longest))
+            reason = (
+                f"The quickest route {route} needs {needs}, and a lifetime of {has} is too short."
+            )
+            yield "lifetime", reason
 
 
 def diagnose_short(

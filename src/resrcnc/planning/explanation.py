@@ -23,6 +23,7 @@ from resrcnc.planning.plan import (
 )
 from resrcnc.planning.programs.prices import ShadowPrices
 from resrcnc.planning.programs.route_program import reaches
+from resrcnc.planning.programs.targets import least_missed, mean_missed
 from resrcnc.planning.routes import Placement, Route, find_routes, place_functions
 from resrcnc.scenario import Scenario
 
@@ -64,6 +65,21 @@ class ResourceUse:
 
 
 @dataclass(frozen=True)
+class Target:
+    """A commodity's target, beside the best that its routes allow however light the load."""
+
+    commodity: str
+    reliability: float
+    least_missed: float
+    """The share of its packets that loss, or the want of a timely route, always takes."""
+    met: bool
+    """At the phase's load, by the plan."""
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
 class PhaseExplanation:
     plan: PhasePlan
     joint_price: float
@@ -77,6 +93,7 @@ class PhaseExplanation:
     """All that have some capacity."""
     unserved: tuple[Diagnosis, ...]
     """The commodities that cannot meet their targets with all of their traffic."""
+    targets: tuple[Target, ...] = ()
 
     @property
     def bottlenecks(self) -> list[ResourceUse]:
@@ -116,7 +133,7 @@ class PhaseExplanation:
         return "Routes of least cost"
 
     def to_json(self) -> dict[str, Any]:
-        parts = ("bottlenecks", "unserved", "routes", "placement", "resources")
+        parts = ("bottlenecks", "unserved", "routes", "placement", "resources", "targets")
         return (
             self.plan.to_json()
             | {"joint_price": self.joint_price, "routed_load": self.routed_load}
@@ -169,6 +186,7 @@ def _explain(model: Model, solved: SolvedPhase) -> PhaseExplanation:
         cost_prices = ShadowPrices(cheapest, capacity, model.resource_unit).alone()
     packets = solver.direct_routes(state, load)
     used = solver.pool.usage(packets)
+    unserved = diagnose_lost(model, capacity) if fits else diagnose(model, capacity, phase.load)
     return PhaseExplanation(
         plan=solved.plan,
         joint_price=joint_price,
@@ -176,7 +194,17 @@ def _explain(model: Model, solved: SolvedPhase) -> PhaseExplanation:
         routes=find_routes(solver.pool, packets, load),
         placement=place_functions(solver.pool, packets),
         resources=_resources(model, capacity, used, binding, load_prices, cost_prices),
-        unserved=diagnose_lost(model, capacity) if fits else diagnose(model, capacity, phase.load),
+        unserved=unserved,
+        targets=_targets(model, capacity, {each.commodity for each in unserved}),
+    )
+
+
+def _targets(model: Model, capacity: Floats, unserved: set[str]) -> tuple[Target, ...]:
+    streams = model.streams
+    missed = mean_missed(model, streams.commodity, streams.rate, least_missed(model, capacity))
+    return tuple(
+        Target(each.name, each.reliability, least, each.name not in unserved)
+        for each, least in zip(model.scenario.commodities, missed.tolist(), strict=True)
     )
 
 

@@ -15,6 +15,7 @@ from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.planning.admission import Shares, phase_shares
 from resrcnc.planning.diagnosis import diagnose_lost
+from resrcnc.planning.losses import fade_caveat
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.solver import NetworkState, StaticSolver
 from resrcnc.scenario import Scenario, load_scenario
@@ -223,6 +224,8 @@ def _caveats(model: Model) -> Iterator[str]:
             f"The run covers only the first {100 * covered / longest:.2g}% of a trace, while the "
             "bound uses the mean of all of it. Set the trace's step, duration or speedup."
         )
+    if fades := fade_caveat(model):
+        yield fades
     if scenario.random_failures:
         yield "Random failures start no phase: the largest load and the least cost leave them out."
     if scenario.whole_packets:

@@ -29,6 +29,8 @@ from resrcnc.scenario import Commodity, Scenario
 from resrcnc.scenario.values import normal_name
 
 RELIABILITIES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
+NINES = (0.9, 0.99, 0.999, 0.9999, 0.99999, 0.999999, 1.0)
+"""The usual values where links lose packets, as each nine then has its price."""
 MOST_POINTS = 200
 LONGEST = 10_000
 
@@ -116,9 +118,12 @@ def tradeoff(
     targets = {each.reliability for each in chosen}
     own = min(targets) if len(targets) == 1 else None
     if lifetimes is None:
-        lifetimes = _usual_lifetimes(longest, _least_slack(model, chosen))
+        lifetimes = _usual_lifetimes(
+            longest, _least_slack(model, chosen), int(model.resources.retransmit.max())
+        )
     if reliabilities is None:
-        reliabilities = RELIABILITIES if own is None else (*RELIABILITIES, own)
+        usual = NINES if model.has_loss else RELIABILITIES
+        reliabilities = usual if own is None else (*usual, own)
     slots = [int(each) for each in _checked("lifetime", lifetimes, Integral, 1, LONGEST)]
     shares = _checked("reliability", reliabilities, Real, 0, 1)
     admitted = [phase_shares(model, each) for each in list_phases(model)]
@@ -173,9 +178,12 @@ def _least_slack(model: Model, chosen: Sequence[Commodity]) -> int:
     return int(np.min(slacks))
 
 
-def _usual_lifetimes(longest: int, slack: int) -> Iterator[int]:
-    """From one that is too short to a little past the scenario's, closest where the curve bends."""
-    first, last = longest - slack - 1, longest + 3
+def _usual_lifetimes(longest: int, slack: int, retransmit: int) -> Iterator[int]:
+    """From one that is too short to a little past the scenario's, closest where the curve bends.
+
+    `retransmit` is the most slots that one more try takes; 0 if no link retransmits.
+    """
+    first, last = longest - slack - 1, longest + max(3, 2 * retransmit)
     yield from (longest, last)
     step = 0
     while first + step < last:

@@ -12,6 +12,7 @@ from resrcnc.errors import SolverError
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
+_NO_SCALING, _USUAL_SCALING = 0, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +97,12 @@ class HighsProgram:
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the program is infeasible. Any other end is an error."""
         self.run()
-        if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
-            self.highs.clearSolver()  # An old basis can be the cause, so try once without it.
-            self.run()
+        # An old basis can be the cause of a failure, and so can HiGHS's own scaling.
+        for scaling in (_USUAL_SCALING, _NO_SCALING):
+            if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+                self.highs.clearSolver()
+                self.highs.setOptionValue("simplex_scale_strategy", scaling)
+                self.run()
         status = self.highs.getModelStatus()
         if status == _STATUS.kInfeasible:
             return None

@@ -175,6 +175,18 @@ def time(value: object) -> Time:
     return Time(_in_range(amount, value), in_seconds=False)
 
 
+def time_text(seconds: float) -> str:
+    """A time as people say it, such as `6.6 ms`."""
+    if seconds >= 1:
+        return f"{seconds:,.9g} s"
+    return f"{seconds * 1e6:.6g} us" if 0 < seconds < 1e-5 else f"{seconds * 1e3:.6g} ms"
+
+
+def slots_text(slots: int, slot: float) -> str:
+    """So many slots of `slot` seconds, such as `66 slots (6.6 ms)`."""
+    return f"{slots:,} slot{'s' * (slots != 1)} ({time_text(slots * slot)})"
+
+
 def _bits_in(unit: str) -> int | None:
     match = _DATA.fullmatch(unit)
     if match is None or match[1].lower() not in _PREFIXES:

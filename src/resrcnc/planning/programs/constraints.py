@@ -14,10 +14,13 @@ from resrcnc.model.network import Model
 
 
 class StaticFlows:
-    """Long-run mean flows through a model, measured in `unit` packets per slot by commodity."""
+    """Long-run mean flows through a model, measured in `unit` packets per slot by commodity.
 
-    def __init__(self, model: Model, unit: Floats) -> None:
-        model.refuse_loss("Planning")
+    success: by arc, if not the model's.
+    """
+
+    def __init__(self, model: Model, unit: Floats, success: Floats | None = None) -> None:
+        self._success = model.arcs.success if success is None else success
         self.model, self.unit = model, unit
         arcs, queues = model.arcs, model.queues
         self.packets: Floats = unit[arcs.commodity] / queues.worth[arcs.queue]
@@ -34,16 +37,15 @@ class StaticFlows:
         self.columns = len(arcs) + len(self.waits)
 
     def causality(self) -> Any:
-        """By row of `queues`: what leaves the queue less what enters it. Arrivals bound this."""
+        """By row of `queues`: what leaves less what enters, retries included. Arrivals bound it."""
         arcs, row = self.model.arcs, self.queue_row
-        column = np.arange(self.columns)
-        leaves = row[np.r_[arcs.queue, self.waits]]
-        enters = row[np.r_[arcs.target, self.waits - 1]]
-        kept = enters >= 0
-        rows = len(self.queues)
-        return self._matrix(rows, leaves, column, np.ones(self.columns)) - self._matrix(
-            rows, enters[kept], column[kept], np.ones(kept.sum())
-        )
+        column, lossy = np.arange(self.columns), np.flatnonzero(arcs.retry >= 0)
+        rows = row[np.r_[arcs.queue, self.waits, arcs.target, self.waits - 1, arcs.retry[lossy]]]
+        gone = np.ones(self.columns), -self._success, -np.ones(len(self.waits))
+        values = np.concatenate([*gone, self._success[lossy] - 1])
+        kept = (rows >= 0) & (values != 0)
+        columns = np.r_[column, column, lossy]
+        return self._matrix(len(self.queues), rows[kept], columns[kept], values[kept])
 
     def arrivals(self, stream_rate: Floats) -> Any:
         """What arrives, given packets per slot by stream. Axes: causality row, commodity."""
@@ -58,7 +60,7 @@ class StaticFlows:
         """By commodity: what reaches the destination on time."""
         arcs = self.model.arcs
         last = np.flatnonzero(self.model.queues.is_destination[arcs.target])
-        return self._matrix(len(self.unit), arcs.commodity[last], last, np.ones(len(last)))
+        return self._matrix(len(self.unit), arcs.commodity[last], last, self._success[last])
 
     def utilisation(self) -> Any:
         """By resource: the share of its intact capacity that is in use."""

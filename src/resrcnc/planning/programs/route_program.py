@@ -21,6 +21,8 @@ from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
 
 GAIN = 1e-10
 """A column that promises less than this is not worth adding."""
+RARE = 1e-9
+"""Smaller chances are left out of the matrix: they lie within the tolerance, and upset HiGHS."""
 COMMON = np.nan
 """Stands for the load of a commodity that follows the common one."""
 NO_LIMIT = 1e12
@@ -58,7 +60,6 @@ class RouteProgram:
     """
 
     def __init__(self, pool: RoutePool, rate: Floats, cost: Floats | None = None) -> None:
-        pool.model.refuse_loss("Planning")
         self._pool, self._model, self._for_cost = pool, pool.model, cost is not None
         model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
         offered = sum_by(pool.commodity, rate, count)
@@ -71,7 +72,7 @@ class RouteProgram:
             self._cost = cost[: len(model.arcs)] / self._money
         # Halfway between the sizes of a commodity's misses and of its traffic.
         self._magnified = np.maximum(1 - model.reliability, 1e-12) ** -0.5
-        if (pool.moves.success == 1).all():
+        if not model.has_loss:
             self._magnified = np.ones(count)
         rows = np.cumsum([len(model.resources), sources, count, count])
         self._supply, self._misses, self._ties = np.split(
@@ -130,10 +131,14 @@ class RouteProgram:
         self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
     ) -> Optimum:
         """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
+        failure = SolverError("HiGHS found no routes for a load that is within its own limit.")
         for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6):
-            if (found := self.solve(capacity, loads * (1 - easing), is_up, ceiling)) is not None:
-                return found
-        raise SolverError("HiGHS found no routes for a load that is within its own limit.")
+            try:
+                if found := self.solve(capacity, loads * (1 - easing), is_up, ceiling):
+                    return found
+            except SolverError as error:  # On the very edge, HiGHS may not tell whether they fit.
+                failure = error
+        raise failure
 
     def keep_basis(self) -> None:
         """Let `restore_basis` come back to the last solve's."""
@@ -164,11 +169,13 @@ class RouteProgram:
         owner, each = pool.commodity[source], np.arange(len(source))
         column, move, resource = pool.column[new] - first, pool.move[new], pool.resource[new]
         packets = pool.chance[new] * self._unit[owner[column]]
+        missed = pool.missed[first:] * self._magnified[owner]
+        load = packets * pool.moves.usage[move] / self._size[resource]
         matrix = _matrix(
             (len(self._bound), len(source)),
-            (packets * pool.moves.usage[move] / self._size[resource], resource, column),
+            (load * (pool.chance[new] > RARE), resource, column),
             (np.ones(len(source)), self._supply[source], each),
-            (pool.missed[first:] * self._magnified[owner], self._misses[owner], each),
+            (missed * (missed > RARE / 10), self._misses[owner], each),
         )
         self._program.add_columns(matrix, sum_by(column, packets * self._cost[move], len(source)))
 

@@ -53,7 +53,7 @@ class Hopeless:
     failure: Failure
     commodity: str
     cause: str
-    """One of source, destination, connectivity, lifetime and processor."""
+    """One of source, destination, connectivity, lifetime, loss and processor."""
     reason: str
 
     def to_json(self) -> dict[str, Any]:

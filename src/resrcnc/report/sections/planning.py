@@ -20,6 +20,8 @@ def plan_section(answer: Explanation) -> Section:
     for index, phase in enumerate(answer.phases[:MAX_SENTENCES]):
         text = f"{describe_phase(index, phase.plan)}. {phase.describe_limit()}"
         blocks.append(Text(text))
+    if any(link.loss for link in answer.scenario.network.links):
+        blocks.append(_targets(answer))
     tables = [_unserved(answer), _prices(answer), _routes(answer), _placement(answer)]
     blocks += [each for each in tables[:2] if each.rows]
     blocks += [_map(answer), *(each for each in tables[2:] if each.rows)]
@@ -44,6 +46,22 @@ def _limits(answer: Explanation) -> Table:
         for number, plan in enumerate((phase.plan for phase in answer.phases), 1)
     ]
     return Table("plan", "The largest load and the least cost", columns, rows)
+
+
+def _targets(answer: Explanation) -> Table:
+    rows = [
+        (number, t.commodity, "yes" if t.met else "no", 1 - t.reliability, t.least_missed)
+        for number, phase in _numbered(answer)
+        for t in phase.targets
+    ]
+    columns = [
+        *(PHASE, COMMODITY, Column("Within reach")),
+        *(Column("May miss", ".3g"), Column("Missed at best", ".3g")),
+    ]
+    note = "Shares of the packets. The best is that of the safest routes, however light the load."
+    return Table(
+        "plan-targets", "Targets and loss", columns, rows, note, len(rows) > MOST_OPEN_ROWS
+    )
 
 
 def _unserved(answer: Explanation) -> Table:
@@ -100,18 +118,29 @@ def _map(answer: Explanation) -> Figure:
 
 
 def _routes(answer: Explanation) -> Table:
+    ms = 1e3 * answer.scenario.slot
     rows = [
-        (number, each.commodity, each.describe(" → "), each.slots, each.gbps, each.share)
+        (
+            number,
+            each.commodity,
+            each.describe(" → "),
+            each.slots,
+            each.gbps,
+            each.share,
+            each.slots * ms,
+        )
         for number, phase in _numbered(answer)
         for each in phase.routes
     ]
     columns = [
         *(PHASE, COMMODITY, Column("Route")),
-        *(Column("Slots", "d"), Column("Gbps", ",.4g"), Column("Share", ".1%")),
+        *(Column("Slots", "d"), Column("Gbps", ",.4g"), Column("Share", ".1%", on_time=True)),
+        Column("Time (ms)", ",.6g"),
     ]
     note = (
-        "Functions stand in brackets after their node. Rates are as at the source. A commodity's "
-        "shares add up to its target, as the rest may expire. Other routes may be as cheap."
+        "Functions stand in brackets after their node. Times are with no retry, and rates as at "
+        "the source. A commodity's shares add up to its target, as the rest may expire. Other "
+        "routes may be as cheap."
     )
     return Table("plan-routes", "Routes", columns, rows, note, len(rows) > MAX_OPEN_ROWS)
 

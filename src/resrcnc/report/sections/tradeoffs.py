@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from resrcnc.arguments import LONG_RUN
+from resrcnc.formats.text.units import time_text
 from resrcnc.planning.tradeoffs import Point, Tradeoff
 from resrcnc.report.blocks import (
     COLOURS,
@@ -26,8 +27,12 @@ from resrcnc.report.sections.shared import PHASE, describe_phase, floats
 
 def tradeoff_section(answer: Tradeoff) -> Section:
     """The least cost against lifetime and against reliability."""
-    lifetime = Axis("Longest lifetime (slots)", whole=True)
+    lifetime = Axis(f"Longest lifetime (slots of {time_text(answer.scenario.slot)})", whole=True)
     reliability = Axis("Reliability target", percent=True)
+    targets = [each.value for each in answer.phases[0].reliability]
+    if any(0.999 <= each < 1 for each in targets):
+        # On a plain scale, all the nines would fall on one spot.
+        reliability = Axis(reliability.label, ticks=[f"{100 * each:.10g}%" for each in targets])
     blocks = [
         Text(f"{answer.describe()} {LONG_RUN}"),
         *_curves(answer, "lifetime", lifetime, answer.own_lifetime),
@@ -50,21 +55,30 @@ def _curves(answer: Tradeoff, name: str, x: Axis, own: float | None) -> Iterator
         for index, points in enumerate(curves[: len(COLOURS)]):
             plan = answer.phases[index].plan
             values, heights = (floats(getattr(p, each) for p in points) for each in ("value", key))
+            here = values == own
+            if x.ticks:
+                values = floats(range(len(values)))
             marks.append(
                 Line(describe_phase(index, plan), values, heights, colour(index), markers=True)
             )
-            here = values == own
             crosses.append(Points("the scenario", values[here], heights[here], INK, "x", 12))
         marks += crosses
         stem = f"tradeoff-{name}-{key.replace('_', '-')}"
         yield Figure(stem, f"{title} against {name}", [Panel("", marks)], x, Axis(y), note + drawn)
+    is_time = name == "lifetime"
     rows = [
         (number, each.value, each.least_cost, each.max_load, some(each.lost_commodities))
+        + (each.value * 1e3 * answer.scenario.slot,) * is_time
         for number, points in enumerate(curves, 1)
         for each in points
     ]
     columns = [
-        *(PHASE, Column(x.label, ".10g"), Column("Least cost", ",.6g")),
+        *(
+            PHASE,
+            Column("Longest lifetime (slots)" if is_time else x.label, ".10g"),
+            Column("Least cost", ",.6g"),
+        ),
         *(Column("Largest load", ".6g"), Column("Commodities lost")),
+        *[Column("Longest lifetime (ms)", ",.6g")] * is_time,
     ]
     yield Table(f"tradeoff-{name}", f"Each {name}", columns, rows, folded=True)

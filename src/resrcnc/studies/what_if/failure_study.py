@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.arguments import LONG_RUN, Track, finite, silently
+from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
+from resrcnc.planning.diagnosis import diagnose_lost
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
@@ -76,6 +79,9 @@ class FailureStudy:
         total, said = len(self.failures), []
         if self.intact.overloaded:
             said.append("Even with nothing down, the load is out of reach.")
+        if lost := self.intact.lost_commodities:
+            said.append(f"Even with nothing down, {count(len(lost), 'target')} cannot be met.")
+            said += self._loss(self.intact)
         survived = sum(each.survived for each in self.failures)
         overloads = sum(each.overloaded for each in self.failures)
         cutting = [each for each in self.failures if each.stranded_commodities]
@@ -87,14 +93,23 @@ class FailureStudy:
             said.append(
                 f"Commodities whose ends still stand are cut off by "
                 f"{count(len(cutting), 'failure')}. The worst is {cutting[0].failure.name}, which "
-                f"leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route."
+                f"leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route"
+                f"{' that meets its target' * self.model.has_loss}."
             )
+            said += self._loss(cutting[0])
         if ends:
             said.append(
                 f"After {count(ends, 'failure')}, all that is lost had its own source or "
                 "destination there, which the check allows."
             )
         return said
+
+    def _loss(self, outcome: Outcome) -> list[str]:
+        """Why loss puts a target out of reach, for the first that it was not before the failure."""
+        before = () if outcome is self.intact else self.intact.lost_commodities
+        found = diagnose_lost(self.model, capacity_under(self.model, outcome.failure.damages))
+        lossy = (each for each in found if "loss" in each.causes and each.commodity not in before)
+        return [f"{each.commodity}: {each.reason}" for each in islice(lossy, 1)]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -1,0 +1,86 @@
+"""What lossy links mean for a target, in the user's terms."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from resrcnc.formats.text.units import time_text
+from resrcnc.model.network import Model
+from resrcnc.model.routing import Moves, Policy, list_moves
+
+_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+def describe_loss(model: Model, safest: Policy, queue: int) -> str:
+    """Name the hop that costs the packets of a queue the most misses, and the tries that fit."""
+    moves, resources = list_moves(model), model.resources
+    hops = list(_lossy_hops(moves, safest, queue))
+    worst = max(hops, key=lambda hop: (1 - moves.success[hop]) * safest.missed[moves.retry[hop]])
+    link, tries = int(moves.resource[worst]), [worst]
+    while (again := next(_lossy_hops(moves, safest, moves.retry[tries[-1]]), None)) is not None:
+        tries.append(again)
+    text = f"{model.describe_resource(link)} loses {_percent(resources.loss[link])}"
+    if len(hops) > 1:
+        text = f"the safest route has {_count(len(hops))} lossy hops. Of those, {text}"
+    if resources.retransmit[link]:
+        deadline = time_text(model.queues.lifetime[queue] * model.scenario.slot)
+        noun = "try" if len(tries) == 1 else "tries"
+        text += f", and the deadline of {deadline} leaves time for {_count(len(tries))} {noun}"
+        text += ", on it or another" * bool((moves.resource[tries] != link).any())
+    else:
+        text += " and does not retransmit"
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def describe_shortfall(missed: float, reliability: float) -> str:
+    """Set the least share missed beside the target's, with the digits that tell them apart."""
+    digits = next(
+        (n for n in range(3, 12) if _percent(missed, n) != _percent(1 - reliability, n)), 12
+    )
+    allowed = _percent(1 - reliability, digits) if reliability < 1 else "none"
+    return f"At best {_percent(missed, digits)} is missed, and the target allows {allowed}."
+
+
+def fade_caveat(model: Model) -> str | None:
+    """What the static program assumes about fades, if there are any."""
+    resources = model.resources
+    fading = np.flatnonzero((resources.loss_burst > 0) & (resources.loss > 0))
+    if not len(fading):
+        return None
+    text = (
+        "Fades count by their share of the time alone, as if each try were lost independently. "
+        "A controller may do better by steering round a fade"
+    )
+    retried = fading[resources.retransmit[fading] > 0]
+    if not len(retried):
+        return f"{text}, but its misses come in runs. Simulate to see the gaps."
+    loss, burst = resources.loss[retried], resources.loss_burst[retried]
+    # The two-state chain forgets its state by this factor in each slot.
+    memory = 1 - 1 / (burst * np.maximum(1 - loss, 1e-12))
+    again = np.minimum(
+        loss + (1 - loss) * np.maximum(memory, -1) ** resources.retransmit[retried], 1
+    )
+    worst = int(np.argmax(again - loss))
+    return (
+        f"{text}, or worse: on {model.describe_resource(retried[worst])}, a second try is lost "
+        f"with a chance of {_percent(again[worst], 2)}, against the {_percent(loss[worst])} "
+        "assumed. Simulate to be sure."
+    )
+
+
+def _lossy_hops(moves: Moves, policy: Policy, queue: int) -> Iterator[int]:
+    """The moves that may lose a packet, on its way from a queue if none does."""
+    while policy.missed[queue] < 1 and not moves.is_destination[queue]:
+        move = int(policy.best[queue])
+        if moves.success[move] < 1:
+            yield move
+        queue = moves.target[move]
+
+
+def _percent(share: float, digits: int = 3) -> str:
+    return f"{Decimal(f'{100 * share:.{digits}g}'):f}%"
+
+
+def _count(number: int) -> str:
+    return _WORDS[number] if number < len(_WORDS) else f"{number:,}"
