@@ -8,7 +8,9 @@ from support.random_scenarios import random_scenario
 
 import resrcnc
 from resrcnc.model.phases import list_phases
+from resrcnc.planning.hindsight import HindsightProgram
 from resrcnc.planning.programs.arc_program import ArcProgram
+from resrcnc.simulation.stretch import draw_stretch
 
 
 def one_link(reliability, lifetime=3, rate=1, more_links=(), **link):
@@ -116,6 +118,22 @@ def test_each_slot_of_lifetime_buys_a_try():
 def test_what_is_assumed_of_fades_is_said():
     (warning,) = resrcnc.plan(one_link(0.99, retransmit=1, loss_burst=5)).warnings
     assert "a second try is lost with a chance of 80%, against the 10% assumed" in warning
+
+
+def test_hindsight_counts_independent_losses_at_their_mean():
+    found = resrcnc.hindsight(one_link(0.999, retransmit=1), start=10, end=30)
+    due = found.due["data"]
+    assert (found.on_average, found.meets_targets) == (True, True)
+    assert found.fewest_missed == pytest.approx(due / 1000, rel=1e-3)
+    assert found.least_cost == pytest.approx(1.11 * due / 20, rel=1e-3)
+
+
+def test_hindsight_waits_out_the_fades_that_it_can():
+    model = resrcnc.build_model(one_link(0.9, loss_burst=4))
+    stretch = draw_stretch(model, 0, 0, 2, 22)
+    stretch.arrivals[:], stretch.faded[:] = 1, False
+    stretch.faded[[3, 4, 10, 11, 12, 13, 14], 0] = True
+    assert HindsightProgram(model, stretch).least_excess(np.zeros(1)).packets == pytest.approx(3)
 
 
 def lossy_scenario(seed):

@@ -9,7 +9,7 @@ from resrcnc.arguments import whole_number
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.planning.hindsight import longest_stretch
+from resrcnc.planning.hindsight import lead_in, longest_stretch
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.results.attribution import MAX_FLOWS, stretch_bins, worst_stretch
 from resrcnc.results.hindsight import Hindsight, bound_stretch
@@ -84,7 +84,9 @@ def _span(model: Model, start: int | None, end: int | None) -> tuple[int, int]:
     if end is not None:
         end = whole_number("end", end, least=1, most=slots)
     if start is None:
-        start = 0 if end is None else max(end - usual, 0)
+        # A short stretch must not end before the first packets are due.
+        first = min(lead_in(model), slots - 1) if usual < 2 * lead_in(model) else 0
+        start = first if end is None else max(end - usual, 0)
     start = whole_number("start", start, least=0, most=(end or slots) - 1)
     end = end or min(start + usual, slots)
     if end - start > (most := longest_stretch(model, LARGEST_PROGRAM)):

@@ -13,7 +13,7 @@ from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.planning.failures.availability import DEFAULT_STATES, estimate_availability, list_risks
-from resrcnc.planning.failures.sets import MOST_FAILURES, SINGLES, Named, choose_failures
+from resrcnc.planning.failures.sets import MAX_FAILURES, SINGLES, Named, choose_failures
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.upgrade.price_list import Market, Terms
@@ -59,7 +59,7 @@ def failures(
     report: a folder for the page and its tables, which must be new or empty unless `force`.
     """
     loaded, load = as_scenario(scenario), positive("load", load)
-    states = whole_number("states", states, least=0, most=MOST_FAILURES)
+    states = whole_number("states", states, least=0, most=MAX_FAILURES)
     if states == 1:
         raise InputError("states must be 0 or at least 2: the intact network is one already.")
     simulate, trials = whole_number("simulate", simulate, 0), whole_number("trials", trials, 1)

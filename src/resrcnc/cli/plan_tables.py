@@ -44,8 +44,8 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
             yield from _targets(phase)
         yield from (*_unserved(phase), *_prices(phase))
         yield from (*_routes(phase, answer.scenario.slot), *_placement(phase))
-    if len(answer.phases) > MOST_PHASES:
-        yield f"The first {MOST_PHASES} phases are explained. --json and --out have all."
+    if len(answer.phases) > MAX_PHASES:
+        yield f"The first {MAX_PHASES} phases are explained. --json and --out have all."
     if any(phase.bottlenecks or phase.savings for phase in answer.phases):
         yield "A price is for each Gbps or CPU added there alone, and holds for small additions."
 

@@ -4,6 +4,9 @@ Packets with the same deadline form a cohort. A queue's lifetime says in which s
 it, so each cohort moves through its own copy of the static flows, and the copies share each slot's
 capacity. Packets due outside the stretch are left out, and flows may be fractions. Both only make
 the task easier, so no controller does better.
+
+Fades are known in advance, like failures. Independent losses depend on what is sent, so they count
+at their mean: with them, no controller does better on average, though a lucky trial may.
 """
 
 from dataclasses import dataclass
@@ -40,6 +43,8 @@ class Stretch:
     """The capacity that decisions must keep to. Axes: slot, resource."""
     node_down: Flags
     """Axes: slot, node."""
+    faded: Flags
+    """Whether a fade takes all that is sent. Axes: slot, resource."""
 
     @property
     def has_new_failure(self) -> bool:
@@ -57,6 +62,12 @@ class Excess:
     packets: float
     bottlenecks: Integers
     """The working resources on which more capacity would save the most, the best first."""
+
+
+def is_on_average(model: Model) -> bool:
+    """Whether some losses are independent, so that the bound holds only for the mean."""
+    resources = model.resources
+    return bool(((resources.loss > 0) & (resources.loss < 1) & (resources.loss_burst == 0)).any())
 
 
 def lead_in(model: Model) -> int:
@@ -84,7 +95,9 @@ class HindsightProgram:
         self.due: Floats = sum_by(streams.commodity, packets.sum(axis=0), commodities)
         """Source packets, by commodity."""
         self._unit = np.where(self.due > 0, self.due / cohorts, 1.0)
-        self._flows = flows = StaticFlows(model, self._unit)
+        loss, fades = model.resources.loss, model.resources.loss_burst > 0
+        success = np.where(fades & (loss < 1), 1.0, 1 - loss)[model.arcs.resource]
+        self._flows = flows = StaticFlows(model, self._unit, success)
         supply = np.zeros((cohorts, len(model.queues)))
         np.add.at(
             supply,
@@ -164,6 +177,8 @@ class HindsightProgram:
     def _is_open(self) -> Flags:
         """A link must stay up until packets land, and a node while they wait in it.
 
+        Sending into a fade is no better than waiting.
+
         Axes: cohort, column of the static flows.
         """
         stretch, arcs, waits = self._stretch, self._model.arcs, self._flows.waits
@@ -171,7 +186,8 @@ class HindsightProgram:
         sent = self._slots(arcs.queue)
         lands = slots_down[sent + arcs.delay, arcs.resource] == slots_down[sent, arcs.resource]
         stays = ~stretch.node_down[self._slots(waits), self._model.queues.node[waits]]
-        return np.hstack([lands & (stretch.known[sent, arcs.resource] > 0), stays])
+        may_send = (stretch.known > 0) & ~stretch.faded
+        return np.hstack([lands & may_send[sent, arcs.resource], stays])
 
     def _held_fractions(self) -> tuple[Any, Any, Any, Floats]:
         """With whole packets, a function keeps part of a packet for later, and it is not missed.

@@ -21,7 +21,7 @@ from resrcnc.planning.programs.solver import NetworkState, StaticSolver
 from resrcnc.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
-MOST_EXPLAINED = 3
+MAX_EXPLAINED = 3
 """So many targets that loss puts out of reach get a warning each."""
 
 
@@ -254,9 +254,9 @@ def _warnings(model: Model, network: Phase, phase: PhasePlan) -> list[str]:
     lossy = [each for each in lost if each.causes == ("loss",)]
     warnings = [
         f"{when}, the target of {each.commodity} is out of reach at any load. {each.reason}"
-        for each in lossy[:MOST_EXPLAINED]
+        for each in lossy[:MAX_EXPLAINED]
     ]
-    if more := len(lossy[MOST_EXPLAINED:]):
+    if more := len(lossy[MAX_EXPLAINED:]):
         warnings.append(f"{when}, loss puts {more:,} more of the targets out of reach.")
     if cut_off := [each.commodity for each in lost if each not in lossy]:
         warnings.append(

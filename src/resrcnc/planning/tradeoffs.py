@@ -31,7 +31,7 @@ from resrcnc.scenario.values import normal_name
 RELIABILITIES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 NINES = (0.9, 0.99, 0.999, 0.9999, 0.99999, 0.999999, 1.0)
 """The usual values where links lose packets, as each nine then has its price."""
-MOST_POINTS = 200
+MAX_POINTS = 200
 LONGEST = 10_000
 
 
@@ -158,10 +158,10 @@ def _checked(noun: str, values: Iterable[Any], kind: type, least: int, most: int
         if isinstance(value, bool) or not isinstance(value, kind) or not least <= value <= most:  # type: ignore[operator]
             what = "a whole number of slots" if kind is Integral else "a share"
             raise InputError(f"A {noun} must be {what} from {least} to {most:,}, not {value!r}.")
-    if len(distinct := sorted(set(map(float, given)))) > MOST_POINTS:
+    if len(distinct := sorted(set(map(float, given)))) > MAX_POINTS:
         raise InputError(
             f"{len(distinct):,} values of the {noun} are too many for one curve. "
-            f"Give at most {MOST_POINTS}, further apart."
+            f"Give at most {MAX_POINTS}, further apart."
         )
     return distinct
 

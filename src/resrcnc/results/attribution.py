@@ -11,8 +11,14 @@ from resrcnc.arrays import Floats, Integers
 from resrcnc.errors import SolverError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
-from resrcnc.planning.hindsight import HindsightProgram, Stretch, lead_in, longest_stretch
-from resrcnc.results.hindsight import advise, name_bottlenecks
+from resrcnc.planning.hindsight import (
+    HindsightProgram,
+    Stretch,
+    is_on_average,
+    lead_in,
+    longest_stretch,
+)
+from resrcnc.results.hindsight import ON_AVERAGE, advise, name_bottlenecks
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.verdict import RELIABILITY, WHOLE_RUN, Check, Verdict, allowed_share
 from resrcnc.scenario import Scenario
@@ -67,7 +73,7 @@ def attribute(
     failed = [each for each in verdict.checks if each.requirement in kinds and each.met is False]
     if not failed:
         return None
-    if reason := _past_static_limit(phases, failed):
+    if reason := _past_static_limit(scenario, phases, failed):
         return Attribution(NETWORK, reason)
     if verdict.warm_up is None:
         return _not_judged("the stored trials did not count misses by deadline")
@@ -108,6 +114,7 @@ def attribute(
         f"{amount(missed)} of {amount(program.due.sum())} packets missed; "
         f"{least if fewest else 'with hindsight, none is'}. {finding}"
     )
+    reason += f" {ON_AVERAGE}" * is_on_average(model)
     return Attribution(cause, reason, worst.trial, start, end, missed, fewest)
 
 
@@ -126,10 +133,17 @@ def worst_stretch(trial: int, misses: Floats, bins: int, earliest: int = 0) -> W
     return Worst(float(weights.max()), trial, slice(first, first + bins))
 
 
-def _past_static_limit(phases: Sequence[PhaseResult], failed: Sequence[Check]) -> str | None:
+def _past_static_limit(
+    scenario: Scenario, phases: Sequence[PhaseResult], failed: Sequence[Check]
+) -> str | None:
     for check in (each for each in failed if each.requirement == RELIABILITY):
         plan, where = phases[check.phase].plan, f"in phase {check.phase + 1}"
         if check.commodity in plan.lost_commodities:
+            if any(link.loss for link in scenario.network.links):
+                return (
+                    f"The network needs a safer or quicker route: {where}, the target of "
+                    f"{check.commodity} is out of reach at any load. resrcnc plan says why."
+                )
             return f"The network needs another route: {where}, {check.commodity} is cut off."
         if not plan.admitted and plan.load > plan.max_load_of_rest * (1 + 1e-9):
             return (
@@ -180,6 +194,10 @@ def _weigh(
             "not yet been told of: it may take quicker detection, not a better controller."
         )
     foreseen = "arrivals and failures" if stretch.has_new_failure else "arrivals"
+    if stretch.faded.any():
+        foreseen = (
+            "arrivals, failures and fades" if stretch.has_new_failure else "arrivals and fades"
+        )
     return CONTROLLER, (
         "The network has room there for every target, so a better controller may meet them, "
         f"though none knows the {foreseen} in advance as hindsight does."

@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.model.network import Model
-from resrcnc.planning.hindsight import Excess, HindsightProgram
+from resrcnc.planning.hindsight import Excess, HindsightProgram, is_on_average
 from resrcnc.simulation.stretch import draw_stretch
 from resrcnc.terminal import amount, as_text
 
@@ -18,6 +18,7 @@ FORESIGHT = (
     "The bound knows every arrival and failure in advance, may split packets, and leaves out "
     "those due at other times. No controller beats it, and a real one may not reach it."
 )
+ON_AVERAGE = "Independent losses count at their mean, so a trial may do better or worse by luck."
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +42,8 @@ class Hindsight:
     """Where more capacity would lower `excess`."""
     missed: Mapping[str, float] = field(default_factory=dict)
     """What each stored run missed, if the stretch is made of the bins that it kept."""
+    on_average: bool = False
+    """Whether links lose packets independently, so that the figures are means."""
 
     @property
     def meets_targets(self) -> bool:
@@ -52,7 +55,8 @@ class Hindsight:
         if self.fewest_missed:
             said.append(f"No controller could miss fewer than {amount(self.fewest_missed)}.")
         else:
-            said.append("With hindsight, none is missed.")
+            said.append(f"With hindsight, {'next to ' * self.on_average}none is missed.")
+        said += [ON_AVERAGE] * self.on_average
         if self.least_cost is not None:
             return [*said, f"Every target is met at a least cost of {self.least_cost:.6g} a slot."]
         said.append(
@@ -90,6 +94,7 @@ def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> 
         excess=excess.packets,
         least_cost=None if excess.packets else program.least_cost(allowed) / (end - start),
         bottlenecks=name_bottlenecks(model, excess),
+        on_average=is_on_average(model),
     )
 
 

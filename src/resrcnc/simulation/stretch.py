@@ -35,4 +35,6 @@ def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> S
         known[rows] = conditions.capacity(known=True)
         node_down[rows] = conditions.down_nodes()
         slot = conditions.next_change
-    return Stretch(start, end, arrivals, working, known, node_down)
+    return Stretch(
+        start, end, arrivals, working, known, node_down, np.zeros(known.shape, dtype=bool)
+    )

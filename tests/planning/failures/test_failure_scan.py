@@ -101,7 +101,7 @@ def test_a_single_commodity_gets_the_maximum_flow(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_give_the_answers_of_the_program_over_arcs(seed, monkeypatch):
     if seed == 0:
-        monkeypatch.setattr(solver, "MOST_ROUTES", -(10**6))
+        monkeypatch.setattr(solver, "MAX_ROUTES", -(10**6))
     scenario = random_scenario(seed, load=0.5, delays=seed % 2, spread=100 if seed % 3 else 1)
     scenario = replace(scenario, outages=tuple(replace(o, remaining=0.3) for o in scenario.outages))
     study = failures(scenario, ["nodes", "links", "outages"], depth=2, sample=5)

@@ -17,7 +17,7 @@ from resrcnc.model.phases import list_phases
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.failures import node_pairs
 
-MOST_FAILURES = 50_000
+MAX_FAILURES = 50_000
 SINGLES = ("nodes", "links")
 KINDS = (*SINGLES, "groups", "outages")
 Named: TypeAlias = str | Sequence[str]
@@ -104,13 +104,13 @@ def choose_failures(
     counts = [comb(len(singles), size) for size in sizes]
     possible = len(outages) + len(kept) + sum(counts)
     if sample is not None:
-        sample = whole_number("sample", sample, least=1, most=MOST_FAILURES)
+        sample = whole_number("sample", sample, least=1, most=MAX_FAILURES)
     if sample is not None and sample < sum(counts):
         chosen = _draw(len(singles), sizes, counts, sample, seed)
-    elif sample is None and depth > 1 and possible > MOST_FAILURES:
+    elif sample is None and depth > 1 and possible > MAX_FAILURES:
         raise InputError(
             f"Up to {depth:,} of {len(singles):,} failures at once make {_large(possible)} "
-            f"combinations, and the most that are examined is {MOST_FAILURES:,}. Draw some at "
+            f"combinations, and the most that are examined is {MAX_FAILURES:,}. Draw some at "
             "random with --sample 1000, or name fewer things with --fail."
         )
     else:

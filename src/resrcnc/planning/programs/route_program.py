@@ -17,6 +17,7 @@ from scipy.sparse import csc_array
 from resrcnc.arrays import Flags, Floats, Integers, sum_by
 from resrcnc.errors import SolverError
 from resrcnc.planning.programs.route_pool import TIE, RoutePool
+from resrcnc.planning.programs.targets import allowed_missed
 from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
 
 GAIN = 1e-10
@@ -70,10 +71,11 @@ class RouteProgram:
             paid = cost[: len(model.arcs)] * self._unit[model.arcs.commodity]
             self._money = float(np.median(paid[paid > 0]))
             self._cost = cost[: len(model.arcs)] / self._money
-        # Halfway between the sizes of a commodity's misses and of its traffic.
-        self._magnified = np.maximum(1 - model.reliability, 1e-12) ** -0.5
-        if not model.has_loss:
-            self._magnified = np.ones(count)
+        allowed, self._magnified = 1 - model.reliability, np.ones(count)
+        if model.has_loss:
+            # The row's numbers then lie halfway between those of its misses and of its traffic.
+            allowed = allowed_missed(model.reliability)
+            self._magnified = np.maximum(allowed, 1e-12) ** -0.5
         rows = np.cumsum([len(model.resources), sources, count, count])
         self._supply, self._misses, self._ties = np.split(
             np.arange(rows[0], rows[-1]), rows[1:3] - rows[0]
@@ -87,7 +89,7 @@ class RouteProgram:
             [any(a.source == c.destination for a in c.arrivals) for c in model.scenario.commodities]
         )
         self._program = HighsProgram(
-            self._first_columns((1 - model.reliability) * (offered > 0)),
+            self._first_columns(allowed * (offered > 0)),
             np.r_[0.0 if self._for_cost else -1.0, np.zeros(self._first - 1)],
             np.full(rows[-1], -np.inf),
             self._bound,
@@ -132,7 +134,7 @@ class RouteProgram:
     ) -> Optimum:
         """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
         failure = SolverError("HiGHS found no routes for a load that is within its own limit.")
-        for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6):
+        for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6, 1e-5):
             try:
                 if found := self.solve(capacity, loads * (1 - easing), is_up, ceiling):
                     return found
@@ -235,13 +237,13 @@ def fair_loads(
     rising: Flags,
     priority: Floats,
     ceiling: float = 1.0,
-    most_levels: float = np.inf,
+    max_levels: float = np.inf,
 ) -> Floats:
     """By commodity: max-min fair loads up to `ceiling`, taking priorities from the highest down.
 
     program: one that maximises the load.
     rising: the commodities that take part. The others get 0.
-    most_levels: past so many different loads within a priority, the rest share the last.
+    max_levels: past so many different loads within a priority, the rest share the last.
     """
     loads = np.zeros(len(rising))
     for rank in np.unique(priority[rising])[::-1]:
@@ -249,7 +251,7 @@ def fair_loads(
         while (follows := np.isnan(loads)).any():
             limit, levels = program.optimum(capacity, loads, ceiling=ceiling), levels + 1
             is_whole = reaches(limit.value, ceiling)
-            if not is_whole and levels < most_levels:
+            if not is_whole and levels < max_levels:
                 # A tie that has a price is tight in every optimum.
                 follows &= limit.blame >= min(1e-7, limit.blame[follows].max())
             loads[follows] = ceiling if is_whole else limit.value

@@ -16,7 +16,7 @@ from resrcnc.planning.programs.route_program import (
 )
 from resrcnc.planning.programs.targets import lost_commodities
 
-MOST_ROUTES = 20_000
+MAX_ROUTES = 20_000
 """With this many more routes than the intact network needs, they are forgotten."""
 HOP = 1e-6
 """Each arc costs this share of a typical one more where the routes themselves are asked for."""
@@ -122,7 +122,7 @@ class StaticSolver:
         self._limit = RouteProgram(pool, self.model.streams.rate)
         self._cost = RouteProgram(pool, self.model.streams.rate, pool.moves.cost)
         self.rebase(capacity)
-        self._most_routes = 2 * len(pool) + MOST_ROUTES
+        self._most_routes = 2 * len(pool) + MAX_ROUTES
 
     def _forget_if_full(self) -> None:
         if len(self.pool) > self._most_routes:

@@ -7,9 +7,14 @@ from resrcnc.model.network import Model
 from resrcnc.model.routing import safest_policy
 
 
+def allowed_missed(reliability: Floats) -> Floats:
+    """The share that each target lets be missed, with room for the rounding of 1 - `loss`."""
+    return np.where(reliability < 1, 1 - reliability + 1e-14, 0.0)
+
+
 def misses_target(missed: Floats, reliability: Floats) -> Flags:
-    """Whether each share missed is more than its target allows, by more than rounding error."""
-    return np.greater(missed, (1 - reliability) * (1 + 1e-10) + 1e-15 * (reliability < 1))
+    """Whether each share missed is more than its target allows."""
+    return np.greater(missed, allowed_missed(reliability))
 
 
 def mean_missed(model: Model, commodity: Integers, rate: Floats, missed: Floats) -> Floats:

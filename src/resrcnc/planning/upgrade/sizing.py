@@ -26,7 +26,7 @@ NEARLY = 1e-8
 GAP = 1e-4
 """A price within this share of the lower bound counts as the least."""
 CUTS_AT_ONCE = 3
-MOST_ROUNDS, WHOLE_ROUNDS, MOST_BRANCHES, MOST_REPAIRS = 2000, 12, 200, 10_000
+MAX_ROUNDS, WHOLE_ROUNDS, MAX_BRANCHES, MAX_REPAIRS = 2000, 12, 200, 10_000
 
 
 class Cuts:
@@ -66,7 +66,7 @@ class Cuts:
             constraints=LinearConstraint(self._matrix @ diags_array(size), self._lower),
             integrality=np.r_[is_whole, np.zeros(self._items)],
             bounds=Bounds(0, np.inf),
-            options={"node_limit": MOST_BRANCHES, "mip_rel_gap": GAP / 10},
+            options={"node_limit": MAX_BRANCHES, "mip_rel_gap": GAP / 10},
         )
         if found.x is None:
             return None, 0.0
@@ -114,7 +114,7 @@ class Sizing:
     def _relaxed(self) -> Floats:
         """Only the failures that fell short are tried again, until all of those pass."""
         amount, suspects = np.zeros(len(self._market.price)), self._failures
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             capacity = self._market.capacity(amount)
             short = [each for each in self._round(capacity, suspects) if self._cut(each, capacity)]
             if short:
@@ -123,7 +123,7 @@ class Sizing:
                 return amount
             else:
                 suspects = self._failures
-        raise SolverError(f"The upgrade was not settled in {MOST_ROUNDS:,} rounds.")
+        raise SolverError(f"The upgrade was not settled in {MAX_ROUNDS:,} rounds.")
 
     def _round(self, capacity: Floats, failures: Sequence[Failure]) -> Iterator[Failure]:
         self._solver.rebase(capacity)
@@ -152,7 +152,7 @@ class Sizing:
 
         for failure in self._round(usable(market.capacity(amount)), self._failures):
             share, load = self._share(failure), self._load * failure.load
-            for _ in range(MOST_REPAIRS):
+            for _ in range(MAX_REPAIRS):
                 left = usable(share * usable(market.capacity(amount)))
                 limit = self._solver.state(left, share > 0).limit
                 if limit.value >= load * (1 - SLACK / 2):

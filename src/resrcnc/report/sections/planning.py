@@ -59,9 +59,7 @@ def _targets(answer: Explanation) -> Table:
         *(Column("May miss", ".3g"), Column("Missed at best", ".3g")),
     ]
     note = "Shares of the packets. The best is that of the safest routes, however light the load."
-    return Table(
-        "plan-targets", "Targets and loss", columns, rows, note, len(rows) > MOST_OPEN_ROWS
-    )
+    return Table("plan-targets", "Targets and loss", columns, rows, note, len(rows) > MAX_OPEN_ROWS)
 
 
 def _unserved(answer: Explanation) -> Table:

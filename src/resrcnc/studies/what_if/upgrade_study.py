@@ -39,7 +39,8 @@ class Upgrade(UpgradePlan):
         if stranding := sum(not each.passes for each in self.outcomes):
             said.append(
                 "The network still does not pass: whatever is bought, commodities whose ends "
-                f"still stand are cut off by {count(stranding, 'failure')}."
+                f"still stand are cut off by {count(stranding, 'failure')}"
+                f"{', or lose too much' * any(h.cause == 'loss' for h in self.beyond_help)}."
             )
         elif self.beyond_help:
             said.append("A commodity is lost only with its own source or destination.")
