@@ -12,9 +12,10 @@ from resrcnc.scenario.traffic import PROCESSES
 from resrcnc.simulation.traffic import Traffic, random_stream
 
 STEPS = {"samples": [1, 5, 0], "unit": "Gbps", "step": 2}
+KINDS = [{"process": name} | ({"period": 2.5} if name == "periodic" else {}) for name in PROCESSES]
 MIXED = [
-    *({"rate": f"{rate} Gbps", "process": name} for name in PROCESSES for rate in (0.3, 40.1)),
-    *({"process": name, "trace": STEPS} for name in PROCESSES),
+    *({"rate": f"{rate} Gbps"} | kind for kind in KINDS for rate in (0.3, 40.1)),
+    *({"trace": STEPS} | kind for kind in KINDS),
     {"rate": "3 Gbps", "process": "on-off", "on": 1, "off": 2},
     {"rate": "3 Gbps", "process": "uniform", "spread": "10%"},
     {"rate": "3 Gbps", "process": "binomial", "peak": "10 Gbps"},
@@ -46,7 +47,7 @@ def test_grouping_the_slots_changes_nothing_and_the_trial_does():
     calls = [(1, 1.0), (0, 1.0), (2, 1.0), (697, 1.0), *[(3, 0.4)] * 100]
     np.testing.assert_array_equal(np.vstack([parts.draw(*call) for call in calls]), expected)
     differs = (traffic(*MIXED, trial=1).draw(700, 1.0) != expected[:700]).any(axis=0)
-    assert differs.tolist() == [each["process"] != "constant" for each in MIXED]
+    assert differs.tolist() == [each["process"] not in ("constant", "periodic") for each in MIXED]
 
 
 def test_poisson_streams_keep_their_numbers_whatever_is_beside_them():

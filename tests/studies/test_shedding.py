@@ -11,7 +11,7 @@ from support.studies import SendAll, one_link
 
 import resrcnc
 from resrcnc.model.phases import list_phases
-from resrcnc.simulation.shedding import Gate
+from resrcnc.simulation.shedding import Admission
 from resrcnc.trials.trial import TrialTask
 
 AUTO = {"at": 40, "load": "auto", "margin": 0.999}
@@ -22,13 +22,13 @@ def test_thinning_gives_whole_packets_however_slots_are_grouped():
     model = resrcnc.build_model(parking_lot(outages=[{"at": 0, "load": "auto", "margin": 0}]))
     (phase,) = list_phases(model)
     offered = np.random.default_rng(0).poisson([80, 80, 2], (2000, 3)).astype(float)
-    admitted, shed = Gate(model, 1, 0).split(offered, phase)
-    gate = Gate(model, 1, 0)
-    pieces = [gate.split(piece, phase)[0] for piece in np.split(offered, [1, 8, 700])]
+    admitted, shed = Admission(model, 1, 0).split(offered, phase)
+    admission = Admission(model, 1, 0)
+    pieces = [admission.split(piece, phase)[0] for piece in np.split(offered, [1, 8, 700])]
     assert np.array_equal(np.concatenate(pieces), admitted)
     assert np.array_equal(admitted.round() + shed, offered)
     assert admitted.sum(axis=0) / offered.sum(axis=0) == pytest.approx([0.25, 1, 0.25], abs=0.02)
-    assert not np.array_equal(Gate(model, 1, 1).split(offered, phase)[0], admitted)
+    assert not np.array_equal(Admission(model, 1, 1).split(offered, phase)[0], admitted)
 
 
 def test_shed_traffic_is_kept_apart_in_every_output(tmp_path):

@@ -9,7 +9,7 @@ from resrcnc.model.layers import Layers, build_layers, list_resources
 from resrcnc.model.network import Arcs, Model, Queues, Resources, Streams, Vertices
 from resrcnc.scenario import Scenario
 
-MOST_ENTRIES = 20_000_000
+MAX_ENTRIES = 20_000_000
 """The limit on a model's arcs, queues and places for packets in flight, taken together."""
 
 
@@ -64,10 +64,10 @@ def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool 
         if require_routes:
             _require_routes(scenario, index, part)
         entries += part.entries
-        if entries > MOST_ENTRIES:
+        if entries > MAX_ENTRIES:
             raise scenario.error(
                 ("commodities", index),
-                f"the model passes its limit of {MOST_ENTRIES:,} arcs and queues here. "
+                f"the model passes its limit of {MAX_ENTRIES:,} arcs and queues here. "
                 "Use a longer slot, shorter lifetimes or fewer commodities.",
             )
         parts.append(part)

@@ -59,8 +59,9 @@ class AccountFold:
         """Take in one trial."""
         self._trials += 1
         for name in (field.name for field in fields(Ledger)):
-            stacked = np.stack([getattr(ledger, name) for ledger in record.ledgers])
-            self._sums[name] = self._sums.get(name, 0) + stacked
+            if getattr(record.ledgers[0], name) is not None:
+                stacked = np.stack([getattr(ledger, name) for ledger in record.ledgers])
+                self._sums[name] = self._sums.get(name, 0) + stacked
 
     def accounts(self) -> tuple[PhaseAccount, ...]:
         """By phase, as means over the trials."""
@@ -79,7 +80,8 @@ def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
     longest = np.array([max(each) for each in lifetimes])
     last = model.queues.is_destination[arcs.target]
     commodity, spare = arcs.commodity[last], model.queues.lifetime[arcs.target[last]]
-    packets = (ledger.carried * model.queues.worth[arcs.queue])[last]
+    through = ledger.carried - (0.0 if ledger.corrupted is None else ledger.corrupted)
+    packets = (through * model.queues.worth[arcs.queue])[last]
 
     def histogram(slots: Integers) -> Floats:
         counts = np.zeros((len(longest), longest.max() + 1))

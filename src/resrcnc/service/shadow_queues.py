@@ -8,38 +8,46 @@ from numpy.typing import ArrayLike
 from resrcnc.arrays import Floats
 from resrcnc.control.interface import Observation
 from resrcnc.errors import InadmissibleFlowError
-from resrcnc.model.layout import empty_failed_links
 from resrcnc.model.network import Model
 from resrcnc.simulation import physics
+from resrcnc.simulation.in_flight import lose_batches
 from resrcnc.simulation.probes import new_probes
 from resrcnc.simulation.refusals import as_flow, explain
+from resrcnc.simulation.state import new_state
 
 
 class ShadowQueues:
-    """Checks each decision, and keeps the queues that it should lead to."""
+    """Checks each decision, and keeps the queues that it should lead to.
+
+    It cannot know when a real link fades, so it draws every loss as independent.
+    """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._world = model, physics.new_world(model, 1)
+        self._model, self._state = model, new_state(model, 1)
         self._probes = new_probes(model, (), 1)
-        self.queues = self._world.backlog
-        """By queue: the packets expected in the next slot, before its arrivals."""
-        self.used = self._world.used
+        self.used = self._state.used
         """By resource: the load of the last decision."""
+
+    @property
+    def queues(self) -> Floats:
+        """By queue: the packets expected in the next slot, before its arrivals."""
+        return self._state.backlog
 
     def carry_out(self, observation: Observation, decision: ArrayLike) -> Floats:
         """Return the decision less any rounding error, or raise `InadmissibleFlowError`."""
-        world = self._world
-        world.backlog[:], world.capacity[:] = observation.queues, observation.capacity
-        world.flow[:] = as_flow(self._model, decision, observation.slot)
-        world.clock[physics.BLOCK_START] = world.clock[physics.SLOT]
-        if (verdict := physics.carry_out(world, self._probes)) != physics.ADMISSIBLE:
-            reason = explain(self._model, world, verdict)
+        state = self._state
+        state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
+        state.flow[:] = as_flow(self._model, decision, observation.slot)
+        state.counters.block_start = state.counters.slot
+        if (verdict := physics.carry_out(state, self._probes)) != physics.ADMISSIBLE:
+            reason = explain(self._model, state, verdict)
             raise InadmissibleFlowError(f"Slot {observation.slot}: {reason}.")
-        return world.flow.copy()
+        return state.flow.copy()
 
     def cut(self, capacity: Floats) -> None:
-        """Lose what is in flight on the links that are down."""
-        empty_failed_links(self._model, self._world.pipes, capacity)
+        """Lose what is in flight on the links, and in the processors, that are down."""
+        no_node = np.zeros(len(self._model.node_names), dtype=bool)
+        lose_batches(self._model, self._state.in_flight, capacity == 0, no_node)
 
 
 def spread(total: Floats, slots: int, whole_packets: bool, seed: int) -> Iterator[Floats]:

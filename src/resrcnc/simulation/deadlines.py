@@ -8,11 +8,11 @@ from resrcnc.arrays import Floats, Integers
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
-from resrcnc.simulation.physics import World
 from resrcnc.simulation.record import Fates, TimeGrid, add_to_bins, window_lengths
+from resrcnc.simulation.state import SimulationState
 from resrcnc.simulation.windows import WindowFold, code_missed
 
-NOISE, MOST_NOISE = 1e-10, 1e-3
+NOISE, MAX_NOISE = 1e-10, 1e-3
 """Splitting fluid packets leaves rounding error in the queues. It is no miss while under both this
 share of the packets with the same deadline, and this many packets."""
 NO_GAP = -1
@@ -24,7 +24,7 @@ class DeadlineState(NamedTuple):
     phase_bounds: Integers
     """The first slot of each phase, and then the run's end."""
     due: Floats
-    """Source packets. Axes as of `World.missed`."""
+    """Source packets. Axes as of `SimulationState.missed`."""
     surplus: Floats
     """By commodity: misses beyond what was due. With whole packets, a function can make one packet
     from those of several deadlines, and its loss is spread over the next ones."""
@@ -37,14 +37,14 @@ class DeadlineState(NamedTuple):
 class DeadlineCounter:
     """Closes the deadlines of each block of slots once it has ended."""
 
-    def __init__(self, model: Model, grid: TimeGrid, world: World) -> None:
+    def __init__(self, model: Model, grid: TimeGrid, simulation: SimulationState) -> None:
         phases, commodities = list_phases(model), len(model.commodity_names)
-        self._world, self._edges = world, grid.edges
+        self._simulation, self._edges = simulation, grid.edges
         self._state = DeadlineState(
             stream_commodity=model.streams.commodity,
             stream_lifetime=model.queues.lifetime[model.streams.queue],
             phase_bounds=np.array([0, *(phase.end for phase in phases)]),
-            due=np.zeros_like(world.missed),
+            due=np.zeros_like(simulation.missed),
             surplus=np.zeros(commodities),
             gap=np.full((commodities, 2), NO_GAP),
             longest_gap=np.zeros((len(phases), commodities), np.int64),
@@ -55,15 +55,15 @@ class DeadlineCounter:
 
     def open(self, slots: int) -> None:
         """Tell the physics the phase of each deadline that the next `slots` slots can serve."""
-        deadlines = self._closed + np.arange(slots + self._world.slack.shape[2])
+        deadlines = self._closed + np.arange(slots + self._simulation.slack.shape[2])
         phases = self._state.phase_bounds[1:].searchsorted(deadlines, side="right")
-        self._world.deadline_phase[: len(phases)] = phases
+        self._simulation.deadline_phase[: len(phases)] = phases
 
     def close(self, offered: Floats) -> None:
         """Take the packets of the block that has ended. Axes: slot, stream."""
-        world, start, slots = self._world, self._closed, len(offered)
-        due, missed, ahead = self._state.due, world.missed, world.slack.shape[2]
-        _book_arrivals(self._state, offered, world.traffic, missed)
+        simulation, start, slots = self._simulation, self._closed, len(offered)
+        due, missed, ahead = self._state.due, simulation.missed, simulation.slack.shape[2]
+        _book_arrivals(self._state, offered, simulation.traffic, missed)
         _settle(self._state, missed, start, slots)
         counts = np.stack([due[:slots], missed[:slots]], axis=1)
         add_to_bins(self._binned, self._edges, start, counts)
@@ -76,7 +76,7 @@ class DeadlineCounter:
     def finish(self) -> Fates:
         """What is still open has its deadline after the run's end, and is not due."""
         due, missed = np.swapaxes(self._binned, 0, 1)
-        slack = self._world.slack[:-1]
+        slack = self._simulation.slack[:-1]
         return Fates(due, missed, self._windows.codes, self._state.longest_gap, slack)
 
 
@@ -97,7 +97,7 @@ def _settle(state: DeadlineState, missed: Floats, start: int, slots: int) -> Non
     for commodity in range(len(state.surplus)):
         for row in range(slots):
             due, lost = state.due[row, commodity], missed[row, commodity] + state.surplus[commodity]
-            noise = min(NOISE * due, MOST_NOISE)
+            noise = min(NOISE * due, MAX_NOISE)
             state.surplus[commodity] = lost - due if lost > due + noise else 0.0
             if lost >= due - noise:
                 missed[row, commodity] = due

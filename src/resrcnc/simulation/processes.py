@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resrcnc.arrays import Floats
+from resrcnc.arrays import Flags, Floats
 from resrcnc.scenario import Arrival
 
 _PARTS = 2**40
@@ -89,28 +89,44 @@ class Binomial(Process):
         return np.asarray(self._random.binomial(chances.astype(np.int64), share))
 
 
-class OnOff(Process):
-    """Poisson bursts and silences, of geometric lengths. The first slot is as any other."""
+class Spells:
+    """Things that are each on and off in turn, for geometric times of the given means in slots.
 
-    def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
-        super().__init__(arrivals, random)
-        on, off = np.array([(arrival.on, arrival.off) for arrival in arrivals], dtype=float).T
-        self._stays_on, self._turns_on, self._share = 1 - 1 / on, 1 / off, on / (on + off)
-        (self._switching,) = random.spawn(1)
-        self._is_on = self._switching.random(len(arrivals)) < self._share
+    The first slot is as any other.
+    """
 
-    def draw(self, mean: Floats) -> NDArray[Any]:
-        chance = self._switching.random(mean.shape)
+    def __init__(self, on: Floats, off: Floats, random: np.random.Generator) -> None:
+        self._stays_on, self._turns_on, self._random = 1 - 1 / on, 1 / off, random
+        self.share = on / (on + off)
+        """Of the time for which each is on."""
+        self._is_on = random.random(len(on)) < self.share
+
+    def draw(self, slots: int) -> Flags:
+        """Whether each is on in the next slots."""
+        chance = self._random.random((slots, len(self.share)))
         after_on, after_off = chance < self._stays_on, chance < self._turns_on
         # A slot keeps the last state, flips it, or is the same after either. So its state is that
         # of the last slot of the third kind, flipped as often as there were flips since.
         flipped = np.logical_xor.accumulate(after_off & ~after_on, axis=0)
-        rows = np.arange(1, len(mean) + 1)[:, None]
+        rows = np.arange(1, slots + 1)[:, None]
         last_set = np.maximum.accumulate(rows * (after_on == after_off), axis=0)
         unflipped = np.vstack([self._is_on, after_on ^ flipped])
-        is_on = np.take_along_axis(unflipped, last_set, axis=0) ^ flipped
+        is_on: Flags = np.take_along_axis(unflipped, last_set, axis=0) ^ flipped
         self._is_on = is_on[-1]
-        return np.asarray(self._random.poisson(mean / self._share * is_on))
+        return is_on
+
+
+class OnOff(Process):
+    """Poisson bursts and silences, of geometric lengths."""
+
+    def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
+        super().__init__(arrivals, random)
+        on, off = np.array([(arrival.on, arrival.off) for arrival in arrivals], dtype=float).T
+        self._bursts = Spells(on, off, *random.spawn(1))
+
+    def draw(self, mean: Floats) -> NDArray[Any]:
+        is_on = self._bursts.draw(len(mean))
+        return np.asarray(self._random.poisson(mean / self._bursts.share * is_on))
 
 
 BY_NAME: dict[str, tuple[type[Process], tuple[int, ...]]] = {

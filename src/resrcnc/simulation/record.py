@@ -8,12 +8,12 @@ import numpy as np
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
-from resrcnc.simulation.physics import ARRIVED, COST, DELIVERED
 from resrcnc.simulation.probes import SIGNALS
+from resrcnc.simulation.state import ARRIVED, COST, DELIVERED
 from resrcnc.simulation.windows import Codes, WindowFold, code_delivered
 
 BINS = 2000
-MOST_WINDOWS = 4_000_000
+MAX_WINDOWS = 4_000_000
 """Up to this many slots times commodities, the window that ends at every slot is kept."""
 
 
@@ -32,7 +32,7 @@ def time_grid(model: Model) -> TimeGrid:
     slots = model.scenario.slots
     marks = [slot for phase in list_phases(model) for slot in (phase.start, phase.middle)]
     edges = np.unique(np.r_[np.arange(0, slots, ceil(slots / BINS)), marks, slots])
-    stride = ceil(slots * len(model.commodity_names) / MOST_WINDOWS)
+    stride = ceil(slots * len(model.commodity_names) / MAX_WINDOWS)
     return TimeGrid(edges, np.union1d(np.arange(stride - 1, slots, stride), edges[1:] - 1))
 
 
@@ -61,13 +61,18 @@ class Ledger:
     expired: Floats
     """Axes: commodity, node."""
     lost_in_node: Floats
-    """Held by a node when it failed, or offered to it while down. Axes: commodity, node."""
+    """Held or being processed by a node when it failed, or offered to it while down. Axes:
+    commodity, node."""
     lost_on_link: Floats
-    """In flight when it failed, or sent into an undetected failure. Axes: commodity, resource."""
+    """In flight when it failed, sent into an undetected failure, or taken by its `loss` and not
+    sent again. Axes: commodity, resource."""
     queued: Floats
     """Still in a queue or in flight, by commodity."""
     carried: Floats
-    """By arc, in the packets that entered it and were not lost at once."""
+    """By arc, in the packets that entered it and were not lost at once to a failure."""
+    corrupted: Floats | None = None
+    """By arc: those of `carried` that the link's `loss` took. They were back at the sender if the
+    arc has a `retry`. None unless some link loses packets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +129,7 @@ class Recorder:
     def add(
         self, start: int, history: Floats, readings: Floats, shed: Floats | None = None
     ) -> None:
-        """Take the slots from `start` on, shaped as in `World.history` and `Probes.readings`.
+        """Take the slots from `start` on, as `SimulationState` and `Probes` hold them.
 
         The axes of `shed` are slot and commodity.
         """

@@ -9,9 +9,11 @@ from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
 from resrcnc.simulation import physics
 from resrcnc.simulation.probes import new_probes
+from resrcnc.simulation.state import SimulationState, new_state
 
 
 def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
+    """The decision as packets by arc, or InadmissibleFlowError if it has another shape."""
     try:
         packets = np.asarray(decision, dtype=float)
     except (TypeError, ValueError):
@@ -26,37 +28,38 @@ def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
 
 def require_admissible(model: Model, observation: Observation, decision: ArrayLike) -> None:
     """Put a decision to the simulator's checks, for an observation that no trial gave."""
-    world = physics.new_world(model, 1)
-    world.backlog[:], world.capacity[:] = observation.queues, observation.capacity
-    world.flow[:] = as_flow(model, decision, observation.slot)
-    if (verdict := physics.carry_out(world, new_probes(model, (), 1))) != physics.ADMISSIBLE:
-        raise InadmissibleFlowError(f"Slot {observation.slot}: {explain(model, world, verdict)}.")
+    state = new_state(model, 1)
+    state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
+    state.flow[:] = as_flow(model, decision, observation.slot)
+    if (verdict := physics.carry_out(state, new_probes(model, (), 1))) != physics.ADMISSIBLE:
+        raise InadmissibleFlowError(f"Slot {observation.slot}: {explain(model, state, verdict)}.")
 
 
-def explain(model: Model, world: physics.World, verdict: int) -> str:
-    arcs, arc = model.arcs, world.clock[physics.CULPRIT]
+def explain(model: Model, state: SimulationState, verdict: int) -> str:
+    """Why `carry_out` gave this verdict."""
+    arcs, arc = model.arcs, state.counters.refused_arc
     queue, resource = arcs.queue[arc], arcs.resource[arc]
     whose, where = model.describe_queue(queue), model.describe_resource(resource)
     if verdict == physics.NEGATIVE:
         return (
             f"non-negativity is broken: the flow of {whose} on {where} is "
-            f"{world.flow[arc]:g}, and must be finite and not negative"
+            f"{state.flow[arc]:g}, and must be finite and not negative"
         )
     if verdict == physics.FRACTIONAL:
         return (
             f"the scenario moves whole packets only, but the flow of {whose} on {where} is "
-            f"{float(world.flow[arc])!r}"
+            f"{float(state.flow[arc])!r}"
         )
     if verdict == physics.UNAVAILABLE:
         return (
-            f"availability is broken: {world.flow[arcs.queue == queue].sum():.10g} packets of "
-            f"{whose} are sent, but only {world.backlog[queue]:.10g} are there"
+            f"availability is broken: {state.flow[arcs.queue == queue].sum():.10g} packets of "
+            f"{whose} are sent, but only {state.backlog[queue]:.10g} are there"
         )
-    if world.capacity[resource] == 0:
+    if state.capacity[resource] == 0:
         return f"capacity is broken: {where} is down, but is given packets of {whose}"
-    used = (world.flow * arcs.usage)[arcs.resource == resource].sum()
+    used = (state.flow * arcs.usage)[arcs.resource == resource].sum()
     unit = "packets" if model.resources.is_link[resource] else "CPUs"
     return (
         f"capacity is broken: {where} is asked for {used:.10g} {unit}, "
-        f"but has {world.capacity[resource]:.10g}"
+        f"but has {state.capacity[resource]:.10g}"
     )

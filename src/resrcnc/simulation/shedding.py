@@ -12,7 +12,7 @@ SHEDDING = 5
 """The purpose that keys this module's random stream."""
 
 
-class Gate:
+class Admission:
     """Lets each packet in with its stream's share as the chance.
 
     It takes the slots in order, and how they are grouped into calls makes no difference.

@@ -5,21 +5,22 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resrcnc.arrays import Floats, Integers, ranges, sum_by
+from resrcnc.arrays import Floats, Integers, sum_by
 from resrcnc.compiling import bind
 from resrcnc.control.interface import CompiledController, Controller, Observation
 from resrcnc.errors import InadmissibleFlowError
-from resrcnc.model.layout import empty_failed_links
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation import physics
 from resrcnc.simulation.deadlines import DeadlineCounter
 from resrcnc.simulation.failures import Conditions
-from resrcnc.simulation.physics import ARRIVED, BLOCK_START, DELIVERED, SLOT, UNDETECTED
+from resrcnc.simulation.in_flight import list_batches, lose_batches
+from resrcnc.simulation.losses import Fades, of_trial
 from resrcnc.simulation.probes import Watch, new_probes
 from resrcnc.simulation.record import Ledger, Record, Recorder, time_grid
 from resrcnc.simulation.refusals import as_flow, explain
-from resrcnc.simulation.shedding import Gate
+from resrcnc.simulation.shedding import Admission
+from resrcnc.simulation.state import ARRIVED, DELIVERED, new_state
 from resrcnc.simulation.traffic import Traffic
 
 BLOCK_VALUES = 16_384
@@ -32,25 +33,27 @@ class Simulator:
     def __init__(
         self, model: Model, *, seed: int = 0, trial: int = 0, watches: Sequence[Watch] = ()
     ) -> None:
-        model.refuse_loss("Simulation")
         self.model = model
-        self._block = max(BLOCK_VALUES // len(model.streams), 256)
+        self._fades = Fades(model, seed, trial)
+        self._block = max(BLOCK_VALUES // max(len(model.streams), len(self._fades.resources)), 256)
         self._phases = list_phases(model)
-        self._world = physics.new_world(model, self._block, len(self._phases))
+        state = new_state(model, self._block, len(self._phases))
+        losses = of_trial(state.losses, self._fades, self._block, seed, trial)
+        self._state = state._replace(losses=losses)
         self._probes = new_probes(model, watches, self._block)
         self._traffic = Traffic(model, seed, trial)
-        self._gate = Gate(model, seed, trial)
+        self._admission = Admission(model, seed, trial)
         self._conditions = Conditions(model, seed, trial)
         grid = time_grid(model)
         self._recorder = Recorder(model, grid, len(watches))
-        self._deadlines = DeadlineCounter(model, grid, self._world)
+        self._deadlines = DeadlineCounter(model, grid, self._state)
         self._ledgers: list[Ledger] = []
         self._block_end = 0
         self._folded = 0
         self._admitted = False
         commodities, nodes = len(model.commodity_names), len(model.node_names)
         self._node_down = np.zeros(nodes, dtype=bool)
-        self._offered = np.zeros_like(self._world.traffic)
+        self._offered = np.zeros_like(self._state.traffic)
         self._shed: Floats | None = None
         self._arrived = np.zeros(len(model.streams))
         self._delivered = np.zeros(commodities)
@@ -60,7 +63,7 @@ class Simulator:
     @property
     def slot(self) -> int:
         """The slot that is to be decided next."""
-        return int(self._world.clock[SLOT])
+        return int(self._state.counters.slot)
 
     @property
     def finished(self) -> bool:
@@ -68,12 +71,12 @@ class Simulator:
 
     def observe(self) -> Observation:
         """Let this slot's packets arrive, and return a copy of what a controller may see."""
-        world = self._world
+        state = self._state
         if not self._admitted:
             self._open_block()
-            physics.admit(world)
+            physics.admit(state)
             self._admitted = True
-        shown = (world.backlog, world.arrivals, world.capacity, world.deliveries)
+        shown = (state.backlog, state.arrivals, state.capacity, state.deliveries)
         return Observation(self.slot, *map(np.copy, shown))
 
     def apply(self, flow: ArrayLike) -> None:
@@ -83,8 +86,8 @@ class Simulator:
         """
         if not self._admitted:
             self.observe()
-        self._world.flow[:] = as_flow(self.model, flow, self.slot)
-        self._end_slot(physics.carry_out(self._world, self._probes))
+        self._state.flow[:] = as_flow(self.model, flow, self.slot)
+        self._end_slot(physics.carry_out(self._state, self._probes))
 
     def run(
         self,
@@ -121,17 +124,16 @@ class Simulator:
     def ledger(self) -> Ledger:
         """Account for every packet of the slots that have ended."""
         self._fold()
-        model, world = self.model, self._world
+        model, state = self.model, self._state
         queues, vertices = model.queues, model.vertices
         expired = np.zeros_like(self._lost_in_node)
-        np.add.at(expired, (vertices.commodity, vertices.node), world.expired * vertices.worth)
-        waiting = world.backlog - world.arrivals if self._admitted else world.backlog
-        flying_arc, flying = self._in_flight()
+        np.add.at(expired, (vertices.commodity, vertices.node), state.expired * vertices.worth)
+        waiting = state.backlog - state.arrivals if self._admitted else state.backlog
+        flying = list_batches(model, state.in_flight)
         commodities, arcs = len(self._delivered), model.arcs
         lost_on_link = self._lost_on_link.copy()
-        np.add.at(
-            lost_on_link, (arcs.commodity, arcs.resource), world.lost * queues.worth[arcs.queue]
-        )
+        gone = state.lost + state.losses.corrupted * (arcs.retry < 0)
+        np.add.at(lost_on_link, (arcs.commodity, arcs.resource), gone * queues.worth[arcs.queue])
         return Ledger(
             arrived=self._arrived.copy(),
             delivered=self._delivered.copy(),
@@ -139,9 +141,10 @@ class Simulator:
             lost_in_node=self._lost_in_node.copy(),
             lost_on_link=lost_on_link,
             queued=sum_by(queues.commodity, waiting * queues.worth, commodities)
-            + sum_by(arcs.commodity[flying_arc], flying, commodities)
-            + sum_by(vertices.commodity, world.unfinished * vertices.worth, commodities),
-            carried=world.carried.copy(),
+            + sum_by(arcs.commodity[flying.arc], flying.source_packets, commodities)
+            + sum_by(vertices.commodity, state.unfinished * vertices.worth, commodities),
+            carried=state.carried.copy(),
+            corrupted=state.losses.corrupted.copy() if model.has_loss else None,
         )
 
     def record(self) -> Record:
@@ -152,28 +155,27 @@ class Simulator:
 
     def _bind(self, controller: CompiledController) -> Callable[..., int]:
         """Typing the state takes as long as hundreds of slots, so it is not done block by block."""
-        world, state = self._world, controller.state
-        called_with = (state, world.backlog, world.arrivals, world.deliveries, world.flow)
+        state, own = self._state, controller.state
+        called_with = (own, state.backlog, state.arrivals, state.deliveries, state.flow)
         step = type(controller).step
-        return bind(physics.run_slots, step, called_with, state, world, self._probes, 0)
+        return bind(physics.run_slots, step, called_with, own, state, self._probes, 0)
 
     def _run_compiled(
         self, run_slots: Callable[..., int], controller: CompiledController, end: int
     ) -> None:
-        world, step = self._world, type(controller).step
-        controller.learn_capacity(world.capacity)
-        shown = (world.backlog, world.arrivals, world.flow)
+        state, step = self._state, type(controller).step
+        controller.learn_capacity(state.capacity)
         while self.slot < end:
-            verdict = run_slots(step, controller.state, world, self._probes, end)
+            verdict = run_slots(step, controller.state, state, self._probes, end)
             self._admitted = True
             if verdict == physics.NEEDS_HELP:
-                controller.finish_slot(*shown)
-                verdict = physics.carry_out(world, self._probes)
+                controller.finish_slot(state.backlog, state.arrivals, state.flow)
+                verdict = physics.carry_out(state, self._probes)
             self._end_slot(verdict)
 
     def _end_slot(self, verdict: int) -> None:
         if verdict != physics.ADMISSIBLE:
-            reason = explain(self.model, self._world, verdict)
+            reason = explain(self.model, self._state, verdict)
             raise InadmissibleFlowError(f"Slot {self.slot}: {reason}.")
         self._admitted = False
         if self.slot == self._block_end:
@@ -188,61 +190,57 @@ class Simulator:
         if self.finished:
             raise RuntimeError(f"The trial ended after {self.slot} slots.")
         self._fold()
-        world, phase = self._world, self._phases[len(self._ledgers)]
+        state, phase = self._state, self._phases[len(self._ledgers)]
         conditions = self._conditions
         if conditions.advance(self.slot):
             self._node_down = conditions.down_nodes()
-            world.capacity[:] = conditions.capacity(known=True)
-            world.working[:] = conditions.capacity(known=False)
-            world.clock[UNDETECTED] = (world.working < world.capacity).any()
+            state.capacity[:] = conditions.capacity(known=True)
+            state.working[:] = conditions.capacity(known=False)
+            state.counters.undetected = bool((state.working < state.capacity).any())
             self._lose_what_failed()
         self._block_end = min(self.slot + self._block, phase.end, conditions.next_change)
-        world.clock[BLOCK_START] = self.slot
+        state.counters.block_start = self.slot
         self._deadlines.open(self._block_end - self.slot)
         drawn = self._traffic.draw(self._block_end - self.slot, phase.load)
-        self._offered, self._shed = self._gate.split(drawn, phase)
+        self._offered, self._shed = self._admission.split(drawn, phase)
         source_up = ~self._node_down[self.model.queues.node[self.model.streams.queue]]
-        world.traffic[: len(self._offered)] = self._offered * source_up
-        world.history[: len(self._offered)] = self._probes.readings[: len(self._offered)] = 0.0
+        state.traffic[: len(self._offered)] = self._offered * source_up
+        state.losses.faded[: len(drawn)] = self._fades.draw(len(drawn))
+        state.history[: len(self._offered)] = self._probes.readings[: len(self._offered)] = 0.0
 
     def _lose_what_failed(self) -> None:
-        world, queues, arcs = self._world, self.model.queues, self.model.arcs
-        held = np.where(self._node_down[queues.node], world.backlog, 0.0)
+        state, queues, arcs = self._state, self.model.queues, self.model.arcs
+        held = np.where(self._node_down[queues.node], state.backlog, 0.0)
         np.add.at(self._lost_in_node, (queues.commodity, queues.node), held * queues.worth)
         self._miss(queues.lifetime - 1, queues.commodity, held * queues.worth)
-        world.backlog[:] -= held
+        state.backlog[:] -= held
         vertices = self.model.vertices
-        held = np.where(self._node_down[vertices.node], world.unfinished, 0.0)
+        held = np.where(self._node_down[vertices.node], state.unfinished, 0.0)
         np.add.at(self._lost_in_node, (vertices.commodity, vertices.node), held * vertices.worth)
         self._miss(np.zeros_like(vertices.node), vertices.commodity, held * vertices.worth)
-        world.unfinished[:] -= held
-        arc, _ = self._in_flight()
-        lost = empty_failed_links(self.model, world.pipes, world.working)
-        lost *= queues.worth[arcs.queue[arc]]
-        np.add.at(self._lost_on_link, (arcs.commodity[arc], arcs.resource[arc]), lost)
-        cells = np.diff(world.pipes.start).astype(np.int64)
-        pipe, cell = ranges(np.zeros_like(cells), cells)
-        slots_left = (cell - self.slot) % cells[pipe] + queues.lifetime[arcs.target[arc]]
-        self._miss(slots_left, arcs.commodity[arc], lost)
+        state.unfinished[:] -= held
+        lost = lose_batches(self.model, state.in_flight, state.working == 0, self._node_down)
+        resources, packets = self.model.resources, lost.source_packets
+        commodity, resource = arcs.commodity[lost.arc], arcs.resource[lost.arc]
+        on_link = resources.is_link[resource] & ~lost.is_retry
+        np.add.at(self._lost_on_link, (commodity, resource), packets * on_link)
+        np.add.at(self._lost_in_node, (commodity, resources.tail[resource]), packets * ~on_link)
+        self._miss(lost.deadline - self.slot, commodity, packets)
 
     def _miss(self, slots_left: Integers, commodity: Integers, packets: Floats) -> None:
         """Book source packets as lost, each with its deadline so many slots after this one."""
         some = packets > 0
-        np.add.at(self._world.missed, (slots_left[some], commodity[some]), packets[some])
-
-    def _in_flight(self) -> tuple[Integers, Floats]:
-        """For each cell of the pipes, its arc and its source packets."""
-        pipes = self._world.pipes
-        arc = np.repeat(pipes.arc, np.diff(pipes.start)).astype(np.int64)
-        return arc, pipes.packets * self.model.queues.worth[self.model.arcs.queue[arc]]
+        np.add.at(self._state.missed, (slots_left[some], commodity[some]), packets[some])
 
     def _fold(self) -> None:
         """Move the slots that have ended from the block's buffers into the totals."""
         if self._folded == self.slot:
             return
-        world, streams = self._world, self.model.streams
-        rows = slice(self._folded - world.clock[BLOCK_START], self.slot - world.clock[BLOCK_START])
-        history, offered = world.history[rows], self._offered[rows]
+        state, streams = self._state, self.model.streams
+        rows = slice(
+            self._folded - state.counters.block_start, self.slot - state.counters.block_start
+        )
+        history, offered = state.history[rows], self._offered[rows]
         first_streams = np.flatnonzero(np.diff(streams.commodity, prepend=-1))
         history[:, ARRIVED] = np.add.reduceat(offered, first_streams, axis=1)
         shed = None if self._shed is None else np.add.reduceat(self._shed[rows], first_streams, 1)

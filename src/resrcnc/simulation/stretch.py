@@ -6,7 +6,7 @@ from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.hindsight import Stretch, lead_in
 from resrcnc.simulation.failures import Conditions
-from resrcnc.simulation.shedding import Gate
+from resrcnc.simulation.shedding import Admission
 from resrcnc.simulation.traffic import Traffic
 
 BLOCK_VALUES = 262_144
@@ -17,12 +17,12 @@ def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> S
     """What the simulator gives the packets that are due from slot `start` up to `end`."""
     first = start - lead_in(model)
     arrivals = np.zeros((end - first, len(model.streams)))
-    traffic, gate = Traffic(model, seed, trial), Gate(model, seed, trial)
+    traffic, admission = Traffic(model, seed, trial), Admission(model, seed, trial)
     block = max(BLOCK_VALUES // len(model.streams), 1)
     for phase in list_phases(model):
         for slot in range(phase.start, min(phase.end, end), block):
             until = min(slot + block, phase.end, end)
-            admitted, _ = gate.split(traffic.draw(until - slot, phase.load), phase)
+            admitted, _ = admission.split(traffic.draw(until - slot, phase.load), phase)
             if until > first:
                 arrivals[max(slot - first, 0) : until - first] = admitted[max(first - slot, 0) :]
     working, known = np.zeros((2, end - first, len(model.resources)))

@@ -16,6 +16,7 @@ ARRIVALS = 0
 
 
 def random_stream(seed: int, trial: int, *purpose: int) -> np.random.Generator:
+    """Random numbers that depend on these keys alone."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial, *purpose)))
 
 

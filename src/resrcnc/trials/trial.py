@@ -30,6 +30,7 @@ TRIAL_FORMAT = 2
 _SERIES = ("arrived", "delivered", "cost", "probes")
 _FATES = ("due", "missed", "longest_gap", "slack")
 _LEDGER = tuple(each.name for each in fields(Ledger))
+_ONLY_WITH_LOSS = "corrupted"
 # What zipfile, zlib, NumPy and json raise, between them, on bytes that were altered or cut short.
 _SYMPTOMS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 
@@ -97,6 +98,8 @@ class TrialTask:
             arrays["shed"] = record.shed
         arrays["window_steps"] = _code_windows(record.windows)
         for name in _LEDGER:
+            if getattr(record.ledgers[0], name) is None:
+                continue
             arrays[f"ledger_{name}"] = np.stack([getattr(each, name) for each in record.ledgers])
         fates = fates_of(record)
         arrays |= {name: getattr(fates, name) for name in _FATES}
@@ -127,7 +130,9 @@ class TrialTask:
                     release, codes = stamp.pop("resrcnc"), read("missed_window_steps")
                     counts = {name: read(name) for name in _FATES}
                     fates = Fates(**counts, windows=_decode_windows(codes))
-                columns = [read(f"ledger_{name}") for name in _LEDGER]
+                has_loss = f"ledger_{_ONLY_WITH_LOSS}.npy" in archive.namelist()
+                names = [name for name in _LEDGER if has_loss or name != _ONLY_WITH_LOSS]
+                columns = [read(f"ledger_{name}") for name in names]
                 record = Record(
                     **{name: read(name) for name in _SERIES},
                     windows=_decode_windows(read("window_steps")),

@@ -15,6 +15,7 @@ from resrcnc.control.parts.sorting import new_ranking
 from resrcnc.control.rcnc import slot
 from resrcnc.control.rcnc.lookahead_matching import new_lookahead
 from resrcnc.control.rcnc.request_queues import new_request_queues
+from resrcnc.control.rcnc.sent_packets import forget_failed
 from resrcnc.control.rcnc.slot import Counts, RcncState, Settings
 from resrcnc.control.rcnc.virtual_capacity import (
     Thresholds,
@@ -24,8 +25,8 @@ from resrcnc.control.rcnc.virtual_capacity import (
 )
 from resrcnc.control.rcnc.virtual_network import cost_weight, new_virtual_network
 from resrcnc.errors import InputError
-from resrcnc.model.build import MOST_ENTRIES
-from resrcnc.model.layout import empty_failed_links, lay_out
+from resrcnc.model.build import MAX_ENTRIES
+from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs
 from resrcnc.solvers.repeated import RepeatedProgram
@@ -76,7 +77,7 @@ class FlowMatching(CompiledController):
         model, arcs = self.model, len(model.arcs)
         greedy = self.options.matching == "greedy"
         ahead = 1 if greedy else self.options.lookahead
-        if arcs * ahead * (ahead + 1) / 2 > MOST_ENTRIES:
+        if arcs * ahead * (ahead + 1) / 2 > MAX_ENTRIES:
             raise InputError(
                 f"A lookahead of {ahead} over {arcs:,} arcs is too large a program. "
                 "Lower `lookahead`, or use `matching=greedy`."
@@ -118,7 +119,7 @@ class FlowMatching(CompiledController):
 
     def adapt(self) -> None:
         self._mark_usable_arcs()
-        empty_failed_links(self.model, self.state.lookahead.sent, self.capacity)
+        forget_failed(self.model, self.state.lookahead.sent, self.capacity)
 
     def finish_slot(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
         counts = self.state.counts

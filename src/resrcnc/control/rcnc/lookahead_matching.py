@@ -13,7 +13,8 @@ from scipy.sparse import block_array, csr_array
 
 from resrcnc.arrays import Floats, Indices, Integers, as_indices
 from resrcnc.compiling import inlined
-from resrcnc.model.layout import Layout, Pipes, age, copy, empty_pipes, pipe_cell
+from resrcnc.control.rcnc.sent_packets import SentPackets, landing_cell, nothing_sent
+from resrcnc.model.layout import Layout, copy
 from resrcnc.model.network import Model
 from resrcnc.solvers.simplex.tableau import Tableau
 
@@ -33,7 +34,7 @@ class Lookahead(NamedTuple):
     reached: Indices
     """Whether a queue can hold packets at all. Axes: slot ahead (and one spare), queue."""
     arc_delay: Indices
-    sent: Pipes
+    sent: SentPackets
     """The controller's own record of the packets in flight."""
 
 
@@ -79,7 +80,7 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
         supply=np.zeros(len(vertex)),
         reached=np.zeros((slots + 1, len(vertex)), dtype=np.uint32),
         arc_delay=as_indices(arcs.delay),
-        sent=empty_pipes(model),
+        sent=nothing_sent(model),
     )
     return lookahead, matrix.tocsc()
 
@@ -122,18 +123,27 @@ def set_availability_constraints(
         if ahead:
             for queue in lookahead.spent:
                 supply[queue] = 0.0
-            age(supply)
+            _age(supply)
             for queue in range(len(supply)):
                 supply[queue] += mean_arrivals[queue]
-            for pipe in range(len(sent.arc)):
-                if ahead <= sent.start[pipe + 1] - sent.start[pipe]:
-                    arc = sent.arc[pipe]
-                    landing = sent.packets[pipe_cell(sent, pipe, slot + ahead - 1)]
+            for ring in range(len(sent.arc)):
+                if ahead <= sent.start[ring + 1] - sent.start[ring]:
+                    arc = sent.arc[ring]
+                    landing = sent.packets[landing_cell(sent, ring, slot + ahead - 1)]
                     supply[layout.arc_target[arc]] += layout.arc_scaling[arc] * landing
         slot_limit = tableau.limit[ahead * rows + len(lookahead.resources) :]
         for row in range(len(lookahead.queues)):
             slot_limit[row] = supply[lookahead.queues[row]]
         _block_starved_arcs(lookahead, layout, ahead, tableau.blocked)
+
+
+@inlined
+def _age(backlog: Floats) -> None:
+    """Lower every lifetime by one. The queues of lifetime 0 must be empty beforehand."""
+    last = len(backlog) - 1
+    for queue in range(last):
+        backlog[queue] = backlog[queue + 1]
+    backlog[last] = 0.0
 
 
 @inlined
@@ -158,5 +168,5 @@ def _block_starved_arcs(lookahead: Lookahead, layout: Layout, ahead: int, blocke
 def remember_sent(lookahead: Lookahead, slot: int, flow: Floats) -> None:
     """Note this slot's flow by arc, so that later programs count on its landing."""
     sent = lookahead.sent
-    for pipe in range(len(sent.arc)):
-        sent.packets[pipe_cell(sent, pipe, slot)] = flow[sent.arc[pipe]]
+    for ring in range(len(sent.arc)):
+        sent.packets[landing_cell(sent, ring, slot)] = flow[sent.arc[ring]]

@@ -1,0 +1,132 @@
+"""Which packets a link's `loss` takes: each on its own, or all those sent during a fade."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
+from resrcnc.compiling import inlined, kernel
+from resrcnc.model.network import Model
+from resrcnc.simulation.processes import Spells
+from resrcnc.simulation.traffic import random_stream
+
+FADES, LOSSES = 6, 7
+"""The purposes that key this module's random streams."""
+MAX_EXACT_VARIANCE = 1e6
+"""Beyond this, a count of lost packets is drawn from the normal distribution."""
+
+
+class Fades:
+    """When each direction of a link with `loss_burst` fades. No controller affects it.
+
+    It takes the slots in order, and how they are grouped into calls makes no difference.
+    """
+
+    def __init__(self, model: Model, seed: int, trial: int) -> None:
+        loss, burst = model.resources.loss, model.resources.loss_burst
+        self.resources: Integers = np.flatnonzero((burst > 0) & (loss < 1))
+        """Those that fade now and then."""
+        loss, burst = loss[self.resources], burst[self.resources]
+        self._spells = Spells(burst, burst * (1 - loss) / loss, random_stream(seed, trial, FADES))
+
+    def draw(self, slots: int) -> Flags:
+        """Whether each is in a fade in the next slots. Axes: slot, each of `resources`."""
+        if slots == 0 or not len(self.resources):
+            return np.zeros((slots, len(self.resources)), bool)
+        return self._spells.draw(slots)
+
+
+class Losses(NamedTuple):
+    present: bool
+    """Whether any arc loses packets."""
+    key: int
+    """Independent losses are a function of this, the slot and the arc."""
+    chance: Floats
+    """By resource."""
+    fade_column: Integers
+    """By resource: its column of `faded`, or -1 if its losses are independent."""
+    faded: Flags
+    """Axes: slot of the block, column."""
+    arc_retry: Indices
+    """The queue; of no meaning where the delay is 0."""
+    arc_retry_delay: Indices
+    corrupted: Floats
+    """By arc: packets so far that the loss took, whether or not they were sent again."""
+
+
+def new_losses(model: Model) -> Losses:
+    """Every loss is independent, and follows no trial's seed, until `of_trial`."""
+    arcs = model.arcs
+    return Losses(
+        present=model.has_loss,
+        key=0,
+        chance=model.resources.loss,
+        fade_column=np.full(len(model.resources), -1),
+        faded=np.zeros((0, 0), bool),
+        arc_retry=as_indices(np.maximum(arcs.retry, 0)),
+        arc_retry_delay=as_indices(arcs.retry_delay),
+        corrupted=np.zeros(len(arcs)),
+    )
+
+
+def of_trial(losses: Losses, fades: Fades, block: int, seed: int, trial: int) -> Losses:
+    """The losses of one trial, with room for `block` slots of its fades."""
+    column = np.full_like(losses.fade_column, -1)
+    column[fades.resources] = np.arange(len(fades.resources))
+    key = int(random_stream(seed, trial, LOSSES).integers(2**63))
+    faded = np.zeros((block, len(fades.resources)), bool)
+    return losses._replace(key=key, fade_column=column, faded=faded)
+
+
+@kernel
+def count_lost(packets: float, chance: float, key: int, slot: int, arc: int) -> float:
+    """Lose each packet with a chance. A part of a packet is lost, or not, as a whole one is."""
+    seed = _mix(_mix(np.uint64(key) + np.uint64(slot) * _GOLDEN) + np.uint64(arc) * _GOLDEN)
+    whole = np.floor(packets)
+    rarer = _binomial(whole, min(chance, 1 - chance), seed)
+    part = (packets - whole) * (_uniform(seed, 0) < chance)
+    return float(part + (rarer if chance <= 0.5 else whole - rarer))
+
+
+# NumPy's generators allocate, which kernels cannot. These numbers are SplitMix64's.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def _uniform(seed: np.uint64, draw: int) -> float:
+    return float(_mix(seed + np.uint64(draw + 1) * _GOLDEN) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def _binomial(tries: float, chance: float, seed: np.uint64) -> float:
+    """By inversion, outward from the likeliest count, or from 0 if that is near."""
+    left, mean, odds = _uniform(seed, 1), tries * chance, chance / (1 - chance)
+    if mean * (1 - chance) > MAX_EXACT_VARIANCE:
+        spread = math.sqrt(-2 * math.log1p(-left) * mean * (1 - chance))
+        return float(np.rint(mean + spread * math.cos(2 * math.pi * _uniform(seed, 2))))
+    start, log_mass = 0.0, tries * math.log1p(-chance)
+    if mean > 30:
+        start = np.floor(mean)
+        log_mass += math.lgamma(tries + 1) - math.lgamma(start + 1) - math.lgamma(tries - start + 1)
+        log_mass += start * math.log(odds)
+    low = high = start
+    below = above = math.exp(log_mass)
+    left -= above
+    while left >= 0.0 and below + above > 1e-20:
+        above *= odds * (tries - high) / (high + 1)
+        high, left = high + 1, left - above
+        if left < 0.0:
+            return high
+        below = below * low / (odds * (tries - low + 1)) if low > 0 else 0.0
+        low, left = low - 1, left - below
+        if left < 0.0:
+            return low
+    return start
