@@ -12,7 +12,8 @@ from resrcnc.errors import SolverError
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
-_NO_SCALING, _USUAL_SCALING = 0, 2
+_SECOND_TRIES = ({}, {"simplex_scale_strategy": 0})
+"""After a failure: without the old basis, and then without HiGHS's own scaling too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +98,11 @@ class HighsProgram:
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the program is infeasible. Any other end is an error."""
         self.run()
-        # An old basis can be the cause of a failure, and so can HiGHS's own scaling.
-        for scaling in (_USUAL_SCALING, _NO_SCALING):
+        for options in _SECOND_TRIES:
             if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
                 self.highs.clearSolver()
-                self.highs.setOptionValue("simplex_scale_strategy", scaling)
+                for name, value in options.items():
+                    self.highs.setOptionValue(name, value)
                 self.run()
         status = self.highs.getModelStatus()
         if status == _STATUS.kInfeasible:

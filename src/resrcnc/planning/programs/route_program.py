@@ -57,14 +57,17 @@ class RouteProgram:
     """Maximises the common load or, given a `cost` by move and source packet, minimises the cost.
 
     rate: packets per slot at load 1, by source. A load thins all of a commodity's sources alike,
-        and the rest must meet the target.
+        and the rest must meet the target. For `promise`, it is 0.
+    unit: the packets per slot in a column of a commodity that has no rate.
     """
 
-    def __init__(self, pool: RoutePool, rate: Floats, cost: Floats | None = None) -> None:
+    def __init__(
+        self, pool: RoutePool, rate: Floats, cost: Floats | None = None, unit: float = 0.0
+    ) -> None:
         self._pool, self._model, self._for_cost = pool, pool.model, cost is not None
         model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
         offered = sum_by(pool.commodity, rate, count)
-        self._unit = np.where(offered > 0, offered, offered.mean() or 1.0)
+        self._unit = np.where(offered > 0, offered, unit or offered.mean() or 1.0)
         self._size = np.where(model.resources.capacity > 0, model.resources.capacity, 1.0)
         self._cost, self._money = np.zeros(len(model.arcs)), 1.0
         if cost is not None and cost[: len(model.arcs)].any():
@@ -84,7 +87,6 @@ class RouteProgram:
         """The first column of the pool's."""
         self._share = rate / self._unit[pool.commodity]
         self._bound = np.zeros(rows[-1])
-        self._follows = np.zeros(0, dtype=bool)
         self._is_local = np.array(
             [any(a.source == c.destination for a in c.arrivals) for c in model.scenario.commodities]
         )
@@ -104,8 +106,6 @@ class RouteProgram:
         rate: by source. missed: by commodity, the share that may be missed at load 1.
         """
         program, owner, own = self._program, self._pool.commodity, 1 + np.arange(len(missed))
-        if not self._bound.any():
-            program.set_entries(self._supply, own[owner], np.zeros(len(rate)))
         self._share = rate / self._unit[owner]
         offered = sum_by(owner, self._share, len(missed)) * self._magnified
         self._bound[self._supply], self._bound[self._misses] = self._share, offered
@@ -134,7 +134,7 @@ class RouteProgram:
     ) -> Optimum:
         """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
         failure = SolverError("HiGHS found no routes for a load that is within its own limit.")
-        for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6, 1e-5):
+        for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4):
             try:
                 if found := self.solve(capacity, loads * (1 - easing), is_up, ceiling):
                     return found
@@ -159,8 +159,8 @@ class RouteProgram:
             (-ones, self._ties, own),
             (-allowed * self._magnified, self._misses, own),
             (-self._share, self._supply, own[owner]),
-            (np.ones(len(owner)), self._supply, unsent),
-            (self._magnified[owner], self._misses[owner], unsent),
+            (1 / self._magnified[owner], self._supply, unsent),
+            (np.ones(len(owner)), self._misses[owner], unsent),
         )
 
     def _take_new_columns(self) -> None:
