@@ -136,6 +136,13 @@ def test_hindsight_waits_out_the_fades_that_it_can():
     assert HindsightProgram(model, stretch).least_excess(np.zeros(1)).packets == pytest.approx(3)
 
 
+def test_hindsight_meets_the_fades_that_the_simulator_did():
+    scenario = one_link(1, lifetime=1, loss="30%", loss_burst=4)
+    found = resrcnc.hindsight(resrcnc.run(scenario, "shortest-path", seed=3), start=40, end=100)
+    assert found.fewest_missed == pytest.approx(found.missed["shortest-path"])
+    assert (found.fewest_missed > 0, found.on_average) == (True, False)
+
+
 def lossy_scenario(seed):
     random, scenario = np.random.default_rng(seed), random_scenario(seed, delays=seed % 2, load=0.5)
     links = tuple(

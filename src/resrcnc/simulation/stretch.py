@@ -1,11 +1,13 @@
-"""Draw a trial's arrivals and failures again, with no controller."""
+"""Draw a trial's arrivals, failures and fades again, with no controller."""
 
 import numpy as np
 
+from resrcnc.arrays import Flags
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.hindsight import Stretch, lead_in
 from resrcnc.simulation.failures import Conditions
+from resrcnc.simulation.losses import Fades
 from resrcnc.simulation.shedding import Admission
 from resrcnc.simulation.traffic import Traffic
 
@@ -35,6 +37,15 @@ def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> S
         known[rows] = conditions.capacity(known=True)
         node_down[rows] = conditions.down_nodes()
         slot = conditions.next_change
-    return Stretch(
-        start, end, arrivals, working, known, node_down, np.zeros(known.shape, dtype=bool)
-    )
+    faded = _faded(model, seed, trial, first, end)
+    return Stretch(start, end, arrivals, working, known, node_down, faded)
+
+
+def _faded(model: Model, seed: int, trial: int, first: int, end: int) -> Flags:
+    """From slot `first`, which may lie before the run. Axes: slot, resource."""
+    fades, faded = Fades(model, seed, trial), np.zeros((end - first, len(model.resources)), bool)
+    block = max(BLOCK_VALUES // (len(fades.resources) or 1), 1)
+    for slot in range(0, first, block):
+        fades.draw(min(block, first - slot))
+    faded[max(-first, 0) :, fades.resources] = fades.draw(end - max(first, 0))
+    return faded

@@ -12,7 +12,7 @@ from resrcnc.errors import SolverError
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
-_SECOND_TRIES = ({}, {"simplex_scale_strategy": 0})
+_SECOND_TRIES: tuple[dict[str, int], ...] = ({}, {"simplex_scale_strategy": 0})
 """After a failure: without the old basis, and then without HiGHS's own scaling too."""
 
 
