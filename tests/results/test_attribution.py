@@ -33,8 +33,9 @@ def test_nothing_is_said_unless_a_target_is_missed():
 
 
 def test_a_controller_that_wastes_room_is_named():
+    # A target of 100% has no warm-up, and no packet is due in slot 0.
     found = resrcnc.run(steady(), Idle, jobs=1).runs[0].attribution
-    assert (found.cause, found.fewest_missed, found.missed) == ("controller", 0, 4 * 95)
+    assert (found.cause, found.fewest_missed, found.missed) == ("controller", 0, 4 * 99)
 
 
 def test_the_network_is_named_for_an_overload_a_cut_and_bursts_beyond_the_allowance():
@@ -68,8 +69,8 @@ def test_misses_before_a_failure_is_known_are_not_laid_on_the_controller(tmp_pat
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ("diamond --start -1", "at least 0"),
-        ("diamond --start 9 --end 9", "at most 8"),
+        ("diamond --start -1", "0 or more"),
+        ("diamond --start 9 --end 9", "must come before end"),
         ("diamond --set slots=50 --end 51", "at most 50"),
         ("abilene --start 0 --end 90000", "too large"),
     ],
@@ -78,3 +79,13 @@ def test_bad_input(arguments, said):
     done = invoke("hindsight", *arguments.split())
     assert (done.exit_code, done.stdout) == (2, "")
     assert said in done.stderr
+
+
+def test_a_stretch_is_given_in_slots_or_in_time():
+    fine = resrcnc.load_scenario("diamond", {"slot": "50 us"})
+    found = resrcnc.hindsight(fine, start="0.35 ms", end="20")
+    assert (found.start, found.end) == (7, 20)
+    with pytest.raises(resrcnc.InputError, match="start, slot 40, must come before end, slot 20"):
+        resrcnc.hindsight(fine, start="2 ms", end=20)
+    with pytest.raises(resrcnc.InputError, match="end: 'miles' is not a unit of time"):
+        resrcnc.hindsight(fine, end="2 miles")

@@ -1,12 +1,14 @@
 """The Python front for the hindsight bound."""
 
 from dataclasses import replace
+from math import floor
 from pathlib import Path
 
 import numpy as np
 
 from resrcnc.arguments import whole_number
 from resrcnc.errors import InputError
+from resrcnc.formats.text import units
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import lead_in, longest_stretch
@@ -22,16 +24,17 @@ LARGEST_PROGRAM = 2_000_000
 def hindsight(
     source: Results | ScenarioLike,
     *,
-    start: int | None = None,
-    end: int | None = None,
+    start: int | str | None = None,
+    end: int | str | None = None,
     seed: int | None = None,
     trial: int | None = None,
 ) -> Hindsight:
     """Find the fewest misses and the least cost that any controller could have had in a stretch.
 
     source: what `run` returned or the folder that it saved, or else a scenario.
-    start, end: the packets due in these slots count, `end` left out. By default the stretch is
-        quick to solve, and lies where the results miss most, or at the start of a scenario.
+    start, end: slots, or times such as "200 ms". The packets due between them count, `end` left
+        out. By default the stretch is quick to solve, and lies where the results miss most, or at
+        the start of a scenario.
     seed: that of a scenario, 0 by default. Results have their own.
     trial: its number, from 0. By default the one that misses most, or the first.
     """
@@ -47,7 +50,7 @@ def hindsight(
 
 
 def _of_results(
-    results: Results, trial: int | None, start: int | None, end: int | None
+    results: Results, trial: int | None, start: int | str | None, end: int | str | None
 ) -> Hindsight:
     scenario, *others = {run.configuration.scenario for run in results.runs}
     if others:
@@ -79,7 +82,18 @@ def _of_results(
     return replace(found, missed=missed)
 
 
-def _span(model: Model, start: int | None, end: int | None) -> tuple[int, int]:
+def _slot(name: str, time: int | str | None, model: Model) -> int | None:
+    """The slot in which a time falls."""
+    if not isinstance(time, str):
+        return time
+    try:
+        return floor(units.time(time).in_slots(units.number(model.scenario.slot)))
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _span(model: Model, start: int | str | None, end: int | str | None) -> tuple[int, int]:
+    start, end = _slot("start", start, model), _slot("end", end, model)
     slots, usual = model.scenario.slots, max(longest_stretch(model, MAX_FLOWS // 2), 1)
     if end is not None:
         end = whole_number("end", end, least=1, most=slots)
@@ -87,7 +101,9 @@ def _span(model: Model, start: int | None, end: int | None) -> tuple[int, int]:
         # A short stretch must not end before the first packets are due.
         first = min(lead_in(model), slots - 1) if usual < 2 * lead_in(model) else 0
         start = first if end is None else max(end - usual, 0)
-    start = whole_number("start", start, least=0, most=(end or slots) - 1)
+    start = whole_number("start", start, least=0, most=slots - 1)
+    if end is not None and start >= end:
+        raise InputError(f"start, slot {start:,}, must come before end, slot {end:,}.")
     end = end or min(start + usual, slots)
     if end - start > (most := longest_stretch(model, LARGEST_PROGRAM)):
         raise InputError(

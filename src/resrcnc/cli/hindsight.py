@@ -17,10 +17,12 @@ def hindsight(
         Argument(metavar="DIR|SCENARIO", help="A folder that run --out wrote, or a scenario."),
     ],
     start: Annotated[
-        int | None,
-        Option(metavar="SLOT", help="The stretch's first slot; by default, where most is missed."),
+        str | None,
+        Option(metavar="TIME", help="A slot, or such as '200 ms'. By default, the worst misses."),
     ] = None,
-    end: Annotated[int | None, Option(metavar="SLOT", help="The first slot after it.")] = None,
+    end: Annotated[
+        str | None, Option(metavar="TIME", help="The first slot after the stretch.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="For a scenario; 0 by default.")] = None,
     trial: Annotated[int | None, Option(metavar="N", help="The trial's number, from 0.")] = None,
     overrides: options.Overrides = None,

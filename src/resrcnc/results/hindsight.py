@@ -8,12 +8,13 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import listed
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import Excess, HindsightProgram, is_on_average
 from resrcnc.simulation.stretch import draw_stretch
 from resrcnc.terminal import amount, as_text
 
-MAX_BOTTLENECKS = 3
+MAX_NAMED = 4
 FORESIGHT = (
     "The bound knows every arrival and failure in advance, may split packets, and leaves out "
     "those due at other times. No controller beats it, and a real one may not reach it."
@@ -67,8 +68,8 @@ class Hindsight:
 
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc hindsight --json` prints."""
-        listed = {"bottlenecks": list(self.bottlenecks), "meets_targets": self.meets_targets}
-        return asdict(self) | listed | {"note": FORESIGHT}
+        plain = {"bottlenecks": list(self.bottlenecks), "meets_targets": self.meets_targets}
+        return asdict(self) | plain | {"note": FORESIGHT}
 
     def __rich__(self) -> RenderableType:
         title = (
@@ -99,10 +100,10 @@ def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> 
 
 
 def name_bottlenecks(model: Model, excess: Excess) -> tuple[str, ...]:
-    """The first few, in words."""
-    return tuple(map(model.describe_resource, excess.bottlenecks[:MAX_BOTTLENECKS].tolist()))
+    """In words."""
+    return tuple(map(model.describe_resource, excess.bottlenecks.tolist()))
 
 
 def advise(bottlenecks: tuple[str, ...]) -> list[str]:
     """A sentence on where capacity is short, if it is."""
-    return [f"Capacity is short on {' and '.join(bottlenecks)}."] if bottlenecks else []
+    return [f"Capacity is short on {listed(bottlenecks, MAX_NAMED)}."] if bottlenecks else []

@@ -139,7 +139,7 @@ class Verdict:
         value, where = check.measured.value or 0, f"in phase {check.phase + 1}"
         if check.requirement == SURVIVAL:
             gap = f"a gap of {count(int(value), 'slot')} {where}" if value else "no gap"
-            return f"has {gap}, against {check.required:,.0f}"
+            return f"has {gap}, against a limit of {count(int(check.required), 'slot')}"
         limits = check.measured.to_json()
         spread = f" ({share(limits[0])} to {share(limits[1])})" if limits else ""
         figure, against = share(value) + spread, f"against {share(check.required, '.6g')}"
