@@ -50,12 +50,15 @@ class HighsProgram:
         self._kept_columns = 0
 
     def set_cost(self, cost: Floats) -> None:
+        """Replace the cost of every column."""
         self.highs.changeColsCost(self.columns, np.arange(self.columns, dtype=np.int32), cost)
 
     def set_row_bounds(self, rows: Integers, lower: Floats, upper: Floats) -> None:
+        """Replace the bounds of these rows."""
         self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
     def set_column_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
+        """Replace the bounds of these columns."""
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def set_entries(self, rows: Integers, columns: Integers | int, values: Floats) -> None:
