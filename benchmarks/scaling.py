@@ -74,6 +74,7 @@ def start(size, name):
 
 
 def set_up(size):
+    plan("diamond")  # Loads the kernels.
     scenario, loading = timed(load_scenario, mesh_document(**size))
     model, building = timed(build_model, scenario)
     times = [f"{seconds:.2f}" for seconds in (loading, building, timed(plan, scenario)[1])]

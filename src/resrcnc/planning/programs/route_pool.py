@@ -4,11 +4,12 @@ Without loss a column is a timely route. With loss it is a policy: a first try, 
 wherever a lost packet comes back. Either way it is stored as the chance of making each move.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices, sum_by
+from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices, ratio, sum_by
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves, Policy, cheapest, find_policy, list_moves, new_policy
@@ -70,15 +71,20 @@ class RoutePool:
             return known
         closed = np.where(is_up, 0.0, np.inf)[self.model.arcs.resource]
         miss_cost = np.ones(len(self.model.commodity_names))
-        least = self.search(closed, miss_cost)
-        if (lacking := known > least + 1 / SAFETY_FIRST).any():
-            if weight is None:
-                size = self.model.resources.capacity[self.model.arcs.resource]
-                weight = self.moves.usage[: len(closed)] / size
-            typical = float(weight.mean()) or 1.0
-            self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
-            self.add(lacking)
-        return least
+        if weight is None:
+            weight = self._share
+        typical = float(weight.mean()) or 1.0
+        self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
+        found = self._policy.missed[self.sources]
+        self.add(known > found + 1 / SAFETY_FIRST)
+        # The weights can hide a chance that is tiny, but not 0.
+        return self.search(closed, miss_cost) if self.model.has_loss else found
+
+    @cached_property
+    def _share(self) -> Floats:
+        """By arc: the share of its resource that a source packet takes."""
+        arcs = self.model.arcs
+        return ratio(self.moves.usage[: len(arcs)], self.model.resources.capacity[arcs.resource])
 
     def search(self, weight: Floats, miss_cost: Floats) -> Floats:
         """By source: the least expected `weight` (by arc), with `miss_cost` (by commodity)."""
@@ -90,6 +96,8 @@ class RoutePool:
         """Add the last search's policy for each chosen source. Return whether any was new."""
         missed = self._policy.missed[self.sources]
         sources = np.flatnonzero(chosen & (missed < 1))
+        if not len(sources):
+            return False
         queues, starts = as_indices(self.sources[sources]), np.zeros(len(sources) + 1, np.int64)
         while not _follow(self.moves, self._policy, queues, self._walk, starts):
             self._walk = _new_walk(self.model, 4 * len(self._walk.move))

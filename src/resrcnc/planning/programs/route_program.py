@@ -10,13 +10,14 @@ unsent, and the pool's. A column counts multiples of its commodity's `unit`.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from resrcnc.arrays import Flags, Floats, Integers, sum_by
 from resrcnc.errors import SolverError
-from resrcnc.planning.programs.route_pool import TIE, RoutePool
+from resrcnc.planning.programs.route_pool import SAFETY_FIRST, TIE, RoutePool
 from resrcnc.planning.programs.targets import allowed_missed
 from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
 
@@ -75,14 +76,13 @@ class RouteProgram:
             self._money = float(np.median(paid[paid > 0]))
             self._cost = cost[: len(model.arcs)] / self._money
         allowed, self._magnified = 1 - model.reliability, np.ones(count)
+        self._must_not_miss = (allowed == 0) & (offered > 0)
         if model.has_loss:
             # The row's numbers then lie halfway between those of its misses and of its traffic.
             allowed = allowed_missed(model.reliability)
-            self._magnified = np.maximum(allowed, 1e-12) ** -0.5
+            self._magnified = np.where(self._must_not_miss, 1.0, np.maximum(allowed, 1e-10) ** -0.5)
         rows = np.cumsum([len(model.resources), sources, count, count])
-        self._supply, self._misses, self._ties = np.split(
-            np.arange(rows[0], rows[-1]), rows[1:3] - rows[0]
-        )
+        self._supply, self._misses, self._ties = (np.arange(*ends) for ends in pairwise(rows))
         self._first = 1 + count + sources
         """The first column of the pool's."""
         self._share = rate / self._unit[pool.commodity]
@@ -172,6 +172,7 @@ class RouteProgram:
         column, move, resource = pool.column[new] - first, pool.move[new], pool.resource[new]
         packets = pool.chance[new] * self._unit[owner[column]]
         missed = pool.missed[first:] * self._magnified[owner]
+        missed[self._must_not_miss[owner] & (missed > 1 / SAFETY_FIRST)] = 1.0
         load = packets * pool.moves.usage[move] / self._size[resource]
         matrix = _matrix(
             (len(self._bound), len(source)),
@@ -211,6 +212,7 @@ class RouteProgram:
         if not wanted.any():
             return False
         price, miss_cost = self._prices(solution)
+        miss_cost[self._must_not_miss] = np.inf
         weight = price[arcs.resource] * pool.moves.usage[: len(arcs)]
         weight += self._cost
         weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[arcs.resource]
