@@ -1,100 +1,149 @@
-"""How the time and memory to load measured traffic grow, from one day to ten.
+"""The time and memory to load measured traffic, and how soon input past a limit is refused.
 
-Usage: python benchmarks/trace_reading.py
+Usage: python benchmarks/trace_reading.py [OTHER_SRC]
 
-A day is 288 samples of 30 pairs, all of which are replayed. Linear growth gives ratios near 10.
+Each case is loaded in a new process. Time is the CPU time of `load_scenario`, and memory is the
+process's peak. With the `src` folder of another checkout, that is measured too, for the ratio.
 """
 
+import json
+import os
+import subprocess
+import sys
 import tempfile
-import tracemalloc
 from datetime import datetime, timedelta
 from itertools import permutations
 from pathlib import Path
-from time import process_time
-from unittest.mock import patch
 
-from resrcnc import load_scenario
-from resrcnc.formats.topology.readers import sndlib
-from resrcnc.scenario import trace
-
+MILLION = 1_000_000
 NODES = [f"n{number}" for number in range(6)]
 PAIRS = list(permutations(NODES, 2))
+LOAD = """
+import resource, sys, time
+from resrcnc import InputError, load_scenario
+load_scenario("diamond")
+start = time.process_time()
+try:
+    answer = load_scenario(sys.argv[1]).fingerprint
+except InputError as error:
+    answer = lambda: "refused"
+seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), answer())
+"""
 
 
-def samples(days):
-    for step in range(288 * days):
-        time = datetime(2004, 3, 1) + timedelta(minutes=5 * step)
-        yield time, [f"{(step * 7919 + pair) % 9973 / 7:.4f}" for pair in range(len(PAIRS))]
+def rate(number):
+    return f"{number * 7919 % 99_991 / 70:.3f}"
 
 
-def wide(path, days):
-    rows = ["time," + ",".join(f"{a}>{b} (Mbps)" for a, b in PAIRS)]
-    rows += [f"{time}," + ",".join(rates) for time, rates in samples(days)]
-    path.write_text("\n".join(rows))
+def times(count, seconds):
+    return (datetime(2004, 3, 1) + timedelta(seconds=seconds * step) for step in range(count))
 
 
-def long(path, days):
-    rows = [
-        f"{time},{a},{b},{rate}"
-        for time, rates in samples(days)
-        for (a, b), rate in zip(PAIRS, rates, strict=True)
-    ]
-    path.write_text("\n".join(["time,source,target,Mbps", *rows]))
+def table(header, rows, pairs=PAIRS[:1], **keys):
+    def write(folder):
+        (folder / "t.csv").write_text("\n".join([header, *rows]))
+        return scenario(folder, pairs, {"file": "t.csv"} | keys)
+
+    return write
 
 
-def matrices(path, days):
-    path.mkdir()
-    for time, rates in samples(days):
+def matrices(folder):
+    (folder / "day").mkdir()
+    for step, time in enumerate(times(2880, 300)):
         demands = "".join(
             f"<demand><source>{a}</source><target>{b}</target>"
-            f"<demandValue>{rate}</demandValue></demand>"
-            for (a, b), rate in zip(PAIRS, rates, strict=True)
+            f"<demandValue>{rate(step + index)}</demandValue></demand>"
+            for index, (a, b) in enumerate(PAIRS)
         )
-        (path / f"{time:%Y%m%d-%H%M}.xml").write_text(
+        (folder / "day" / f"{time:%Y%m%d-%H%M}.xml").write_text(
             f"<network><meta><unit>MBITPERSEC</unit></meta><demands>{demands}</demands></network>"
         )
+    return scenario(folder, PAIRS, "day")
 
 
-def load(path):
+def many_values(folder):
+    (folder / "s.yaml").write_text("version: 1\nnetwork:\n  nodes:\n" + "  - a\n" * MILLION)
+    return folder / "s.yaml"
+
+
+def scenario(folder, pairs, trace):
     commodities = [
         {
             "name": f"{a}>{b}",
             "destination": b,
             "reliability": 0.9,
-            "arrivals": [{"source": a, "lifetime": 1, "trace": str(path)}],
+            "arrivals": [{"source": a, "lifetime": 1, "trace": trace}],
         }
-        for a, b in PAIRS
+        for a, b in pairs
     ]
     links = [{"from": a, "to": b, "capacity": "1 Gbps"} for a, b in PAIRS]
-    network = {"nodes": NODES, "links": links}
     timing = {"version": 1, "slot": "1 ms", "packet": "1 kbit"}
-    load_scenario(timing | {"network": network, "commodities": commodities})
+    document = timing | {"network": {"nodes": NODES, "links": links}, "commodities": commodities}
+    (folder / "s.json").write_text(json.dumps(document))
+    return folder / "s.json"
 
 
-def measure(write, days):
-    """Return seconds and peak megabytes. Each is taken on a new path, so that nothing is reused."""
-    with tempfile.TemporaryDirectory() as folder:
-        write(path := Path(folder, "first"), days)
-        before = process_time()
-        load(path)
-        seconds = process_time() - before
-        path = path.rename(Path(folder, "second"))
-        tracemalloc.start()
-        # A read reserves room for the size limit. That is never touched, but would be the peak.
-        largest = max(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
-        with patch.object(trace, "MAX_BYTES", largest), patch.object(sndlib, "MAX_BYTES", largest):
-            load(path)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return seconds, peak / 1e6
+SAMPLES = {
+    "1M, no times": table("Mbps", map(rate, range(MILLION)), step="1 ms"),
+    "1M, seconds": table("time (s),Mbps", (f"{i},{rate(i)}" for i in range(MILLION))),
+    "1M, ISO times": table(
+        "time,Mbps", (f"{t},{rate(i)}" for i, t in enumerate(times(MILLION, 1)))
+    ),
+    "1M, 01.03.2004": table(
+        "Zeit;Mbps",
+        (
+            f"{t:%d.%m.%Y %H:%M};{rate(i).replace('.', ',')}"
+            for i, t in enumerate(times(MILLION, 300))
+        ),
+    ),
+    "1M, long table": table(
+        "time,source,target,Mbps",
+        (
+            f"{t},{a},{b},{rate(i + j)}"
+            for i, t in enumerate(times(MILLION // len(PAIRS), 60))
+            for j, (a, b) in enumerate(PAIRS)
+        ),
+        PAIRS,
+    ),
+    "2,880 matrices": matrices,
+}
+PAST_LIMITS = {
+    "5,000,002 samples": table("Mbps", map(rate, range(5_000_002)), step="1 ms"),
+    "2 x 2,500,001": table(
+        "time (s),Mbps", (f"{i},{rate(i)}" for i in range(2_500_001)), PAIRS[:2]
+    ),
+    "1M YAML values": many_values,
+}
+
+
+def measure(path, source=None):
+    """Return seconds, megabytes, and the scenario's fingerprint or `refused`."""
+    environment = os.environ | ({"PYTHONPATH": source} if source else {})
+    command = [sys.executable, "-c", LOAD, path]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    seconds, megabytes, answer = done.stdout.split()
+    return float(seconds), float(megabytes), answer
+
+
+def main(other=None):
+    for name, write in (SAMPLES | PAST_LIMITS).items():
+        with tempfile.TemporaryDirectory() as folder:
+            # A process of its own writes, since a child's peak starts at that of its parent.
+            if os.fork() == 0:
+                write(Path(folder))
+                os._exit(0)
+            os.wait()
+            (path,) = Path(folder).glob("s.*")
+            seconds, peak, answer = measure(path)
+            assert (answer == "refused") == (name in PAST_LIMITS)
+            line = f"{name:18} {seconds:5.2f} s {peak:5.0f} MB" + " refused" * (name in PAST_LIMITS)
+            if other and name in SAMPLES:
+                then, old_peak, old_answer = measure(path, other)
+                line += f"; other: {then / seconds:.1f} times as long, {old_peak / peak:.1f} times "
+                line += f"the memory, {'the same' if answer == old_answer else 'ANOTHER'} scenario"
+            print(line, flush=True)
 
 
 if __name__ == "__main__":
-    load_scenario("diamond")
-    for write in (wide, long, matrices):
-        (seconds, peak), (more_seconds, more_peak) = measure(write, 1), measure(write, 10)
-        print(
-            f"{write.__name__:8} {seconds:.2f} s to {more_seconds:.2f} s "
-            f"({more_seconds / seconds:.1f} times), {peak:.1f} MB to {more_peak:.1f} MB "
-            f"({more_peak / peak:.1f} times)"
-        )
+    main(*sys.argv[1:])

@@ -10,6 +10,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from resrcnc.formats.text.notes import InputWarning
 from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import PhasePlan
 
@@ -20,7 +21,9 @@ def new_console(**settings: Any) -> Console:
 
 
 def warn(text: str, console: Console | None = None) -> None:
-    """Print a warning, by default on standard error."""
+    """Print a warning, by default on standard error, unless it was shown as a file was read."""
+    if isinstance(text, InputWarning):
+        return
     line = Text.assemble(("Warning: ", "yellow"), text)
     (console or new_console(stderr=True)).print(line, soft_wrap=True)
 

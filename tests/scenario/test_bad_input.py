@@ -5,6 +5,7 @@ from support.scenario_files import SAMPLE, edited, load_text
 from support.topology_files import saved
 
 from resrcnc.errors import InputError
+from resrcnc.formats.text import syntax
 from resrcnc.scenario import load_scenario
 from resrcnc.scenario.loading import MAX_BYTES
 
@@ -121,3 +122,21 @@ def test_any_edit_gives_a_scenario_or_a_clear_error(tmp_path_factory, start, len
 def test_a_topology_given_as_a_scenario_points_to_init(tmp_path, name):
     with pytest.raises(InputError, match="resrcnc init"):
         load_scenario(saved(tmp_path, name))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a: [" + "1," * 3000 + "1]",
+        "a:\n" + "  - b: 'c, d: e'  # f, g\n    h: [1, 2]\n" * 400,
+        '{"a":[' + '{"b":1,"c":"d"},' * 600 + "1]}",
+    ],
+    ids=["flow", "block", "json"],
+)
+def test_too_many_values_are_counted_before_they_are_parsed(text, monkeypatch):
+    monkeypatch.setattr(syntax, "MAX_VALUES", 3010)
+    assert syntax.parse_yaml(text, "s")["a"]
+    monkeypatch.setattr(syntax, "MAX_VALUES", 2300)
+    monkeypatch.delattr(syntax, "_Builder")
+    with pytest.raises(InputError, match="more than 2,300 values"):
+        syntax.parse_yaml(text, "s")

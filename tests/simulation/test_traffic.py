@@ -168,3 +168,12 @@ def test_spellings_of_on_off(name):
 def test_bad_keys_are_named(keys, cause):
     with pytest.raises(InputError, match=cause):
         arrival(**{"rate": "2 Gbps"} | keys)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"rate": "1e11 Gbps"}, {"rate": "1e8 Gbps", "process": "on-off", "on": 1, "off": 999}]
+)
+def test_more_packets_than_can_be_drawn_are_refused(keys):
+    scenario = diamond({"rate": "1 Gbps"}, keys).with_overrides({"slot": "1 s", "packet": "1 bit"})
+    with pytest.raises(InputError, match=r"arrivals\.1: more than 1e\+18 packets"):
+        Traffic(build_model(scenario), 0, 0).draw(5, 1.0)

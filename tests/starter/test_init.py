@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 import resrcnc
 from resrcnc import InputError, init_scenario
 from resrcnc.cli.main import app
+from resrcnc.formats.text.editing import flow_text
 from resrcnc.formats.text.syntax import parse_yaml
 from resrcnc.scenario.schema import scenario_schema
 from resrcnc.starter import traffic
-from resrcnc.starter.wording import quoted
 
 RING = "source,target\na,b\nb,c\nc,d\nd,a\n"
 SNDLIB = """?SNDlib native format; type: network; version: 1.0
@@ -71,7 +71,7 @@ def says(starter, words):
 
 def limits(starter):
     plan = resrcnc.plan(starter.path)
-    assert plan.warnings == ()
+    assert plan.warnings == starter.scenario.notes
     return [phase.max_load for phase in plan.phases]
 
 
@@ -191,7 +191,7 @@ def test_names_survive_any_yaml_reader():
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(st.text(min_size=1))
 def test_quoted_text_reads_back(text):
-    assert parse_yaml(f"[{quoted(text)}]", "test") == [text]
+    assert parse_yaml(f"[{flow_text(text)}]", "test") == [text]
 
 
 def test_nothing_is_replaced_unless_forced():
@@ -227,3 +227,26 @@ def test_bad_input_writes_nothing(links, options, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         init_scenario(saved_graph(nx.gnm_random_graph(2, links)), **options)
     assert list(tmp_path.glob("*.yaml")) == []
+
+
+def test_tsnkit_streams_become_periodic_commodities():
+    links = [(0, 1, 1), (1, 0, 1), (1, 2, 0.1), (2, 1, 0.1), (1, 3, 1), (3, 1, 1)]
+    rows = "".join(f'"({a}, {b})",8,{rate},1500,500\n' for a, b, rate in links)
+    saved("link,q_num,rate,t_proc,t_prop\n" + rows, "1_topo.csv")
+    saved(
+        'stream,src,dst,size,period,deadline,jitter\n0,0,"[2, 3]",200,500000,90000,0\n'
+        "1,2,[0],500,250000,80000,0\n2,0,[3],100,250000,3000,0\n",
+        "1_task.csv",
+    )
+    starter = init_scenario("1_topo.csv")
+    assert says(starter, "meets the deadline: stream 2")
+    scenario = init_scenario("1_topo.csv", "two.yaml", commodities=3).scenario
+    assert (scenario.slot, scenario.packet) == (2e-5, 800)
+    found = [(c.destination, *vars(c.arrivals[0]).values()) for c in scenario.commodities]
+    assert [each[:5] for each in found] == [
+        ("2", "0", pytest.approx(0.0032), 4, "periodic"),
+        ("3", "0", pytest.approx(0.0032), 4, "periodic"),
+        ("0", "2", pytest.approx(0.016), 4, "periodic"),
+    ]
+    assert [c.arrivals[0].period for c in scenario.commodities] == [25, 25, 12.5]
+    assert resrcnc.plan(scenario).phases[0].max_load == pytest.approx(0.1 / 0.016)

@@ -109,6 +109,84 @@ NO,010,1.25
 """,
 }
 
+OTHER_SAMPLES = {
+    "net.dot": """\
+/* 4 Gbps from a to b, and 1 on to c */
+digraph net {
+  edge [capacity="1Gbps"]
+  a:p1 -> b [capacity="4Gbps"; color=red];
+  subgraph cluster_x { b -> a [capacity="4Gbps"] "b" -> c [dir=both] }
+}
+""",
+    "net.gexf": """\
+<gexf xmlns="http://gexf.net/1.3"><graph defaultedgetype="directed">
+ <attributes class="edge"><attribute id="0" title="bandwidth"><default>1G</default></attribute>
+ </attributes>
+ <nodes><node id="0" label="a"/><node id="1" label="b"/><node id="2" label="c"/></nodes>
+ <edges><edge source="1" target="2" type="undirected"/><edge source="0" target="1" type="mutual">
+  <attvalues><attvalue for="0" value="4 Gbps"/></attvalues></edge></edges>
+</graph></gexf>
+""",
+    "net.clab.yml": """\
+name: lab
+topology:
+  nodes:
+    a: {kind: linux}
+    b:
+    c: {kind: linux}
+  links:
+    - {endpoints: ["a:eth1", "b:e1-1"], vars: {bandwidth: 4 Gbps}}
+    - endpoints: ["a:eth2", "host:a-eth2"]
+    - type: veth
+      endpoints: [{node: b, interface: eth2}, {node: c, interface: eth1}]
+      labels: {speed: 1G}
+    - {type: dummy, endpoint: {node: c, interface: eth2}}
+""",
+    "net.pyntm.csv": """\
+INTERFACES_TABLE
+node_object_name\tremote_node_object_name\tname\tcost\tcapacity    circuit_id
+a\tb\tp1\t10\t4\t1
+b\ta\tp2    10\t4\t1
+b\tc\tp3\t10\t1\t2
+c\tb\tp4\t10\t1\t2
+
+NODES_TABLE
+name\tlon\tlat
+a\t4.5\t50
+
+DEMANDS_TABLE
+source\tdest\ttraffic\tname
+a\tc\t30\tflow1
+
+RSVP_LSP_TABLE
+source\tdest\tname    configured_setup_bw manual_metric
+a\tc\tlsp1\t\t20
+""",
+    "net.tsnkit.csv": """\
+link,q_num,rate,t_proc,t_prop
+"(a, b)",8,4,1500,500
+"(b, a)",8,4,1500,500
+"(b, c)",8,1,1500,500
+"(c, b)",8,1,1500,500
+""",
+    "net.tables.csv": """\
+Links
+From,To,Capacity
+,,Gbps
+a,b,4
+b,c,1
+Total,,5
+
+Demands
+Source,Destination,Traffic (Mbps)
+a,c,30
+
+Site,Lat,Lon,CPU
+a,50.5,4.5,8
+""",
+}
+"""In each, a - b has 4 Gbps and b - c has 1, both ways."""
+
 
 def saved(folder, name, text=None):
     """Save text or bytes, by default the sample of that name, and return the path."""

@@ -142,7 +142,7 @@ def upgrade(
         found = size()
     answer = Upgrade(**vars(found))
     if file:
-        file.save(answer.scenario)
+        file.save(answer.scenario, loaded)
     if page:
         from resrcnc.report.sections.upgrade import upgrade_page
 

@@ -9,6 +9,7 @@ from typer import Argument, Option
 import resrcnc
 from resrcnc.cli import options
 from resrcnc.cli.output import print_json
+from resrcnc.formats.text.notes import InputWarning
 from resrcnc.starter.wording import wrapped
 
 
@@ -33,7 +34,7 @@ def init(
         str | None, Option(metavar="UNIT", help="The unit of demands that have none: Mbps.")
     ] = None,
     demands: Annotated[
-        str | None, Option(metavar="FILE", help="Take the demands from a REPETITA or SNDlib file.")
+        str | None, Option(metavar="FILE", help="A table of demands, or those of another file.")
     ] = None,
     commodities: Annotated[
         int | None,
@@ -63,7 +64,8 @@ def init(
         print_json(starter.to_json())
         return
     for note in starter.notes:
-        print(*wrapped(note, 80, "- ", "  "), sep="\n")
+        if not isinstance(note, InputWarning):
+            print(*wrapped(note, 80, "- ", "  "), sep="\n")
     path = f"./{starter.path}" if str(starter.path).startswith("-") else str(starter.path)
     results = str(Path("results", starter.path.stem))
     print(f"\nWrote {path}. Next:\n\n  {shlex.join(['resrcnc', 'run', path, '--out', results])}")

@@ -12,7 +12,7 @@ from resrcnc.cli.output import print_json
 def topology(
     file: Annotated[
         str,
-        Argument(metavar="FILE", help="GraphML, GML, SNDlib, REPETITA, node-link JSON or CSV."),
+        Argument(metavar="FILE", help="A topology file, such as GraphML, GML, DOT, CSV or Excel."),
     ],
     capacity_unit: Annotated[
         str | None, Option(metavar="UNIT", help="The unit of bare capacities, such as Mbps.")
@@ -27,7 +27,7 @@ def topology(
         str | None, Option(metavar="UNIT", help="The unit of bare demands, such as Mbps.")
     ] = None,
     demands: Annotated[
-        str | None, Option(metavar="FILE", help="Take the demands from a REPETITA or SNDlib file.")
+        str | None, Option(metavar="FILE", help="A table of demands, or those of another file.")
     ] = None,
     names: Annotated[bool, Option("--names", help="List the name of every node.")] = False,
     as_json: options.Json = False,

@@ -214,7 +214,7 @@ def gather(model: Model, phases: Sequence[PhasePlan]) -> Plan:
 
 def _caveats(model: Model) -> Iterator[str]:
     scenario = model.scenario
-    yield from scenario.network.notes
+    yield from scenario.notes
     traces = [a.trace for each in scenario.commodities for a in each.arrivals if a.trace]
     longest = max(
         (each.step * sum(each.lengths or [len(each.samples)]) for each in traces), default=0

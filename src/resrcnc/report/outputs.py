@@ -7,6 +7,7 @@ from pathlib import Path
 from resrcnc.errors import InputError
 from resrcnc.report.blocks import Page
 from resrcnc.scenario import Scenario
+from resrcnc.scenario.rewriting import upgraded_yaml
 from resrcnc.trials.store import MANIFEST, PARTIAL, REGION_FILE, Folder
 
 
@@ -20,9 +21,12 @@ class NewFile:
         if os.path.lexists(self.path) and not force:
             raise InputError(f"{path} exists. Choose another name, or add --force.")
 
-    def save(self, scenario: Scenario) -> None:
-        is_json = self.path.suffix.lower() == ".json"
-        text = json.dumps(scenario.to_document(), indent=1) if is_json else scenario.to_yaml()
+    def save(self, scenario: Scenario, original: Scenario) -> None:
+        """Write an upgraded scenario. As YAML, it keeps the comments of the original."""
+        if self.path.suffix.lower() == ".json":
+            text = json.dumps(scenario.to_document(), indent=1)
+        else:
+            text = upgraded_yaml(original, scenario, self.path.parent)
         # An old file is replaced only by a whole new one.
         is_replaced = self._force and self.path.is_file()
         final = self.path.resolve() if is_replaced else self.path

@@ -17,6 +17,8 @@ class Context:
         self.error = document.error
         self.slot, self.packet = slot, packet
         self.nodes: Collection[str] = ()
+        self.notes: list[str] = []
+        """What was guessed or left out in reading traces."""
 
     def slots(
         self, path: KeyPath, time: units.Time, rounded: Callable[[Fraction], int], least: int = 0

@@ -16,7 +16,21 @@ from resrcnc.scenario.values import read_name
 MAX_BYTES = 8_000_000
 _EXAMPLES = Path(__file__).with_name("examples")
 _SUFFIXES = (".yaml", ".yml", ".json")
-_TOPOLOGY_SUFFIXES = (".graphml", ".gml", ".graph", ".xml", ".csv")
+_TOPOLOGY_SUFFIXES = frozenset(
+    {
+        ".graphml",
+        ".gml",
+        ".gexf",
+        ".dot",
+        ".gv",
+        ".graph",
+        ".xml",
+        ".csv",
+        ".xlsx",
+        ".intra",
+        ".cch",
+    }
+)
 
 
 def bundled_names() -> tuple[str, ...]:
@@ -45,7 +59,7 @@ def _read(source: str) -> Document:
         raise _not_found(source, path)
     if path.suffix.lower() in _TOPOLOGY_SUFFIXES:
         raise _is_topology(label)
-    root = parse_yaml(read_text(path, MAX_BYTES), label)
+    root = parse_yaml(text := read_text(path, MAX_BYTES), label)
     if is_null(root):
         raise InputError(f"{label}: the file is empty. A scenario starts with 'version: 1'.")
     if not isinstance(root, Table):
@@ -53,12 +67,16 @@ def _read(source: str) -> Document:
             f"{label}: this is not a scenario. Expected keys such as 'version: 1', "
             f"found {describe(root)}."
         )
-    if "nodes" in root and not root.keys() & {"version", "network", "commodities"}:
+    if root.keys() & {"nodes", "topology"} and not root.keys() & {
+        "version",
+        "network",
+        "commodities",
+    }:
         raise _is_topology(label)
     try:
-        return Document(root, label, read_name(path.stem), folder)
+        return Document(root, label, read_name(path.stem), folder, text=text)
     except ValueError:
-        return Document(root, label, folder=folder)
+        return Document(root, label, folder=folder, text=text)
 
 
 def _is_topology(label: str) -> InputError:

@@ -8,6 +8,7 @@ from typing import Any
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.document import Document, Table, from_python
+from resrcnc.formats.text.notes import log_warning
 from resrcnc.formats.text.syntax import dump_yaml
 from resrcnc.scenario.commodities import (
     DEFAULT_LEVEL_SHARE,
@@ -59,6 +60,8 @@ class Scenario:
     detection_delay: int = 0
     """Slots until the controller learns of a failure or a repair."""
     whole_packets: bool = False
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+    """What was guessed, filled in or left out in reading its topology and its traces."""
     _written: Document | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -145,5 +148,11 @@ class Scenario:
 
 
 def load_document(document: Document, overrides: Overrides = ()) -> Scenario:
-    """Return the scenario of a document, after the overrides."""
-    return Scenario(**resolve(apply_overrides(document, overrides)))
+    """Return the scenario of a document, after the overrides, and show its new notes."""
+    scenario = Scenario(**resolve(apply_overrides(document, overrides)))
+    shown = document.read.setdefault("notes", set())
+    for note in scenario.notes:
+        if note not in shown:
+            log_warning(note)
+            shown.add(note)
+    return scenario

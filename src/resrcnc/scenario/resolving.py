@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from resrcnc.formats.text.document import Document
+from resrcnc.formats.text.notes import InputWarning
 from resrcnc.scenario import shape
 from resrcnc.scenario.commodities import (
     DEFAULT_PROBABILITY,
@@ -16,6 +17,7 @@ from resrcnc.scenario.commodities import (
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.failures import FailureResolver
 from resrcnc.scenario.network_resolving import resolve_network
+from resrcnc.scenario.trace import check_trace_sizes
 from resrcnc.scenario.values import first_given
 
 
@@ -28,6 +30,7 @@ def resolve(document: Document) -> dict[str, Any]:
     services = resolve_services(context, network, file.services)
     context.check_names(("commodities",), "commodity", [each.name for each in file.commodities])
     resilience = resolve_resilience(context, ("resilience",), file.resilience)
+    check_trace_sizes(context, [a.trace for each in file.commodities for a in each.arrivals])
     commodities = tuple(
         resolve_commodity(context, services, *item) for item in enumerate(file.commodities)
     )
@@ -52,5 +55,6 @@ def resolve(document: Document) -> dict[str, Any]:
         ),
         "detection_delay": failures.detection_delay((), file.detection_delay) or 0,
         "whole_packets": file.whole_packets,
+        "notes": tuple(map(InputWarning, dict.fromkeys([*network.notes, *context.notes]))),
         "_written": document,
     }

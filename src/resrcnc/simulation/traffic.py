@@ -13,6 +13,8 @@ from resrcnc.simulation.replay import Replay
 
 ARRIVALS = 0
 """The purpose that keys this module's random streams."""
+MAX_PACKETS = 1e18
+"""The largest mean of one stream in a slot, as packets are drawn as 64-bit integers."""
 
 
 def random_stream(seed: int, trial: int, *purpose: int) -> np.random.Generator:
@@ -27,6 +29,9 @@ class Traffic:
         self._rate = model.streams.rate
         self._slot = 0
         arrivals = [each for commodity in model.scenario.commodities for each in commodity.arrivals]
+        self._scenario = model.scenario
+        share_on = [x.on / (x.on + x.off) if x.process == "on-off" else 1 for x in arrivals]
+        self._most = MAX_PACKETS * np.array(share_on)
         by_process: dict[str, list[int]] = defaultdict(list)
         by_timing: dict[object, dict[int, Trace]] = defaultdict(dict)
         for stream, arrival in enumerate(arrivals):
@@ -58,9 +63,23 @@ class Traffic:
         packets[:] = load * self._rate
         for streams, replay in self._replays:
             packets[:, streams] *= replay.levels(self._slot, slots)
+        if (packets > self._most).any():
+            raise self._too_many(int((packets / self._most).max(axis=0).argmax()))
         self._slot += slots
         if len(self._processes) == 1:
             return self._processes[0][1].draw(packets).astype(float, copy=False)
         for streams, process in self._processes:
             packets[:, streams] = process.draw(packets.take(streams, axis=1))
         return packets
+
+    def _too_many(self, stream: int) -> InputError:
+        paths = [
+            ("commodities", index, "arrivals", number)
+            for index, commodity in enumerate(self._scenario.commodities)
+            for number in range(len(commodity.arrivals))
+        ]
+        return self._scenario.error(
+            paths[stream],
+            f"more than {MAX_PACKETS:g} packets would arrive in a slot. Use larger packets, "
+            "a shorter slot or a lower rate.",
+        )

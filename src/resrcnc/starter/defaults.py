@@ -6,7 +6,7 @@ from statistics import median, median_low
 from typing import Any
 
 from resrcnc.errors import InputError
-from resrcnc.formats.text.notes import counted
+from resrcnc.formats.text.notes import InputWarning, counted
 from resrcnc.formats.topology.geography import fibre_seconds
 from resrcnc.formats.topology.topology import Topology
 from resrcnc.starter.wording import digits, rate_text, round_up
@@ -45,7 +45,7 @@ def choose_defaults(
     keys: dict[str, Any] = dict(units)
     defaults: dict[str, Any] = {}
     size = f"{counted(len(topology.nodes), 'node')} and {counted(topology.pairs, 'link')}"
-    notes = [f"The file has {size}.", *topology.changes]
+    notes = [f"The file has {size}.", *map(InputWarning, topology.changes)]
     notes += [note for note in topology.notes if note.startswith("The demands are those of")]
 
     def share(amount: int) -> str:

@@ -1,7 +1,6 @@
 """Put a first scenario together, and choose its packets and its load."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,10 @@ from resrcnc.formats.topology.topology import Topology
 from resrcnc.scenario import Commodity, Scenario, load_scenario
 from resrcnc.scenario.values import MAX_NAME
 from resrcnc.starter.defaults import NetworkDefaults
-from resrcnc.starter.outage import Setback, choose_outage
+from resrcnc.starter.outage import ChosenOutage, choose_outage
 from resrcnc.starter.routes import Routes
 from resrcnc.starter.traffic import RELIABILITY, SPARE_SLOTS, Traffic, choose_traffic
-from resrcnc.starter.wording import digits, round_up, time_text
+from resrcnc.starter.wording import digits, rate_text, round_up, time_text
 from resrcnc.starter.writing import Draft
 
 LOAD = 0.7
@@ -34,7 +33,7 @@ def draft_scenario(
     """Choose the slot, the traffic, the load and an outage for a topology."""
     slot = defaults.slot
     while True:
-        base = _bare_scenario(file, topology, defaults.keys, slot)
+        base = bare_scenario(file, topology, defaults.keys, slot)
         routes = Routes(base.network)
         traffic = choose_traffic(base, routes, topology.demands, commodities)
         used = routes.traffic(traffic.demands)
@@ -45,12 +44,12 @@ def draft_scenario(
         slot = round_up(1.001 * slot * MIN_PACKETS * min(PACKETS.values()) / bits)
     # The solver is most exact where the load limit is near 1.
     size = max(rate / routes.capacity(link) for link, rate in used.items())
-    setback = choose_outage(base, routes, {k: v / size for k, v in traffic.demands.items()})
-    factor, scaling = _load(traffic, setback, size, keep_rates)
-    scaled = tuple(_scaled(each, factor, factor == size) for each in setback.scenario.commodities)
-    outage: dict[str, Any] = {"at": SLOTS // 2, "links": [list(setback.link)]}
-    if setback.remaining:
-        outage["remaining"] = setback.remaining
+    chosen = choose_outage(base, routes, {k: v / size for k, v in traffic.demands.items()})
+    factor, scaling = _load(traffic, chosen, size, keep_rates)
+    scaled = tuple(_scaled(each, factor, factor == size) for each in chosen.scenario.commodities)
+    outage: dict[str, Any] = {"at": SLOTS // 2, "links": [list(chosen.link)]}
+    if chosen.remaining:
+        outage["remaining"] = chosen.remaining
     longest = counted(max(link.delay for link in base.network.links), "slot")
     notes = {
         "slot": (
@@ -64,14 +63,12 @@ def draft_scenario(
             f"Arrivals are Poisson, and {RELIABILITY:.0%} must be on time. Each lifetime is "
             f"{counted(SPARE_SLOTS, 'slot')} more than the quickest route takes after the outage.",
         ),
-        "outages": (_describe(setback, factor),),
+        "outages": (_describe(chosen, factor),),
     }
     return Draft(base.name, slot, packet, SLOTS, defaults.keys, scaled, outage, notes)
 
 
-def _bare_scenario(
-    file: Path, topology: Topology, keys: Mapping[str, Any], slot: float
-) -> Scenario:
+def bare_scenario(file: Path, topology: Topology, keys: Mapping[str, Any], slot: float) -> Scenario:
     """The network as the scenario will have it. Its one commodity is only there to be replaced."""
     link = topology.links[0]
     arrival = {"source": link.source, "rate": "1 Gbps", "lifetime": 1}
@@ -88,9 +85,11 @@ def _bare_scenario(
     )
 
 
-def _load(traffic: Traffic, setback: Setback, size: float, keep_rates: bool) -> tuple[float, str]:
-    """Return the factor on the setback's rates, which are the traffic's over `size`, and why."""
-    most = LOAD * setback.after
+def _load(
+    traffic: Traffic, chosen: ChosenOutage, size: float, keep_rates: bool
+) -> tuple[float, str]:
+    """Return the factor on the outage's rates, which are the traffic's over `size`, and why."""
+    most = LOAD * chosen.after
     goal = f"{LOAD:.0%} of the most that the network can carry after the outage"
     if not traffic.in_gbps:
         return most, f"The rates are scaled to {goal}."
@@ -102,22 +101,27 @@ def _load(traffic: Traffic, setback: Setback, size: float, keep_rates: bool) -> 
     )
 
 
-def _scaled(commodity: Commodity, factor: float, exact: bool) -> Commodity:
-    arrivals = tuple(
-        replace(each, rate=float(digits(max(each.rate * factor, 1e-15), 12 if exact else 5)))
-        for each in commodity.arrivals
-    )
+def _scaled(commodity: Commodity, factor: float, exact: bool) -> dict[str, Any]:
+    def rate(gbps: float) -> str:
+        return rate_text(float(digits(max(gbps * factor, 1e-15), 12 if exact else 5)))
+
     name = f"to {commodity.name}"
-    return replace(
-        commodity, name=name if len(name) <= MAX_NAME else commodity.name, arrivals=arrivals
-    )
+    return {
+        "name": name if len(name) <= MAX_NAME else commodity.name,
+        "destination": commodity.destination,
+        "reliability": commodity.reliability,
+        "arrivals": [
+            {"source": each.source, "rate": rate(each.rate), "lifetime": each.lifetime}
+            for each in commodity.arrivals
+        ],
+    }
 
 
-def _describe(setback: Setback, factor: float) -> str:
-    link = "the link between {} and {}".format(*setback.link)
-    before, after = (digits(limit / factor) for limit in (setback.before, setback.after))
+def _describe(chosen: ChosenOutage, factor: float) -> str:
+    link = "the link between {} and {}".format(*chosen.link)
+    before, after = (digits(limit / factor) for limit in (chosen.before, chosen.after))
     effect = f"falls from {before} to {after}" if before != after else f"stays at {after}"
     what = f"{link} fails, and its traffic must go another way"
-    if setback.remaining:
+    if chosen.remaining:
         what = f"{link} loses half of its capacity; losing any link in use would cut traffic off"
     return f"Half way through, {what}. The load limit {effect} times the traffic."

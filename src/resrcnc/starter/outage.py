@@ -20,7 +20,7 @@ HALF = 0.5
 
 
 @dataclass(frozen=True)
-class Setback:
+class ChosenOutage:
     """A link that keeps `remaining` of its capacity, and the load limits before and after."""
 
     link: Pair
@@ -31,7 +31,7 @@ class Setback:
     after: float
 
 
-def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> Setback:
+def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> ChosenOutage:
     """Cut the busy link that comes nearest to halving the load limit.
 
     If traffic has no way round any of them, the fullest link loses half of its capacity instead.
@@ -44,15 +44,15 @@ def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> Setback:
         if sum(size <= MAX_ARCS for size in arcs.values()) == CANDIDATES:
             break
     if not arcs:
-        return _setback(with_traffic(base, routes, demands), fullest[0], HALF)
+        return _try_outage(with_traffic(base, routes, demands), fullest[0], HALF)
     # A long way round needs long lifetimes, which make a large model.
     most = max(MAX_ARCS, 1.25 * min(arcs.values()))
     links = islice((link for link in arcs if arcs[link] <= most), CANDIDATES)
-    cuts = (_setback(with_traffic(base, routes, demands, link), link, 0.0) for link in links)
+    cuts = (_try_outage(with_traffic(base, routes, demands, link), link, 0.0) for link in links)
     return min(cuts, key=_rank)
 
 
-def _rank(cut: Setback) -> tuple[bool, float]:
+def _rank(cut: ChosenOutage) -> tuple[bool, float]:
     """A cut that leaves the limit as it was comes last. Of equals, the fullest link wins."""
     left = cut.after / cut.before
     return left > 1 - 1e-6, round(abs(math.log(left / HALF)), 6)
@@ -70,8 +70,8 @@ def _avoidable(routes: Routes, demands: Demands, links: list[Pair]) -> Iterator[
                 yield link
 
 
-def _setback(scenario: Scenario, link: Pair, remaining: float) -> Setback:
+def _try_outage(scenario: Scenario, link: Pair, remaining: float) -> ChosenOutage:
     model = build_model(scenario)
     solver = StaticSolver(model)
     after = solver.state(capacity_under(model, [Damage((), (link,), remaining)]))
-    return Setback(link, remaining, scenario, solver.intact.max_load, after.max_load)
+    return ChosenOutage(link, remaining, scenario, solver.intact.max_load, after.max_load)

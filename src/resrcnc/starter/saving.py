@@ -7,10 +7,14 @@ from typing import Any
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text import units
+from resrcnc.formats.text.document import printable
+from resrcnc.formats.text.notes import log_warning, quietly
 from resrcnc.formats.topology.reading import read_topology
 from resrcnc.scenario import Scenario, load_scenario
+from resrcnc.scenario.rewriting import path_from
 from resrcnc.starter.defaults import choose_defaults, require_units
 from resrcnc.starter.drafting import draft_scenario
+from resrcnc.starter.streams import draft_streams
 from resrcnc.starter.writing import write_draft
 
 
@@ -45,7 +49,7 @@ def init_scenario(
     out: the file to write, or a folder for it; by default NAME.yaml in the current folder.
     capacity: the rate of links whose speed the file does not give, such as "10 Gbps".
     capacity_unit, delay_unit, length_unit, demand_unit: the units of the file's bare numbers.
-    demands: a REPETITA or SNDlib file, whose demands replace the topology's.
+    demands: a table, or a REPETITA, SNDlib or tsnkit file, whose demands replace the topology's.
     commodities: the number of destinations; by default as many as will run quickly.
     keep_rates: leave the demands as they are, even past the load limit.
     force: replace `out` if it exists.
@@ -63,11 +67,18 @@ def init_scenario(
     defaults = choose_defaults(
         topology, {key: unit for key, unit in given.items() if unit}, capacity
     )
-    draft = draft_scenario(file, topology, defaults, commodities, keep_rates)
-    draft = replace(draft, network={"file": _reference(file, path), **defaults.keys})
+    with quietly():
+        if topology.streams:
+            draft = draft_streams(file, topology, defaults, commodities)
+        else:
+            draft = draft_scenario(file, topology, defaults, commodities, keep_rates)
+    draft = replace(draft, network={"file": path_from(path.parent, file), **defaults.keys})
     _save(path, write_draft(draft), force)
     notes = tuple(note for section in draft.notes.values() for note in section)
-    return Starter(path, load_scenario(path), notes)
+    for change in topology.changes:
+        log_warning(f"{printable(file.name)}: {change}")
+    with quietly():
+        return Starter(path, load_scenario(path), notes)
 
 
 def _check_options(capacity: str | None, commodities: int | None) -> None:
@@ -84,19 +95,12 @@ def _destination(out: str | Path | None, file: Path, inputs: list[Path], force: 
     text = os.path.expanduser(out or "")  # noqa: PTH111
     path = Path(text)
     if path.is_dir() or text.endswith(("/", os.sep)):
-        path /= f"{file.stem}.yaml"
+        path /= f"{file.stem}{'.scenario' * (file.suffix == '.yaml')}.yaml"
     if path.exists() and any(path.samefile(each) for each in inputs):
         raise InputError(f"{path}: this is the file to be read. Give another with --out.")
     if os.path.lexists(path) and not force:
         raise InputError(f"{path}: the file exists. Give another with --out, or add --force.")
     return path
-
-
-def _reference(file: Path, scenario: Path) -> str:
-    """A file that lies near the scenario is likely to be moved with it, so its path is relative."""
-    file, folder = file.parent.resolve() / file.name, scenario.parent.resolve()
-    near = any(file.is_relative_to(up) for up in (folder, *folder.parents[:2]) if up != up.parent)
-    return (Path(os.path.relpath(file, folder)) if near else file).as_posix()
 
 
 def _save(path: Path, text: str, force: bool) -> None:

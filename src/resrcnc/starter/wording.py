@@ -1,24 +1,11 @@
 """Numbers and names, as a person would type them in a scenario file."""
 
-import json
 import math
-import re
 import textwrap
 from decimal import Decimal
 
-_PLAIN = re.compile(r"([^\W\d_]|\d[\d.]* [a-zA-Z]|\.*/)[\w./ -]*(?<! )")
-# Some YAML readers take these for flags or for nothing.
-_RESERVED = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
 _RATES = (("Tbps", 1e3), ("Gbps", 1.0), ("Mbps", 1e-3), ("kbps", 1e-6), ("bps", 1e-9))
 _TIMES = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
-
-
-def quoted(text: str) -> str:
-    """Return YAML that every reader takes for this text."""
-    if _PLAIN.fullmatch(text) and text.lower() not in _RESERVED:
-        return text
-    escaped = json.dumps(text, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in escaped)
 
 
 def digits(value: float, significant: int = 3) -> str:

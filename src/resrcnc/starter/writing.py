@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from resrcnc.scenario import Commodity
-from resrcnc.starter.wording import quoted, rate_text, time_text, wrapped
+from resrcnc.formats.text.editing import flow_text
+from resrcnc.starter.wording import time_text, wrapped
 
 _PROCESSING = """\
 # To process the traffic, give some nodes a `cpu` and a commodity a `service`. Each function takes
@@ -24,8 +24,8 @@ class Draft:
     packet: str
     slots: int
     network: Mapping[str, Any]
-    commodities: tuple[Commodity, ...]
-    outage: Mapping[str, Any]
+    commodities: tuple[Mapping[str, Any], ...]
+    outage: Mapping[str, Any] | None
     notes: Mapping[str, tuple[str, ...]]
 
 
@@ -34,23 +34,22 @@ def write_draft(draft: Draft) -> str:
     lines = [
         "# A starting point, written by `resrcnc init`. The comments say what it assumed.",
         "version: 1",
-        f"name: {quoted(draft.name)}",
+        f"name: {flow_text(draft.name)}",
         *_comments(draft.notes["slot"]),
         f"slot: {time_text(draft.slot)}",
         f"packet: {draft.packet}",
         f"slots: {draft.slots}",
         *_comments(draft.notes["network"]),
         "network:",
-        *(f"  {key}: {_flow(value)}" for key, value in draft.network.items()),
+        *(f"  {key}: {flow_text(value)}" for key, value in draft.network.items()),
         "",
         _PROCESSING,
         *_comments(draft.notes["commodities"]),
         "commodities:",
         *(line for commodity in draft.commodities for line in _commodity(commodity)),
-        *_comments(draft.notes["outages"]),
-        "outages:",
-        f"  - {_flow(draft.outage)}",
     ]
+    if draft.outage:
+        lines += [*_comments(draft.notes["outages"]), "outages:", f"  - {flow_text(draft.outage)}"]
     return "\n".join(lines) + "\n"
 
 
@@ -61,19 +60,8 @@ def _comments(notes: Iterable[str]) -> Iterator[str]:
         yield from wrapped(text, 100, "# ", "#   ")
 
 
-def _commodity(commodity: Commodity) -> Iterator[str]:
-    yield f"  - name: {quoted(commodity.name)}"
-    yield f"    destination: {quoted(commodity.destination)}"
-    yield f"    reliability: {commodity.reliability}"
+def _commodity(commodity: Mapping[str, Any]) -> Iterator[str]:
+    yield f"  - name: {flow_text(commodity['name'])}"
+    yield from (f"    {key}: {flow_text(commodity[key])}" for key in ("destination", "reliability"))
     yield "    arrivals:"
-    for each in commodity.arrivals:
-        rest = f"rate: {rate_text(each.rate)}, lifetime: {each.lifetime}"
-        yield f"      - {{source: {quoted(each.source)}, {rest}}}"
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_flow(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_flow, value))}]"
-    return quoted(value) if isinstance(value, str) else str(value)
+    yield from (f"      - {flow_text(arrival)}" for arrival in commodity["arrivals"])

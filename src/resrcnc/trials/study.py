@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
 from platform import python_version
@@ -58,16 +58,16 @@ class Configuration:
         watches = tuple(
             Watch(each["resource"], np.array(each["arcs"], np.int64)) for each in stored["watches"]
         )
-        scenario = load_scenario(stored["scenario"])
+        scenario = replace(load_scenario(stored["scenario"]), notes=tuple(stored.get("notes", ())))
         made = cls(scenario, stored["controller"], stored["options"], watches, stored["variant"])
         if made.key != stored["key"]:
             raise ValueError(f"the scenario or options of {made.label} no longer match its key")
         return made
 
     def to_json(self) -> dict[str, Any]:
-        return {"key": self.key, "controller": self.controller, "variant": dict(self.variant)} | (
-            self._identity()
-        )
+        head = {"key": self.key, "controller": self.controller, "variant": dict(self.variant)}
+        notes = {"notes": list(self.scenario.notes)} if self.scenario.notes else {}
+        return head | notes | self._identity()
 
     @property
     def label(self) -> str:

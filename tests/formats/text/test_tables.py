@@ -8,11 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from resrcnc.errors import InputError
-from resrcnc.formats.text import tables
+from resrcnc.formats.text import grid, tables
+
+
+def is_header(cells, _below):
+    return "name" in map(tables.fold, cells)
 
 
 def parse(text):
-    return tables.parse_sheet(text, "t.csv", lambda cells: "name" in map(tables.fold, cells))
+    (sheet,) = tables.find_tables(grid.csv_grid(text, "t.csv", is_header), is_header)
+    sheet.check_widths()
+    return sheet
 
 
 @pytest.mark.parametrize(
@@ -22,13 +28,15 @@ def parse(text):
         "Sizes, in brief\n\n NAME ; Size (kB) ;\na;1,5;\n;;\nb;1200;\n",
         "sep=:\nname:size\na:1.5\n# a remark\nname:size\nb:1200",
         ',name,size\n,"a", "1.5"\n,b,"1,200"\n',
+        "name size (kB)\n  a 1.5 \nb   1200\n",
+        "name size\na\t1.5\nb\t1200\n",
         "name\tsize\na\t1,5\nb\t1\u202f200\n",
     ],
 )
 def test_saved_forms(text):
     sheet = parse(text)
-    name, size = sheet.column("Name"), sheet.column("bytes", "size")
-    found = [(row.cells[name], sheet.with_point(row.cells[size])) for row in sheet.rows]
+    name, size = sheet.find("Name"), sheet.find("bytes", "size")
+    found = [(row.cells[name], sheet.numerals.with_point(row.cells[size])) for row in sheet.rows()]
     assert found == [("a", "1.5"), ("b", "1200")]
 
 
@@ -38,10 +46,10 @@ def test_saved_forms(text):
 def test_other_numbers_settle_a_mark_or_leave_it_ambiguous(others, number):
     sheet = parse(f"name;size\na;1,500\nb;{others}")
     if number:
-        assert sheet.with_point("1,500") == number
+        assert sheet.numerals.with_point("1,500") == number
     else:
         with pytest.raises(ValueError, match="ambiguous"):
-            sheet.with_point("1,500")
+            sheet.numerals.with_point("1,500")
 
 
 @pytest.mark.parametrize(
@@ -56,9 +64,9 @@ def test_other_numbers_settle_a_mark_or_leave_it_ambiguous(others, number):
     ],
 )
 def test_faults(text, message, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_CELLS", 100)
+    monkeypatch.setattr(grid, "MAX_CELLS", 100)
     with pytest.raises(InputError, match=message):
-        parse(text).column("size")
+        parse(text).find("size")
 
 
 CELL = st.text('ab1.,;|\t"\n é', max_size=5).map(lambda text: f"<{text}>")
@@ -70,4 +78,27 @@ def test_what_a_csv_writer_wrote_is_read_back(rows, delimiter):
     csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(
         [["name", "size"], *rows]
     )
-    assert [row.cells for row in parse(text.getvalue()).rows] == rows
+    assert [row.cells for row in parse(text.getvalue()).rows()] == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "number", "is_guess"),
+    [
+        ("name;size\na;1.500\nb;2,5", "1500", False),
+        ("name,size\na,1.500\nb,0.25", "1.500", False),
+        ("name,size\na,1.500\nb,2.125\n10.100.100.100,3", "1.500", False),
+        ("name,size\na,1.500\nb,10.000", "1.500", True),
+        ("name\tsize\na\t1.500\nb\t2.125", "1.500", True),
+    ],
+)
+def test_a_dot_may_set_off_thousands(text, number, is_guess):
+    numerals = parse(text).numerals
+    assert (numerals.with_point("1.500"), bool(numerals.guess)) == (number, is_guess)
+
+
+def test_a_long_table_keeps_its_lines_and_drops_what_is_no_data():
+    lines = ["name,size,", *(f"n{number}, {number} ," for number in range(3000))]
+    lines[1100], lines[1700], lines[2300] = "# n,5,", "name,size,", ",,"
+    sheet = parse("\n".join(lines))
+    assert len(sheet) == 2997
+    assert all(row.cells == [f"n{row.line - 2}", str(row.line - 2)] for row in sheet.rows())

@@ -7,7 +7,7 @@ import re
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.topology_files import SAMPLES, read, saved
+from support.topology_files import OTHER_SAMPLES, SAMPLES, read, saved
 
 from resrcnc import InputError
 from resrcnc.formats.text.decoding import decode
@@ -46,7 +46,7 @@ PIECES = [
         ("net.csv", "NO,10", ",10", "line 2: the row needs a node at each end"),
         ("net.csv", "(Gbps)", "(lanes)", "'lanes' is not a unit of rate"),
         ("net.csv", "(Gbps)", "(GB/S)", "could mean bits or bytes"),
-        ("net.csv", "source,target", "this,that", "line 1: expected two nodes"),
+        ("net.csv", "source,target", "time,that", "line 1: expected a table of links"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(name, old, new, message, tmp_path):
@@ -117,7 +117,7 @@ def check_network_or_clear_error(data, name):
     json.dumps(found.to_json(), ensure_ascii=False).encode()
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", SAMPLES | OTHER_SAMPLES)
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     edits=st.lists(
@@ -126,7 +126,7 @@ def check_network_or_clear_error(data, name):
     junk=st.binary(max_size=40),
 )
 def test_any_input_gives_a_network_or_a_clear_error(name, edits, junk):
-    tokens = re.findall(r"[\w.]+|\s+|.", SAMPLES[name])
+    tokens = re.findall(r"[\w.]+|\s+|.", (SAMPLES | OTHER_SAMPLES)[name])
     for index, piece in edits:
         tokens[index % len(tokens)] = piece
     data = "".join(tokens).encode()

@@ -171,11 +171,12 @@ def test_repetita_takes_the_first_demands_beside_it_or_those_asked_for(tmp_path)
 def test_implausible_delays_are_kept_with_a_warning(tmp_path):
     text = SAMPLES["net.graph"]
     assert read(tmp_path, "net.graph").changes == ()
-    quick = read(tmp_path, "net.graph", text.replace("60000", "600"))
-    assert quick.links[0].delay == 0.0006
-    assert "faster than light" in quick.changes[0]
+    quick = read(tmp_path, "net.graph", text.replace("60000", "17000").replace(" 7000", " 1600"))
+    assert quick.links[0].delay == 0.017
+    assert "a third of those in fibre" in quick.changes[0]
+    assert "Check delay_unit" in read(tmp_path, "net.graph", delay_unit="ns").changes[0]
     text = "NODES 2\na 0 0\nb 0 0\nEDGES 1\ne 0 1 1 1 12\n"
-    assert "another unit" in read(tmp_path, "net.graph", text).changes[0]
+    assert "another unit" in read(tmp_path, "net.graph", text).changes[-1]
     assert read(tmp_path, "net.graph", text, delay_unit="ms").links[0].delay == 0.012
 
 

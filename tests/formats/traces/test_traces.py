@@ -11,8 +11,9 @@ from support.traffic import arrival, diamond
 from resrcnc import InputError, load_scenario
 from resrcnc.formats.text.timestamps import StampError, read_stamps
 from resrcnc.formats.traces import matrices as trace_matrices
-from resrcnc.formats.traces.measurements import Reading, Wanted
-from resrcnc.formats.traces.table import TraceTable
+from resrcnc.formats.traces import reading as reading_module
+from resrcnc.formats.traces.measurements import Reading, Wanted, without_holes
+from resrcnc.formats.traces.reading import parse_measurements
 from resrcnc.scenario import Trace
 from resrcnc.scenario import trace as trace_module
 
@@ -154,12 +155,16 @@ def test_a_folder_is_found_beside_its_scenario_read_once_and_saved_inline(tmp_pa
 
 def test_a_table_is_read_once_and_samples_are_limited(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text(WIDE)
-    reads, real = [], trace_module.read_text
-    monkeypatch.setattr(trace_module, "read_text", lambda *a: reads.append(a) or real(*a))
-    monkeypatch.setattr(trace_module, "MAX_SAMPLES", 10)
-    with pytest.raises(InputError, match=r"arrivals\.3\.trace: .* limit of 10 samples"):
-        diamond(*[{"trace": tmp_path / "t.csv"}] * 4)
+    reads, real = [], reading_module.read_text
+    monkeypatch.setattr(reading_module, "read_text", lambda *a: reads.append(a) or real(*a))
+    diamond(*[{"trace": tmp_path / "t.csv"}] * 4).with_overrides({"slots": 5})
     assert len(reads) == 1
+    monkeypatch.setattr(trace_module, "MAX_SAMPLES", 11)
+    with pytest.raises(InputError, match=r"arrivals\.3\.trace: .* limit of 11 samples"):
+        diamond(*[{"trace": {"file": tmp_path / "t.csv", "start": "10:00"}}] * 4)
+    monkeypatch.delattr(trace_module, "read_measurements")
+    with pytest.raises(InputError, match=r"t\.csv, the traces pass their limit of 11 samples"):
+        diamond(*[{"trace": tmp_path / "t.csv"}] * 4)
 
 
 def test_a_window_opens_only_its_own_matrices(tmp_path, monkeypatch):
@@ -195,13 +200,15 @@ TABLES = st.builds(
 @given(TABLES | st.text(), st.sampled_from([Reading(), Reading(1.0), Reading(start="0:05")]))
 def test_any_table_gives_rates_or_a_clear_error(text, reading):
     try:
-        series = TraceTable(text, "t.csv", reading).series(Wanted("a", "b"), "hold")
+        wanted = Wanted("a", "b", missing="hold")
+        samples = parse_measurements(text, "t.csv", reading).samples(wanted)
+        rates, lengths = without_holes("t.csv", samples, wanted)
     except InputError as error:
         message = str(error)
     else:
-        assert all(0 <= rate < math.inf for rate in series.rates)
-        assert len(series.lengths) == len(series.rates)
-        assert min(series.lengths) > 0
+        assert all(0 <= rate < math.inf for rate in rates)
+        assert len(lengths) == len(rates)
+        assert min(lengths) > 0
         return
     assert message.startswith("t.csv")
     assert "\n" not in message

@@ -46,6 +46,8 @@ class Document:
     """Where the files that it names are looked for."""
     read: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
     """What has been read from those files, which every edit of the document shares."""
+    text: str = field(default="", compare=False, repr=False)
+    """The file as it was written, if there is one."""
 
     def error(self, path: KeyPath, cause: str) -> InputError:
         """Return an error that names the nearest known place on the path."""

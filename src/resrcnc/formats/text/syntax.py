@@ -28,12 +28,16 @@ from resrcnc.formats.text.document import (
 NULL_WORDS = frozenset({"", "~", "null", "Null", "NULL"})
 _CORE = "tag:yaml.org,2002:"
 _TAGS = {None, "!"} | {_CORE + tag for tag in ("str", "int", "float", "bool", "null", "map", "seq")}
+_QUOTED_OR_COMMENT = re.compile(r"""(?<![^\s\[{,:])(?:"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*+'|#.*)""")
+_ITEM = re.compile(r"[\[,](?!\s*+(?:[\]}]|[^\[\]{},:\n]*+:\s))|^ *+-\s", re.MULTILINE)
 _INDENTING_TAB = re.compile(r" *\t\s*[^\s#]")
 
 
 def parse_yaml(text: str, label: str, *, numbered: bool = True) -> Any:
     """Return the text's one document as Table, Items and str, or None if there is none."""
-    builder = _Builder(_plain_spaces(text), label, numbered)
+    if len(text) > MAX_VALUES and _count_values(text) > MAX_VALUES:
+        raise InputError(f"{label}: there are more than {MAX_VALUES:,} values.")
+    builder = _Builder(plain_spaces(text), label, numbered)
     try:
         return builder.document()
     except MarkedYAMLError as error:
@@ -59,7 +63,13 @@ def dump_yaml(document: dict[str, Any]) -> str:
     return stream.getvalue()
 
 
-def _plain_spaces(text: str) -> str:
+def _count_values(text: str) -> int:
+    """Count keys and values by their punctuation, many times sooner than the parser would."""
+    text = _QUOTED_OR_COMMENT.sub("'", text.replace("\t", " ")).replace("':", "': ")
+    return 2 * (text.count(": ") + text.count(":\n")) + _ITEM.subn("", text)[1]
+
+
+def plain_spaces(text: str) -> str:
     """Turn no-break spaces, and tabs that do not indent a block, into spaces."""
     text = text.replace("\xa0", " ")
     if "\t" not in text or text.lstrip().startswith("{"):

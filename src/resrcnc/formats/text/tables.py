@@ -1,62 +1,77 @@
-"""Read a CSV file however it was saved. Every reader of tables goes through here."""
+"""Find the tables in a grid of cells, however it was saved. Every reader of tables goes here."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections import Counter
+from array import array
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from itertools import chain
 
-from resrcnc.errors import InputError
-from resrcnc.formats.text.document import describe, locate
+from resrcnc.arrays import Integers
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import describe
+from resrcnc.formats.text.grid import (
+    HEAD_ROWS,
+    Block,
+    Grid,
+    IsHeader,
+    Row,
+    as_header,
+    check_cells,
+    is_comment,
+    with_below,
+)
+from resrcnc.formats.text.notes import counted, listed
+from resrcnc.formats.text.numerals import BLANKS, Numerals
 
-MAX_BYTES = 64_000_000
-MAX_CELLS = 8_000_000
-_DELIMITERS = (";", "\t", ",", "|")
-_SAMPLE_ROWS = 60
-_SAMPLE_CHARACTERS = 1_000_000
-_DECLARED = re.compile(r'"?sep=([^\n"])"?[;,\t ]*(?=\n|$)', re.IGNORECASE)
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]")
-_NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)([^\d.,].{0,40})?", re.ASCII)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
-_UNGROUPED = re.compile(r"[-+]?\d*(?:([.,])\d*)?")
+_NUMERIC = re.compile(r"[-+]?[.,]?\d")
+_TOTAL = re.compile(
+    r"(?:grand |sub-? ?)?(?:totals?|totale|sum|summe|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?)"
+    r"(?![\w-])",
+    re.IGNORECASE,
+)
 
 
-class Row(NamedTuple):
-    """Cells with no space at either end, and the line on which they start."""
-
-    line: int
-    cells: list[str]
-
-
-IsHeader = Callable[[Sequence[str]], bool]
-
-
-@dataclass(frozen=True, eq=False)
 class Sheet:
-    """The rows under a header, each as wide as the header is.
+    """One table: the rows under a header, each as wide as the header is."""
 
-    If no row passed for a header, `header` is None and `rows` holds every row as it is.
-    """
+    def __init__(self, grid: Grid, header: Row, titles: Sequence[Row] = ()) -> None:
+        self.grid, self.header, self.error = grid, header, grid.error
+        self.titles = list(titles)
+        """The rows above the header."""
+        self.comments: list[Row] = []
+        self.lines = array("i")
+        self._cells: list[str] = []
+        self._width = len(header.cells)
+        self._overlong: Row | None = None
 
-    label: str
-    delimiter: str
-    titles: list[Row]
-    """The rows above the header."""
-    header: Row | None
-    rows: list[Row]
+    def __len__(self) -> int:
+        return len(self.lines)
 
-    def error(self, line: int | None, cause: str) -> InputError:
-        return InputError(f"{locate(self.label, line)}: {cause}")
+    @cached_property
+    def numerals(self) -> Numerals:
+        return Numerals(self._cells, self.grid.delimiter)
 
-    def column(self, *names: str) -> int | None:
+    def column(self, index: int) -> list[str]:
+        """Return a cell for each row."""
+        return self._cells[index :: self._width]
+
+    def cells_at(self, rows: Integers, index: int) -> list[str]:
+        """Return a column's cells in these rows."""
+        if len(rows) == len(self) and (rows[1:] > rows[:-1]).all():
+            return self.column(index)
+        return list(map(self._cells.__getitem__, (rows * self._width + index).tolist()))
+
+    def row(self, index: int) -> Row:
+        start = index % len(self) * self._width
+        return Row(self.lines[index], self._cells[start : start + self._width])
+
+    def rows(self) -> Iterator[Row]:
+        return map(self.row, range(len(self)))
+
+    def find(self, *names: str) -> int | None:
         """Return the column whose `heading` is the first of these names that any column has."""
-        if self.header is None:
-            return None
         keys = [heading(cell)[0] for cell in self.header.cells]
         for key in map(fold, names):
             if keys.count(key) > 1:
@@ -66,59 +81,168 @@ class Sheet:
                 return keys.index(key)
         return None
 
-    def with_point(self, cell: str) -> str:
-        """Spell a cell's leading number with a decimal point and no thousands separator.
+    def add(self, row: Row) -> None:
+        if len(row.cells) > self._width:
+            self._overlong = self._overlong or row
+        self.lines.append(row.line)
+        self._cells += row.cells[: self._width] + [""] * (self._width - len(row.cells))
+        check_cells(self.grid.label, len(self._cells))
 
-        What follows the number, such as a unit, is kept, and other text is returned as it is.
-        Raises ValueError for a number such as `1,500` if the rest of the file does not settle it.
+    def extend(self, other: "Sheet") -> None:
+        """Add the rows of a table with the same header."""
+        self.lines += other.lines
+        self._cells += other._cells
+        self._overlong = self._overlong or other._overlong
+
+    def remove(self, indices: Sequence[int]) -> list[Row]:
+        """Take out the rows at these rising indices, and return them."""
+        rows, width = list(map(self.row, indices)), self._width
+        if indices:
+            spans = list(zip([-1, *indices], [*indices, len(self)], strict=True))
+            cells = (self._cells[(a + 1) * width : b * width] for a, b in spans)
+            self._cells[:] = list(chain.from_iterable(cells))
+            self.lines = array("i", chain.from_iterable(self.lines[a + 1 : b] for a, b in spans))
+        return rows
+
+    def check_widths(self) -> None:
+        """Refuse a table in which a row has more cells than the header."""
+        if row := self._overlong:
+            hint = " Put quotes round a value that holds a comma." * (self.grid.delimiter == ",")
+            cause = f"this row has {len(row.cells)} cells, and the header has {self._width}."
+            raise self.error(row.line, cause + hint)
+
+    def take_units(self, is_value: Callable[[str], bool]) -> list[str]:
+        """Return the headings. A row of units under them is taken out, and put in brackets.
+
+        is_value: tells a cell that shows the first row to hold data after all.
         """
-        match = _NUMBER.fullmatch(" ".join(cell.replace("\u2212", "-").split()))
-        if match is None:
-            return cell
-        digits, marks = match[1], _decimal_marks(match[1])
-        if not marks:
-            return cell
-        if len(marks) > 1:
-            marks = self._marks_for(digits)
-        if len(marks) > 1:
-            raise ValueError(
-                f"{describe(cell)} is ambiguous: its mark could set off decimals or thousands. "
-                "Write the file's numbers with one decimal mark and no thousands separator."
+        cells = self.header.cells
+        if not self:
+            return cells
+        below = [cell.strip("()[]- ") for cell in self.row(0).cells]
+        has_unit = any(
+            units.kind_of(unit) and "unit" not in fold(cell)
+            for cell, unit in zip(cells, below, strict=True)
+        )
+        if (any(below) and not has_unit) or any(is_numeric(x) or is_value(x) for x in below if x):
+            return cells
+        self.remove([0])
+        return [
+            f"{cell} ({unit})" if units.kind_of(unit) and not _ends_with(cell, unit) else cell
+            for cell, unit in zip(cells, below, strict=True)
+        ]
+
+    def _add_block(self, block: Block) -> bool:
+        """Add the rows all at once if each has a number in one same column, and so is data."""
+        width, lengths = self._width, set(map(len, block.rows))
+        if len(lengths) != 1 or (length := lengths.pop()) < width:
+            return False
+        cells = list(map(str.strip, chain.from_iterable(block.rows)))
+        for extra in range(length, width, -1):
+            if any(cells[extra - 1 :: extra]):
+                return False
+            del cells[extra - 1 :: extra]
+        columns = [cells[index::width] for index in range(width)]
+        has_numbers = any(
+            min(column) >= "0" and max(column) < ":" and name not in column
+            for name, column in zip(self.header.cells, columns, strict=True)
+        )
+        if not has_numbers or (min(columns[0]) < "0" and any(map(is_comment, set(columns[0])))):
+            return False
+        self.lines.extend(block.lines)
+        self._cells += cells
+        return True
+
+    def _take_titles(self) -> list[Row]:
+        """Take out the last rows if each is one cell of words, and so heads the next table."""
+        titles: list[Row] = []
+        while self and self._width > 1 and _is_title(self.row(-1)):
+            titles.insert(0, self.row(-1))
+            self.lines.pop()
+            del self._cells[-self._width :]
+        return titles
+
+    def _is_unlike(self, row: Row) -> bool:
+        """Tell a row of words that is wider than this table, or has them under its numbers."""
+        latest = [self.row(index) for index in range(max(0, len(self) - 20), len(self))]
+        latest = [each for each in latest if not _is_title(each)]
+        return len(row.filled) > 1 and (
+            len(row.cells) > self._width
+            or any(
+                cell.lower() not in BLANKS and all(is_numeric(x.cells[i]) for x in latest)
+                for i, cell in enumerate(row.cells if latest else ())
             )
-        return re.sub(rf"[^-+\d{marks}]", "", digits).replace(",", ".") + (match[2] or "")
-
-    def _marks_for(self, digits: str) -> str:
-        """Settle `1,500` or `1.500` by the other numbers, or else by the delimiter."""
-        sure, grouped = self._habits
-        mark = "," if "," in digits else "."
-        if sure == {mark} or (not sure and (mark == "." or self.delimiter == ";")):
-            return mark
-        if len(sure) == 1 and (grouped or self.delimiter == "," == mark):
-            return next(iter(sure))
-        return "." if mark == "." and self.delimiter == "," and "." in sure else ".,"
-
-    @cached_property
-    def _habits(self) -> tuple[set[str], bool]:
-        """The decimal marks that the file surely uses, and whether it surely groups thousands."""
-        sure, grouped = set(), False
-        for cell in {cell for row in self.rows for cell in row.cells}:
-            match = _NUMBER.fullmatch(" ".join(cell.split()))
-            if match and ("," in match[1] or "." in match[1]):
-                marks = _decimal_marks(match[1])
-                if len(marks) == 1:
-                    sure.add(marks)
-                    grouped |= not _UNGROUPED.fullmatch(match[1])
-        return sure, grouped
+        )
 
 
-def _decimal_marks(digits: str) -> str:
-    """Return each decimal mark under which the digits are a number."""
-    plain, grouped = _UNGROUPED.fullmatch(digits), _GROUPED.fullmatch(digits)
-    if plain:
-        return ".," if grouped else plain[1] or "."
-    return (grouped[2] or ("," if grouped[1] == "." else ".")) if grouped else ""
+def find_tables(grid: Grid, is_header: IsHeader) -> list[Sheet]:
+    """Return the tables from the first header on, or none if no early row is a header.
+
+    A later table starts at such a header too, or at words that stand apart and do not fit.
+    """
+    sheets: list[Sheet] = []
+    titles: list[Row] = []
+    last_line = 0
+    for block in grid.blocks():
+        if sheets and sheets[-1]._add_block(block):
+            last_line = block.lines[-1]
+            continue
+        for row, below in with_below(list(block.filled_rows())):
+            after_gap, last_line = row.line > last_line + 1, row.line
+            if sheets:
+                if (new := _add_row(sheets[-1], row, below, after_gap, is_header)) is not None:
+                    sheets.append(new)
+            elif header := as_header(row, below, is_header):
+                sheets.append(Sheet(grid, header, titles))
+            elif len(titles) == HEAD_ROWS:
+                return []
+            else:
+                titles.append(row)
+    return sheets
 
 
+def _add_row(
+    sheet: Sheet, row: Row, below: Sequence[str], after_gap: bool, is_header: IsHeader
+) -> Sheet | None:
+    """Add the row to the table, or return the table that it starts."""
+    if row.cells == sheet.header.cells:
+        titles = sheet._take_titles()
+        return Sheet(sheet.grid, row, titles) if titles else None
+    if row.is_comment:
+        sheet.comments.append(row)
+        return None
+    if not any(map(is_numeric, row.cells)) and not any(map(is_total, row.filled[:1])):
+        last = sheet.row(-1) if sheet else None
+        stands_apart = after_gap or (last is not None and _is_title(last) and sheet._width > 1)
+        header = None
+        if stands_apart or last is None or any(map(is_numeric, last.cells)):
+            header = as_header(row, below, is_header)
+        if header is None and last and stands_apart and sheet._is_unlike(row):
+            header = row
+        if header and set(header.filled).isdisjoint(sheet._cells[-5000:]):
+            above = sheet._take_titles() if sheet else [*sheet.titles, sheet.header]
+            return Sheet(sheet.grid, header, above)
+    sheet.add(row)
+    return None
+
+
+def skipped(grid: Grid, rows: Sequence[Row], what: str) -> str:
+    """Return a sentence that names rows which were not read, and says `what` they are."""
+    shown = [f"{grid.where(row.line)} ({describe(row.filled[0][:40])})" for row in rows[:3]]
+    return f"Skipped {counted(len(rows), 'row')} {what}: {listed(shown + [''] * len(rows[3:]), 3)}."
+
+
+def is_numeric(cell: str) -> bool:
+    """Tell whether a cell starts with a number."""
+    return bool(_NUMERIC.match(cell))
+
+
+def is_total(cell: str) -> bool:
+    """Tell the label of a row of totals or means."""
+    return bool(_TOTAL.match(cell))
+
+
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Return the letters and digits of a heading in lower case, so that spellings compare equal."""
     return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
@@ -130,96 +254,9 @@ def heading(cell: str) -> tuple[str, str]:
     return (fold(match[1]), match[2].strip()) if match else (fold(cell), "")
 
 
-def parse_sheet(text: str, label: str, is_header: IsHeader) -> Sheet:
-    """Find the delimiter and the header, and drop empty rows and empty outer columns.
-
-    is_header: says whether a row's cells are the headings that the caller looks for.
-    """
-    if declared := _DECLARED.match(text):
-        delimiter, text = declared[1], text[declared.end() :]
-    else:
-        sample = text[:_SAMPLE_CHARACTERS]
-        delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each, is_header))
-    if text.count(delimiter) + text.count("\n") > MAX_CELLS:
-        raise InputError(f"{label}: the table has more than the limit of {MAX_CELLS:,} cells.")
-    rows = list(_rows(text, delimiter, label))
-    if not rows or not text.strip(" \n" + "".join(_DELIMITERS)):
-        raise InputError(f"{label}: the file is empty.")
-    start = _header_index(rows[:_SAMPLE_ROWS], is_header)
-    if start is None:
-        return Sheet(label, delimiter, [], None, rows)
-    header = rows[start]
-    body = [row for row in rows[start + 1 :] if not _is_aside(row, header)]
-    if len(body) * len(header.cells) > MAX_CELLS:
-        raise InputError(f"{label}: the table has more than the limit of {MAX_CELLS:,} cells.")
-    sheet = Sheet(label, delimiter, rows[:start], header, body)
-    _square(sheet, header)
-    return sheet
+def _is_title(row: Row) -> bool:
+    return len(filled := row.filled) == 1 and not is_numeric(filled[0])
 
 
-def _rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
-    """Yield the rows that hold anything, less their trailing empty cells."""
-    ended = False
-
-    def lines() -> Iterator[str]:
-        nonlocal ended
-        yield from io.StringIO(text)
-        ended = True
-
-    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for written in reader:
-            if ended:
-                raise InputError(f"{label}, line {line}: a quote opens here and never closes.")
-            cells = [cell.strip() for cell in written]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{label}, line {line}: a cell is far too long. Is a closing quote missing?"
-        ) from None
-
-
-def _header_index(rows: Sequence[Row], is_header: IsHeader) -> int | None:
-    return next((index for index, row in enumerate(rows) if is_header(row.cells)), None)
-
-
-def _fit(sample: str, delimiter: str, is_header: IsHeader) -> tuple[bool, bool, float]:
-    """Rank a delimiter: by giving a header, then several columns, then rows of one width."""
-    rows: list[Row] = []
-    try:
-        for row in islice(_rows(sample, delimiter, ""), _SAMPLE_ROWS):
-            rows.append(row)
-    except InputError:
-        pass
-    if not rows:
-        return False, False, 0
-    start = _header_index(rows, is_header)
-    widths = Counter(len(row.cells) for row in rows[start:])
-    width = widths.most_common(1)[0][0] if start is None else len(rows[start].cells)
-    return start is not None, width > 1, widths[width] / widths.total()
-
-
-def _is_aside(row: Row, header: Row) -> bool:
-    """Tell a comment, or the header again where two files were joined."""
-    return row.cells == header.cells or (len(row.cells) == 1 and row.cells[0].startswith("#"))
-
-
-def _square(sheet: Sheet, header: Row) -> None:
-    """Make each row as wide as the header, and drop the empty columns on the left."""
-    width = len(header.cells)
-    for row in sheet.rows:
-        if len(row.cells) > width:
-            hint = " Put quotes round a value that holds a comma." * (sheet.delimiter == ",")
-            raise sheet.error(
-                row.line, f"this row has {len(row.cells)} cells, and the header has {width}.{hint}"
-            )
-        row.cells.extend([""] * (width - len(row.cells)))
-    rows = [header, *sheet.rows]
-    if margin := next(index for index in range(width) if any(row.cells[index] for row in rows)):
-        for row in rows:
-            del row.cells[:margin]
+def _ends_with(cell: str, unit: str) -> bool:
+    return re.split(r"[ _(\[]", cell.casefold().rstrip(")]"))[-1] == unit.casefold()

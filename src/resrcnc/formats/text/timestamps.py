@@ -4,8 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from itertools import count
 
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text.document import describe
 
 DAY = 86_400
@@ -45,7 +48,9 @@ class StampError(ValueError):
 
 @dataclass(frozen=True)
 class Stamps:
-    seconds: list[float]
+    """A column of time stamps."""
+
+    seconds: Floats
     """From the midnight, in UTC, that begins `day`. A stamp with no zone counts as UTC."""
     day: int | None
     """The ordinal of the first stamp's date, or None for times of day alone."""
@@ -56,42 +61,78 @@ class Stamps:
 
 
 def is_stamp(text: str) -> bool:
+    """Tell whether the text is a date, a time of day, or both."""
     try:
-        read_stamps([text], None)
+        written = _split(0, text)[0]
     except StampError:
         return False
-    return True
+    return not written or any(_day(written, order, forced=False) for order in ORDERS)
+
+
+def numbered(texts: Sequence[str]) -> tuple[list[str], Integers]:
+    """Return the distinct texts in order, and the number of each text among them."""
+    numbers = dict(zip(dict.fromkeys(texts), count()))
+    return list(numbers), np.fromiter(map(numbers.__getitem__, texts), np.int64, len(texts))
 
 
 def read_stamps(texts: Sequence[str], order: str | None) -> Stamps:
-    """Read a column of distinct stamps. With no `order`, the column must settle that itself."""
-    parts = [_split(index, text) for index, text in enumerate(texts)]
-    for index, part in enumerate(parts):
-        if bool(part[0]) != bool(parts[0][0]):
-            raise StampError(index, "some time stamps have a date, and others have none.")
-    if not parts[0][0]:
-        return Stamps(_past_midnight([clock for _, clock, _ in parts]), None, order, parts[0][2])
-    readings, errors = [], []
-    for each in [order] if order else ORDERS:
+    """Read a column of stamps. With no `order`, the column must settle that itself."""
+    hours, past_hour = _to_the_hour(texts)
+    distinct, codes = numbered(hours)
+    firsts = np.unique(codes, return_index=True)[1].tolist()
+    parts = []
+    for index, text in zip(firsts, distinct, strict=True):
         try:
-            readings.append(_dated(texts, parts, each, forced=bool(order)))
-        except StampError as error:
-            errors.append(error)
+            parts.append(_split(index, text))
+        except StampError:
+            raise _not_a_stamp(index, texts[index]) from None
+        if bool(parts[-1][0]) != bool(parts[0][0]):
+            raise StampError(index, "some time stamps have a date, and others have none.")
+    clocks, zone = np.array([clock for _, clock, _ in parts])[codes] + past_hour, parts[0][2]
+    if not parts[0][0]:
+        return Stamps(_past_midnight(clocks), None, order, zone)
+    dates, date_codes = numbered([written for written, _, _ in parts])
+    readings, faults = [], []
+    for each in [order] if order else ORDERS:
+        days = np.array([_day(text, each, forced=bool(order)) for text in dates])[date_codes[codes]]
+        if days.all():
+            readings.append(Stamps((days - days[0]) * DAY + clocks, int(days[0]), each, zone))
+        else:
+            faults.append(int(days.argmin()))
     if not readings:
-        raise max(errors, key=lambda error: error.index)
+        raise _not_a_stamp(max(faults), texts[max(faults)])
     one, other = readings[0], readings[-1]
-    if (one.seconds, one.day) == (other.seconds, other.day):
-        return one
-    if one.seconds == other.seconds:
-        return Stamps(one.seconds, one.day, None, one.zone)
+    if not (differ := one.seconds != other.seconds).any():
+        return one if one.day == other.day else Stamps(one.seconds, one.day, None, zone)
     # Samples minutes apart that pass midnight do not also pass a month.
-    close = [
-        each for each in readings if all(b - a < DAY for a, b in pairwise(sorted(each.seconds)))
-    ]
+    close = [each for each in readings if (np.diff(np.sort(each.seconds)) < DAY).all()]
     if len(close) == 1:
         return close[0]
-    index = next(i for i, seconds in enumerate(one.seconds) if seconds != other.seconds[i])
+    index = int(differ.argmax())
     raise StampError(index, f"{describe(texts[index])} is ambiguous: {ASK_ORDER}")
+
+
+def _to_the_hour(texts: Sequence[str]) -> tuple[Sequence[str], Floats]:
+    """Set each stamp's minutes and whole seconds to 00, and return those apart, in seconds.
+
+    Few distinct texts are then left to be parsed.
+    """
+    joined = "\0".join(texts).encode("utf-8", "replace")
+    chars = np.frombuffer(b"\0" * 3 + joined + b"\0:" + b"\0" * 8, np.uint8).copy()
+    bounds = np.flatnonzero(chars[: len(joined) + 4] == 0)[2:]
+    seconds = np.zeros(len(texts))
+    if len(bounds) != len(texts) + 1:
+        return texts, seconds
+    colons = np.flatnonzero(chars == ord(":"))
+    at = colons[np.searchsorted(colons, bounds[:-1])]
+    # The first colon may be that of a zone, as in 20040301T1405+05:30.
+    is_clock = (at < bounds[1:]) & ~np.isin([chars[at - 2], chars[at - 3]], [*b"+-"]).any(axis=0)
+    for start, size in (at, 60), (at + 3, 1):
+        tens, ones = chars[start + 1] - np.uint8(48), chars[start + 2] - np.uint8(48)
+        is_clock &= (chars[start] == ord(":")) & (tens < 6) & (ones < 10)
+        seconds += is_clock * (10.0 * tens + ones) * size
+        chars[start[is_clock] + 1] = chars[start[is_clock] + 2] = ord("0")
+    return str(chars[3 : len(joined) + 3].data, "utf-8").split("\0"), seconds
 
 
 def _split(index: int, text: str) -> tuple[str, float, int]:
@@ -118,19 +159,12 @@ def _split(index: int, text: str) -> tuple[str, float, int]:
     return found["date"] or "", hour * 3600 + minute * 60 + second - zone, zone
 
 
-def _dated(
-    texts: Sequence[str], parts: list[tuple[str, float, int]], order: str, forced: bool
-) -> Stamps:
-    days: dict[str, int] = {}
-    for index, (written, _, _) in enumerate(parts):
-        if written not in days:
-            try:
-                days[written] = _date(written, order, forced).toordinal()
-            except (ValueError, OverflowError):
-                raise _not_a_stamp(index, texts[index]) from None
-    first = days[parts[0][0]]
-    seconds = [(days[written] - first) * DAY + clock for written, clock, _ in parts]
-    return Stamps(seconds, first, order, parts[0][2])
+def _day(text: str, order: str, *, forced: bool) -> int:
+    """Return the date's ordinal, or 0 if it is no date."""
+    try:
+        return _date(text, order, forced).toordinal()
+    except (ValueError, OverflowError):
+        return 0
 
 
 def _date(text: str, order: str, forced: bool) -> date:
@@ -158,16 +192,13 @@ def _year(digits: str) -> int:
     return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 69 else 1900)
 
 
-def _past_midnight(seconds: list[float]) -> list[float]:
+def _past_midnight(seconds: Floats) -> Floats:
     """Let times of day that run from evening into morning go on into the next day."""
-    falls = [i for i in range(1, len(seconds)) if seconds[i] < seconds[i - 1]]
-    if (
-        len(falls) != 1
-        or seconds[-1] > seconds[0]
-        or seconds[falls[0] - 1] - seconds[falls[0]] <= DAY / 2
-    ):
+    distinct = seconds[np.sort(np.unique(seconds, return_index=True)[1])]
+    falls = np.flatnonzero(np.diff(distinct) < 0)
+    if len(falls) != 1 or distinct[-1] > distinct[0] or np.diff(distinct)[falls[0]] >= -DAY / 2:
         return seconds
-    return [each + DAY * (index >= falls[0]) for index, each in enumerate(seconds)]
+    return np.where(seconds < distinct[0], seconds + DAY, seconds)
 
 
 def _not_a_stamp(index: int, text: str) -> StampError:

@@ -142,6 +142,20 @@ def uncapitalised(unit: str) -> str:
     return unit.lower() if unit.isupper() and unit.endswith("BPS") else unit
 
 
+def kind_of(unit: str) -> str | None:
+    """Return `rate`, `time` or `length` for what is meant as a unit, even one such as `MBPS`."""
+    rate = _PER_SECOND.fullmatch(unit.replace("_", " ")) if len(unit) < 40 else None
+    if rate and _bits_in(rate[1]):
+        return "rate"
+    word = unicodedata.normalize("NFKC", unit).lower()
+    return "time" if word in _SECONDS else "length" if word in _KILOMETRES else None
+
+
+def tidy(amount: float) -> float:
+    """Drop the rounding error of a sum or a change of unit, so that 100 Mbps equals 0.1 Gbps."""
+    return float(f"{amount:.14g}")
+
+
 def bits(value: object) -> Fraction:
     """Read a size such as `1 kbit` or `1500 B`, in bits."""
     amount, unit = _split(value, "a size such as '1500 bytes'")

@@ -6,7 +6,8 @@ from xml.parsers import expat
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.document import MAX_DEPTH, describe, printable
-from resrcnc.formats.topology.records import check_count
+
+MAX_ELEMENTS = 2_000_000
 
 
 @dataclass(slots=True)
@@ -32,6 +33,7 @@ class Element:
         return found[0].text if found else None
 
     def descendants(self) -> Iterator["Element"]:
+        """Yield every element below this one, in the order of the file."""
         for child in self.children:
             yield child
             yield from child.descendants()
@@ -39,7 +41,8 @@ class Element:
 
 def parse_xml(text: str, label: str) -> Element:
     """Return the root element of text that is already decoded."""
-    check_count(label, "values", text.count("<") - text.count("</"))
+    if text.count("<") - text.count("</") > MAX_ELEMENTS:
+        raise InputError(f"{label}: there are more than the limit of {MAX_ELEMENTS:,} values.")
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate("utf-8")

@@ -5,57 +5,61 @@ from collections.abc import Mapping, Sequence
 
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.notes import Notes, counted
-from resrcnc.formats.topology.attributes import tidy
+from resrcnc.formats.text.units import tidy
 from resrcnc.formats.topology.link_values import UNIT_EXAMPLES, LinkReader, unit_size
 from resrcnc.formats.topology.links import Nodes, read_links
 from resrcnc.formats.topology.nodes import read_nodes
-from resrcnc.formats.topology.records import Draft, check_count
+from resrcnc.formats.topology.records import Records, check_count
 from resrcnc.formats.topology.topology import Demand, Topology, TopologyLink
 
 
-def assemble(draft: Draft, name: str, given_units: Mapping[str, str]) -> Topology:
-    """given_units: the user's units for bare numbers, which win over those of the file."""
+def assemble(records: Records, name: str, given_units: Mapping[str, str]) -> Topology:
+    """Read the records' values, and note all that was done.
+
+    given_units: the user's units for bare numbers, which win over those of the file.
+    """
     for kind in ("nodes", "links", "demands"):
-        check_count(draft.label, kind, len(getattr(draft, kind)))
-    notes = Notes()
-    known_units = draft.units | dict(given_units)
-    reader = LinkReader(known_units, dist_in_km=draft.dist_in_km)
-    notes.say(
-        f"Read {counted(len(draft.nodes), 'node')} and "
-        f"{counted(len(draft.links), 'link record')} as {draft.format}."
+        check_count(records.label, kind, len(getattr(records, kind)))
+    notes = records.notes
+    known_units = records.units | dict(given_units)
+    notes.all.insert(
+        0,
+        f"Read {counted(len(records.nodes), 'node')} and "
+        f"{counted(len(records.links), 'link record')} as {records.format}.",
     )
-    notes.all += draft.notes
-    for warning in draft.warnings:
-        notes.warn(warning)
-    nodes = read_nodes(draft, notes)
-    links = read_links(draft, nodes, reader, notes)
-    demands = _demands(draft, nodes, known_units.get("demand_unit"), notes)
+    nodes, pixels = read_nodes(records)
+    reader = LinkReader(records, known_units, pixels)
+    links = read_links(records, nodes, reader)
+    demands = _demands(records, nodes, known_units.get("demand_unit"), notes)
     bare = {
         kind: f"{describe(str(x.value))} in {describe(x.key)}" for kind, x in reader.bare.items()
     }
     if demands:
         bare["demand"] = f"{demands[0].value:.12g}"
-    missing = _remark_on_units(bare, draft.units, given_units, notes)
+    missing = _remark_on_units(bare, records.units, given_units, notes)
     if "capacity_unit" not in missing:
         _ask_for_capacity(links, notes)
     return Topology(
         name,
-        draft.format,
+        records.format,
         tuple(nodes.values()),
         links,
         demands,
         tuple(notes.all),
-        tuple(notes.changes),
+        tuple(notes.warnings),
         missing,
+        tuple(records.streams),
     )
 
 
-def _demands(draft: Draft, nodes: Nodes, unit: str | None, notes: Notes) -> tuple[Demand, ...]:
+def _demands(records: Records, nodes: Nodes, unit: str | None, notes: Notes) -> tuple[Demand, ...]:
+    for warning in records.demand_warnings:
+        notes.warn(warning)
     totals: dict[tuple[str, str], float] = {}
     idle = 0
-    for record in draft.demands:
-        source, target = (draft.known(each, nodes, record.place).name for each in record[:2])
-        amount = draft.demand_value(record)
+    for record in records.demands:
+        source, target = (records.known(each, nodes, record.place).name for each in record[:2])
+        amount = records.demand_value(record)
         if amount == 0 or source == target:
             idle += 1
         else:
@@ -64,7 +68,7 @@ def _demands(draft: Draft, nodes: Nodes, unit: str | None, notes: Notes) -> tupl
     if totals:
         total = f": {math.fsum(totals.values()) * size:.9g} Gbps in all" if size else ""
         notes.say(f"Read the demands of {counted(len(totals), 'ordered pair')} of nodes{total}.")
-    if repeated := len(draft.demands) - idle - len(totals):
+    if repeated := len(records.demands) - idle - len(totals):
         notes.say(f"Added {counted(repeated, 'demand')} to an earlier one of the same pair.")
     if idle:
         notes.say(f"Left out {counted(idle, 'demand')} of 0, or from a node to itself.")

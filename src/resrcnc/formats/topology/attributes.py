@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from resrcnc.formats.text.document import describe, printable
+from resrcnc.formats.text.numerals import BLANKS
 from resrcnc.formats.text.tables import fold
 from resrcnc.formats.topology.records import Attributes
 
-_BLANKS = frozenset({"", "-", "?", "n/a", "na", "nan", "none", "null", "unknown"})
+_BLANKS = BLANKS | {"?", "unknown"}
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]] *")
 _LAST_WORD = re.compile(r"(.*?)[\s_-]*((?:[^\W_]|/)+(?:_s|_per_s)?)")
 _LONGEST_KEY = 80
@@ -34,35 +35,40 @@ class Vocabulary:
             for rank, word in enumerate(words.split())
         }
         self._units = {key: re.compile(text, re.I) for key, text in unit_patterns.items()}
-        self._classify = lru_cache(maxsize=1024)(self._classified)
-        self._unused: set[str] = set()
+        self.classify = lru_cache(maxsize=1024)(self._classified)
+        """Returns the meaning of a key or else "", its rank among the spellings, and its unit."""
+        self._unused: dict[str, object] = {}
 
     def find(self, attributes: Attributes) -> dict[str, Found]:
         """Return the best attribute for each meaning. Blank values count as left out."""
         best: dict[str, tuple[int, Found]] = {}
         for key, value in attributes.items():
-            meaning, rank, unit = self._classify(key)
+            meaning, rank, unit = self.classify(key)
             if is_blank(value) and (meaning != "name" or not isinstance(value, str) or not value):
                 continue
             if meaning in best and best[meaning][0] == rank:
                 first = describe(best[meaning][1].key)
                 raise ValueError(f"both {first} and {describe(key)} give the {meaning}. Keep one.")
             if not meaning or (meaning in best and best[meaning][0] < rank):
-                self._unused.add(key)
+                self.leave(Found(key, value, unit))
                 continue
             if meaning in best:
-                self._unused.add(best[meaning][1].key)
+                self.leave(best[meaning][1])
             best[meaning] = rank, Found(key, value, unit)
         return {meaning: found for meaning, (_, found) in best.items()}
 
     def meaning(self, key: str) -> str:
-        return self._classify(key)[0]
+        """Return what an attribute of this name gives, or else ""."""
+        return self.classify(key)[0]
 
     def leave(self, found: Found) -> None:
-        self._unused.add(found.key)
+        """Count an attribute as not used."""
+        self._unused.setdefault(found.key, found.value)
 
-    def unused(self) -> list[str]:
-        return sorted(printable(key, 40) for key in self._unused - {"id", "key"})
+    def unused(self) -> dict[str, object]:
+        """Return the attributes that were not used, by their names as shown, with a value."""
+        keys = sorted(self._unused.keys() - {"id", "key"})
+        return {printable(key, 40): self._unused[key] for key in keys}
 
     def _classified(self, key: str) -> tuple[str, int, str]:
         if len(key) > _LONGEST_KEY:
@@ -84,11 +90,7 @@ class Vocabulary:
 
 
 def is_blank(value: object) -> bool:
+    """Tell whether the value stands for no value."""
     if isinstance(value, str):
         return value.strip().lower() in _BLANKS
     return value is None or (isinstance(value, float) and math.isnan(value))
-
-
-def tidy(amount: float) -> float:
-    """Drop the rounding error of a product or sum, so that each spelling gives one float."""
-    return float(f"{amount:.14g}")

@@ -24,8 +24,9 @@ def great_circle_km(start: Placed, end: Placed) -> float | None:
     north, east = radians(end.lat - start.lat), radians(end.lon - start.lon)
     narrowing = cos(radians(start.lat)) * cos(radians(end.lat))
     haversine = sin(north / 2) ** 2 + narrowing * sin(east / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * asin(min(1.0, sqrt(haversine)))
+    return 2 * EARTH_RADIUS_KM * asin(min(1.0, sqrt(abs(haversine))))
 
 
 def fibre_seconds(km: float) -> float:
+    """Return the time that light takes through so much fibre."""
     return km / FIBRE_KM_PER_SECOND

@@ -3,48 +3,48 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from statistics import median
 
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.notes import Notes, counted, listed
-from resrcnc.formats.topology.attributes import tidy
+from resrcnc.formats.text.units import tidy
 from resrcnc.formats.topology.geography import LIGHT_KM_PER_SECOND, fibre_seconds, great_circle_km
-from resrcnc.formats.topology.link_values import LinkReader
-from resrcnc.formats.topology.records import Draft
+from resrcnc.formats.topology.link_values import LinkReader, LinkValues
+from resrcnc.formats.topology.records import Records
 from resrcnc.formats.topology.topology import TopologyLink, TopologyNode
 
 Nodes = Mapping[str, TopologyNode]
 """By their id in the file."""
 
 
-def read_links(
-    draft: Draft, nodes: Nodes, reader: LinkReader, notes: Notes
-) -> tuple[TopologyLink, ...]:
+def read_links(records: Records, nodes: Nodes, reader: LinkReader) -> tuple[TopologyLink, ...]:
     """Return the links in the order of their nodes, whatever the order of the records."""
     number = {key: index for index, key in enumerate(nodes)}
     places = list(nodes.values())
-    directions: dict[tuple[int, int], list[TopologyLink]] = {}
-    loops, speeds = set(), []
-    for record in draft.links:
-        source, target = (draft.known(each, nodes, record.place) for each in record[:2])
+    directions: dict[tuple[int, int], list[LinkValues]] = {}
+    loops, speeds, notes = set(), [], records.notes
+    for record in records.links:
+        source, target = (records.known(each, nodes, record.place) for each in record[:2])
         if source is target:
             loops.add(describe(source.name))
             continue
         try:
-            link = reader.read(source.name, target.name, record.attributes)
+            forth, back = reader.read(record)
         except ValueError as error:
             ends = f"{describe(source.name)} to {describe(target.name)}"
-            raise draft.error(record.place, f"the link from {ends}: {error}") from None
-        speeds.append(link.capacity)
+            raise records.error(record.place, f"the link from {ends}: {error}") from None
+        speeds += [forth.capacity, back.capacity] if back and back != forth else [forth.capacity]
         there = number[record.source], number[record.target]
-        for direction in [there] if record.directed else [there, there[::-1]]:
-            directions.setdefault(direction, []).append(link)
+        directions.setdefault(there, []).append(forth)
+        if back:
+            directions.setdefault(there[::-1], []).append(back)
     links, parallel, unlike = [], [], False
     for low, high in sorted({(min(pair), max(pair)) for pair in directions}):
-        forth, back = directions.get((low, high), []), directions.get((high, low), [])
-        links += _between(places[low], places[high], forth, back)
-        if len(forth) > 1 or len(back) > 1:
-            parallel.append(f"{_ends(links[-1])} ({max(len(forth), len(back))})")
-            unlike |= _differ(forth) or _differ(back)
+        up, down = directions.get((low, high), []), directions.get((high, low), [])
+        links += _between(places[low], places[high], up, down)
+        if len(up) > 1 or len(down) > 1:
+            parallel.append(f"{_ends(links[-1])} ({max(len(up), len(down))})")
+            unlike |= _differ(up) or _differ(down)
     if loops:
         notes.warn(f"Left out the links from a node to itself, at {listed(sorted(loops))}.")
     if parallel:
@@ -53,21 +53,22 @@ def read_links(
             f"their capacities{' and taking the largest delay, length and cost' * unlike}: "
             f"{listed(parallel)}."
         )
-    if any(record.directed for record in draft.links):
-        one_way = sum(not link.both_ways for link in links)
-        rest = f", which leaves {counted(one_way, 'one-way link')}" * bool(one_way)
-        notes.say(f"The links are directed. Equal opposites make one link each way{rest}.")
+    if any(record.directed for record in records.links):
+        notes.say("The links are directed. Equal opposites make one link each way.")
+    if one_way := [pair for pair in sorted(directions) if pair[::-1] not in directions]:
+        shown = [" to ".join(describe(places[end].name) for end in pair) for pair in one_way]
+        notes.warn(
+            f"Found no way back along {counted(len(shown), 'one-way link')}: {listed(shown, 3)}."
+        )
     _remark_on_speeds(speeds, notes)
-    reader.explain(notes)
-    _remark_on_delays(links, notes)
+    reader.explain(notes, has_speeds=None not in speeds)
+    _remark_on_delays(links, records, reader)
     _remark_on_parts(places, directions, notes)
-    if unused := reader.vocabulary.unused():
-        notes.say(f"Link attributes that are not used: {listed(unused, 12)}.")
     return tuple(links)
 
 
 def _between(
-    low: TopologyNode, high: TopologyNode, forth: list[TopologyLink], back: list[TopologyLink]
+    low: TopologyNode, high: TopologyNode, forth: list[LinkValues], back: list[LinkValues]
 ) -> list[TopologyLink]:
     there = _merged(low, high, forth) if forth else None
     if there and back and (forth == back or there == _merged(low, high, back)):
@@ -75,7 +76,7 @@ def _between(
     return ([there] if there else []) + ([_merged(high, low, back)] if back else [])
 
 
-def _merged(source: TopologyNode, target: TopologyNode, links: list[TopologyLink]) -> TopologyLink:
+def _merged(source: TopologyNode, target: TopologyNode, links: list[LinkValues]) -> TopologyLink:
     """Capacities add. Of the other values the largest holds, so that no promise is too good."""
     speeds = [link.capacity for link in links if link.capacity is not None]
     km = _largest(link.km for link in links)
@@ -93,7 +94,7 @@ def _merged(source: TopologyNode, target: TopologyNode, links: list[TopologyLink
     )
 
 
-def _differ(links: list[TopologyLink]) -> bool:
+def _differ(links: list[LinkValues]) -> bool:
     return len({(x.delay, x.delay_slots, x.km, x.cost_per_gbps) for x in links}) > 1
 
 
@@ -113,7 +114,8 @@ def _remark_on_speeds(speeds: Sequence[float | None], notes: Notes) -> None:
         )
 
 
-def _remark_on_delays(links: Sequence[TopologyLink], notes: Notes) -> None:
+def _remark_on_delays(links: Sequence[TopologyLink], records: Records, reader: LinkReader) -> None:
+    notes = records.notes
     timed = [(link, link.delay, link.km) for link in links if link.delay is not None]
     if not timed:
         return
@@ -126,10 +128,19 @@ def _remark_on_delays(links: Sequence[TopologyLink], notes: Notes) -> None:
         for link, delay, km in timed
         if km and delay * LIGHT_KM_PER_SECOND < km
     ]
-    if fast:
+    shares = [delay / fibre_seconds(km) for _, delay, km in timed if km]
+    if fast and records.format == "REPETITA" and 0.25 < median(shares) < 0.5:
+        notes.warn(
+            "The delays that REPETITA generates are about a third of those in fibre, and faster "
+            f"than light on {counted(len(fast), 'link')}: {fast[0]}. For those of fibre, set "
+            "use_file_delays: false and link_defaults.delay: distance."
+        )
+    elif fast:
         subject = f"The stated delay of {counted(len(fast), 'link')}"
         notes.warn(f"{subject} is faster than light: {fast[0]}. {remedy}")
-    elif max(delays) < fibre_seconds(20) and all(km is None for _, _, km in timed):
+    elif (
+        "delay" in reader.bare and max(delays) < fibre_seconds(20) and not any(x[2] for x in timed)
+    ):
         notes.warn(
             f"The stated delays, {span}, are too short for any link of 20 km, so they may be in "
             f"another unit. {remedy}"
@@ -157,7 +168,7 @@ def _remark_on_parts(
                 reached += further
         sizes.append(size)
     if len(sizes) > 1:
-        notes.say(
+        (notes.warn if len(sizes) > len(lone) + 1 else notes.say)(
             f"The network is in {len(sizes):,} parts that no link joins. "
             f"The largest has {counted(max(sizes), 'node')}."
         )

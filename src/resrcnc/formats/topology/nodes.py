@@ -8,42 +8,65 @@ from dataclasses import replace
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.notes import Notes, counted, listed
+from resrcnc.formats.text.tables import fold
 from resrcnc.formats.topology.attributes import Found, Vocabulary, is_blank
-from resrcnc.formats.topology.records import Draft, is_serial
+from resrcnc.formats.topology.records import Records, is_serial
 from resrcnc.formats.topology.topology import TopologyNode
 
 _SPELLINGS = {
-    "name": "label name",
+    "name": "label nodelabel name nodename hostname",
     "lat": "lat latitude",
     "lon": "lon longitude lng long",
     "pos": "pos",
-    "cpu": "cpu cpus",
+    "cpu": "cpu cpus nodecap cores vcpu vcpus cpucapacity",
     "cost_per_cpu": "costpercpu",
 }
 _NOT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\xa0\u2028\u2029\ud800-\udfff]+")
+_LIKE_CPU = re.compile(r"cpu|cores|capacity|compute|(?<![a-z])cap\b|(?-i:Cap\b)", re.IGNORECASE)
 _LONGEST_LABEL, _LONGEST_ID = 150, 40
+_LEAST_PIXELS = 8
+"""So many positions are not all whole numbers of degrees by chance."""
 
 
-def read_nodes(draft: Draft, notes: Notes) -> dict[str, TopologyNode]:
-    """Return the nodes by their id in the file."""
-    vocabulary = Vocabulary(_SPELLINGS, {})
+def node_vocabulary() -> Vocabulary:
+    """Return the names under which files give the values of a node."""
+    return Vocabulary(_SPELLINGS, {})
+
+
+def read_nodes(records: Records) -> tuple[dict[str, TopologyNode], dict[str, TopologyNode]]:
+    """Return the nodes by their id in the file, and those whose positions are not degrees."""
+    vocabulary, notes = node_vocabulary(), records.notes
     nodes: dict[str, TopologyNode] = {}
-    from_pairs = False
-    for record in draft.nodes:
+    from_pairs, many_labels = False, []
+    for record in records.nodes:
         if record.id in nodes:
-            raise draft.error(record.place, f"the node id {describe(record.id)} is repeated.")
+            raise records.error(record.place, f"the node id {describe(record.id)} is repeated.")
         try:
             found = vocabulary.find(record.attributes)
             from_pairs |= _unpack_position(found, vocabulary)
-            nodes[record.id] = _node(found)
+            labels = _labels(found.pop("name").value if "name" in found else "")
+            nodes[record.id] = _node(labels[0], found)
         except ValueError as error:
-            raise draft.error(record.place, f"node {describe(record.id)}: {error}") from None
+            raise records.error(record.place, f"node {describe(record.id)}: {error}") from None
+        if len(labels) > 1:
+            many_labels.append(f"{describe(labels[0])} and not {describe(labels[1])}")
     if not nodes:
-        raise draft.error(None, "the file holds no nodes.")
-    nodes = _placed(_named(nodes, notes), from_pairs, notes)
+        raise records.error(None, "the file holds no nodes.")
+    if many_labels:
+        notes.warn(f"Named each node with several labels by the first: {listed(many_labels, 3)}.")
+    nodes = _named(nodes, notes)
+    _remark_on_near_names(nodes, notes)
+    # TopoHub copies pixels into attributes named as degrees, and always adds `dist`.
+    unnamed = from_pairs or any("dist" in link.attributes for link in records.links)
+    placed, is_drawing = _placed(nodes, unnamed, notes)
     if unused := vocabulary.unused():
         notes.say(f"Node attributes that are not used: {listed(unused, 12)}.")
-    return nodes
+    if alike := [describe(key) for key in unused if _LIKE_CPU.search(key)]:
+        notes.warn(
+            f"Node attributes that look like a capacity are not used: {listed(alike)}. "
+            "Call one 'cpu' to use it."
+        )
+    return placed, nodes if is_drawing else {}
 
 
 def _unpack_position(found: dict[str, Found], vocabulary: Vocabulary) -> bool:
@@ -60,17 +83,21 @@ def _unpack_position(found: dict[str, Found], vocabulary: Vocabulary) -> bool:
     return True
 
 
-def _node(found: dict[str, Found]) -> TopologyNode:
-    label = found.pop("name").value if "name" in found else ""
-    if isinstance(label, list | dict):
-        raise ValueError(f"expected one label, found {describe(label)}.")
+def _labels(value: object) -> list[str]:
+    labels = value if isinstance(value, list) else [value]
+    if any(isinstance(label, list | dict) for label in labels):
+        raise ValueError(f"expected a label, found {describe(value)}.")
+    return list(dict.fromkeys(filter(None, map(str, labels)))) or [""]
+
+
+def _node(label: str, found: dict[str, Found]) -> TopologyNode:
     amounts = {}
     for meaning, (key, value, _) in found.items():
         try:
             amounts[meaning] = units.plain_number(value, signed=meaning in ("lat", "lon"))
         except ValueError as error:
             raise ValueError(f"{describe(key)}: {error}") from None
-    return TopologyNode(str(label), **amounts)
+    return TopologyNode(label, **amounts)
 
 
 def _clean(text: str) -> str:
@@ -104,38 +131,58 @@ def _named(nodes: dict[str, TopologyNode], notes: Notes) -> dict[str, TopologyNo
     return {key: replace(node, name=names[key]) for key, node in nodes.items()}
 
 
+def _remark_on_near_names(nodes: dict[str, TopologyNode], notes: Notes) -> None:
+    """`LISBON` and `Lisbon` may be one place, though `r1-11` and `r11-1` are not."""
+    groups: dict[tuple[object, ...], list[str]] = {}
+    for node in nodes.values():
+        letters = fold(re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", node.name)))
+        groups.setdefault((letters, *re.findall(r"\d+", node.name)), []).append(describe(node.name))
+    if near := [" and ".join(each[:3]) for key, each in groups.items() if len(each) > 1 and key[0]]:
+        notes.warn(
+            "Kept as separate nodes names that differ only in case, accents or punctuation: "
+            f"{listed(near)}."
+        )
+
+
 def _placed(
-    nodes: dict[str, TopologyNode], from_pairs: bool, notes: Notes
-) -> dict[str, TopologyNode]:
-    """A pair of unnamed numbers may be a place in a drawing, and then none of them is degrees."""
+    nodes: dict[str, TopologyNode], unnamed: bool, notes: Notes
+) -> tuple[dict[str, TopologyNode], bool]:
+    """Keep the coordinates that are degrees, and tell whether they are places in a drawing.
+
+    unnamed: whether nothing in the file vouches for their being degrees.
+    """
     points = {
         key: (node.lat, node.lon)
         for key, node in nodes.items()
         if node.lat is not None and node.lon is not None
     }
+    values = [each for point in points.values() for each in point]
     outside = [key for key, (lat, lon) in points.items() if abs(lat) > 90 or abs(lon) > 180]
-    if from_pairs and outside:
-        notes.say("Left out the coordinates: some are out of range, so they are not degrees.")
+    are_whole = all(each.is_integer() for each in values)
+    drawing = ""
+    if outside and (unnamed or 2 * len(outside) > len(points)):
+        drawing = "some are out of range"
+    elif len(points) > 1 and not any(values):
+        drawing = "every node is at (0, 0)"
+    elif unnamed and points and max(map(abs, values)) <= 1:
+        drawing = "all are between -1 and 1"
+    elif unnamed and are_whole and len(points) >= _LEAST_PIXELS:
+        drawing = "all are whole numbers, as pixels are"
+    elif unnamed and are_whole and points:
+        notes.warn("Read the positions as degrees, but all are whole numbers, as pixels are.")
+    elif unnamed and points:
+        notes.say("Read each position as longitude and latitude, in degrees.")
+    if drawing:
+        notes.warn(f"Left out the coordinates, which cannot be degrees: {drawing}.")
         points = {}
-    elif len(points) > 1 and set(points.values()) == {(0, 0)}:
-        notes.say("Left out the coordinates: every node is at (0, 0).")
-        points = {}
-    elif from_pairs and all(abs(each) <= 1 for point in points.values() for each in point):
-        notes.say("Left out the coordinates: all are between -1 and 1, as in a drawing.")
-        points = {}
-    elif from_pairs:
-        whole = all(each.is_integer() for point in points.values() for each in point)
-        doubt = " All are whole numbers, so they may be pixels." * whole
-        notes.say(f"Read each position as longitude and latitude, in degrees.{doubt}")
-    elif outside:
-        names = listed([describe(nodes[key].name) for key in outside])
-        notes.warn(f"Left out coordinates that are out of range: {names}.")
-        for key in outside:
-            del points[key]
+    at_origin = [] if are_whole else [key for key in points if points[key] == (0, 0)]
+    for keys, fault in (outside, "out of range"), (at_origin, "(0, 0), which stands for unknown"):
+        if names := [describe(nodes[key].name) for key in keys if points.pop(key, None)]:
+            notes.warn(f"Left out coordinates that are {fault}: {listed(names)}.")
     unplaced = {key: replace(nodes[key], lat=None, lon=None) for key in nodes if key not in points}
     if points and unplaced:
-        names = listed([describe(node.name) for node in unplaced.values()])
-        notes.say(f"No coordinates for {counted(len(unplaced), 'node')}: {names}.")
+        names = [describe(node.name) for node in unplaced.values()]
+        notes.say(f"No coordinates for {counted(len(unplaced), 'node')}: {listed(names)}.")
     elif unplaced:
         notes.say("No node has coordinates.")
-    return nodes | unplaced
+    return nodes | unplaced, bool(drawing)

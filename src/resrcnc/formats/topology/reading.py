@@ -9,16 +9,22 @@ from typing import Any, Literal
 from resrcnc.errors import InputError, suggest
 from resrcnc.formats.text.decoding import read_text
 from resrcnc.formats.text.document import describe, locate, printable
-from resrcnc.formats.text.notes import counted
+from resrcnc.formats.text.notes import Notes, counted
+from resrcnc.formats.text.workbook import is_workbook, read_workbook
 from resrcnc.formats.text.xml_tree import parse_xml
 from resrcnc.formats.topology.assembling import assemble
 from resrcnc.formats.topology.link_values import unit_size
 from resrcnc.formats.topology.readers import repetita, sndlib
-from resrcnc.formats.topology.readers.edge_list import read_edge_list
+from resrcnc.formats.topology.readers.containerlab import read_containerlab
+from resrcnc.formats.topology.readers.dot import read_dot
+from resrcnc.formats.topology.readers.edge_list import read_csv, read_grids
+from resrcnc.formats.topology.readers.gexf import read_gexf
 from resrcnc.formats.topology.readers.gml import read_gml
 from resrcnc.formats.topology.readers.graphml import read_graphml
 from resrcnc.formats.topology.readers.node_link import is_graph, read_graph, read_node_link
-from resrcnc.formats.topology.records import MAX_BYTES, Draft, check_count
+from resrcnc.formats.topology.readers.rocketfuel import ROUTER, read_rocketfuel
+from resrcnc.formats.topology.readers.tsnkit import streams_beside
+from resrcnc.formats.topology.records import MAX_BYTES, Records, check_count
 from resrcnc.formats.topology.topology import Topology
 
 _HEAD = 100_000
@@ -27,10 +33,28 @@ _SIGNS = {
     "json": re.compile(r"\A\s*\{"),
     "sndlib": re.compile(r"^[ \t]*(?:\?SNDlib|(?:META|NODES|DEMANDS)[ \t]*\([ \t]*$)", re.M | re.I),
     "repetita": re.compile(r"\A(?:\s|#.*\n)*+(?:NODES|DEMANDS)[ \t]+[0-9]+[ \t]*$", re.M | re.I),
+    "dot": re.compile(
+        r"\A(?:\s|#.*+|//.*+|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b[^{\[\n,;]{0,200}\s*\{",
+        re.I,
+    ),
+    "containerlab": re.compile(r"^[\"']?topology[\"']? *:", re.M),
+    "rocketfuel": re.compile(rf"{ROUTER.pattern}|\A\s*(?:[^\s,]+,\+\S+\d ){{2}}[\d.]+ *$", re.M),
     "gml": re.compile(r"^(?:[ \t]*|Creator .{0,200} )graph\s{0,200}\[", re.M | re.I),
 }
-_SUFFIXES = {".graphml": "xml", ".xml": "xml", ".json": "json", ".gml": "gml", ".graph": "repetita"}
-_LISTS = (".csv", ".tsv", ".txt", ".edges", ".edgelist")
+_SUFFIXES = {
+    suffix: kind
+    for kind, suffixes in {
+        "xml": ".graphml .gexf .xml",
+        "json": ".json",
+        "gml": ".gml",
+        "dot": ".dot .gv",
+        "repetita": ".graph",
+        "containerlab": ".yml .yaml",
+        "rocketfuel": ".intra .cch",
+        "table": ".csv .tsv .txt .edges .edgelist",
+    }.items()
+    for suffix in suffixes.split()
+}
 _RECORDS = {
     "xml": {"nodes": r"<node\s", "links": r"<(?:edge|link)\s", "demands": r"<demand\s"},
     "gml": {"nodes": r"node\s{0,99}\[", "links": r"edge\s{0,99}\["},
@@ -50,8 +74,9 @@ def read_topology(
 
     The units are those of the source's bare numbers, such as "Mbps", "ms" and "km". Without
     one, such numbers count as not given, and the result's `missing_units` says so.
-    demands: a REPETITA or SNDlib file, whose demands replace the source's. By default a REPETITA
-        graph takes the first demands file that lies beside it. With False, none are read.
+    demands: a table, or a REPETITA, SNDlib or tsnkit file, whose demands replace the source's.
+        REPETITA and tsnkit networks take by default those that lie beside them. With False,
+        none are read.
     """
     asked = {"capacity": capacity_unit, "delay": delay_unit}
     asked |= {"length": length_unit, "demand": demand_unit}
@@ -59,22 +84,28 @@ def read_topology(
     _check_units(given, "")
     if is_graph(source):
         name = str(source.name or "graph")
-        draft = read_graph(source, "graph")
+        records = read_graph(source, "graph")
     elif isinstance(source, str | os.PathLike):
         path = _existing(source)
-        name, draft = path.stem, _read_draft(path)
-        if draft.format == "REPETITA" and not draft.nodes and draft.demands:
-            raise draft.error(None, "this file holds only demands. Give its .graph file.")
-        if draft.format == "REPETITA" and demands is None and not draft.demands:
-            demands = _first_demands(path, draft)
+        name, records = path.stem, _read_records(path)
+        if records.streams:
+            raise records.error(
+                None,
+                "this is tsnkit's table of streams, not a topology. Give the table of links "
+                "(NAME_topo.csv), and this file as --demands.",
+            )
+        if records.format == "REPETITA" and not records.nodes and records.demands:
+            raise records.error(None, "this file holds only demands. Give its .graph file.")
+        if demands is None and not records.demands:
+            demands = _demands_beside(path, records)
     else:
         raise InputError(f"expected a file or a NetworkX graph, found {describe(source)}.")
-    _check_units(draft.units, f"{draft.label}: ")
+    _check_units(records.units, f"{records.label}: ")
     if demands is False:
-        draft.demands = []
+        records.demands, records.demand_warnings = [], []
     elif demands is not None:
-        _take_demands(draft, _read_draft(_existing(demands)))
-    return assemble(draft, name, given)
+        _take_demands(records, _read_records(_existing(demands), for_demands=True))
+    return assemble(records, name, given)
 
 
 def _check_units(stated: Mapping[str, str], start: str) -> None:
@@ -97,26 +128,32 @@ def _existing(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{printable(str(path), 300)}: no such file.{hint}")
 
 
-def _read_draft(path: Path) -> Draft:
-    return parse_topology(read_text(path, MAX_BYTES), str(path), path.suffix.lower())
+def _read_records(path: Path, *, for_demands: bool = False) -> Records:
+    if is_workbook(path):
+        notes = Notes()
+        return read_grids(read_workbook(path, notes), notes, for_demands=for_demands)
+    text = read_text(path, MAX_BYTES)
+    return parse_topology(text, str(path), path.suffix.lower(), for_demands=for_demands)
 
 
-def parse_topology(text: str, label: str, suffix: str) -> Draft:
+def parse_topology(text: str, label: str, suffix: str, *, for_demands: bool = False) -> Records:
     """Return the records of decoded text."""
     if not text.strip():
         raise InputError(f"{label}: the file is empty.")
     head = text[:_HEAD]
     kind = next((kind for kind, sign in _SIGNS.items() if sign.search(head)), _SUFFIXES.get(suffix))
-    for records, pattern in _RECORDS.get(kind or "", {}).items():
-        check_count(label, records, sum(1 for _ in re.finditer(pattern, text)))
+    for counted_kind, pattern in _RECORDS.get(kind or "", {}).items():
+        check_count(label, counted_kind, sum(1 for _ in re.finditer(pattern, text)))
     match kind:
         case "xml":
             root = parse_xml(text, label)
             if root.tag == "graphml":
                 return read_graphml(root, label)
+            if root.tag == "gexf":
+                return read_gexf(root, label)
             if root.tag == "network":
                 return sndlib.read_xml(root, label)[0]
-            cause = f"expected <graphml> or SNDlib's <network>, found <{printable(root.tag)}>."
+            cause = f"expected <graphml>, <gexf> or <network>, found <{printable(root.tag)}>."
             raise InputError(f"{locate(label, root.line)}: {cause}")
         case "json":
             return read_node_link(text, label)
@@ -126,26 +163,37 @@ def parse_topology(text: str, label: str, suffix: str) -> Draft:
             return repetita.read_repetita(text, label)
         case "gml":
             return read_gml(text, label)
-    return read_edge_list(text, label, needs_header=suffix not in _LISTS)
+        case "dot":
+            return read_dot(text, label)
+        case "containerlab":
+            return read_containerlab(text, label)
+        case "rocketfuel":
+            return read_rocketfuel(text, label)
+    return read_csv(text, label, needs_header=kind is None, for_demands=for_demands)
 
 
-def _first_demands(graph: Path, draft: Draft) -> Path | None:
-    beside = repetita.demands_beside(graph)
+def _demands_beside(graph: Path, records: Records) -> Path | None:
+    if records.format == "tsnkit":
+        return streams_beside(graph)
+    beside = repetita.demands_beside(graph) if records.format == "REPETITA" else []
     if len(beside) > 1:
-        draft.notes.append(f"Found {counted(len(beside), 'demands file')}, and took the first.")
+        records.notes.warn(f"Found {counted(len(beside), 'demands file')}, and took the first.")
     return beside[0] if beside else None
 
 
-def _take_demands(draft: Draft, other: Draft) -> None:
+def _take_demands(records: Records, other: Records) -> None:
     if not other.demands:
         raise other.error(None, "the file holds no demands.")
-    ids = dict.fromkeys(node.id for node in draft.nodes)
+    ids = dict.fromkeys(node.id for node in records.nodes)
     for record in other.demands:
         other.known(record.source, ids, record.place)
         other.known(record.target, ids, record.place)
         other.demand_value(record)
     _check_units(other.units, f"{other.label}: ")
-    draft.demands = other.demands
-    draft.units.pop("demand_unit", None)
-    draft.units |= {key: unit for key, unit in other.units.items() if key == "demand_unit"}
-    draft.notes.append(f"The demands are those of {printable(Path(other.label).name)}.")
+    records.demands, records.streams = other.demands, other.streams
+    name = printable(Path(other.label).name)
+    of_file = [] if other.links else other.notes.warnings
+    records.demand_warnings = [f"{name}: {each}" for each in of_file + other.demand_warnings]
+    records.units.pop("demand_unit", None)
+    records.units |= {key: unit for key, unit in other.units.items() if key == "demand_unit"}
+    records.notes.say(f"The demands are those of {name}.")

@@ -7,6 +7,8 @@ from typing import NamedTuple, TypeVar
 from resrcnc.errors import InputError, suggest
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import Place, describe, locate
+from resrcnc.formats.text.notes import Notes, counted
+from resrcnc.formats.topology.topology import Stream
 
 MAX_BYTES = 32_000_000
 MAX_RECORDS = {"nodes": 20_000, "links": 100_000, "demands": 250_000, "values": 2_000_000}
@@ -34,10 +36,12 @@ class DemandRecord(NamedTuple):
     target: str
     value: object
     place: Place | None
+    factor: float = 1.0
+    """What one of `value` is in the unit of the file's demands."""
 
 
 @dataclass
-class Draft:
+class Records:
     """The records of one file. `units` holds those that the file or its format states."""
 
     label: str
@@ -45,27 +49,84 @@ class Draft:
     nodes: list[NodeRecord] = field(default_factory=list)
     links: list[LinkRecord] = field(default_factory=list)
     demands: list[DemandRecord] = field(default_factory=list)
+    streams: list[Stream] = field(default_factory=list)
+    """With the ids of their nodes."""
     units: dict[str, str] = field(default_factory=dict)
     """By `capacity_unit`, `delay_unit`, `length_unit` and `demand_unit`."""
     dist_in_km: bool = True
     """Whether a link's `dist` follows TopoHub."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+    demand_warnings: list[str] = field(default_factory=list)
+    """Those that matter only to who uses the demands."""
 
     def error(self, place: Place | None, cause: str) -> InputError:
+        """Return an error that names the file and the place."""
         return InputError(f"{locate(self.label, place)}: {cause}")
 
     def known(self, key: str, nodes: Mapping[str, Value], place: Place | None) -> Value:
+        """Return the node with this id, or refuse the record that names it."""
         if key not in nodes:
             hint = suggest(key[:200], (each[:200] for each in nodes))
             raise self.error(place, f"no node has the id {describe(key)}. {hint}")
         return nodes[key]
 
     def demand_value(self, record: DemandRecord) -> float:
+        """Return a demand's size, in the unit of the file's demands."""
         try:
-            return units.plain_number(record.value, most=1e21)
+            return units.plain_number(record.value, most=1e21) * record.factor
         except ValueError as error:
             raise self.error(record.place, f"the demand: {error}") from None
+
+    def add_missing_nodes(self) -> None:
+        """Add each node that only links name, for formats that need not declare them."""
+        ids = {node.id for node in self.nodes}
+        for link in self.links:
+            for end in link[:2]:
+                if end not in ids:
+                    ids.add(end)
+                    self.nodes.append(NodeRecord(end, {}, link.place))
+
+    def drop_groups(self, groups: set[str]) -> None:
+        """Leave out the frames that a drawing has round other nodes, unless a link ends at one."""
+        if frames := groups and groups - {end for link in self.links for end in link[:2]}:
+            self.nodes = [node for node in self.nodes if node.id not in frames]
+            self.notes.say(f"Left out {counted(len(frames), 'group frame')} with no link.")
+
+    def settle_directions(self, remedy: str) -> None:
+        """For a file that does not say: if every pair is in both orders, those are directions."""
+        pairs = {(link.source, link.target) for link in self.links if link.source != link.target}
+        mirrored = sum(pair[::-1] in pairs for pair in pairs)
+        if pairs and mirrored == len(pairs):
+            self.links = [link._replace(directed=True) for link in self.links]
+            self.notes.warn(
+                f"Every pair is listed in both orders, so read each as one direction. {remedy}"
+            )
+        elif mirrored:
+            self.notes.warn(
+                "Only some pairs are listed in both orders, so read each as a link each way. "
+                + remedy
+            )
+        else:
+            self.notes.say(f"Read each link as going each way. {remedy}")
+
+    def follow_arrows(self, arrows: Mapping[int, tuple[bool, bool]]) -> None:
+        """Direct links as they are drawn, since drawing programs call every graph directed.
+
+        arrows: by index in `links`, whether there is an arrowhead at the source and the target.
+        """
+        headless = 0
+        for index, (at_source, at_target) in arrows.items():
+            link = self.links[index]
+            if link.directed and at_source == at_target:
+                self.links[index] = link._replace(directed=False)
+                headless += not at_source
+            elif link.directed and at_source:
+                self.links[index] = link._replace(source=link.target, target=link.source)
+        if headless:
+            self.notes.warn(
+                f"The graph is directed, but read {counted(headless, 'link')} with no arrowhead "
+                "as going each way."
+            )
 
 
 def is_serial(key: str) -> bool:

@@ -58,6 +58,12 @@ def speed_in(text: str, *, carriers: bool = True) -> float | None:
     return total if total <= units.LARGEST else None
 
 
+def names_a_speed(text: str) -> bool:
+    """Tell whether a speed is in the text, though it may be one end of a range."""
+    matches = _SPEED.finditer(" ".join(text[:_LONGEST].split()))
+    return any(not match["carrier"] for match in matches)
+
+
 def _gbps(match: re.Match[str]) -> float:
     if match["sonet"] or match["sdh"]:
         speed = _OC_1 * (int(match["sonet"]) if match["sonet"] else 3 * int(match["sdh"]))

@@ -49,6 +49,18 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Stream:
+    """A frame of `size` bytes every `period` seconds, due at each target within `deadline`."""
+
+    name: str
+    source: str
+    targets: tuple[str, ...]
+    size: float
+    period: float
+    deadline: float
+
+
+@dataclass(frozen=True)
 class Topology:
     """What `read_topology` found. Nodes are in the order of the file, and links in theirs."""
 
@@ -60,9 +72,11 @@ class Topology:
     notes: tuple[str, ...] = ()
     """Sentences on what was read, merged, renamed and left out."""
     changes: tuple[str, ...] = ()
-    """The notes that tell where the network differs from the file, or the file looks wrong."""
+    """The notes that tell of a guess, of what was left out, or of what looks wrong."""
     missing_units: dict[str, str] = field(default_factory=dict, hash=False)
     """For each of the `..._unit` keys that a bare number waits for, the reason."""
+    streams: tuple[Stream, ...] = ()
+    """Periodic traffic. Its mean rates are among the `demands`."""
 
     @property
     def pairs(self) -> int:

@@ -7,22 +7,39 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from resrcnc.formats.text import units
-from resrcnc.formats.text.tables import Sheet, fold, parse_sheet
+from resrcnc.formats.text.grid import Grid, csv_grid
+from resrcnc.formats.text.numerals import BLANKS
+from resrcnc.formats.text.tables import Sheet, find_tables, fold, is_numeric
 from resrcnc.formats.text.timestamps import is_stamp
 
 _TIME_WORDS = "time timestamp datetime date day timeofday t ts epoch unixtime unix when elapsed"
 _COUNT_WORDS = "slot step sample interval index period"
-_TIMES = frozenset(f"{_TIME_WORDS} starttime start timeutc timestamputc datetimeutc".split())
+_TIMES = frozenset(f"{_TIME_WORDS} clock starttime start timeutc timestamputc datetimeutc".split())
 _COUNTS = frozenset(_COUNT_WORDS.split())
-_SOURCES = frozenset({"source", "src", "from", "origin", "ingress", "sourcenode"})
+SOURCES = frozenset({"source", "src", "from", "origin", "ingress", "sourcenode"})
 _TARGETS = frozenset({"target", "destination", "dst", "dest", "to", "egress", "targetnode"})
-_KEYS = _SOURCES | {"series", "name", "flow", "pair", "node", "commodity", "stream", "id", "od"}
+_KEYS = SOURCES | {"series", "name", "flow", "pair", "node", "commodity", "stream", "id", "od"}
+_SERIES_WORDS = (
+    "itemid item key host hostid hostname device interface ifname ifindex ifdescr port link "
+    "circuit direction dir field measurement metric tags"
+)
+SERIES_LABELS = _KEYS | frozenset(_SERIES_WORDS.split())
+"""Rows that differ under one of these headings are of different series."""
 _VALUE_WORDS = "rate value demand demandvalue traffic throughput bandwidth bitrate load"
-_VALUES = frozenset({"", *_VALUE_WORDS.split()})
+_VALUES = frozenset({"", *_VALUE_WORDS.split(), "valueavg", "avg"})
+_BOOKKEEPING = {"clock": ("ns", "num", "count", "type"), "_time": ("result",)}
+"""Zabbix's and InfluxDB's own columns, by the heading of their times."""
+GAPS = "the time between arrivals"
+_NOT_TRAFFIC = {
+    GAPS: r"inter ?arr|\biat\b|\bgaps?\b",
+    "a link's speed": r"speed|capacity|\bcap\b|line ?rate|link ?rate|\bcir\b",
+    "a time": r"delay|latency|\brtt\b|jitter|duration|\b[mun]s$",
+    "a share": r"%|percent|\bpct\b|\butil|\bloss|\bcpu\b",
+    "a count": r"packets|\bpkts|\bpps\b|errors|drops|discards|\bcount\b",
+}
 _BRACKETS = re.compile(r"(.*?)[(\[]\s*(?:in )?([^()\[\]]*)[)\]]", re.DOTALL)
 _SUFFIX = re.compile(r"(?:(.*?)(?:[ _]in[ _]|, ?| / |[ _]))??([^\W\d_]+(?:(?:/|[ _]per[ _])\w+)?)")
-_RATE_LIKE = re.compile(r"[kmgt]?(?:b|bits?|bytes?)(?:ps|/s|/sec)", re.IGNORECASE)
-_NO_ROWS = "there are no rows under the header."
+_DATA = re.compile(r"[-+]?[.,]?\d(?:[\d.,]|\s\d|['\u2019]\d)*(?:e.{1,3})?(?: ?\S*[ps/]s)?", re.I)
 _LONGEST_HEADING = 500
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
@@ -39,12 +56,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """A wide table has a column for each series. A long one names the series in `keys`."""
+    """A wide table has a column for each series. A long one tells them apart by `labels`."""
 
     times: list[Column]
     """No column, one, or a date and a time of day."""
+    labels: list[Column]
     keys: list[Column]
-    """No column, a name, or a source and a target."""
+    """Those of the labels that name an arrival's ends: none, one, or a source and a target."""
     values: list[Column]
     unit: Column | None
 
@@ -66,25 +84,12 @@ def _unit(text: str, read: Callable[[object], Fraction]) -> float:
     return float(amount)
 
 
-def _reads(read: Callable[[str], float], text: str) -> bool:
-    try:
-        read(text)
-    except ValueError:
-        return False
-    return True
-
-
-def is_rate_unit(text: str) -> bool:
-    """Whether the text is meant as one, though it may be as unclear as `MBPS`."""
-    return bool(_RATE_LIKE.fullmatch(text)) or (text[:1].isalpha() and _reads(rate_unit, text))
-
-
-def _column(index: int, cell: str, is_unit: Callable[[str], bool]) -> Column:
+def _column(index: int, cell: str, kind: str) -> Column:
     """Split `rate (Mb/s)`, `rate_mbps`, `Rate in Mbit/s` or `Mbps`."""
     written = unicodedata.normalize("NFC", cell)
     text = " ".join(written[:_LONGEST_HEADING].translate(_WIDE_BRACKETS).split())
     for pattern in (_BRACKETS, _SUFFIX):
-        if (match := pattern.fullmatch(text)) and is_unit(match[2].strip()):
+        if (match := pattern.fullmatch(text)) and units.kind_of(match[2].strip()) == kind:
             return Column(index, written, (match[1] or "").strip(), match[2].strip())
     return Column(index, written, written)
 
@@ -92,7 +97,7 @@ def _column(index: int, cell: str, is_unit: Callable[[str], bool]) -> Column:
 def _time_column(index: int, cell: str) -> Column | None:
     if len(cell) > 60:
         return None
-    column = _column(index, cell, lambda text: text[:1].isalpha() and _reads(time_unit, text))
+    column = _column(index, cell, "time")
     name = fold(column.name)
     # A lone `s` or `d` is more likely a node.
     if column.unit and (name in _TIMES or (not name and len(column.unit) > 2)):
@@ -100,95 +105,130 @@ def _time_column(index: int, cell: str) -> Column | None:
     if fold(cell) in _COUNTS:
         return Column(index, cell, fold(cell))
     name = fold(re.split(r"[(\[]", cell)[0])
-    is_rate = _column(index, cell, is_rate_unit).unit
-    return Column(index, cell, name) if name in _TIMES and not is_rate else None
-
-
-def _is_header(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell]
     return (
-        len(filled) > 1
-        and not is_stamp(filled[1])
-        and any(_time_column(0, cell) and not cell.endswith(":") for cell in filled[:200])
+        Column(index, cell, name) if name in _TIMES and not _column(0, cell, "rate").unit else None
     )
+
+
+def _is_header(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """A time column must have a time under it, which Cacti's `Step,300` has not."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) < 2 or (len(filled) == 2 and (is_stamp(filled[1]) or _is_data(filled[1:]))):
+        return False
+    has_units = any(units.kind_of(cell.strip("()[] ")) for cell in below[:200])
+    return any(
+        not below or (has_units and not _is_data(below)) or _is_time("".join(below[i : i + 1]))
+        for i, cell in enumerate(cells[:200])
+        if not cell.endswith(":") and _time_column(0, cell)
+    )
+
+
+def _is_time(cell: str) -> bool:
+    return is_numeric(cell) or is_stamp(cell)
 
 
 def _is_data(cells: Sequence[str]) -> bool:
-    return any(
-        re.fullmatch(r"[-+]?[\d.,]*\d(?:e.{1,3})?(?: ?\S*[ps/]s)?", c[:40], re.I) for c in cells
-    )
+    return any(_DATA.fullmatch(cell[:40]) for cell in cells)
 
 
-def parse_rates(text: str, label: str) -> Sheet:
-    """Parse a table whose header has a time column, or else stands right above the numbers."""
-    sheet = parse_sheet(text, label, _is_header)
-    if sheet.header is None:
-        first = next((i for i, row in enumerate(sheet.rows[:60]) if _is_data(row.cells)), 0)
-        if first:
-            header = sheet.rows[first - 1].cells
-            sheet = parse_sheet(text, label, lambda cells: cells == header)
-    if sheet.header is None:
-        raise sheet.error(None, "expected a header such as 'time,rate (Mbps)' above rows of rates.")
-    return sheet
+def csv_tables(text: str, label: str) -> list[Sheet]:
+    """Return the tables of rates in CSV text."""
+    grid = csv_grid(text, label, _is_header)
+    if not any(_is_header(row.cells, ()) for row in grid.head) and (top := _row_above_data(grid)):
+        grid = csv_grid(text, label, lambda cells, _: cells == top)
+    return grid_tables(grid)
 
 
-def find_layout(sheet: Sheet, header: Sequence[str]) -> Layout:
+def grid_tables(grid: Grid) -> list[Sheet]:
+    """Return the tables whose header has a time column, or else stands right above the numbers."""
+    if not (sheets := find_tables(grid, _is_header)) and (top := _row_above_data(grid)):
+        sheets = find_tables(grid, lambda cells, _: cells == top)
+    return sheets
+
+
+def _row_above_data(grid: Grid) -> list[str] | None:
+    rows = grid.head
+    data = [i for i, row in enumerate(rows) if _is_data(row.cells) and not row.is_comment]
+    first = next((i for i in data if _is_time(rows[i].filled[0])), data[0] if data else 0)
+    above = [row for row in rows[:first] if not row.is_comment] or rows[:first]
+    # Units have a row of their own only under a row of names that is as wide.
+    is_second = len(above) > 1 and len(above[-1].cells) == len(above[-2].cells) > 1
+    if is_second and all(units.kind_of(cell.strip("()[] ")) for cell in above[-1].filled):
+        above.pop()
+    return above[-1].cells if above else None
+
+
+def find_layout(sheet: Sheet) -> Layout:
     """Sort the columns. A row of units under the header is taken out of the sheet."""
-    if not sheet.rows:
-        raise sheet.error(None, _NO_ROWS)
-    cells = list(header)
-    below = [cell.strip("()[]- ") for cell in sheet.rows[0].cells]
-    is_unit = [is_rate_unit(cell) or (cell.isalpha() and _reads(time_unit, cell)) for cell in below]
-    if (any(is_unit) or not any(below)) and not _is_data(below) and not any(map(is_stamp, below)):
-        cells = [
-            cell if not unit or _last_word(cell) == unit.casefold() else f"{cell} ({unit})"
-            for cell, unit in zip(cells, below, strict=True)
-        ]
-        del sheet.rows[0]
-    if not sheet.rows:
-        raise sheet.error(None, _NO_ROWS)
-    first = sheet.rows[0].cells
-    timelike = [each for item in enumerate(cells) if (each := _time_column(*item))]
-    times = [each for each in timelike if is_stamp(first[each.index])][:2]
-    if len(times) == 2 and not _is_date_and_clock(*(first[each.index] for each in times)):
-        times = sorted(times, key=lambda each: ":" not in first[each.index])[:1]
-    times = times or sorted(timelike, key=lambda each: each.name in _COUNTS)[:1]
-    if not times and len(cells) > 1 and is_stamp(first[0]):
-        times = [Column(0, cells[0], "")]
-    # A node may be called `t` or `start`, so only what holds stamps or counts is set aside.
-    aside = {each.index for each in times} | {
-        each.index for each in timelike if each.name in _COUNTS or is_stamp(first[each.index])
-    }
-    rest = [
-        _column(i, cell, is_rate_unit) for i, cell in enumerate(cells) if cell and i not in aside
-    ]
+    cells = sheet.take_units(is_stamp)
+    if not sheet:
+        raise sheet.error(None, "there are no rows under the header.")
+    first = sheet.row(0).cells
+    times = _find_times(cells, first)
+    aside = {each.index for each in times}
+    own = [x for each in times for x in _BOOKKEEPING.get(each.written.lower(), ())]
+    for index, cell in enumerate(cells):
+        # A node may be called `t` or `start`, so only what holds stamps or counts is set aside.
+        timelike = _time_column(index, cell)
+        is_count = timelike and (timelike.name in _COUNTS or timelike.name == "clock")
+        is_dated = is_stamp(first[index]) and (timelike or ":" in first[index])
+        if not cell or is_count or is_dated or cell.lower() in own:
+            aside.add(index)
+    rest = [_column(i, cell, "rate") for i, cell in enumerate(cells) if i not in aside]
 
     def named(names: frozenset[str]) -> list[Column]:
         return [each for each in rest if not each.unit and fold(each.name) in names][:1]
 
     unit = named(frozenset({"unit", "units"}))
+    rest = [each for each in rest if each not in unit]
+    keys = named(SOURCES) + named(_TARGETS)
+    keys = keys if len(keys) == 2 < len(rest) else []
     has_value = any(fold(each.name) in _VALUES for each in rest)
-    keys = named(_SOURCES) + named(_TARGETS)
-    if len(keys) < 2 or len(rest) < 3:
-        keys = [
-            k
-            for k in named(_SOURCES) or named(_KEYS)
-            if has_value or not _is_data([first[k.index]])
-        ]
-    values = [each for each in rest if each not in keys + unit]
-    return Layout(times, keys, values, unit[0] if unit else None)
+    top = [sheet.row(index).cells for index in range(min(len(sheet), 50))]
+    labels = [x for x in rest if x in keys or (len(rest) > 1 and _is_label(x, top, has_value))]
+    keys = keys or [each for each in named(SOURCES) or named(_KEYS) if each in labels]
+    values = [each for each in rest if each not in labels]
+    return Layout(times, labels, keys, values, unit[0] if unit else None)
 
 
-def _last_word(cell: str) -> str:
-    return re.split(r"[ _(\[]", cell.casefold().rstrip(")]"))[-1]
+def _find_times(cells: Sequence[str], first: Sequence[str]) -> list[Column]:
+    timelike = [each for item in enumerate(cells) if (each := _time_column(*item))]
+    # InfluxDB's `_start` is that of the query.
+    timelike.sort(key=lambda each: each.name == "start")
+    times = [each for each in timelike if is_stamp(first[each.index])][:2]
+    if len(times) == 2:
+        one, other = (first[each.index] for each in times)
+        if not (is_stamp(f"{one} {other}") or is_stamp(f"{other} {one}")):
+            times = sorted(times, key=lambda each: ":" not in first[each.index])[:1]
+    times = times or sorted(timelike, key=lambda each: each.name in _COUNTS)[:1]
+    margin = next(index for index, cell in enumerate(cells) if cell or first[index])
+    stamped = [i for i, cell in enumerate(first) if is_stamp(cell) and (i == margin or ":" in cell)]
+    if not times and stamped and len(cells) > margin + 1:
+        times = [Column(stamped[0], cells[stamped[0]], "")]
+    return times
 
 
-def _is_date_and_clock(one: str, other: str) -> bool:
-    return is_stamp(f"{one} {other}") or is_stamp(f"{other} {one}")
+def _is_label(column: Column, rows: Sequence[Sequence[str]], has_value: bool) -> bool:
+    name = fold(column.name)
+    if column.unit or name in _VALUES:
+        return False
+    cells = [row[column.index] for row in rows if row[column.index].lower() not in BLANKS]
+    is_id = name in ("itemid", "ifindex", "table") or (has_value and name in SERIES_LABELS)
+    are_numbers = 2 * sum(is_numeric(x) and x.count("/") < 2 for x in cells) >= len(cells)
+    return is_id or not are_numbers
+
+
+def what_else(name: str) -> str | None:
+    """Say what a column of this name seems to hold, if that is not traffic."""
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[^\w%]|_", " ", name[:_LONGEST_HEADING]).lower().strip()
+    return next((what for what, text in _NOT_TRAFFIC.items() if re.search(text, words)), None)
 
 
 def likely_values(layout: Layout) -> list[Column]:
-    """Return the columns that are the most plainly rates."""
-    with_unit = [each for each in layout.values if each.unit]
-    named = [each for each in with_unit or layout.values if fold(each.name) in _VALUES]
-    return (named if layout.keys or not with_unit else []) or with_unit or layout.values
+    """Return the columns that are the most plainly traffic."""
+    values = [each for each in layout.values if not what_else(each.name)] or layout.values
+    # Beside another rate, `bandwidth` is as likely a link's speed.
+    values = [each for each in values if fold(each.name) != "bandwidth"] or values
+    with_unit = [each for each in values if each.unit]
+    named = [each for each in with_unit or values if fold(each.name) in _VALUES]
+    return (named if layout.keys or not with_unit else []) or with_unit or values

@@ -6,17 +6,19 @@ from array import array
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from resrcnc.errors import InputError, suggest
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.timestamps import StampError, Stamps, read_stamps
 from resrcnc.formats.topology.readers.sndlib import Matrix, read_matrix
 from resrcnc.formats.traces.columns import rate_unit, time_unit
 from resrcnc.formats.traces.measurements import (
-    Measurements,
     Reading,
+    Samples,
     Wanted,
     choose_window,
-    tidy,
+    tidy_all,
     usual_gap,
 )
 
@@ -66,7 +68,7 @@ def _list_files(folder: Path, reading: Reading) -> list[Path]:
     files.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
     if stamps := _named_stamps(files):
         inside = choose_window(str(folder), stamps, reading)
-        return [file for file, time in zip(files, stamps.seconds, strict=True) if inside(time)]
+        return [file for file, is_inside in zip(files, inside, strict=True) if is_inside]
     return files
 
 
@@ -78,7 +80,7 @@ def _named_stamps(files: list[Path] | tuple[Path, ...]) -> Stamps | None:
         return None
 
 
-class Matrices(Measurements):
+class Matrices:
     """A pair that a matrix leaves out has no traffic. A matrix with no demands is missing."""
 
     def __init__(self, label: str, files: tuple[Path, ...], reading: Reading) -> None:
@@ -98,15 +100,17 @@ class Matrices(Measurements):
         is_timed = stamps is not None or spacing is not None
         if not is_timed and (reading.start or reading.end):
             raise InputError(f"{label}: 'start' and 'end' need matrices with time stamps.")
-        stamps = stamps or Stamps([i * (spacing or 1.0) for i in range(len(files))], None, None)
+        stamps = stamps or Stamps(
+            np.arange(len(files), dtype=np.float64) * (spacing or 1.0), None, None
+        )
         inside, seen = choose_window(label, stamps, reading), dict[float, int]()
-        for index, time in enumerate(stamps.seconds):
-            if inside(time) and seen.setdefault(time, index) != index:
+        for index, time in enumerate(stamps.seconds.tolist()):
+            if inside[index] and seen.setdefault(time, index) != index:
                 raise InputError(
                     f"{files[index]}: its time is also that of {files[seen[time]].name}."
                 )
-        self.times = sorted(seen)
-        self._order = [seen[time] for time in self.times]
+        self.times = np.array(sorted(seen))
+        self._order = [seen[time] for time in sorted(seen)]
         self.interval = (usual_gap(self.times) or spacing) if is_timed else None
 
     @property
@@ -114,12 +118,11 @@ class Matrices(Measurements):
         """Each source and target that has a demand in some matrix."""
         return list(self._gbps)
 
-    def place(self, sample: int) -> str:
-        return str(self._files[self._order[sample]])
-
-    def rates(self, wanted: Wanted) -> list[float | None]:
-        if wanted.column is not None:
-            raise InputError(f"{self.label}: matrices have no 'column'. Use 'from' and 'to'.")
+    def samples(self, wanted: Wanted) -> Samples:
+        """Return the series of one pair."""
+        for key in ("column", "where", "counter"):
+            if getattr(wanted, key):
+                raise InputError(f"{self.label}: matrices have no {key!r}. Use 'from' and 'to'.")
         for node in (wanted.source, wanted.target):
             if node not in self._nodes:
                 raise InputError(
@@ -128,7 +131,15 @@ class Matrices(Measurements):
                     "The trace's 'from' and 'to' give the names that they use."
                 )
         gbps = self._gbps.get((wanted.source, wanted.target), [0.0] * len(self._files))
-        return [None if self._is_empty[index] else tidy(gbps[index]) for index in self._order]
+        rates = np.where(self._is_empty, np.nan, tidy_all(np.array(gbps)))[self._order]
+        warnings = []
+        ends = wanted.source, wanted.target
+        if ends not in self._gbps and ends[::-1] in self._gbps:
+            warnings.append(f"Only the opposite of {describe(wanted.name)} has any traffic.")
+        return Samples(self.times, rates, self.interval, self._place, warnings)
+
+    def _place(self, sample: int) -> str:
+        return str(self._files[self._order[sample]])
 
     def _add(self, index: int, matrix: Matrix, given: float | None) -> None:
         file = self._files[index]

@@ -1,11 +1,12 @@
 """Measured rates over time, whichever kind of file they come from."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median_low
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Protocol
 
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats
 from resrcnc.errors import InputError
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import describe
@@ -16,6 +17,7 @@ LONGEST_GAP = 10
 """In usual intervals: how long a sample may last before the user is asked about it."""
 ASK_MISSING = f"Add 'missing: {HOLD}' or 'missing: {ZERO}' to the trace."
 _JITTER = 0.01
+_POWERS = np.array([float(10**power) for power in range(23)])
 
 
 @dataclass(frozen=True)
@@ -37,93 +39,102 @@ class Wanted:
     target: str
     column: str | None = None
     named: bool = False
+    where: tuple[tuple[str, str], ...] = ()
+    """Headings, each with the value that a row must have."""
+    counter: int | None = None
+    """The bits in each count, if the column is a running total."""
+    missing: str | None = None
+    nodes: Collection[str] = ()
+    """Those of the scenario, by which a series that is another's can be told."""
+
+    @property
+    def name(self) -> str:
+        return self.column or f"{self.source}>{self.target}"
 
 
 @dataclass(frozen=True)
-class Series:
-    rates: tuple[float, ...]
-    """Gbps."""
-    lengths: tuple[float, ...]
-    """How many usual intervals each rate lasts."""
+class Samples:
+    """One series as it was measured. A rate holds from its time until the next."""
 
-
-class Measurements(ABC):
-    """Series that share rising `times`. A rate holds from its time until the next."""
-
-    label: str
-    times: list[float]
+    times: Floats
+    """Rising; in seconds if there is an `interval`."""
+    gbps: Floats
+    """NaN where nothing was measured."""
     interval: float | None
     """The usual time between samples in seconds, or None if the file does not tell."""
-
-    @abstractmethod
-    def rates(self, wanted: Wanted) -> Sequence[float | None]:
-        """Return Gbps at each of `times`, or None where nothing was measured."""
-
-    @abstractmethod
-    def place(self, sample: int) -> str:
-        """Return the start of a message about a sample."""
-
-    def series(self, wanted: Wanted, missing: str | None) -> Series:
-        """Return a series with its holes filled as `missing` says, or refuse one that has any."""
-        measured = self.rates(wanted)
-        held = next((rate for rate in measured if rate is not None), None)
-        whose = describe(wanted.column or f"{wanted.source}>{wanted.target}")
-        if held is None:
-            raise InputError(f"{self.label}: the series for {whose} holds no rate.")
-        usual = usual_gap(self.times) or 1.0
-        gaps = [_snapped((b - a) / usual) for a, b in pairwise(self.times)] + [1.0]
-        rates, lengths = [], []
-        for index, (rate, gap) in enumerate(zip(measured, gaps, strict=True)):
-            if missing is None and rate is None:
-                raise InputError(
-                    f"{self.place(index)}: there is no rate for {whose}. {ASK_MISSING}"
-                )
-            if missing is None and gap > LONGEST_GAP:
-                raise InputError(
-                    f"{self.place(index + 1)}: this sample follows a gap of {gap:g} usual "
-                    f"intervals. Leave the gap out with 'start' or 'end', or fill it. {ASK_MISSING}"
-                )
-            held = rate if rate is not None else held if missing == HOLD else 0.0
-            is_hole = missing == ZERO and gap > 1.5
-            rates += [held, 0.0] if is_hole else [held]
-            lengths += [1.0, gap - 1] if is_hole else [gap]
-        return Series(tuple(rates), tuple(lengths))
+    place: Callable[[int], str]
+    """Gives the start of a message about a sample."""
+    warnings: list[str] = field(default_factory=list)
 
 
-def usual_gap(times: Sequence[float]) -> float | None:
+class Measurements(Protocol):
+    """A file, or a folder, of one series or many."""
+
+    label: str
+
+    def samples(self, wanted: Wanted) -> Samples: ...
+
+
+def without_holes(label: str, samples: Samples, wanted: Wanted) -> tuple[Floats, Floats]:
+    """Return the Gbps, and how many usual intervals each lasts. Holes are filled or refused."""
+    gbps, whose = samples.gbps, describe(wanted.name)
+    is_absent = np.isnan(gbps)
+    if is_absent.all():
+        raise InputError(f"{label}: the series for {whose} holds no rate.")
+    lengths = np.append(np.diff(samples.times) / (usual_gap(samples.times) or 1.0), 1.0)
+    is_whole = (lengths > 0.5) & (abs(lengths - lengths.round()) <= _JITTER)
+    lengths[is_whole], lengths[~is_whole] = lengths[is_whole].round(), tidy_all(lengths[~is_whole])
+    if wanted.missing is None and (is_hole := is_absent | (lengths > LONGEST_GAP)).any():
+        index = int(is_hole.argmax())
+        if is_absent[index]:
+            raise InputError(f"{samples.place(index)}: there is no rate for {whose}. {ASK_MISSING}")
+        raise InputError(
+            f"{samples.place(index + 1)}: this sample follows a gap of {lengths[index]:g} usual "
+            f"intervals. Leave the gap out with 'start' or 'end', or fill it. {ASK_MISSING}"
+        )
+    if wanted.missing != ZERO:
+        last_known = np.where(is_absent, is_absent.argmin(), np.arange(len(gbps)))
+        return gbps[np.maximum.accumulate(last_known)], lengths
+    gaps = np.flatnonzero(lengths > 1.5)
+    return (
+        np.insert(np.where(is_absent, 0.0, gbps), gaps + 1, 0.0),
+        np.insert(np.where(lengths > 1.5, 1.0, lengths), gaps + 1, lengths[gaps] - 1),
+    )
+
+
+def usual_gap(times: Floats) -> float | None:
     """Return the median gap between rising times, or their mean gap if they only jitter."""
     if len(times) < 2:
         return None
-    gaps = [b - a for a, b in pairwise(times)]
-    median = median_low(gaps)
-    is_even = all(abs(gap / median - 1) <= _JITTER for gap in gaps)
+    gaps = np.diff(times)
+    median = np.quantile(gaps, 0.5, method="lower")
+    is_even = (abs(gaps / median - 1) <= _JITTER).all()
     return float(f"{(times[-1] - times[0]) / len(gaps) if is_even else median:.9g}")
 
 
-def tidy(amount: float) -> float:
-    """Drop the rounding error of a change of unit, so that `100 Mbps` equals `0.1 Gbps`."""
-    return float(f"{amount:.14g}")
+def tidy_all(amounts: Floats) -> Floats:
+    """Return exactly what `units.tidy` gives for each amount, many times sooner."""
+    is_usual = (amounts > 1e-9) & (amounts < 1e13)
+    usual = np.where(is_usual, amounts, 1.0)
+    scale = _POWERS[np.clip(13 - np.floor(np.log10(usual)).astype(int), 0, 22)]
+    digits = usual * scale
+    tidied = np.where(is_usual, digits.round() / scale, amounts)
+    # The product's own error could tip a near tie, and the logarithm's a near power of ten.
+    in_doubt = (abs(digits - digits.round()) > 0.48) | (digits < 1e13) | (digits > 1e14)
+    doubtful = np.flatnonzero(np.where(is_usual, in_doubt, amounts > 0))
+    tidied[doubtful] = [units.tidy(each) for each in amounts[doubtful].tolist()]
+    return tidied
 
 
-def _snapped(gap: float) -> float:
-    return float(round(gap)) if gap > 0.5 and abs(gap - round(gap)) <= _JITTER else tidy(gap)
-
-
-def choose_window(label: str, stamps: Stamps, reading: Reading) -> Callable[[float], bool]:
-    """Return the test of whether a time lies from `start` up to, but not at, `end`."""
-    first = min(stamps.seconds)
+def choose_window(label: str, stamps: Stamps, reading: Reading) -> Flags:
+    """Tell of each stamp whether it lies from `start` up to, but not at, `end`."""
+    first = float(stamps.seconds.min())
     start, end = (
         open_end if text is None else _moment(label, key, text, stamps, first)
-        for key, text, open_end in (
-            ("start", reading.start, -float("inf")),
-            ("end", reading.end, float("inf")),
-        )
+        for key, text, open_end in (("start", reading.start, -np.inf), ("end", reading.end, np.inf))
     )
-
-    def inside(time: float) -> bool:
-        return start - 1e-9 <= time < end - 1e-9
-
-    if not any(map(inside, stamps.seconds)):
+    inside = (start - 1e-9 <= stamps.seconds) & (stamps.seconds < end - 1e-9)
+    if not inside.any():
         raise InputError(f"{label}: no sample lies between the trace's 'start' and 'end'.")
     return inside
 
@@ -141,7 +152,7 @@ def _moment(label: str, key: str, text: str, stamps: Stamps, first: float) -> fl
             "sample, such as '6 h', or a time stamp such as '2004-03-01 14:05'."
         ) from None
     has_zone = moment.zone != 0 or text.lower().endswith(("z", "utc", "gmt", "+00:00"))
-    seconds = moment.seconds[0] - (0 if has_zone else stamps.zone)
+    seconds = float(moment.seconds[0]) - (0 if has_zone else stamps.zone)
     if moment.day is None:
         return seconds + (first + stamps.zone) // DAY * DAY
     if stamps.day is None:

@@ -1,178 +1,228 @@
-"""Measured rates in a CSV file, with a column for each series or a row for each sample."""
+"""Measured rates in one table, with a column for each series or a row for each sample."""
 
+import math
 import re
-import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 
-from resrcnc.errors import InputError
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import describe, locate
-from resrcnc.formats.text.lookup import Lookup, loosened
-from resrcnc.formats.text.tables import Row, fold
+from resrcnc.formats.text.numerals import BLANKS
+from resrcnc.formats.text.tables import Sheet, fold, is_numeric, is_total, skipped
 from resrcnc.formats.text.timestamps import DAY_FIRST, StampError, Stamps, is_stamp, read_stamps
-from resrcnc.formats.traces.columns import (
-    Column,
-    find_layout,
-    likely_values,
-    parse_rates,
-    rate_unit,
-    time_unit,
-)
+from resrcnc.formats.traces.columns import Column, find_layout, rate_unit, time_unit, what_else
 from resrcnc.formats.traces.measurements import (
-    Measurements,
     Reading,
+    Samples,
     Wanted,
     choose_window,
-    tidy,
+    tidy_all,
     usual_gap,
 )
+from resrcnc.formats.traces.selection import Selector
 
-_Groups = dict[tuple[str, ...], dict[int, Row]]
-"""The row of each sample, by the names of its series."""
-_JOINS = (">", "->", "\u2192", "=>", "_", "-", "\u2013", " to ", "_to_", ":", "/")
-_ARROW = re.compile("[>\u2192]")
-_ABSENT = frozenset({"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
-_SUMMARIES = frozenset({"total", "totals", "grandtotal", "sum", "average", "mean"})
-_EPOCH_NAMES = ("epoch", "unix", "unixtime", "timestamp", "ts", "time")
+_EPOCH_NAMES = ("epoch", "unix", "unixtime", "timestamp", "ts", "time", "clock")
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?(?: ?[^\W\d]+)?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(\d+(?:\.\d+)?) ?([kKMGT]?[bB][a-z/]+)")
+_COUNTER = re.compile(r"octets|bytes|counter|cumul|total", re.IGNORECASE)
+_LARGEST_COUNT = 1e20
+"""Above any 64-bit counter, and the nanoseconds since 1970."""
+_unit_size = lru_cache(maxsize=64)(rate_unit)
 
 
-class TraceTable(Measurements):
+class TraceTable:
     """Cells are read as rates only when their series is asked for."""
 
-    def __init__(self, text: str, label: str, reading: Reading) -> None:
-        self.label, self._reading = label, reading
-        sheet = self._sheet = parse_rates(text, label)
-        self._header = sheet.header or sheet.rows[0]
-        layout = self._layout = find_layout(sheet, self._header.cells)
+    def __init__(self, sheet: Sheet, reading: Reading) -> None:
+        self.sheet, self._reading = sheet, reading
+        sheet.check_widths()
+        layout = self._layout = find_layout(sheet)
         if not layout.values:
-            raise sheet.error(self._header.line, "the header has no column of rates.")
+            raise sheet.error(sheet.header.line, "the header has no column of rates.")
         if layout.keys and not layout.times:
-            raise sheet.error(self._header.line, "the header has no column called 'time'.")
-        rows = sheet.rows
-        while len(rows) > 1 and fold(next(filter(None, rows[-1].cells))) in _SUMMARIES:
-            rows.pop()
-        written = [self._stamp(row) if layout.times else str(i) for i, row in enumerate(rows)]
-        firsts: dict[str, Row] = {}
-        for stamp, row in zip(written, rows, strict=True):
-            firsts.setdefault(stamp, row)
-        stamps, is_timed = self._read_times(firsts)
-        if not is_timed and (reading.start or reading.end):
+            raise sheet.error(sheet.header.line, "the header has no column called 'time'.")
+        self._warnings = self._drop_totals_and_remarks()
+        stamps, self._is_timed = self._read_times()
+        if not self._is_timed and (reading.start or reading.end):
             raise sheet.error(None, "'start' and 'end' need a time column with a unit.")
-        time_of = dict(zip(firsts, stamps.seconds, strict=True))
-        self.times = sorted(filter(choose_window(label, stamps, reading), set(stamps.seconds)))
-        self.interval = usual_gap(self.times) if is_timed else None
-        samples = {time: sample for sample, time in enumerate(self.times)}
-        self._lines = {samples.get(time_of[stamp]): row.line for stamp, row in firsts.items()}
-        groups: _Groups = {}
-        for stamp, row in zip(written, rows, strict=True):
-            key = tuple(unicodedata.normalize("NFC", row.cells[k.index]) for k in layout.keys)
-            group, sample = groups.setdefault(key, {}), samples.get(time_of[stamp])
-            if sample is not None and group.setdefault(sample, row) is not row:
-                raise sheet.error(
-                    row.line,
-                    f"the time {describe(stamp)} is repeated from line {group[sample].line}.",
-                )
-        groups = _joined(groups)
-        self._groups = Lookup(groups.items())
-        self._columns = Lookup(
-            ([name], each)
-            for each in layout.values
-            for name in dict.fromkeys((each.name, each.written))
-        )
-        self._likely = likely_values(layout)
+        self._times, self._inside = stamps.seconds, choose_window(sheet.grid.label, stamps, reading)
+        self._selector = Selector(sheet, layout, self._times)
 
-    def place(self, sample: int) -> str:
-        return locate(self.label, self._lines[sample])
+    def samples(self, wanted: Wanted) -> Samples:
+        """Return one series, with a time for each that any series beside it has."""
+        sheet, warnings = self.sheet, list(self._warnings)
+        column, chosen, peers = self._selector.choose(wanted, warnings)
+        rows = np.flatnonzero(chosen & self._inside)
+        rows = rows[np.argsort(self._times[rows], kind="stable")]
+        self._selector.check_one_series(chosen, rows, warnings)
+        peer_rows = np.flatnonzero(peers & self._inside)
+        times, firsts = np.unique(self._times[peer_rows], return_index=True)
+        row_at, own = peer_rows[firsts], np.searchsorted(times, self._times[rows])
+        row_at[own] = rows
+        values = np.full(len(times), np.nan)
+        values[own] = self._values(column, rows, wanted)
+        kept = self._measured_span(row_at, values, wanted, warnings)
+        times, values, row_at = times[kept], values[kept], row_at[kept]
+        interval = usual_gap(times) if self._is_timed else None
+        name = " ".join([column.name, *self._selector.names(chosen)])
+        if wanted.counter:
+            if interval is None:
+                raise sheet.error(None, "a counter needs two samples or more, and their times.")
+            # A counter that falls was reset or wrapped, and what it missed is not known.
+            rise = np.where(np.diff(values) >= 0, np.diff(values), np.nan)
+            times, values = times[:-1], tidy_all(rise * wanted.counter / np.diff(times) / 1e9)
+        elif _COUNTER.search(name) and len(values) > 2 and (np.diff(values) >= 0).all():
+            warnings.append(
+                f"The values of {describe(name)} never fall. If they are a running total, give "
+                "the trace 'counter: bytes' in place of a unit."
+            )
+        warnings += filter(None, [sheet.numerals.guess])
 
-    def rates(self, wanted: Wanted) -> list[float | None]:
-        column, rows = self._column(wanted), self._rows(wanted)
-        unit = self._unit(column.unit, self._header.line)
-        rates: list[float | None] = [None] * len(self.times)
-        row_units = {"": unit}
-        for sample, row in rows.items():
-            written = row.cells[self._layout.unit.index] if self._layout.unit else ""
-            if written not in row_units:
-                row_units[written] = self._unit(written, row.line)
-                if unit not in (None, row_units[written]):
-                    raise self._sheet.error(
-                        row.line, f"{describe(written)} contradicts the header."
-                    )
-            try:
-                rates[sample] = self._rate(row.cells[column.index], row_units[written])
-            except ValueError as error:
-                raise self._sheet.error(row.line, f"{describe(column.written)}: {error}") from None
-        return rates
+        def place(sample: int) -> str:
+            return locate(sheet.grid.label, sheet.grid.place(sheet.lines[row_at[sample]]))
 
-    def _stamp(self, row: Row) -> str:
-        cells = [row.cells[each.index] for each in self._layout.times]
-        return " ".join(sorted(cells, key=lambda cell: ":" in cell)).strip()
+        return Samples(times, values, interval, place, warnings)
 
-    def _read_times(self, firsts: dict[str, Row]) -> tuple[Stamps, bool]:
-        """Return each distinct stamp's time, and whether that is in seconds."""
-        texts, reading = list(firsts), self._reading
-        column = self._layout.times[0] if self._layout.times else Column(0, "", "")
+    def _measured_span(
+        self, rows: Integers, values: Floats, wanted: Wanted, warnings: list[str]
+    ) -> slice:
+        """RRDtool pads an export with rows of NaN, before and after what it has measured."""
+        known = np.flatnonzero(~np.isnan(values))
+        if wanted.missing or not len(known):
+            return slice(None)
+        padding = [self.sheet.row(int(x)) for x in (*rows[: known[0]], *rows[known[-1] + 1 :])]
+        cells = {row.cells[each.index].lower() for row in padding for each in self._layout.values}
+        if cells != {"nan"}:
+            return slice(None)
+        warnings.append(skipped(self.sheet.grid, padding, "of NaN at the start or the end"))
+        return slice(known[0], known[-1] + 1)
+
+    def _drop_totals_and_remarks(self) -> list[str]:
+        sheet, times = self.sheet, self._layout.times
+        cells = sheet.column(times[0].index if times else 0)
+        if min(cells) >= "0" and max(cells) < ":":
+            return []
+        odd = {x for x in set(cells) if not is_numeric(x) and (is_total(x) or not x)}
+        indices = [i for i, cell in enumerate(cells) if cell in odd]
+        totals = sheet.remove([i for i in indices if is_total(sheet.row(i).filled[0])])
+        end = len(sheet)
+        while times and end > 1 and self._is_remark(end - 1):
+            end -= 1
+        remarks = sheet.remove(range(end, len(sheet)))
+        if not sheet:
+            raise sheet.error(None, "there are no rows under the header.")
+        asides = (totals, "of totals"), (remarks, "below the table")
+        return [skipped(sheet.grid, rows, what) for rows, what in asides if rows]
+
+    def _is_remark(self, index: int) -> bool:
+        row = self.sheet.row(index)
+        if any(is_stamp(cell) or _NUMERIC.fullmatch(cell) for cell in row.filled[:1]):
+            return False
+        stands_apart = row.line > self.sheet.lines[index - 1] + 1 or len(row.filled) == 1
+        has_time = is_numeric(row.cells[self._layout.times[0].index])
+        return row.filled[0].endswith(":") or (stands_apart and not has_time)
+
+    def _read_times(self) -> tuple[Stamps, bool]:
+        """Return each row's time, and whether that is in seconds."""
+        sheet, reading, columns = self.sheet, self._reading, self._layout.times
+        column = columns[0] if columns else Column(0, "", "")
         unit = time_unit(column.unit) if column.unit else reading.time_unit
         if unit and reading.time_unit and unit != reading.time_unit:
             cause = f"{describe(column.written)} contradicts the trace's 'time_unit'."
-            raise self._sheet.error(self._header.line, cause)
+            raise sheet.error(sheet.header.line, cause)
+        if not columns:
+            steps = np.arange(len(sheet), dtype=np.float64)
+            return Stamps(steps * (unit or 1.0), None, None), unit is not None
+        parts = sorted((sheet.column(x.index) for x in columns), key=lambda cells: ":" in cells[0])
+        texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
         first = texts[0]
         counts = first.isdecimal() and unit is not None and column.unit != "day"
         if not _NUMERIC.fullmatch(first) or (is_stamp(first) and not counts):
             try:
                 return read_stamps(texts, reading.dates), True
             except StampError as error:
-                raise self._sheet.error(firsts[texts[error.index]].line, str(error)) from None
+                raise sheet.error(sheet.lines[error.index], str(error)) from None
         with_units = first[-1].isalpha()
-        numbers = []
-        for text, row in firsts.items():
-            try:
-                plain = self._sheet.with_point(text)
-                numbers.append(float(units.seconds(plain)) if with_units else _finite(plain))
-            except ValueError as error:
-                raise self._sheet.error(row.line, f"the time: {error}") from None
+        numbers = None if with_units else sheet.numerals.plain_numbers(texts, _LARGEST_COUNT)
+        if numbers is None or np.isnan(numbers).any():
+            numbers = np.array([self._time(row, x, with_units) for row, x in enumerate(texts)])
         if with_units:
             return Stamps(numbers, None, None), True
-        earliest, latest = min(numbers), max(numbers)
+        earliest, latest = float(numbers.min()), float(numbers.max())
         for scale in (1, 1e-3, 1e-6, 1e-9) if column.name in _EPOCH_NAMES else ():
             if unit in (None, scale) and 6e8 < earliest * scale <= latest * scale < 4e9:
                 days, rest = divmod(earliest * scale, 86_400)
-                seconds = [round(rest + (each - earliest) * scale, 6) for each in numbers]
+                seconds = (rest + (numbers - earliest) * scale).round(6)
                 return Stamps(seconds, _UNIX_DAY + int(days), reading.dates or DAY_FIRST), True
-        return Stamps([each * (unit or 1) for each in numbers], None, None), unit is not None
+        return Stamps(numbers * (unit or 1), None, None), unit is not None
 
-    def _column(self, wanted: Wanted) -> Column:
-        if wanted.column is not None:
-            found = self._columns.find([[wanted.column]])
-        elif self._layout.keys:
-            found = self._likely
-        else:
-            found = self._columns.find(_spellings(wanted))
-            if not found and not wanted.named and len(self._likely) == 1:
-                found = [each for each in self._likely if not _ARROW.search(each.name)]
-        if len(found) == 1:
-            return found[0]
-        name = wanted.column or f"{wanted.source}>{wanted.target}"
-        if found:
-            shown = " and ".join(describe(each.written) for each in found[:2])
-            cause = f"both {shown} could hold the rates of {describe(name)}."
-        else:
-            cause = f"there is no column {describe(name)}. {self._columns.hint(name)}"
-        ask = " Name one with the trace's 'column'." * (wanted.column is None)
-        raise self._sheet.error(self._header.line, cause + ask)
+    def _time(self, row: int, text: str, with_unit: bool) -> float:
+        try:
+            plain = self.sheet.numerals.with_point(text)
+            if with_unit:
+                return float(units.seconds(plain))
+            return units.plain_number(plain, signed=True, most=_LARGEST_COUNT)
+        except ValueError as error:
+            raise self.sheet.error(self.sheet.lines[row], f"the time: {error}") from None
 
-    def _rows(self, wanted: Wanted) -> dict[int, Row]:
-        keys = self._layout.keys
-        names = [[wanted.source, wanted.target]] if len(keys) == 2 else _spellings(wanted)
-        found = self._groups.find(names if keys else [[]])
-        if len(found) == 1:
-            return found[0]
-        name = f"{wanted.source}>{wanted.target}"
-        raise InputError(
-            f"{self.label}: no rows are for {describe(name)}. {self._groups.hint(name)} "
-            "The trace's 'from' and 'to' give the names that the file uses."
-        )
+    def _values(self, column: Column, rows: Integers, wanted: Wanted) -> Floats:
+        """Return the Gbps in these rows, or a counter's counts; NaN for a blank."""
+        sheet = self.sheet
+        cells: Sequence[str] = sheet.cells_at(rows, column.index)
+        sizes = np.ones(len(rows)) if wanted.counter else self._unit_sizes(column, rows)
+        most = _LARGEST_COUNT if wanted.counter else units.LARGEST
+        amounts = sheet.numerals.plain_numbers(cells, most)
+        if amounts is None or (np.isnan(sizes) & ~np.isnan(amounts)).any():
+            amounts = np.empty(len(rows))
+            for index, cell in enumerate(cells):
+                try:
+                    amounts[index], size = self._amount(cell, most)
+                    if size is not None:
+                        sizes[index] = size
+                    elif math.isnan(sizes[index]):
+                        raise ValueError(_ask_unit(column))
+                except ValueError as error:
+                    cause = f"{describe(column.written)}: {error}"
+                    raise sheet.error(sheet.lines[rows[index]], cause) from None
+        return amounts if wanted.counter else tidy_all(amounts * sizes)
+
+    def _amount(self, cell: str, most: float) -> tuple[float, float | None]:
+        """Return a cell's number, and the Gbps in its unit if it has its own."""
+        if cell.lower() in BLANKS:
+            return math.nan, 1.0
+        text = self.sheet.numerals.with_point(cell)
+        if match := _WITH_UNIT.fullmatch(text):
+            return units.plain_number(match[1]), _unit_size(match[2])
+        if text[-1].isalpha():
+            return float(units.gbps(text)), 1.0
+        if text.endswith("%"):
+            raise ValueError(f"expected a rate, found {describe(cell)}.")
+        return units.plain_number(text, most=most), None
+
+    def _unit_sizes(self, column: Column, rows: Integers) -> Floats:
+        """Return the Gbps in the unit of each row, or NaN where none is known."""
+        sheet = self.sheet
+        titled = [row.filled[1] for row in sheet.titles if _states_unit(row.filled)]
+        if titled and not column.unit and self._reading.unit is None:
+            column = replace(column, unit=titled[0])
+        unit = self._unit(column.unit, sheet.header.line)
+        sizes = np.full(len(rows), math.nan if unit is None else unit)
+        if self._layout.unit:
+            labels = self._selector.labels(self._layout.unit)
+            codes = labels.codes[rows]
+            for code, first in zip(*np.unique(codes, return_index=True), strict=True):
+                written, line = labels.names[code], sheet.lines[rows[first]]
+                if written and (own := self._unit(written, line)) is not None:
+                    if unit not in (None, own):
+                        raise sheet.error(line, f"{describe(written)} contradicts the header.")
+                    sizes[codes == code] = own
+        return sizes
 
     def _unit(self, written: str, line: int) -> float | None:
         given = self._reading.unit
@@ -183,46 +233,22 @@ class TraceTable(Measurements):
         except ValueError as error:
             if given is not None:
                 return given
-            raise self._sheet.error(line, f"{error} Or give the trace a 'unit'.") from None
+            raise self.sheet.error(line, f"{error} Or give the trace a 'unit'.") from None
         if given not in (None, stated):
-            raise self._sheet.error(line, f"{describe(written)} contradicts the trace's 'unit'.")
+            raise self.sheet.error(line, f"{describe(written)} contradicts the trace's 'unit'.")
         return stated
 
-    def _rate(self, cell: str, unit: float | None) -> float | None:
-        if cell.lower() in _ABSENT:
-            return None
-        text = self._sheet.with_point(cell)
-        if text[-1].isalpha():
-            return tidy(float(units.gbps(text)))
-        if text.endswith("%"):
-            raise ValueError(f"expected a rate, found {describe(cell)}.")
-        amount = units.plain_number(text)
-        if unit is None:
-            raise ValueError(
-                "the rates have no unit. Put one in the header, as in 'rate (Mbps)', or add "
-                "'unit: Mbps' to the trace."
-            )
-        return tidy(amount * unit)
+
+def _states_unit(cells: Sequence[str]) -> bool:
+    """Tell a row above the header such as Cacti's `Vertical Label,bits per second`."""
+    is_about_unit = fold(cells[0]) in ("verticallabel", "unit", "units")
+    return is_about_unit and len(cells) == 2 and units.kind_of(cells[1]) == "rate"
 
 
-def _joined(groups: _Groups) -> _Groups:
-    """Join series whose names differ only in case or spacing, if they share no time."""
-    joined: _Groups = {}
-    firsts: dict[tuple[str, ...], dict[int, Row]] = {}
-    for key, group in groups.items():
-        first = firsts.setdefault(loosened(key), group)
-        if first is group or any(sample in first for sample in group):
-            joined[key] = group
-        else:
-            first |= group
-    return joined
-
-
-def _spellings(wanted: Wanted) -> list[list[str]]:
-    return [*([wanted.source + join + wanted.target] for join in _JOINS), [wanted.source]]
-
-
-def _finite(text: str) -> float:
-    """Read a number that may be as large as the nanoseconds since 1970."""
-    is_whole = text.isdecimal() and len(text) < 20
-    return float(text) if is_whole else units.plain_number(text, signed=True)
+def _ask_unit(column: Column) -> str:
+    if what := what_else(column.name):
+        return f"this seems to be {what}, and has no unit of rate. A trace needs traffic."
+    return (
+        "the rates have no unit. Put one in the header, as in 'rate (Mbps)', or add 'unit: Mbps' "
+        "to the trace; for a running total, add 'counter: bytes'."
+    )

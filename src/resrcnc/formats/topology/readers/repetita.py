@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from resrcnc.formats.text.document import describe
+from resrcnc.formats.text.notes import counted
 from resrcnc.formats.topology.records import (
     DemandRecord,
-    Draft,
     LinkRecord,
     NodeRecord,
+    Records,
     check_count,
     count_words,
 )
@@ -22,31 +23,36 @@ _COLUMNS = {
 _SECTION = re.compile(r"(nodes|edges|demands)\s+([0-9]{1,18})", re.IGNORECASE)
 
 
-def read_repetita(text: str, label: str) -> Draft:
+def read_repetita(text: str, label: str) -> Records:
     """Read either kind of file. Links and demands give their nodes by position, from 0."""
     stated = {"capacity_unit": "kbps", "demand_unit": "kbps", "delay_unit": "us"}
-    draft = Draft(label, "REPETITA", units=stated)
+    records = Records(label, "REPETITA", units=stated)
     check_count(label, "values", max(count_words(text), text.count("\n")))
-    for section, line, words in _rows(text, draft):
+    for section, line, words in _rows(text, records):
         if section == "nodes":
-            node = {"label": words[0], "pos": words[1:]}
-            draft.nodes.append(NodeRecord(str(len(draft.nodes)), node, line))
+            is_unknown = all(re.fullmatch(r"-?0+(?:\.0*)?", word) for word in words[1:])
+            node = {"label": words[0], "pos": None if is_unknown else words[1:]}
+            records.nodes.append(NodeRecord(str(len(records.nodes)), node, line))
         elif section == "edges":
             link = dict(zip(("weight", "bw", "delay"), words[3:], strict=True))
-            draft.links.append(LinkRecord(words[1], words[2], True, link, line))
+            records.links.append(LinkRecord(words[1], words[2], True, link, line))
         else:
-            draft.demands.append(DemandRecord(words[1], words[2], words[3], line))
-    return draft
+            records.demands.append(DemandRecord(words[1], words[2], words[3], line))
+    unknown = sum(node.attributes["pos"] is None for node in records.nodes)
+    if 0 < unknown < len(records.nodes):
+        nodes = counted(unknown, "node")
+        records.notes.warn(f"Left out the position (0, 0), which stands for unknown, of {nodes}.")
+    return records
 
 
-def _rows(text: str, draft: Draft) -> Iterator[tuple[str, int, list[str]]]:
+def _rows(text: str, records: Records) -> Iterator[tuple[str, int, list[str]]]:
     """Yield the section, line and words of each row, and hold each section to its count."""
     section, start, promised, found = "", 0, 0, 0
 
     def close() -> None:
         if found != promised:
             cause = f"{promised:,} {section} are announced here, but {found:,} follow."
-            raise draft.error(start, cause)
+            raise records.error(start, cause)
 
     for line, written in enumerate(text.split("\n"), start=1):
         words = written.split()
@@ -55,13 +61,13 @@ def _rows(text: str, draft: Draft) -> Iterator[tuple[str, int, list[str]]]:
         if heading := _SECTION.fullmatch(written.strip()):
             close()
             section, start, promised, found = heading[1].lower(), line, int(heading[2]), 0
-            check_count(draft.label, section.replace("edges", "links"), promised)
+            check_count(records.label, section.replace("edges", "links"), promised)
         elif not section:
-            raise draft.error(line, f"expected 'NODES' and a count, found {describe(written)}.")
+            raise records.error(line, f"expected 'NODES' and a count, found {describe(written)}.")
         elif " ".join(words).lower() != _COLUMNS[section]:
             if len(words) != len(_COLUMNS[section].split()):
                 cause = f"expected '{_COLUMNS[section]}', found {describe(written.strip())}."
-                raise draft.error(line, cause)
+                raise records.error(line, cause)
             found += 1
             yield section, line, words
     close()

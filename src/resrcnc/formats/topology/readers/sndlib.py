@@ -13,9 +13,9 @@ from resrcnc.formats.text.xml_tree import Element, parse_xml
 from resrcnc.formats.topology.records import (
     MAX_BYTES,
     DemandRecord,
-    Draft,
     LinkRecord,
     NodeRecord,
+    Records,
     check_count,
     count_words,
 )
@@ -50,79 +50,89 @@ def read_matrix(path: Path) -> Matrix:
     """Read the demands of a native or XML file. It need have no nodes or links."""
     text, label = read_text(path, MAX_BYTES), str(path)
     if text.lstrip().startswith("<"):
-        draft, meta = read_xml(parse_xml(text, label), label)
+        records, meta = read_xml(parse_xml(text, label), label)
     else:
-        draft, meta = read_native(text, label)
+        records, meta = read_native(text, label)
     demands: dict[tuple[str, str], float] = {}
-    for record in draft.demands:
+    for record in records.demands:
         pair = record.source, record.target
-        demands[pair] = demands.get(pair, 0.0) + draft.demand_value(record)
-    names = tuple(node.id for node in draft.nodes)
-    unit = draft.units.get("demand_unit")
+        demands[pair] = demands.get(pair, 0.0) + records.demand_value(record)
+    names = tuple(node.id for node in records.nodes)
+    unit = records.units.get("demand_unit")
     return Matrix(demands, unit, meta.get("time"), meta.get("granularity"), names)
 
 
-def read_xml(root: Element, label: str) -> tuple[Draft, Meta]:
-    draft = Draft(label, "SNDlib XML")
+def read_xml(root: Element, label: str) -> tuple[Records, Meta]:
+    """Return the records of an XML file, and what its `meta` says."""
+    records = Records(label, "SNDlib XML")
     if root.tag != "network":
-        raise draft.error(root.line, f"expected SNDlib's <network>, found {describe(root.tag)}.")
+        raise records.error(root.line, f"expected SNDlib's <network>, found {describe(root.tag)}.")
 
     def needed(element: Element, tag: str) -> str:
         if not (text := element.text_at(tag)):
-            raise draft.error(element.line, f"the {element.tag} has no <{tag}>.")
+            raise records.error(element.line, f"the {element.tag} has no <{tag}>.")
         return text
 
     for group in root.all("networkStructure", "nodes"):
         pixels = group.attributes.get("coordinatesType", "").lower() == "pixel"
         for node in group.all("node"):
             if not (name := node.attributes.get("id", "").strip()):
-                raise draft.error(node.line, "the node has no id.")
+                raise records.error(node.line, "the node has no id.")
             pair = [node.text_at("coordinates", axis) for axis in "xy"]
             position = {"pixel coordinates" if pixels else "pos": pair} if all(pair) else {}
-            draft.nodes.append(NodeRecord(name, position, node.line))
+            records.nodes.append(NodeRecord(name, position, node.line))
     links = root.all("networkStructure", "links", "link")
     for link in links:
         installed = _installed(link.text_at("preInstalledModule", "capacity"))
         ends = needed(link, "source"), needed(link, "target")
-        draft.links.append(LinkRecord(*ends, False, installed, link.line))
+        records.links.append(LinkRecord(*ends, False, installed, link.line))
     for demand in root.all("demands", "demand"):
         ends = needed(demand, "source"), needed(demand, "target")
-        draft.demands.append(DemandRecord(*ends, needed(demand, "demandValue"), demand.line))
+        size = _routing_unit(demand.text_at("routingUnit") or "1", records, demand.line)
+        records.demands.append(
+            DemandRecord(*ends, needed(demand, "demandValue"), demand.line, size)
+        )
     meta = {item.tag.lower(): item.text for block in root.all("meta") for item in block.children}
-    _finish(draft, meta, sum(bool(link.all("additionalModules", "addModule")) for link in links))
-    return draft, meta
+    _finish(records, meta, sum(bool(link.all("additionalModules", "addModule")) for link in links))
+    return records, meta
 
 
-def read_native(text: str, label: str) -> tuple[Draft, Meta]:
-    draft = Draft(label, "SNDlib native")
+def read_native(text: str, label: str) -> tuple[Records, Meta]:
+    """Return the records of a file in the native format, and what its `META` says."""
+    records = Records(label, "SNDlib native")
     check_count(label, "values", max(count_words(text) // 2, text.count("("), text.count("\n")))
     meta: Meta = {}
     with_modules = 0
-    for section, number, line in _rows(text, draft):
+    for section, number, line in _rows(text, records):
         if section == "META":
             key, value = [*re.split(r"\s*=\s*|\s+", line, maxsplit=1), ""][:2]
             meta[key.lower()] = value
         if section not in _LAYOUTS:
             continue
         match section, _WORD.findall(line):
-            case "NODES", [name] | [name, "(", ")"]:
-                draft.nodes.append(NodeRecord(name, {}, number))
-            case "NODES", [name, "(", lon, lat, ")"]:
+            case "NODES", [name, *empty] if set(empty) <= {"(", ")"}:
+                records.nodes.append(NodeRecord(name, {}, number))
+            case "NODES", [name, "(", lon, lat, ")", *empty] if set(empty) <= {"(", ")"}:
                 position = {"pos": (lon.removesuffix(","), lat)}
-                draft.nodes.append(NodeRecord(name, position, number))
+                records.nodes.append(NodeRecord(name, position, number))
             case "LINKS", [_, "(", source, target, ")", capacity, _, _, _, "(", *modules, ")"]:
-                draft.links.append(LinkRecord(source, target, False, _installed(capacity), number))
+                records.links.append(
+                    LinkRecord(source, target, False, _installed(capacity), number)
+                )
                 with_modules += bool(modules)
-            case "DEMANDS", [_, "(", source, target, ")", _, value, _]:
-                draft.demands.append(DemandRecord(source, target, value, number))
+            case "DEMANDS", [_, "(", source, target, ")", routing_unit, value, _]:
+                size = _routing_unit(routing_unit, records, number)
+                records.demands.append(DemandRecord(source, target, value, number, size))
             case _:
-                raise draft.error(number, f"expected {_LAYOUTS[section]}, found {describe(line)}.")
-        check_count(label, section.lower(), len(getattr(draft, section.lower())))
-    _finish(draft, meta, with_modules)
-    return draft, meta
+                raise records.error(
+                    number, f"expected {_LAYOUTS[section]}, found {describe(line)}."
+                )
+        check_count(label, section.lower(), len(getattr(records, section.lower())))
+    _finish(records, meta, with_modules)
+    return records, meta
 
 
-def _rows(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
+def _rows(text: str, records: Records) -> Iterator[tuple[str, int, str]]:
     """Yield the section, number and text of each line that holds data."""
     section, depth, start = "", 0, 0
     for number, written in enumerate(text.split("\n"), start=1):
@@ -132,10 +142,10 @@ def _rows(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
         if depth == 0:
             if not (opening := _SECTION.fullmatch(line)):
                 cause = f"expected an SNDlib section such as 'NODES (', found {describe(line)}."
-                raise draft.error(number, cause)
+                raise records.error(number, cause)
             section, depth, start = opening[1].upper(), 0 if opening[2] else 1, number
             if section not in ("META", "ADMISSIBLE_PATHS", *_LAYOUTS):
-                draft.notes.append(f"The section {describe(section)} is not used.")
+                records.notes.say(f"The section {describe(section)} is not used.")
         elif section not in ("META", *_LAYOUTS):
             depth = max(0, depth + line.count("(") - line.count(")"))
         elif line == ")":
@@ -143,9 +153,19 @@ def _rows(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
         else:
             yield section, number, line
     if depth:
-        raise draft.error(start, f"the file ends before the section {describe(section)} is closed.")
+        raise records.error(
+            start, f"the file ends before the section {describe(section)} is closed."
+        )
     if not section:
-        raise draft.error(None, "the file holds no SNDlib section, such as 'NODES ('.")
+        raise records.error(None, "the file holds no SNDlib section, such as 'NODES ('.")
+
+
+def _routing_unit(text: str, records: Records, line: int) -> float:
+    """A demand's value counts routing units, and each takes this much of a link's capacity."""
+    try:
+        return 1.0 if text == "1" else units.plain_number(text)
+    except ValueError as error:
+        raise records.error(line, f"the routing unit: {error}") from None
 
 
 def _installed(capacity: str | None) -> dict[str, object]:
@@ -153,18 +173,28 @@ def _installed(capacity: str | None) -> dict[str, object]:
     return {} if re.fullmatch(r"0*(?:\.0*)?", capacity or "") else {"capacity": capacity}
 
 
-def _finish(draft: Draft, meta: Meta, with_modules: int) -> None:
+def _finish(records: Records, meta: Meta, with_modules: int) -> None:
     if written := meta.get("unit"):
         unit = _UNITS.get(written.upper(), written)
         try:
             units.gbps(f"1 {unit}")
-            draft.units |= {"capacity_unit": unit, "demand_unit": unit}
+            records.units |= {"capacity_unit": unit, "demand_unit": unit}
         except ValueError:
-            draft.notes.append(f"The file's unit, {describe(written)}, is not a known rate.")
-    if draft.links:
-        draft.notes.append("SNDlib's costs, routing units and path limits are not used.")
+            records.notes.say(f"The file's unit, {describe(written)}, is not a known rate.")
+    if records.links:
+        records.notes.say("SNDlib's costs and path limits are not used.")
+    if scaled := sum(demand.factor != 1 for demand in records.demands):
+        records.demand_warnings.append(
+            f"Multiplied {counted(scaled, 'demand')} by the routing unit, in which it is counted."
+        )
+    pairs = {demand[:2] for demand in records.demands}
+    if len(pairs) > 2 and not any((target, source) in pairs for source, target in pairs):
+        records.demand_warnings.append(
+            "No demand has an opposite, so they may be meant for both ways. Each is read as "
+            "going from its source to its target only."
+        )
     if with_modules:
-        draft.notes.append(
+        records.notes.say(
             "Only installed capacity counts, and not the modules on offer for "
             f"{counted(with_modules, 'link')}."
         )

@@ -1,0 +1,181 @@
+"""A table with one link in each row: which columns hold its ends, its direction and its units."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+
+from resrcnc.formats.text import units
+from resrcnc.formats.text.document import describe
+from resrcnc.formats.text.grid import Row
+from resrcnc.formats.text.notes import Notes
+from resrcnc.formats.text.tables import Sheet, fold, heading, is_total, skipped
+from resrcnc.formats.topology.link_values import LinkVocabulary
+from resrcnc.formats.topology.records import LinkRecord
+
+Ends = tuple[int, int]
+"""The columns of the source and the target."""
+
+_SOURCES = "source from src origin start tail head von local"
+_TARGETS = "target to dst dest destination end head nach remote peer neighbor neighbour"
+_SIDES = [{"a", "b"}, {"a", "z"}, {"1", "2"}, {"u", "v"}]
+_KINDS = "node|site|device|router|switch|host|system|city|pop|location|endpoint|end|side|vertex"
+_END = re.compile(
+    rf"(?:{_KINDS}|termination)*?"
+    rf"({'|'.join(sorted(f'{_SOURCES} {_TARGETS}'.split(), key=len, reverse=True))}|[abzuv12])"
+    rf"(?:{_KINDS})*(?:name|id)?"
+)
+_BOTH, _FORTH, _BACK = "both", "forth", "back"
+_WAYS = {
+    word: way
+    for way, words in {
+        _BOTH: "undirected mutual both bothways twoway 2way bi bidi bidir bidirectional duplex "
+        "fullduplex full symmetric <-> <> <=> a<->b a<>b \u2194",
+        _FORTH: "directed oneway 1way uni unidir unidirectional simplex forward fwd out outbound "
+        "tx egress ab az atob atoz -> > => \u2192",
+        _BACK: "reverse backward back in inbound rx ingress ba za btoa ztoa <- < <= a<-b \u2190",
+    }.items()
+    for word in words.split()
+}
+_YES, _NO = ("true", "yes", "y", "1", "10", "x"), ("false", "no", "n", "0", "00")
+_FLAGS = dict.fromkeys(("directed", "isdirected", "oneway", "unidirectional"), (_FORTH, _BOTH))
+_FLAGS |= dict.fromkeys(("undirected", "bidirectional", "twoway", "bothways"), (_BOTH, _FORTH))
+_KIND_OF_UNIT = {"rate": "capacity", "time": "delay", "length": "length"}
+
+
+def find_ends(cells: Sequence[str]) -> Ends | None:
+    """Return the columns whose headings name a link's ends, as `from` or `Device A` does."""
+    sides: dict[str, int] = {}
+    names = [heading(cell)[0] for cell in cells[:100]]
+    for index in sorted(range(len(names)), key=lambda index: len(names[index])):
+        sides.setdefault(_side(names[index]), index)
+    source = next((sides[word] for word in _SOURCES.split() if word in sides), None)
+    others = (sides[word] for word in _TARGETS.split() if word in sides and sides[word] != source)
+    if source is not None and (target := next(others, None)) is not None:
+        return source, target
+    for pair in _SIDES:
+        if pair <= sides.keys():
+            first, second = (sides[word] for word in sorted(pair))
+            # Single letters may well be nodes, so they count only beside a known heading.
+            if len(names[first]) > 1 or any(map(LinkVocabulary().meaning, cells[:100])):
+                return first, second
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _side(name: str) -> str:
+    return match[1] if len(name) < 40 and (match := _END.fullmatch(name)) else ""
+
+
+def guess_ends(sheet: Sheet) -> Ends | None:
+    """Under unknown headings: the two columns that share the most names, or else the first two."""
+    meaning = LinkVocabulary().meaning
+    names = {
+        index: set(sheet.column(index)) - {""}
+        for index, cell in enumerate(sheet.header.cells[:20])
+        if cell and not meaning(cell)
+    }
+    pairs = combinations([index for index in names if names[index]], 2)
+    return max(pairs, key=lambda pair: len(names[pair[0]] & names[pair[1]]), default=None)
+
+
+def node_name(cell: str) -> str:
+    """Return the one spelling of a name in a cell."""
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+
+
+def read_rows(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[str], list[Row]]:
+    """Return the headings with their units, and the rows less totals, remarks and comments."""
+    sheet.check_widths()
+    uses = Counter(cell for index in ends for cell in sheet.column(index))
+    headings = sheet.take_units(lambda cell: uses[cell] > 1 and not units.kind_of(cell))
+    rows, totals, remarks = list[Row](), list[Row](), list[Row]()
+    after_gap, last_line = False, sheet.header.line
+    for row in sheet.rows():
+        names, filled = [row.cells[index] for index in ends], row.filled
+        is_linked = any(uses[name] > 1 for name in names if name and not is_total(name))
+        after_gap = (after_gap or row.line > last_line + 1) and not is_linked
+        last_line = row.line
+        is_bare = len(filled) == 2 < sum(map(bool, rows[-1].cells if rows else ()))
+        if is_total(filled[0]) and not (all(names) and is_linked):
+            totals.append(row)
+        elif is_linked:
+            rows.append(row)
+        elif len(filled) == 1 or filled[0].endswith(":") or (after_gap and is_bare):
+            remarks.append(row)
+        else:
+            rows.append(row)
+    for aside, what in (
+        (sheet.titles, "above the header"),
+        (totals, "of totals"),
+        (remarks, "with no link"),
+        (sheet.comments, "of comment"),
+    ):
+        if aside:
+            notes.warn(skipped(sheet.grid, aside, what))
+    for row in rows:
+        if not all(row.cells[index] for index in ends):
+            raise sheet.error(row.line, "the row needs a node at each end of its link.")
+    return headings, rows
+
+
+def read_link_table(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[LinkRecord], bool]:
+    """Return the links, and whether a column gave their directions."""
+    headings, rows = read_rows(sheet, ends, notes)
+    flag = _direction_column(headings, rows, ends)
+    meaning = LinkVocabulary().meaning
+    columns = {i: x for i, x in enumerate(headings) if i not in (*ends, flag)}
+    columns = _with_unit_columns_named(columns, rows)
+    for name, uses in Counter(columns.values()).items():
+        if uses > 1 and meaning(name):
+            raise sheet.error(sheet.header.line, f"the column {describe(name)} is repeated.")
+    numeric = [name for name in columns.values() if meaning(name) not in ("", "label")]
+    links = []
+    for line, cells in rows:
+        values = {name: cells[index] for index, name in columns.items()}
+        try:
+            values |= {name: sheet.numerals.with_point(values[name]) for name in numeric}
+        except ValueError as error:
+            raise sheet.error(line, str(error)) from None
+        way = _BOTH if flag is None else _way(headings[flag], cells[flag])
+        if way is None:
+            expected = "yes or no" if fold(headings[flag or 0]) in _FLAGS else "one-way or two-way"
+            raise sheet.error(line, f"expected {expected}, found {describe(cells[flag or 0])}.")
+        source, target = (node_name(cells[i]) for i in (ends[::-1] if way == _BACK else ends))
+        links.append(LinkRecord(source, target, way != _BOTH, values, sheet.grid.place(line)))
+    if sheet.numerals.guess:
+        notes.warn(sheet.numerals.guess)
+    return links, flag is not None
+
+
+def _direction_column(headings: Sequence[str], rows: Sequence[Row], ends: Ends) -> int | None:
+    """Gephi's `Type`, or a column of any other name, counts if it holds directions."""
+    for index, name in enumerate(map(fold, headings)):
+        if index not in ends and (name in _FLAGS or name in ("direction", "dir", "directionality")):
+            return index
+    for index in range(len(headings)):
+        words = {fold(row.cells[index]) or row.cells[index] for row in rows}
+        if index not in ends and words & {"directed", "undirected", "oneway", "unidirectional"}:
+            return index
+    return None
+
+
+def _way(name: str, cell: str) -> str | None:
+    word, flags = fold(cell), _FLAGS.get(fold(name))
+    if flags and word in _YES + _NO:
+        return flags[word in _NO]
+    return _WAYS.get("".join(cell.lower().split())) or _WAYS.get(word) if cell else _BOTH
+
+
+def _with_unit_columns_named(columns: dict[int, str], rows: Sequence[Row]) -> dict[int, str]:
+    """A column called `unit`, or with no name, belongs to the kind of value that its units fit."""
+    named = {}
+    for index, name in columns.items():
+        if fold(name) in ("", "unit", "units", "uom"):
+            kinds = {units.kind_of(cell) for cell in {row.cells[index] for row in rows} if cell}
+            if len(kinds) == 1 and (kind := kinds.pop()):
+                name = f"{_KIND_OF_UNIT[kind]} unit"
+        named[index] = name or f"column {index + 1}"
+    return named
