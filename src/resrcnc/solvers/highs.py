@@ -12,8 +12,12 @@ from resrcnc.errors import SolverError
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
-_SECOND_TRIES: tuple[dict[str, int], ...] = ({}, {"simplex_scale_strategy": 0})
-"""After a failure: without the old basis, and then without HiGHS's own scaling too."""
+_SECOND_TRIES: tuple[dict[str, int], ...] = (
+    {},
+    {"simplex_strategy": 4},
+    {"simplex_scale_strategy": 0},
+)
+"""After a failure, each with no old basis: as before, by the primal method, and with no scaling."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +107,7 @@ class HighsProgram:
         self.run()
         for options in _SECOND_TRIES:
             if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
-                self.highs.clearSolver()
-                for name, value in options.items():
-                    self.highs.setOptionValue(name, value)
-                self.run()
+                self._run_afresh(options)
         status = self.highs.getModelStatus()
         if status == _STATUS.kInfeasible:
             return None
@@ -119,6 +120,14 @@ class HighsProgram:
             np.array(solution.col_value),
             np.array(solution.row_dual),
         )
+
+    def _run_afresh(self, options: dict[str, int]) -> None:
+        usual = self.highs.getOptions()
+        self.highs.clearSolver()
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+        self.run()
+        self.highs.passOptions(usual)
 
     def optimum(self) -> Solution:
         """Solve a program that is feasible by construction."""
