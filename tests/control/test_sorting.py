@@ -1,13 +1,13 @@
 """The kernels' sort, against NumPy's."""
 
-import numba
 import numpy as np
 import pytest
 
+from resrcnc.compiling import kernel
 from resrcnc.control.parts.sorting import new_ranking, sort_ranking
 
 
-@numba.njit
+@kernel
 def sort(ranking, count):
     sort_ranking(ranking, count)
 
