@@ -1,6 +1,6 @@
 """Names for the array types that the package passes around."""
 
-from typing import TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,15 +10,22 @@ Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.uint32]
 """Positions inside kernels. They are unsigned so that Numba omits its test for negative ones."""
+Records: TypeAlias = Any
+"""A NumPy record, or an array of them. Kernels reach the fields as attributes."""
 
 Fields = TypeVar("Fields")
 
 NEARLY_WHOLE = 1e-10
 
 
+def new_records(fields: type, count: int) -> Records:
+    """So many NumPy records of zeros, with a class's annotated fields."""
+    return np.zeros(count, list(fields.__annotations__.items()))
+
+
 def new_scalars(fields: type[Fields]) -> Fields:
     """A NumPy record of zeros, which kernels can write to, with a class's annotated fields."""
-    return cast(Fields, np.zeros(1, list(fields.__annotations__.items())).view(np.recarray)[0])
+    return cast(Fields, new_records(fields, 1).view(np.recarray)[0])
 
 
 def as_indices(positions: ArrayLike) -> Indices:

@@ -1,4 +1,4 @@
-"""What each commodity is owed, and what it will therefore pay for a route."""
+"""What each commodity is owed, and what missing one of its packets is therefore taken to cost."""
 
 from typing import NamedTuple
 
@@ -7,105 +7,130 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats
 from resrcnc.compiling import inlined
 
-PATIENCE, MOST_PATIENCE = 30, 40
-"""At a target of 0.9 or less: in standard deviations of a slot's arrivals, and in slots of them."""
-CHEAPEST = 3.0
-"""However cheap a route is, it is not taken once the deficit is this many patiences below 0."""
-USUAL_DEFICIT = 2.0
-"""In patiences. The plan is asked to make up any excess."""
-PAYBACK = 2000
-"""A deficit is forgiven beyond what this many slots of full delivery would make up."""
-ARREARS = 500
-"""After an overload, no more is paid back than this many slots of full delivery make up."""
+HEADROOM = 0.0003
+"""The share of the arrivals that is delivered on top of the promise, if that costs little."""
+RESERVE = 15.0
+"""What is delivered ahead of the promise, in standard deviations of a slot's arrivals."""
+RESPONSE = 200
+"""A deficit of so many slots' allowed misses about doubles the value of a packet."""
+PAYBACK, OVERLOAD_PAYBACK = 2000, 500
+"""A deficit is forgiven beyond what so many slots of full delivery would make up."""
+STRICT = 0.998
+"""Above this target, dropping packets would save too little to be worth the risk."""
+INSURANCE = 0.01
+"""The share of its cost that a strict commodity pays for fewer losses than it may have."""
+FORECAST_VALUE = 5.0
+"""The most that a forecast packet is worth, in multiples of its cost."""
+BAND = 0.03
+"""Values are brought up to date when one of them has changed by this share."""
+DROP, LOSS = range(2)
 
 
 class Accounts(NamedTuple):
-    """By commodity, in source packets."""
+    """By commodity. Amounts are in source packets, and values in cost per source packet."""
 
-    deficit: Floats
-    """What was promised, less what is booked or delivered."""
-    arrears: Floats
-    """What the target asked for beyond the promise. It is owed again once an overload ends."""
-    most_owed: Floats
     target: Floats
     """A share of the arrivals."""
     promise: Floats
     """The share that the plan can deliver."""
-    usual_weight: Floats
-    """That of the dearest planned route, which is worth taking at a deficit of 0."""
-    patience: Floats
-    """The further deficit at which a route e times as dear is worth taking."""
-    most_patience: Floats
-    """The same for what is offered as tolls, which outlast a brief deficit."""
-    planned_for: Floats
-    """The excess deficit that the plan is making up."""
-    search_above: Floats
-    """The deficit below which no unplanned route is sought from a source."""
+    deficit: Floats
+    """What was promised, less what was delivered."""
+    overload_deficit: Floats
+    """What the target asked for beyond the promise. It is owed again once an overload ends."""
+    max_deficit: Floats
+    reserve: Floats
+    shortfall: Floats
+    """The deficit and the reserve, less what the last schedule was to deliver."""
+    deficit_scale: Floats
+    integral: Floats
+    """What a lasting shortfall has added to the urgency."""
+    max_integral: Floats
+    headroom: Floats
+    marginal_cost: Floats
+    """That of the dearest planned route, at the plan's prices."""
+    base: Floats
+    """`values` when there is no shortfall."""
+    floor: Floats
+    """The least `values`."""
+    values: Floats
+    """Axes: what a `DROP` costs or what a `LOSS` on a link does, commodity."""
 
 
-def reopen(accounts: Accounts, rate: Floats, deviation: Floats, served: Flags) -> None:
-    """Scale the accounts to each commodity's arrivals in a slot. The `served` are owed arrears."""
-    slack = 1 - accounts.target
-    care = np.minimum(10 * slack, 1)
-    accounts.most_patience[:] = np.maximum(MOST_PATIENCE * (rate + 1) * care, 1e-3)
-    accounts.patience[:] = np.clip(PATIENCE * deviation * care, 1e-3, accounts.most_patience)
-    accounts.most_owed[:] = PAYBACK * slack * rate + 10 * accounts.patience + rate + 1
-    accounts.arrears[:] = np.minimum(accounts.arrears, ARREARS * slack * rate)
-    accounts.deficit[served] += accounts.arrears[served]
-    accounts.arrears[served] = 0.0
+def new_accounts(target: Floats, has_loss: bool) -> Accounts:
+    """Where links lose packets, the value that meets a target may lie far from the planned one."""
+    vectors = np.zeros((len(Accounts._fields) - 3, len(target)))
+    accounts = Accounts(*vectors, *np.zeros((3, 2, len(target))))
+    accounts.target[:] = accounts.promise[:] = target
+    accounts.max_integral[:] = 20.0 if has_loss else 2.0
+    return accounts
 
 
-def excess_deficit(accounts: Accounts) -> Floats:
-    owed = np.minimum(accounts.deficit, accounts.most_owed)
-    return np.maximum(owed - USUAL_DEFICIT * accounts.patience - 1.0, 0.0)
+def set_base_values(accounts: Accounts, marginal_cost: Floats, miss_cost: Floats) -> None:
+    """Start from the plan's costs of a packet and of a miss. Rarer misses cost more."""
+    missed, is_strict = np.clip(1 - accounts.promise, 1e-6, 1.0), accounts.target > STRICT
+    insured, miss_cost = INSURANCE * marginal_cost / missed, np.maximum(miss_cost, marginal_cost)
+    accounts.marginal_cost[:] = marginal_cost
+    accounts.base[DROP], accounts.base[LOSS] = np.maximum(miss_cost, 5 * insured), miss_cost
+    accounts.floor[:] = is_strict * np.array([accounts.base[DROP], insured])
+    affordable = INSURANCE / 2 * marginal_cost / miss_cost
+    accounts.headroom[:] = np.minimum(np.minimum(affordable, (1 - accounts.promise) / 2), HEADROOM)
+
+
+def rescale(accounts: Accounts, rate: Floats, deviation: Floats, served: Flags) -> None:
+    """Fit the accounts to the mean and the deviation of a slot's arrivals.
+
+    Commodities that are `served` in full are owed their `overload_deficit` again.
+    """
+    allowance, deviation = (1 - accounts.target) * rate, np.maximum(deviation, 0.1)
+    response = RESPONSE * np.minimum(1 - accounts.promise, 0.1) * rate
+    accounts.reserve[:] = np.minimum(RESERVE * deviation, response)
+    accounts.deficit_scale[:] = response + deviation
+    accounts.max_deficit[:] = PAYBACK * allowance + 10 * accounts.deficit_scale
+    owed = np.minimum(accounts.overload_deficit, OVERLOAD_PAYBACK * allowance)
+    accounts.deficit[:] += owed * served
+    accounts.overload_deficit[:] = owed * ~served
 
 
 @inlined
 def charge(accounts: Accounts, commodity: int, packets: float) -> None:
+    """Owe the promised share of so many new packets."""
     promise = accounts.promise[commodity]
-    accounts.deficit[commodity] += promise * packets
-    accounts.arrears[commodity] += (accounts.target[commodity] - promise) * packets
+    accounts.deficit[commodity] += (promise + accounts.headroom[commodity]) * packets
+    accounts.overload_deficit[commodity] += (accounts.target[commodity] - promise) * packets
 
 
 @inlined
-def forgive(accounts: Accounts) -> None:
-    for commodity in range(len(accounts.deficit)):
-        accounts.deficit[commodity] = min(
-            accounts.deficit[commodity], accounts.most_owed[commodity]
-        )
+def settle(accounts: Accounts, commodity: int, scheduled: float, can_gain: bool) -> None:
+    """End a slot, given how many of the packets in the network are to be delivered."""
+    deficit = min(accounts.deficit[commodity], accounts.max_deficit[commodity] + scheduled)
+    accounts.deficit[commodity] = deficit
+    accounts.shortfall[commodity] = shortfall = deficit + accounts.reserve[commodity] - scheduled
+    integral = (
+        accounts.integral[commodity] + shortfall / accounts.deficit_scale[commodity] / PAYBACK
+    )
+    # Where a higher value would deliver no more, it would only overshoot later.
+    if shortfall < 0.0 or can_gain:
+        accounts.integral[commodity] = min(max(integral, -1.0), accounts.max_integral[commodity])
 
 
 @inlined
-def owes_otherwise(accounts: Accounts) -> bool:
-    """Whether some commodity is far more behind, or far less, than the plan allows for."""
-    for commodity in range(len(accounts.deficit)):
-        usual = USUAL_DEFICIT * accounts.patience[commodity] + 1.0
-        excess = max(min(accounts.deficit[commodity], accounts.most_owed[commodity]) - usual, 0.0)
-        before = accounts.planned_for[commodity]
-        if abs(excess - before) > usual + before / 2:
-            return True
-    return False
+def revalue(accounts: Accounts) -> bool:
+    """Bring the values up to date if one of them has left its band. Tell whether that was done."""
+    stale, commodities = False, len(accounts.target)
+    for commodity in range(commodities):
+        for kind in (DROP, LOSS):
+            before = accounts.values[kind, commodity]
+            band = BAND * max(before, accounts.marginal_cost[commodity])
+            stale |= abs(_value(accounts, kind, commodity) - before) > band
+    for commodity in range(commodities * stale):
+        for kind in (DROP, LOSS):
+            accounts.values[kind, commodity] = _value(accounts, kind, commodity)
+    return stale
 
 
 @inlined
-def threshold(accounts: Accounts, commodity: int, weight: float) -> float:
-    """The deficit above which a route of this weight is worth taking."""
-    relative = max(np.log(weight / accounts.usual_weight[commodity]), -CHEAPEST)
-    deficit: float = accounts.patience[commodity] * relative
-    return deficit
-
-
-@inlined
-def dearest_route(accounts: Accounts, commodity: int) -> float:
-    """The inverse of `threshold`, at the present deficit."""
-    urgency = accounts.deficit[commodity] / accounts.patience[commodity]
-    weight: float = accounts.usual_weight[commodity] * np.exp(min(urgency, 50.0))
-    return weight if urgency > -CHEAPEST else 0.0
-
-
-@inlined
-def lasting_value(accounts: Accounts, commodity: int) -> float:
-    """The weight that a packet offers when it is turned away; 0 unless its commodity is behind."""
-    behind = accounts.deficit[commodity] / accounts.most_patience[commodity]
-    weight: float = accounts.usual_weight[commodity] * np.exp(min(behind, 3.0))
-    return weight if behind > 0.5 else 0.0
+def _value(accounts: Accounts, kind: int, commodity: int) -> float:
+    proportional = accounts.shortfall[commodity] / (2 * accounts.deficit_scale[commodity])
+    urgency = min(max(1 + proportional + accounts.integral[commodity], 0.0), 30.0)
+    value: float = max(accounts.base[kind, commodity] * urgency**2, accounts.floor[kind, commodity])
+    return value

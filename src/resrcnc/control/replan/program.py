@@ -32,13 +32,14 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    routes: list[Route]
-    quota: Floats
-    """By route: source packets per slot."""
+    admitted: Floats
+    """By source: packets per slot."""
     promise: Floats
     """By commodity: the share of its arrivals that these routes deliver."""
     prices: Floats
     """By resource: the cost that one more unit of capacity would save."""
+    miss_cost: Floats
+    """By commodity: what one more packet on time would cost."""
 
 
 class RouteProgram:
@@ -70,11 +71,8 @@ class RouteProgram:
         order = np.lexsort((model.queues.lifetime[live], model.queues.commodity[live]))
         self._live = moves._replace(by_lifetime=as_indices(live[order]))
 
-    def solve(self, rate: Floats, capacity: Floats, extra: Floats) -> Optimum:
-        """Meet every target at least cost, or else share fairly.
-
-        `rate` is by source. Each commodity gets an `extra` rate on top, as far as there is room.
-        """
+    def solve(self, rate: Floats, capacity: Floats) -> Optimum:
+        """Meet every target at least cost, or else share fairly. `rate` is by source."""
         self._pose(rate, capacity)
         count = len(self._delivery)
         routed = np.isfinite(self._least_weights(self._weight(self.cost)))
@@ -82,21 +80,24 @@ class RouteProgram:
         offered = sum_by(self.commodity, rate, count)
         most = sum_by(self.commodity, rate * routed, count)
         demand = np.minimum(self.model.reliability * offered, most)
-        extra = np.minimum(extra, most - demand)
-        solution = self._least_cost(demand + extra)
+        solution = self._least_cost(demand)
         if solution is None:
             share = self._share_fairly(demand)
             demand *= np.where(share < 1, share * (1 - OVERLOAD_MARGIN), 1 - 1e-6)
-            extra *= share == 1
-            raised = self._raise_level(demand, extra) if extra.any() else None
-            solution = self._least_cost(demand + extra * (0.9 * raised.values[0] if raised else 0))
+            solution = self._least_cost(demand)
         if solution is None:
             raise SolverError("HiGHS found no routes for rates that it had found to fit.")
         used = np.flatnonzero(solution.values[1:] > _TOLERANCE)
         self._used = [self._routes[index] for index in used]
         promise = np.where(offered > 0, ratio(demand, offered), self.model.reliability)
         quota = solution.values[1 + used] * self._unit
-        return Optimum(self._used, quota, promise, self._prices(solution) * self.typical_cost)
+        source = np.array([route.source for route in self._used], dtype=np.int64)
+        return Optimum(
+            sum_by(source, quota, len(rate)),
+            promise,
+            self._prices(solution) * self.typical_cost,
+            solution.prices[self._delivery] * self.typical_cost,
+        )
 
     def _pose(self, rate: Floats, capacity: Floats) -> None:
         unit = float(rate.mean()) or 1.0

@@ -1,4 +1,4 @@
-"""Measure each source's rate, and notice when it changes."""
+"""Measure each source's arrivals, and notice when their rate changes."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Floats
 from resrcnc.compiling import inlined
 
-QUICK, MEMORY = 16.0, 1000.0
+SHORT, MEMORY = 16.0, 1000.0
 """Slots over which the two means fade."""
 JUMP, DRIFT = 6.0, 4.0
 """In standard deviations: the gap that restarts a mean, and the one that outdates a plan."""
@@ -17,11 +17,12 @@ class Rates(NamedTuple):
     """By source, in packets per slot."""
 
     mean: Floats
-    quick: Floats
-    """A mean with a short memory."""
-    wander: Floats
-    """The mean square of `quick - mean`. Unlike a variance by slot, it sees long bursts."""
-    unrest: Floats
+    short_mean: Floats
+    variance: Floats
+    """Of one slot's arrivals."""
+    rate_variance: Floats
+    """The mean square of `short_mean - mean`. Unlike `variance`, it sees long bursts."""
+    burst_guard: Floats
     """Grows with each jump, and fades. Jumps that keep coming are bursts, and restart nothing."""
     age: Floats
     """Slots since `mean` was restarted."""
@@ -31,30 +32,37 @@ def new_rates(sources: int) -> Rates:
     return Rates(*(np.zeros(sources) for _ in Rates._fields))
 
 
-def variances(rates: Rates) -> Floats:
-    """The long-run variance per slot, and at least that of Poisson arrivals."""
-    return np.maximum(rates.mean, (2 * QUICK - 1) * rates.wander)
+def slot_variance(rates: Rates) -> Floats:
+    """By source. Until enough slots have been seen, it leans on that of Poisson arrivals."""
+    return (rates.age * rates.variance + SHORT * rates.mean) / (rates.age + SHORT)
+
+
+def long_run_variance(rates: Rates) -> Floats:
+    """By source, per slot, and at least that of Poisson arrivals."""
+    return np.maximum(rates.mean, (2 * SHORT - 1) * rates.rate_variance)
 
 
 @inlined
 def measure(rates: Rates, source: int, packets: float, slot: int) -> bool:
     """Take one slot's arrivals, and tell whether the rate has jumped."""
-    quick = rates.quick[source] + (packets - rates.quick[source]) / min(slot + 1.0, QUICK)
-    gap = (quick - rates.mean[source]) ** 2
-    usual = max(rates.wander[source], (rates.mean[source] + 1.0) / (2 * QUICK - 1))
-    jumped = gap > JUMP**2 * usual + rates.unrest[source] and rates.age[source] >= QUICK
+    mean, short = rates.mean[source], rates.short_mean[source]
+    short += (packets - short) / min(slot + 1.0, SHORT)
+    gap, spread = (short - mean) ** 2, rates.rate_variance[source]
+    most = JUMP**2 * max(spread, (mean + 1.0) / (2 * SHORT - 1))
+    jumped = gap > most + rates.burst_guard[source] and rates.age[source] >= SHORT
     if slot > 0:
-        seen = min(gap, JUMP**2 * usual)
-        rates.wander[source] += (seen - rates.wander[source]) / min(slot + QUICK, MEMORY)
-    rates.unrest[source] = max(rates.unrest[source] * (1 - 1 / MEMORY), 1e-100)
+        spread += (min(gap, most) - spread) / min(slot + SHORT, MEMORY)
+    # What fades for long would end among the subnormal numbers, which are slow.
+    rates.burst_guard[source] = max(rates.burst_guard[source] * (1 - 1 / MEMORY), 1e-100)
     if jumped:
-        rates.unrest[source] += (packets - rates.mean[source]) ** 2 / 2
-        rates.age[source], quick = 0.0, packets
+        rates.burst_guard[source] += (packets - mean) ** 2 / 2
+        rates.age[source], short = 0.0, packets
     rates.age[source] += 1.0
-    mean = rates.mean[source] + (packets - rates.mean[source]) / min(rates.age[source], MEMORY)
-    # Means that fade for long would end among the subnormal numbers, which are slow.
-    rates.mean[source], rates.quick[source] = max(mean, 1e-100), max(quick, 1e-100)
-    rates.wander[source] = max(rates.wander[source], 1e-100)
+    weight = 1 / min(rates.age[source], MEMORY)
+    variance = (1 - weight) * (rates.variance[source] + weight * (packets - mean) ** 2)
+    rates.mean[source] = max(mean + weight * (packets - mean), 1e-100)
+    rates.short_mean[source], rates.variance[source] = max(short, 1e-100), max(variance, 1e-100)
+    rates.rate_variance[source] = max(spread, 1e-100)
     return bool(jumped)
 
 
@@ -62,11 +70,8 @@ def measure(rates: Rates, source: int, packets: float, slot: int) -> bool:
 def has_drifted(rates: Rates, planned: Floats) -> bool:
     """Whether some rate differs from the planned one by more than noise, and enough to matter."""
     for source in range(len(planned)):
-        variance = max(rates.mean[source], planned[source], (2 * QUICK - 1) * rates.wander[source])
-        error = np.sqrt(variance / min(rates.age[source], 2 * MEMORY))
-        if (
-            abs(rates.mean[source] - planned[source])
-            > DRIFT * error + 1e-3 * planned[source] + 1e-9
-        ):
+        mean, age = rates.mean[source], min(rates.age[source], 2 * MEMORY)
+        variance = max(mean, planned[source], (2 * SHORT - 1) * rates.rate_variance[source])
+        if abs(mean - planned[source]) > DRIFT * np.sqrt(variance / age) + 1e-3 * mean + 1e-9:
             return True
     return False

@@ -1,4 +1,4 @@
-"""A* search for the cheapest timely route that still has room in the calendar."""
+"""A* search for the cheapest timely route, when each slot of a resource has a price of its own."""
 
 from typing import NamedTuple
 
@@ -6,23 +6,31 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, Integers
 from resrcnc.compiling import inlined, kernel
-from resrcnc.control.replan.calendar import Calendar, page_of
-from resrcnc.control.replan.tolls import Tolls
+from resrcnc.model.layout import copy
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
+from resrcnc.model.routing import Moves, Policy, find_cheapest, find_policy, new_policy
 
 
-class Search(NamedTuple):
-    planned_weight: Floats
-    """By move: its cost per source packet, with a part of the plan's shadow prices."""
+class RouteSearch(NamedTuple):
     weight: Floats
-    """The same with the tolls."""
-    to_go: Floats
-    """By queue: the least weight of a timely route, whatever is booked."""
+    """By move: the cost of a source packet; infinite where it is closed."""
+    cost: Floats
+    """By move: the same, and what a loss on it is expected to add."""
+    fallback: Policy
+    """What becomes of a packet that a link has lost."""
+    loss_value: Floats
+    """By commodity: the cost of a miss that both were found with."""
+    has_loss: bool
+    least_cost: Floats
+    """By queue: that of a timely route through an empty network."""
+    planned_cost: Floats
+    """By queue: the same at the plan's prices, which hold beyond the horizon."""
+    planned_move: Indices
+    """By queue: the first move of that route."""
     lifetime: Integers
     """By queue."""
     spent: Floats
-    """By queue: the least weight at which this search has reached it."""
+    """By queue: the least cost at which this search has reached it."""
     via: Indices
     """By queue: the move by which it did."""
     visit: Integers
@@ -30,16 +38,21 @@ class Search(NamedTuple):
     heap_key: Floats
     heap_queue: Indices
     route: Indices
-    """The moves found, at the end of the array."""
+    """The moves found, at the start of the array."""
 
 
-def new_search(model: Model, moves: Moves) -> Search:
+def new_search(model: Model, moves: Moves) -> RouteSearch:
     queues = len(model.queues)
     most = int(np.bincount(model.queues.commodity[moves.queue]).max()) + 1
-    return Search(
-        planned_weight=np.zeros(len(moves.cost)),
-        weight=np.zeros(len(moves.cost)),
-        to_go=np.zeros(queues),
+    return RouteSearch(
+        weight=(weight := np.zeros(len(moves.cost))),
+        cost=weight.copy() if model.has_loss else weight,
+        fallback=new_policy(moves),
+        loss_value=np.zeros(len(model.commodity_names)),
+        has_loss=bool(model.has_loss),
+        least_cost=np.zeros(queues),
+        planned_cost=np.zeros(queues),
+        planned_move=np.zeros(queues, dtype=np.uint32),
         lifetime=model.queues.lifetime,
         spent=np.zeros(queues),
         via=np.zeros(queues, dtype=np.uint32),
@@ -51,67 +64,81 @@ def new_search(model: Model, moves: Moves) -> Search:
 
 
 @kernel
-def find_route(
-    search: Search,
-    moves: Moves,
-    calendar: Calendar,
-    limit: Floats,
-    tolls: Tolls,
-    slot: int,
-    origin: int,
-    packets: float,
-    dearest: float,
-    offering: bool,
-) -> tuple[int, float]:
-    """Find a route with room for so many source packets, and a weight of at most `dearest`.
+def weigh_losses(search: RouteSearch, moves: Moves, loss_value: Floats) -> None:
+    """Set `cost` and `least_cost`, so that routes can be compared as if nothing were lost."""
+    if search.has_loss:
+        to_go = search.fallback.to_go
+        copy(loss_value, search.loss_value)
+        find_policy(moves, search.weight, loss_value, search.fallback)
+        for move in range(len(search.cost)):
+            setback = max(to_go[moves.retry[move]] - to_go[moves.target[move]], 0.0)
+            search.cost[move] = search.weight[move] + (1 - moves.success[move]) * setback
+    find_cheapest(moves, search.cost, search.least_cost, search.via)
 
-    Returns where it starts in `search.route` and its weight, which is infinite if there is none.
-    While `offering`, each full resource on the way is told what the packets would have paid for it.
+
+@inlined
+def planned_route(search: RouteSearch, moves: Moves, origin: int, slots: int) -> int:
+    """Write the first so many slots of the cheapest route at the plan's prices. Give its length."""
+    length, queue = 0, np.int64(origin)
+    while (
+        not moves.is_destination[queue] and search.lifetime[origin] - search.lifetime[queue] < slots
+    ):
+        search.route[length] = search.planned_move[queue]
+        queue = np.int64(moves.target[search.route[length]])
+        length += 1
+    return length
+
+
+@kernel
+def find_route(
+    search: RouteSearch, moves: Moves, prices: Floats, factor: float, origin: int, dearest: float
+) -> int:
+    """Write the cheapest route up to the horizon. Give its length, or 0 if not below `dearest`.
+
+    A unit of capacity costs `factor` times `prices`. Axes: slots from now, resource or wait.
     """
     search.visit[-1] += 1
     search.visit[origin], search.spent[origin] = search.visit[-1], 0.0
-    size = _push(search, 0, search.to_go[origin], origin)
-    while size:
+    size = _push(search, 0, search.least_cost[origin], origin)
+    end, limit = -1, dearest
+    while size and search.heap_key[0] < limit:
         key, queue = search.heap_key[0], search.heap_queue[0]
         size = _pop(search, size)
-        if moves.is_destination[queue]:
-            return _trace(search, moves, origin, queue), key
-        if key > search.spent[queue] + search.to_go[queue]:
+        if key > search.spent[queue] + search.least_cost[queue]:
             continue
         ahead = search.lifetime[origin] - search.lifetime[queue]
-        page = page_of(calendar, slot + ahead)
-        booked = calendar.booked[page]
+        if moves.is_destination[queue] or ahead >= len(prices):
+            total = search.spent[queue] + search.planned_cost[queue]
+            if total < limit:
+                limit = total
+                end = int(queue)
+            continue
         for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
-            target, resource = moves.target[move], moves.resource[move]
-            spent = search.spent[queue] + search.weight[move]
-            if not spent + search.to_go[target] <= dearest:
-                continue
-            if booked[resource] + packets * moves.usage[move] > limit[ahead, resource]:
-                if offering and moves.usage[move] > 0.0:
-                    surplus = dearest - spent - search.to_go[target]
-                    offer = tolls.toll[resource] + surplus / moves.usage[move]
-                    tolls.offer[page, resource] = max(tolls.offer[page, resource], offer)
-            elif (
-                search.visit[target] != search.visit[-1] or spent < search.spent[target]
-            ) and size < len(search.heap_key):
+            target, price = moves.target[move], factor * prices[ahead, moves.resource[move]]
+            spent = search.spent[queue] + search.cost[move] + price * moves.usage[move]
+            is_better = search.visit[target] != search.visit[-1] or spent < search.spent[target]
+            bound = spent + search.least_cost[target]
+            if bound < limit and is_better and size < len(search.heap_key):
                 search.visit[target], search.spent[target] = search.visit[-1], spent
                 search.via[target] = move
-                size = _push(search, size, spent + search.to_go[target], target)
-    return 0, np.inf
+                size = _push(search, size, bound, target)
+    return _trace(search, moves, origin, end) if end >= 0 else 0
 
 
 @inlined
-def _trace(search: Search, moves: Moves, origin: int, end: int) -> int:
-    first, queue = len(search.route), np.int64(end)
+def _trace(search: RouteSearch, moves: Moves, origin: int, end: int) -> int:
+    length, queue, route = 0, end, search.route
     while queue != origin:
-        first -= 1
-        search.route[first] = search.via[queue]
-        queue = np.int64(moves.queue[search.via[queue]])
-    return first
+        route[length] = search.via[queue]
+        queue = int(moves.queue[route[length]])
+        length += 1
+    for place in range(length // 2):
+        route[place], route[length - 1 - place] = route[length - 1 - place], route[place]
+    return length
 
 
 @inlined
-def _push(search: Search, size: int, key: float, queue: int) -> int:
+def _push(search: RouteSearch, size: int, key: float, queue: int) -> int:
     """Among equal keys the newest rises, so that the search goes deep before it goes wide."""
     place = size
     while place and search.heap_key[(place - 1) >> 1] >= key:
@@ -124,7 +151,7 @@ def _push(search: Search, size: int, key: float, queue: int) -> int:
 
 
 @inlined
-def _pop(search: Search, size: int) -> int:
+def _pop(search: RouteSearch, size: int) -> int:
     size -= 1
     key, place = search.heap_key[size], 0
     while 2 * place + 1 < size:

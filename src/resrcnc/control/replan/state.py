@@ -2,66 +2,68 @@
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Flags, Floats, Indices, Integers
+from resrcnc.arrays import Floats, Indices, Records
 from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
-from resrcnc.control.replan.calendar import Calendar
+from resrcnc.control.replan.forecast import Forecast
 from resrcnc.control.replan.rates import Rates
-from resrcnc.control.replan.search import Search
-from resrcnc.control.replan.tolls import Tolls
+from resrcnc.control.replan.schedule import Schedule
+from resrcnc.control.replan.search import RouteSearch
 from resrcnc.model.layout import Layout
 from resrcnc.model.routing import Moves
 
-SLOT, PLAN_DUE, NEXT_REVIEW, LAST_JUMP, EARLIEST_PLAN, CROWDED, TOLLED, SEARCHES = range(8)
-"""The places in `State.counts`."""
+
+class Counters:
+    """Times are in slots."""
+
+    slot: int
+    last_jump: int
+    """When a rate last jumped."""
+    next_review: int
+    """When the rates are next compared with the plan's."""
+    earliest_plan: int
+    plan_due: bool
+    next_search: int
+    """When better routes are next sought, unless packets are in danger."""
+    search_interval: int
+    searches: int
+    fallbacks: int
+    flights: int
+    """How many of `ReplanState.flights` are in use."""
+    active: int
+    """The same for `Schedule.active`."""
 
 
-class Plan(NamedTuple):
-    """Routes in the order in which they are served."""
+class Flight:
+    """Packets that were sent, and have yet to be seen again."""
 
-    start: Indices
-    """Route `r` is `move[start[r]:start[r + 1]]`."""
-    move: Indices
-    commodity: Indices
-    quota: Floats
-    """Source packets per slot."""
-    detour: Floats
-    """Its weight above the least from its source, before any toll."""
-    tokens: Floats
-    """The quota that has not been used, up to `depth`."""
-    depth: Floats
-    threshold: Floats
-    """The deficit above which the route is worth its weight."""
+    queue: int
+    """Where they land."""
+    slot: int
+    """The first slot in which they are there."""
+    packets: float
+    """Source packets."""
 
 
-class State(NamedTuple):
+class ReplanState(NamedTuple):
     layout: Layout
     moves: Moves
+    """Their usage is scaled to be near 1, as are the capacities of the schedule."""
     capacity: Floats
     """By resource."""
-    planned_limit: Floats
-    """What planned routes may book: the capacity, less what commodities that are far behind have
-    yet to claim for that slot. Axes: slots ahead, resource."""
-    spare_limit: Floats
-    """What others may book: less what any planned route has yet to claim."""
     sources: Indices
     """The queues at which packets arrive."""
-    queue_commodity: Indices
-    first_queue: Indices
-    """By commodity, and one more."""
-    at_source: Flags
-    """By queue: whether its vertex is one at which packets arrive."""
     rates: Rates
     planned_rate: Floats
     """By source."""
-    plan: Plan
+    forecast: Forecast
     accounts: Accounts
-    calendar: Calendar
-    search: Search
-    tolls: Tolls
-    free: Floats
-    """By queue: the packets with no booking."""
-    waiting: Indices
-    """The queues that hold some of those, by commodity."""
+    search: RouteSearch
+    schedule: Schedule
+    flights: Records
+    present: Floats
+    """By commodity: the source packets in the network that can still be on time."""
+    dropped: Floats
+    """By commodity: those of them that the schedule drops."""
     budget: Budget
-    counts: Integers
+    counters: Records

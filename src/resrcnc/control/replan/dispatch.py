@@ -1,0 +1,108 @@
+"""Carry out the schedule's first slot, within what the simulator admits."""
+
+import numpy as np
+
+from resrcnc.arrays import Floats, Records
+from resrcnc.compiling import inlined
+from resrcnc.control.parts.budget import open_budget, take
+from resrcnc.control.replan.accounts import BAND, DROP
+from resrcnc.control.replan.state import ReplanState
+from resrcnc.solvers.gub.program import NONE
+
+
+@inlined
+def dispatch(state: ReplanState, queues: Floats, flow: Floats, solved: bool) -> None:
+    """Write the flow, and note it as in flight. Unless `solved`, packets take what is free."""
+    schedule, whole = state.schedule, state.budget.whole_packets
+    active = schedule.active[: state.counters.active]
+    open_budget(state.budget, queues, state.capacity)
+    flow[:] = 0.0
+    state.dropped[:] = 0.0
+    for group in active:
+        batch = schedule.batches[group]
+        dropped = schedule.program.columns[batch.drop].value if solved else 0.0
+        if dropped > schedule.program.status.tolerance:
+            state.dropped[batch.commodity] += dropped
+        batch.to_send = (batch.packets - dropped) / state.moves.worth[batch.queue]
+    for turn in range((5 if whole else 1) * solved):
+        for group in active:
+            if schedule.batches[group].period == 0:
+                _send_columns(state, flow, group, turn)
+    for group in active[: len(active) * (whole or not solved)]:
+        batch = schedule.batches[group]
+        if batch.period == 0 and not (solved and (_can_wait(state, batch) or batch.to_send < 0.5)):
+            _send_the_rest(state, flow, batch)
+
+
+@inlined
+def _can_wait(state: ReplanState, batch: Records) -> bool:
+    return bool(state.search.least_cost[batch.queue - 1] < np.inf)
+
+
+@inlined
+def _send_columns(state: ReplanState, flow: Floats, number: int, turn: int) -> None:
+    """Send what a batch's routes begin with.
+
+    Turn 0 leaves fractions of whole packets. Later turns round them up where there is room: first
+    those that cannot wait, and large ones before small ones.
+    """
+    program, batch = state.schedule.program, state.schedule.batches[number]
+    group = program.groups[number]
+    column = group.first_column if group.splits else group.key
+    while column != NONE:
+        value, move = program.columns[column].value, state.schedule.routes[column].first_move
+        packets = value / state.moves.worth[batch.queue]
+        if turn:
+            fraction = (packets + 1e-6) % 1.0
+            is_next = turn == 1 + 2 * _can_wait(state, batch) + (fraction < 0.5)
+            packets = 1.0 * (is_next and fraction > 2e-6 and batch.to_send >= 0.5)
+        is_rounding = group.splits and value <= program.status.tolerance
+        if column != batch.drop and move < len(flow) and packets > 0.0 and not is_rounding:
+            _send(state, flow, batch, move, packets)
+        column = program.columns[column].next if group.splits else NONE
+
+
+@inlined
+def _send_the_rest(state: ReplanState, flow: Floats, batch: Records) -> None:
+    """Take the cheapest arcs that have room, if the packets are worth it."""
+    search, moves, tried = state.search, state.moves, -1.0
+    leaving = moves.leaving[moves.start[batch.queue] : moves.start[batch.queue + 1]]
+    value = state.accounts.values[DROP, batch.commodity]
+    for _ in leaving:
+        best, least = NONE, (1 + BAND) * value
+        for move in leaving:
+            cost = (search.cost[move] + search.planned_cost[moves.target[move]]) * (
+                1 + move * 1e-14
+            )
+            if move < len(flow) and tried < cost < least:
+                best, least = int(move), cost
+        if best == NONE or batch.to_send <= 0.0:
+            break
+        _send(state, flow, batch, best, batch.to_send + 0.5 * state.budget.whole_packets)
+        tried = least
+
+
+@inlined
+def _send(state: ReplanState, flow: Floats, batch: Records, arc: int, wanted: float) -> None:
+    budget, moves, counters, queue = state.budget, state.moves, state.counters, batch.queue
+    sent = take(budget, state.layout, arc, wanted + 1e-6 * budget.whole_packets)
+    if sent <= 0.0:
+        return
+    if budget.packets[queue] * moves.worth[queue] < 10 * state.schedule.program.status.tolerance:
+        sent, budget.packets[queue] = sent + budget.packets[queue], 0.0
+    flow[arc] += sent
+    batch.to_send -= sent
+    packets, lifetime = sent * moves.worth[queue], state.search.lifetime
+    for target, share in (
+        (moves.target[arc], moves.success[arc]),
+        (moves.retry[arc], 1 - moves.success[arc]),
+    ):
+        if (
+            share > 0.0
+            and counters.flights < len(state.flights)
+            and (lifetime[target] or moves.is_destination[target])
+        ):
+            flight = state.flights[counters.flights]
+            flight.queue, flight.packets = target, share * packets
+            flight.slot = counters.slot + lifetime[queue] - lifetime[target]
+            counters.flights += 1

@@ -1,0 +1,244 @@
+"""The working basis, its dense inverse, and one pivot.
+
+The basis column at a place is that column's entries less those of its group's key, in the rows that
+bind. A *variable* is a column's number, or `slack_of` a row.
+"""
+
+from resrcnc.compiling import inlined
+from resrcnc.solvers.gub.program import NONE, GubProgram, shift
+
+SMALLEST_PIVOT = 1e-6
+CANCELLED = 1e-10
+"""A sum this small beside its terms is rounding error. Kept, it would soon fill the inverse."""
+
+
+@inlined
+def slack_of(row: int) -> int:
+    """The variable that is a row's slack, and the other way round."""
+    return NONE - 1 - row
+
+
+@inlined
+def balance(program: GubProgram) -> None:
+    """Move demand between the basic columns and their keys, so that no binding row has slack."""
+    places, direction, moved = program.status.places, program.direction, False
+    direction[:places] = 0.0
+    for place in range(places):
+        slack = program.rows[program.binding[place]].slack
+        if abs(slack) > program.status.tolerance / 100:
+            _add_line(program, place, slack)
+            moved = True
+    for place in range(places * moved):
+        if abs(direction[place]) > program.status.tolerance / 1e5:
+            number = program.basic[place]
+            shift(program, number, direction[place])
+            shift(program, program.groups[program.columns[number].group].key, -direction[place])
+
+
+@inlined
+def flip(program: GubProgram, number: int) -> None:
+    """Hand the whole demand of a group that is not split to another of its columns."""
+    group = program.groups[program.columns[number].group]
+    shift(program, group.key, -program.columns[group.key].value)
+    shift(program, number, group.demand)
+    group.key = number
+
+
+@inlined
+def give_place(program: GubProgram, variable: int) -> int:
+    """Return the place of a basic variable, making one for a slack or a key. NONE: no room."""
+    if variable < NONE:
+        return _bind(program, slack_of(variable))
+    if program.columns[variable].place == NONE:
+        _change_key(program, variable)
+    place: int = program.columns[variable].place
+    return place
+
+
+@inlined
+def load_direction(program: GubProgram, variable: int) -> None:
+    """Set `direction` to what each basic column loses for a unit of this variable."""
+    program.direction[: program.status.places] = 0.0
+    if variable < NONE:
+        _add_line(program, program.rows[slack_of(variable)].place, 1.0)
+        return
+    key = program.groups[program.columns[variable].group].key
+    for number, sign in ((variable, 1.0), (key, -1.0)):
+        for item in range(program.columns[number].start, program.columns[number].end):
+            entry = program.entries[item]
+            if program.rows[entry.row].place != NONE:
+                _add_line(program, program.rows[entry.row].place, sign * entry.usage)
+
+
+@inlined
+def load_changes(program: GubProgram, leaving: int) -> int:
+    """Note how each column's price changes as the column at a place is priced out.
+
+    The groups concerned are `listed`. Return how many they are.
+    """
+    count = 0
+    for place in range(program.status.places):
+        weight = program.inverse[place, leaving]
+        item = program.rows[program.binding[place]].first_entry if weight else NONE
+        while item != NONE:
+            entry = program.entries[item]
+            column = program.columns[entry.column]
+            column.change += weight * entry.usage
+            group = program.groups[column.group]
+            program.listed[count] = column.group
+            count += 1 - group.is_touched
+            group.is_touched, item = 1, entry.next
+    return count
+
+
+@inlined
+def pivot(program: GubProgram, leaving: int, variable: int, groups: int) -> None:
+    """Put a variable at a place, given the changes loaded for it in so many groups."""
+    load_direction(program, variable)
+    if variable < NONE:
+        saving = -program.rows[slack_of(variable)].price
+    else:
+        entering = program.columns[variable]
+        saving = program.columns[program.groups[entering.group].key].priced - entering.priced
+    move_prices(program, leaving, saving / program.direction[leaving], groups)
+    _eliminate(program, leaving)
+    if program.basic[leaving] != NONE:
+        column = program.columns[program.basic[leaving]]
+        group = program.groups[column.group]
+        shift(program, group.key, column.value)
+        shift(program, program.basic[leaving], -column.value)
+        column.place, group.splits = NONE, group.splits - 1
+    if variable < NONE:
+        _release(program, slack_of(variable), leaving)
+    else:
+        program.basic[leaving], program.columns[variable].place = variable, leaving
+        program.groups[program.columns[variable].group].splits += 1
+    program.status.pivots += 1
+
+
+@inlined
+def move_prices(program: GubProgram, leaving: int, step: float, groups: int) -> None:
+    """Take a step along the loaded changes, and clear them."""
+    for place in range(program.status.places):
+        program.rows[program.binding[place]].price += step * program.inverse[place, leaving]
+    for item in range(groups):
+        group = program.groups[program.listed[item]]
+        group.is_touched, number = 0, group.first_column
+        while number != NONE:
+            column = program.columns[number]
+            column.priced += step * column.change
+            column.change, number = 0.0, column.next
+
+
+@inlined
+def invert(program: GubProgram) -> bool:
+    """Compute the inverse afresh, free of gathered rounding errors. False: it is singular."""
+    places, waiting = program.status.places, program.listed
+    for place in range(places):
+        waiting[place], program.basic[place] = program.basic[place], NONE
+        program.inverse[place, :places] = 0.0
+        program.inverse[place, place] = 1.0
+    for number in waiting[:places]:
+        load_direction(program, number)
+        best, largest = NONE, SMALLEST_PIVOT / 100
+        for place in range(places):
+            if program.basic[place] == NONE and abs(program.direction[place]) > largest:
+                best, largest = place, abs(program.direction[place])
+        if best == NONE:
+            return False
+        _eliminate(program, best)
+        program.basic[best], program.columns[number].place = number, best
+    return True
+
+
+@inlined
+def _sum(first: float, second: float) -> float:
+    total = first + second
+    return total if abs(total) > CANCELLED * abs(second) else 0.0
+
+
+@inlined
+def _add_line(program: GubProgram, place: int, factor: float) -> None:
+    direction, line = program.direction, program.inverse[place]
+    for other in range(program.status.places):
+        direction[other] = _sum(direction[other], factor * line[other])
+
+
+@inlined
+def _eliminate(program: GubProgram, leaving: int) -> None:
+    places, direction = program.status.places, program.direction
+    scale = 1.0 / direction[leaving]
+    for place in range(places):
+        line = program.inverse[place]
+        factor = line[leaving] * scale
+        if factor != 0.0:
+            for other in range(places):
+                line[other] = _sum(line[other], -factor * direction[other])
+        line[leaving] = factor
+
+
+@inlined
+def _bind(program: GubProgram, number: int) -> int:
+    """Extend the basis by a row and its slack."""
+    inverse = program.inverse
+    last: int = program.status.places
+    if last == len(inverse):
+        program.status.is_full = True
+        return NONE
+    inverse[: last + 1, last] = 0.0
+    inverse[last, : last + 1] = 0.0
+    item = program.rows[number].first_entry
+    while item != NONE:
+        entry = program.entries[item]
+        group = program.groups[program.columns[entry.column].group]
+        other = group.first_column if group.splits else NONE
+        while other != NONE:
+            at, sign = (
+                program.columns[other].place,
+                (entry.column == group.key) - (entry.column == other),
+            )
+            if at != NONE and sign:
+                for place in range(last):
+                    term = sign * entry.usage * inverse[place, at]
+                    inverse[place, last] = _sum(inverse[place, last], term)
+            other = program.columns[other].next
+        item = entry.next
+    inverse[last, last] = 1.0
+    program.binding[last], program.basic[last], program.rows[number].place = number, NONE, last
+    program.status.places += 1
+    return last
+
+
+@inlined
+def _release(program: GubProgram, number: int, freed: int) -> None:
+    """Take out a row, and its slack at the place `freed`. The last of each fill the gaps."""
+    inverse, row, last = program.inverse, program.rows[number], program.status.places - 1
+    for place in range(last + 1):
+        inverse[row.place, place] = inverse[last, place]
+    for place in range(last):
+        inverse[place, freed] = inverse[place, last]
+    program.binding[row.place] = program.binding[last]
+    program.rows[program.binding[last]].place = row.place
+    if freed != last:
+        program.basic[freed] = program.basic[last]
+        program.columns[program.basic[last]].place = freed
+    row.place, row.price, program.status.places = NONE, 0.0, last
+
+
+@inlined
+def _change_key(program: GubProgram, key: int) -> None:
+    """Let the key of a split group swap with a column in the working basis."""
+    inverse, group = program.inverse, program.groups[program.columns[key].group]
+    number, taken = group.first_column, NONE
+    while number != NONE:
+        at = program.columns[number].place
+        if at != NONE:
+            if taken == NONE:
+                taken, group.key = at, number
+            for place in range(program.status.places):
+                inverse[place, taken] = _sum(
+                    (at != taken) * inverse[place, taken], -inverse[place, at]
+                )
+        number = program.columns[number].next
+    program.columns[group.key].place, program.columns[key].place = NONE, taken
+    program.basic[taken] = key
