@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from resrcnc.arrays import NEARLY_WHOLE, Floats
 from resrcnc.control.interface import Observation
+from resrcnc.control.parts.route_costs import miss_costs, route_costs
 from resrcnc.model.network import Model
-from resrcnc.model.routing import cheapest, list_moves
 
 TIE = 1e-9
 """What a slot of delay adds to a route's cost, as a share of the dearest arc's."""
@@ -19,6 +19,8 @@ class Decision:
     """Call `send` as often as you like, and return `flow`.
 
     prices: by resource, added to the scenario's price of a unit of capacity when routes are ranked.
+    Where links lose packets, a route's cost is the expected one: it counts retries, and a miss at a
+    price that is high enough for the commodity's target.
     """
 
     def __init__(
@@ -70,11 +72,11 @@ class Decision:
 class _Routes:
     """The timely arcs of queue q are `arcs[start[q]:start[q + 1]]`, in order of `cost`."""
 
-    def __init__(self, model: Model, step_cost: Floats) -> None:
+    def __init__(self, model: Model, step_cost: Floats, miss_cost: Floats) -> None:
         arcs = model.arcs
-        self.cost = _through(model, step_cost)
+        self.cost = route_costs(model, step_cost, miss_cost)
         scale = np.abs(step_cost[np.isfinite(step_cost)]).max(initial=0.0) or 1.0
-        rank = _through(model, step_cost + TIE * scale * arcs.delay)
+        rank = route_costs(model, step_cost + TIE * scale * arcs.delay, miss_cost)
         timely = np.flatnonzero(np.isfinite(rank))
         order = timely[np.lexsort((rank[timely], arcs.queue[timely]))]
         self.arcs: list[int] = order.tolist()
@@ -85,11 +87,10 @@ class _Routes:
 def _rank_routes(model: Model, is_up: bytes, prices: bytes) -> _Routes:
     arcs = model.arcs
     cost = arcs.cost + arcs.usage * np.frombuffer(prices)[arcs.resource]
-    return _Routes(model, np.where(np.frombuffer(is_up, bool)[arcs.resource], cost, inf))
+    step_cost = np.where(np.frombuffer(is_up, bool)[arcs.resource], cost, inf)
+    return _Routes(model, step_cost, _miss_costs(model, is_up))
 
 
-def _through(model: Model, step_cost: Floats) -> Floats:
-    """By arc: its cost, and the least from where it lands to the destination, waits allowed."""
-    arcs, worth = model.arcs, model.queues.worth[model.arcs.queue]
-    weight = np.r_[step_cost / worth, np.zeros(len(model.queues))]
-    return step_cost + worth * cheapest(list_moves(model), weight)[0][arcs.target]
+@lru_cache(maxsize=4)
+def _miss_costs(model: Model, is_up: bytes) -> Floats:
+    return miss_costs(model, np.frombuffer(is_up, bool))

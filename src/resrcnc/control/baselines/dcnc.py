@@ -62,6 +62,10 @@ class DcncState(NamedTuple):
     """By arc."""
     backlog: Floats
     """By vertex, in packets."""
+    leaving: Floats
+    """By edge: the packets that leave its tail for good, per packet sent."""
+    landing: Floats
+    """By edge: those that join its head."""
     offset: Floats
     """By edge: the fall in bias less V times the cost, in packets. Minus infinity if closed."""
     per_capacity: Floats
@@ -105,7 +109,7 @@ def _weigh(state: DcncState, queues: Floats) -> int:
         backlog[state.layout.queue_vertex[queue]] += queues[queue] * state.counted[queue]
     for edge in range(len(state.weight)):
         here, there = backlog[edges.tail[edge]], backlog[edges.head[edge]]
-        weight = here - edges.scaling[edge] * there + state.offset[edge]
+        weight = state.leaving[edge] * here - state.landing[edge] * there + state.offset[edge]
         ready = 0.0
         if weight > 0.0 and here > 0.0:
             for arc in range(edges.start[edge], edges.start[edge + 1]):
@@ -186,6 +190,8 @@ class Dcnc(CompiledController):
             counted=np.ones(len(model.queues), dtype=bool),
             usable=np.zeros(len(model.arcs), dtype=bool),
             backlog=np.zeros(len(model.vertices)),
+            leaving=1 - edges.returning,
+            landing=edges.scaling * edges.success,
             offset=np.zeros(size),
             per_capacity=ratio(usual_usage(model, edges)[edges.resource], edges.usage, 1.0),
             weight=np.zeros(size),
@@ -200,11 +206,11 @@ class Dcnc(CompiledController):
         state.usable[:] = usable_arcs(model, self.capacity)
         if model.pruned:
             state.counted[:] = can_deliver(model, self.capacity)
-        is_open = self.capacity[edges.resource] > 0
+        is_open = (self.capacity[edges.resource] > 0) & (edges.success > 0)
         distance = self._distance(is_open)
         leads_on = is_open & np.isfinite(distance[edges.head])
         distance[np.isinf(distance)] = 0.0
-        nearer = distance[edges.tail] - edges.scaling * distance[edges.head]
+        nearer = edges.success * (distance[edges.tail] - edges.scaling * distance[edges.head])
         cost = edges.cost / (edges.cost.max(initial=0.0) or 1.0)
         offset = usual_capacity(model, edges) * (self.options.bias * nearer - self.options.v * cost)
         state.offset[:] = np.where(leads_on, offset, -np.inf)
@@ -213,7 +219,7 @@ class Dcnc(CompiledController):
         """Y, by vertex: the slots to the destination. Infinite where there is no route."""
         vertices, edges = self.model.vertices, self.state.edges
         worth = vertices.worth if self.options.distance == "scaled" else np.ones(len(vertices))
-        slots = np.where(is_open, edges.slots / worth[edges.tail], np.inf)
+        slots = ratio(edges.slots / worth[edges.tail], is_open * edges.success, np.inf)
         distance = np.where(vertices.is_destination, 0.0, np.inf)
         find_shortest(edges, slots, distance, np.zeros(len(distance), dtype=np.uint32))
         return distance * worth

@@ -22,6 +22,10 @@ class Edges(NamedTuple):
     usage: Floats
     cost: Floats
     slots: Floats
+    success: Floats
+    """The chance that a packet gets through."""
+    returning: Floats
+    """The chance that it is lost, and the link puts it back in the sender's queue."""
 
 
 def list_edges(model: Model) -> Edges:
@@ -38,6 +42,8 @@ def list_edges(model: Model) -> Edges:
         usage=arcs.usage[first],
         cost=arcs.cost[first],
         slots=arcs.delay[first].astype(float),
+        success=arcs.success[first],
+        returning=(model.resources.loss * (model.resources.retransmit > 0))[arcs.resource[first]],
     )
 
 

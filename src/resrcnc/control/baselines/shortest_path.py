@@ -8,6 +8,7 @@ from resrcnc.arrays import Floats, Indices, Integers
 from resrcnc.compiling import callback
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
+from resrcnc.control.parts.route_costs import miss_costs, route_costs
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import cheapest, closed_moves, list_moves
@@ -67,9 +68,11 @@ class ShortestPath(CompiledController):
     def adapt(self) -> None:
         arcs, moves = self.model.arcs, self.moves
         closed = closed_moves(moves, self.capacity)
-        least_cost, _ = cheapest(moves, np.where(closed, np.inf, moves.cost))
         fewest_slots, _ = cheapest(moves, np.where(closed, np.inf, moves.slots))
-        cost = np.where(closed, np.inf, moves.cost)[: len(arcs)] + least_cost[arcs.target]
+        step_cost = np.where(closed[: len(arcs)], np.inf, arcs.cost)
+        cost = route_costs(self.model, step_cost, miss_costs(self.model, self.capacity > 0))
+        least_cost = np.full(len(self.model.queues), np.inf)
+        np.minimum.at(least_cost, arcs.queue, cost)
         arc = np.flatnonzero(np.isfinite(cost) & (cost <= least_cost[arcs.queue] * (1 + SAME_COST)))
         queue = arcs.queue[arc]
         lifetime = self.model.queues.lifetime[queue]

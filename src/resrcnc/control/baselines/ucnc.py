@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
+from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices, ratio
 from resrcnc.compiling import callback, inlined, kernel
 from resrcnc.control.baselines.edges import (
     Edges,
@@ -160,7 +160,8 @@ def _route(state: UcncState, queue: int, packets: float, charged: float) -> None
             held + added, MIN_PACKETS
         )
         tickets.packets[cell] += added
-        state.virtual[edges.resource[edge]] += charged * added * edges.usage[edge]
+        tries = 1.0 / (1.0 - edges.returning[edge])
+        state.virtual[edges.resource[edge]] += charged * added * tries * edges.usage[edge]
         hops += 1.0
 
 
@@ -233,7 +234,7 @@ class Ucnc(CompiledController):
         cost = edges.cost / state.worth
         cost /= cost.max(initial=0.0) or 1.0
         toll = self.options.v * cost + TIE * (edges.slots + cost)
-        state.toll[:] = np.where(self.capacity[edges.resource] > 0, toll, np.inf)
+        state.toll[:] = ratio(toll, (self.capacity[edges.resource] > 0) * edges.success, np.inf)
         state.usable[:] = usable_arcs(self.model, self.capacity)
         state.virtual[:] = 0.0
 

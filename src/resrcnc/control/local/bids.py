@@ -6,12 +6,21 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
-from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.messages import ARRIVED, BID, DELIVERED, QUOTED, SCALE, STAMP, Messages
+from resrcnc.control.local.gains import TINY, Gains, spans
+from resrcnc.control.local.loss_bids import LossBids, learn_losses, new_loss_bids, revise_loss_bid
+from resrcnc.control.local.messages import (
+    ARRIVED,
+    BID,
+    DELIVERED,
+    LOST,
+    QUOTED,
+    SCALE,
+    STAMP,
+    Messages,
+    tally_fields,
+)
 from resrcnc.model.network import Model
 
-TINY = 1e-100
-"""Means that fade for long would end among the subnormal numbers, which are slow."""
 MEMORY = 10.0
 """Spans over which a destination averages the rate and the quotes."""
 FEW_PACKETS = 10.0
@@ -51,9 +60,10 @@ class Bids(NamedTuple):
     adverts: Floats
     """Axes: vertex, (BID, SCALE, STAMP). The latest that the vertex has heard."""
     tally: Floats
-    """Axes: vertex, (ARRIVED, QUOTED, DELIVERED). What the vertex has yet to pass on."""
+    """Axes: vertex, field of a tally. What the vertex has yet to pass on."""
     toward: Indices
     """By vertex: the edge that brought a fresh advert in this slot, or one past the last edge."""
+    for_loss: LossBids
 
 
 def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
@@ -78,8 +88,9 @@ def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
         trend=np.zeros(len(span)),
         deficit=np.zeros(len(span)),
         adverts=adverts,
-        tally=np.zeros((vertices, 3)),
+        tally=np.zeros((vertices, tally_fields(model))),
         toward=np.zeros(vertices, dtype=np.uint32),
+        for_loss=new_loss_bids(model),
     )
 
 
@@ -109,7 +120,7 @@ def pass_tallies(bids: Bids, messages: Messages) -> None:
     """A vertex that is cut off from its destination keeps its tally until it hears from it."""
     for vertex in range(len(bids.toward)):
         if bids.toward[vertex] < len(messages.outbox):
-            for field in range(3):
+            for field in range(bids.tally.shape[1]):
                 messages.outbox[bids.toward[vertex], field] += bids.tally[vertex, field]
                 bids.tally[vertex, field] = 0.0
 
@@ -128,8 +139,26 @@ def revise_bids(bids: Bids, gains: Gains, slot: int) -> None:
             usual = bids.quoted[commodity] / bids.rate[commodity]
             bids.adverts[vertex, BID] = level * np.exp(gains.bid_gain * bids.shortfall[commodity])
             bids.adverts[vertex, SCALE] = max(min(level, HEADROOM * usual), bids.floor)
+            if len(tally) > LOST:
+                _cover_losses(bids, gains, commodity, tally)
             tally[:] = 0.0
         bids.adverts[vertex, STAMP] = slot + 1.0
+
+
+@inlined
+def _cover_losses(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> None:
+    """Raise the advertised bid to the loss bid, unless the prices tell of an overload."""
+    span, rate = bids.span[commodity], bids.rate[commodity]
+    advert, usual = bids.adverts[bids.destination[commodity]], bids.quoted[commodity] / rate
+    limits = (bids.floor, usual, bids.ample)
+    bid = revise_loss_bid(bids.for_loss, gains, commodity, span, rate, tally[LOST], limits)
+    if usual < bids.ample:
+        advert[BID] = max(advert[BID], bid)
+        bids.level[commodity] = max(bids.level[commodity], min(bid, HEADROOM * usual))
+    # At first, arrivals are tallied whose deliveries are still to come.
+    if advert[BID] >= HEADROOM * usual and bids.age[commodity] > 3 * span:
+        missed = tally[ARRIVED] - tally[DELIVERED]
+        learn_losses(bids.for_loss, gains, commodity, span, tally[LOST], missed)
 
 
 @inlined

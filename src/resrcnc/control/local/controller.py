@@ -31,7 +31,9 @@ from resrcnc.control.local.forwarding import (
 from resrcnc.control.local.gains import Gains
 from resrcnc.control.local.messages import (
     ARRIVED,
+    BID,
     DELIVERED,
+    LOST,
     QUOTED,
     SCALE,
     STAMP,
@@ -41,6 +43,7 @@ from resrcnc.control.local.messages import (
     receive_messages,
     send_messages,
 )
+from resrcnc.control.local.risks import is_worth_sending
 from resrcnc.control.local.splits import Splits, new_splits, revise_splits
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves, list_moves
@@ -61,6 +64,7 @@ class LocalState(NamedTuple):
     """The queues at which packets arrive."""
     last_arcs: Indices
     """The arcs into a destination."""
+    lossy_arcs: Indices
     clock: Integers
 
 
@@ -73,7 +77,7 @@ def step(
     receive_messages(messages, slot, bids.tally)
     count_deliveries(bids, deliveries)
     hear_adverts(bids, messages)
-    revise_splits(splits, moves, gains, messages.heard_cost, own.price, bids.adverts)
+    revise_splits(splits, moves, gains, messages, own.price, bids.adverts)
     divide(own, splits, moves, queues, state.capacity)
     serve(own, splits, moves, gains, messages.wiring.first_arc, bids.adverts, flow)
     reroute(own, splits, moves, gains, bids.adverts, flow)
@@ -81,14 +85,14 @@ def step(
     _count(state, arrivals, flow)
     revise_bids(bids, gains, slot)
     pass_tallies(bids, messages)
-    send_messages(messages, slot, state.capacity, splits.to_go, bids.adverts)
+    send_messages(messages, slot, state.capacity, splits.to_go, splits.risks.of_queue, bids.adverts)
     state.clock[0] += 1
     return True
 
 
 @inlined
 def _count(state: LocalState, arrivals: Floats, flow: Floats) -> None:
-    """Sources tally what arrives, and the last senders what they send to the destination."""
+    """Sources tally what arrives, and senders what they expect to deliver or to lose for good."""
     splits, bids, messages = state.splits, state.bids, state.messages
     for queue in state.sources:
         vertex, quote = splits.vertex[queue], splits.to_go[queue]
@@ -99,8 +103,15 @@ def _count(state: LocalState, arrivals: Floats, flow: Floats) -> None:
         bids.tally[vertex, ARRIVED] += arrivals[queue]
         bids.tally[vertex, QUOTED] += arrivals[queue] * quote
     for arc in state.last_arcs:
-        packets = flow[arc] * state.moves.worth[state.moves.queue[arc]]
+        packets = flow[arc] * state.moves.worth[state.moves.queue[arc]] * state.moves.success[arc]
         messages.outbox[messages.wiring.arc_edge[arc], DELIVERED] += packets
+    for arc in state.lossy_arcs:
+        if flow[arc] > 0.0:
+            queue, retry = state.moves.queue[arc], state.moves.retry[arc]
+            vertex, risks = splits.vertex[queue], splits.risks
+            lost = flow[arc] * state.moves.worth[queue] * (1.0 - state.moves.success[arc])
+            if not is_worth_sending(risks, splits.to_go, retry, bids.adverts[vertex, BID]):
+                bids.tally[vertex, LOST] += lost
 
 
 class Local(CompiledController):
@@ -134,6 +145,7 @@ class Local(CompiledController):
             capacity=self.capacity.copy(),
             sources=as_indices(np.unique(model.streams.queue)),
             last_arcs=as_indices(last_arcs),
+            lossy_arcs=as_indices(np.flatnonzero(model.arcs.success < 1)),
             clock=np.zeros(1, dtype=np.int64),
         )
         self.adapt()

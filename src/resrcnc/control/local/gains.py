@@ -11,6 +11,9 @@ import numpy as np
 from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
 
+TINY = 1e-100
+"""Means that fade for long would end among the subnormal numbers, which are slow."""
+
 
 class Gains(NamedTuple):
     shift: float = 0.2
@@ -46,6 +49,14 @@ class Gains(NamedTuple):
     """The largest share of the arrivals that is asked for on top of the target."""
     yielding: float = 0.03
     """The share of its traffic that a commodity gives up for each e-fold bid above its ceiling."""
+    loss_gain: float = 0.7
+    """Proportional gain: the relative rise of a loss bid, per allowance of excess losses."""
+    max_loss_error: float = 30.0
+    """In allowances: the most that counts."""
+    learning_spans: float = 300.0
+    """The time over which real misses are compared with expected ones."""
+    few_misses: float = 3.0
+    """A target that allows only so many in that time is aimed at with half of its allowance."""
 
 
 def spans(model: Model) -> Floats:

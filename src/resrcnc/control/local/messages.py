@@ -15,8 +15,9 @@ from resrcnc.model.network import Model
 
 BID, SCALE, STAMP = range(3)
 """A destination's advert: what a delivery is worth, a usual route's cost, and when it was made."""
-ARRIVED, QUOTED, DELIVERED = range(3)
-"""A tally for a destination: source packets, their cost to go on arrival, and deliveries."""
+ARRIVED, QUOTED, DELIVERED, LOST = range(4)
+"""A tally for a destination: source packets, their cost to go on arrival, deliveries and, only
+where links lose packets, those that senders expect to lose for good."""
 
 
 class Sent:
@@ -51,11 +52,19 @@ class Messages(NamedTuple):
     tallies: Floats
     heard_cost: Floats
     """By arc: its target's cost to go, as the sending node last heard it."""
+    risks: Floats
+    """As `costs` and `heard_cost`, for the chance of a miss. Empty unless links lose packets."""
+    heard_risk: Floats
     heard_adverts: Floats
     """Axes: edge, (BID, SCALE, STAMP). Held by the tail."""
     outbox: Floats
-    """Axes: edge, (ARRIVED, QUOTED, DELIVERED). Held by the tail."""
+    """Axes: edge, field of a tally. Held by the tail."""
     sent: Sent
+
+
+def tally_fields(model: Model) -> int:
+    """How many numbers a tally has."""
+    return LOST + model.has_loss
 
 
 def new_messages(model: Model) -> Messages:
@@ -82,10 +91,12 @@ def new_messages(model: Model) -> Messages:
         wiring=wiring,
         costs=np.full(wiring.arc_ring[-1], np.inf),
         adverts=np.zeros((wiring.edge_ring[-1], 3)),
-        tallies=np.zeros((wiring.edge_ring[-1], 3)),
+        tallies=np.zeros((wiring.edge_ring[-1], tally_fields(model))),
         heard_cost=np.full(len(arcs), np.inf),
+        risks=np.zeros(wiring.arc_ring[-1] * model.has_loss),
+        heard_risk=np.zeros(len(arcs) * model.has_loss),
         heard_adverts=np.zeros((len(example), 3)),
-        outbox=np.zeros((len(example), 3)),
+        outbox=np.zeros((len(example), tally_fields(model))),
         sent=new_scalars(Sent),
     )
 
@@ -108,26 +119,31 @@ def _offset(ring: Integers, first: Indices, resource: int, row: int) -> int:
 @inlined
 def receive_messages(messages: Messages, slot: int, tally: Floats) -> None:
     """Hand over the messages that are due. Tallies are added to `tally`, by vertex."""
-    wiring = messages.wiring
+    wiring, has_loss = messages.wiring, len(messages.heard_risk) > 0
     for resource in range(len(wiring.delay)):
         row = slot % wiring.delay[resource]
         offset = _offset(wiring.arc_ring, wiring.first_arc, resource, row)
         for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
             messages.heard_cost[arc] = messages.costs[offset + arc]
+        if has_loss:
+            for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
+                messages.heard_risk[arc] = messages.risks[offset + arc]
         offset = _offset(wiring.edge_ring, wiring.first_edge, resource, row)
         for edge in range(wiring.first_edge[resource], wiring.first_edge[resource + 1]):
             for field in range(3):
                 messages.heard_adverts[edge, field] = messages.adverts[offset + edge, field]
                 tally[wiring.edge_head[edge], field] += messages.tallies[offset + edge, field]
+            if has_loss:
+                tally[wiring.edge_head[edge], LOST] += messages.tallies[offset + edge, LOST]
 
 
 @inlined
 def send_messages(
-    messages: Messages, slot: int, capacity: Floats, to_go: Floats, adverts: Floats
+    messages: Messages, slot: int, capacity: Floats, to_go: Floats, risk: Floats, adverts: Floats
 ) -> None:
-    """Over each working resource, send back `to_go` by queue and `adverts` by vertex, and send on
-    the outbox."""
-    wiring = messages.wiring
+    """Over each working resource, send back `to_go` and `risk` by queue and `adverts` by vertex,
+    and send on the outbox."""
+    wiring, has_loss = messages.wiring, len(messages.heard_risk) > 0
     for resource in range(len(wiring.delay)):
         if capacity[resource] == 0.0:
             continue
@@ -137,6 +153,10 @@ def send_messages(
         for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
             messages.costs[offset + arc] = to_go[wiring.arc_target[arc]]
             back += 1
+        if has_loss:
+            for arc in range(wiring.first_arc[resource], wiring.first_arc[resource + 1]):
+                messages.risks[offset + arc] = risk[wiring.arc_target[arc]]
+                back += 1
         offset = _offset(wiring.edge_ring, wiring.first_edge, resource, row)
         for edge in range(wiring.first_edge[resource], wiring.first_edge[resource + 1]):
             back += 3
@@ -147,5 +167,9 @@ def send_messages(
                 messages.adverts[offset + edge, field] = adverts[wiring.edge_head[edge], field]
                 messages.tallies[offset + edge, field] = messages.outbox[edge, field]
                 messages.outbox[edge, field] = 0.0
+            if has_loss:
+                onward += messages.outbox[edge, LOST] != 0.0
+                messages.tallies[offset + edge, LOST] = messages.outbox[edge, LOST]
+                messages.outbox[edge, LOST] = 0.0
         messages.sent.messages += wiring.is_link[resource] * (min(back, 1) + min(onward, 1))
         messages.sent.numbers += wiring.is_link[resource] * (back + onward)

@@ -7,7 +7,8 @@ import numpy as np
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.control.local.gains import Gains, spans
-from resrcnc.control.local.messages import BID, SCALE
+from resrcnc.control.local.messages import BID, SCALE, Messages
+from resrcnc.control.local.risks import Risks, expect, new_risks
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves
 
@@ -18,9 +19,9 @@ class Splits(NamedTuple):
     cost: Floats
     """By move: its own cost, and infinite while it is closed."""
     total: Floats
-    """By move: its cost, its resource's price, and the cost to go from its target."""
+    """By move: its cost, its resource's price, the cost to go, and the bid times its risk."""
     to_go: Floats
-    """By queue: the least `total`."""
+    """By queue: the least `total`, less the part that is for its risk."""
     share: Floats
     """By move."""
     dropped: Floats
@@ -29,6 +30,7 @@ class Splits(NamedTuple):
     """By queue."""
     span: Floats
     """By queue."""
+    risks: Risks
 
 
 def new_splits(model: Model, cost: Floats) -> Splits:
@@ -42,32 +44,29 @@ def new_splits(model: Model, cost: Floats) -> Splits:
         dropped=np.zeros(len(queues)),
         vertex=as_indices(queues.vertex),
         span=spans(model)[queues.commodity],
+        risks=new_risks(model),
     )
 
 
 @inlined
 def revise_splits(
-    splits: Splits, moves: Moves, gains: Gains, heard_cost: Floats, price: Floats, adverts: Floats
+    splits: Splits, moves: Moves, gains: Gains, messages: Messages, price: Floats, adverts: Floats
 ) -> None:
     """Take one step of Bellman and Ford's method, and one toward each queue's best move."""
-    arcs = len(heard_cost)
-    for arc in range(arcs):
-        toll = price[moves.resource[arc]] * moves.usage[arc]
-        splits.total[arc] = splits.cost[arc] + toll + heard_cost[arc]
+    arcs, has_loss = len(messages.heard_cost), len(messages.heard_risk) > 0
+    if not has_loss:
+        for arc in range(arcs):
+            toll = price[moves.resource[arc]] * moves.usage[arc]
+            splits.total[arc] = splits.cost[arc] + toll + messages.heard_cost[arc]
     for queue in range(len(splits.to_go)):
         first, end = moves.start[queue], moves.start[queue + 1]
         if first == end:
             continue
-        least, best = np.inf, moves.leaving[first]
-        for place in range(first, end):
-            move = moves.leaving[place]
-            if move >= arcs:
-                splits.total[move] = splits.cost[move] + splits.to_go[moves.target[move]]
-            if splits.total[move] < least:
-                least, best = splits.total[move], move
-        splits.to_go[queue] = least
-
         bid = adverts[splits.vertex[queue], BID]
+        if has_loss:
+            least, best = _rank_with_loss(splits, moves, messages, price, queue, bid)
+        else:
+            least, best = _rank(splits, moves, arcs, queue)
         pace = gains.shift / (splits.span[queue] * adverts[splits.vertex[queue], SCALE])
         lowest, kept = min(least, bid), 0.0
         for place in range(first, end):
@@ -81,6 +80,44 @@ def revise_splits(
             splits.share[best] += freed
         elif least < np.inf:
             splits.dropped[queue] += freed
+
+
+@inlined
+def _rank(splits: Splits, moves: Moves, arcs: int, queue: int) -> tuple[float, int]:
+    """Settle a queue's `to_go`, and return its least `total` with that move."""
+    least, best = np.inf, moves.leaving[moves.start[queue]]
+    for place in range(moves.start[queue], moves.start[queue + 1]):
+        move = moves.leaving[place]
+        if move >= arcs:
+            splits.total[move] = splits.cost[move] + splits.to_go[moves.target[move]]
+        if splits.total[move] < least:
+            least, best = splits.total[move], move
+    splits.to_go[queue] = least
+    return least, best
+
+
+@inlined
+def _rank_with_loss(
+    splits: Splits, moves: Moves, messages: Messages, price: Floats, queue: int, bid: float
+) -> tuple[float, int]:
+    """As `_rank`. Until a bid is heard, risk has no price."""
+    risks, of_miss = splits.risks, bid if bid < np.inf else 0.0
+    least, best = np.inf, moves.leaving[moves.start[queue]]
+    splits.to_go[queue], risks.of_queue[queue] = np.inf, 1.0
+    for place in range(moves.start[queue], moves.start[queue + 1]):
+        move = moves.leaving[place]
+        if move < len(messages.heard_cost):
+            heard = (messages.heard_cost[move], messages.heard_risk[move])
+            cost, risk = expect(risks, moves, move, heard, splits.to_go, bid)
+        else:
+            cost, risk = splits.to_go[moves.target[move]], risks.of_queue[moves.target[move]]
+        cost += splits.cost[move] + price[moves.resource[move]] * moves.usage[move]
+        splits.total[move] = cost + of_miss * risk
+        if splits.total[move] < least:
+            least, best = splits.total[move], move
+            splits.to_go[queue], risks.of_queue[queue] = cost, risk
+    risks.best[queue] = best
+    return least, best
 
 
 @inlined

@@ -3,7 +3,7 @@
 Its columns are the arcs, once for each slot ahead. Its rows are, for each slot ahead, the resources
 and then the queues that some arc leaves. The row of a queue follows one cohort of packets back
 through the earlier slots, in which it had a longer lifetime: all that the cohort has sent must not
-exceed what it held at the start plus all that has joined it since.
+exceed what it held at the start plus all that has joined it since. Losses count as expected.
 """
 
 from typing import Any, NamedTuple
@@ -34,6 +34,7 @@ class Lookahead(NamedTuple):
     reached: Indices
     """Whether a queue can hold packets at all. Axes: slot ahead (and one spare), queue."""
     arc_delay: Indices
+    arc_success: Floats
     sent: SentPackets
     """The controller's own record of the packets in flight."""
 
@@ -63,7 +64,9 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
     by_lag = []
     for lag in range(slots):
         leaving = cohort(arcs.queue, np.full(len(arcs), lag), np.ones(len(arcs)))
-        by_lag.append(leaving + cohort(arcs.target, lag - arcs.delay, -arcs.scaling))
+        landing = cohort(arcs.target, lag - arcs.delay, -arcs.scaling * arcs.success)
+        since_retry = np.where(arcs.retry >= 0, lag - arcs.retry_delay, -1)
+        by_lag.append(leaving + landing + cohort(arcs.retry, since_retry, arcs.success - 1))
     by_lag[0] = by_lag[0] + block(resource_row, every_arc, arcs.usage / unit[resource_row])
     matrix = block_array(
         [
@@ -80,6 +83,7 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
         supply=np.zeros(len(vertex)),
         reached=np.zeros((slots + 1, len(vertex)), dtype=np.uint32),
         arc_delay=as_indices(arcs.delay),
+        arc_success=arcs.success,
         sent=nothing_sent(model),
     )
     return lookahead, matrix.tocsc()
@@ -169,4 +173,5 @@ def remember_sent(lookahead: Lookahead, slot: int, flow: Floats) -> None:
     """Note this slot's flow by arc, so that later programs count on its landing."""
     sent = lookahead.sent
     for ring in range(len(sent.arc)):
-        sent.packets[landing_cell(sent, ring, slot)] = flow[sent.arc[ring]]
+        arc = sent.arc[ring]
+        sent.packets[landing_cell(sent, ring, slot)] = flow[arc] * lookahead.arc_success[arc]

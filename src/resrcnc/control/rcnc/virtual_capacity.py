@@ -20,7 +20,7 @@ def reduction(model: Model, virtual_flow: Floats, actual_flow: Floats) -> Floats
     arcs, vertices = model.arcs, len(model.vertices)
     tail, head = model.queues.vertex[arcs.queue], model.queues.vertex[arcs.target]
     shortfall = np.maximum(virtual_flow - actual_flow, 0.0)
-    missing_input = sum_by(head, arcs.scaling * shortfall, vertices)
+    missing_input = sum_by(head, arcs.scaling * arcs.success * shortfall, vertices)
     share = ratio(virtual_flow, sum_by(tail, virtual_flow, vertices)[tail])
     own = arcs.usage * (shortfall - missing_input[tail] * share)
     return sum_by(arcs.resource, own, len(model.resources))

@@ -27,6 +27,12 @@ class VirtualNetwork(NamedTuple):
     """By arc: V times the cost of a packet; infinite where the arc is unusable."""
     per_unit: Floats
     """By arc: packets per unit of capacity (1 / rho); 0 for a function that needs no CPU."""
+    landing: Floats
+    """By arc: the packets expected to land per packet sent (zeta, times the chance of success)."""
+    has_retries: bool
+    returning: Floats
+    """By arc: the share that is expected back in the sender's queue `retry`."""
+    retry: Indices
     resource_start: Indices
     """The arcs of resource r are those from `resource_start[r]` to `resource_start[r + 1]`."""
     free_arcs: Indices
@@ -60,6 +66,10 @@ def new_virtual_network(model: Model) -> VirtualNetwork:
         net_outflow=np.zeros(len(queues)),
         penalty=np.zeros(len(arcs)),
         per_unit=np.divide(1.0, arcs.usage, out=np.zeros(len(arcs)), where=arcs.usage > 0),
+        landing=arcs.scaling * arcs.success,
+        has_retries=bool((arcs.retry >= 0).any()),
+        returning=(1 - arcs.success) * (arcs.retry >= 0),
+        retry=as_indices(np.maximum(arcs.retry, 0)),
         resource_start=as_indices(np.searchsorted(arcs.resource, range(len(model.resources) + 1))),
         free_arcs=as_indices(np.flatnonzero(arcs.usage == 0)),
         free_flow=_free_flow(model),
@@ -120,7 +130,9 @@ def choose_virtual_flow(network: VirtualNetwork, layout: Layout) -> None:
 
 @inlined
 def _weight(network: VirtualNetwork, layout: Layout, arc: int) -> float:
-    downstream: float = layout.arc_scaling[arc] * network.cumulative_queue[layout.arc_target[arc]]
+    downstream: float = network.landing[arc] * network.cumulative_queue[layout.arc_target[arc]]
+    if network.has_retries:
+        downstream += network.returning[arc] * network.cumulative_queue[network.retry[arc]]
     upstream: float = network.cumulative_queue[layout.arc_queue[arc]] + network.penalty[arc]
     return downstream - upstream
 
@@ -129,7 +141,9 @@ def _weight(network: VirtualNetwork, layout: Layout, arc: int) -> float:
 def _send(network: VirtualNetwork, layout: Layout, arc: int | np.uint32, packets: float) -> None:
     network.flow[arc] = packets
     network.net_outflow[layout.arc_queue[arc]] += packets
-    network.net_outflow[layout.arc_target[arc]] -= packets * layout.arc_scaling[arc]
+    network.net_outflow[layout.arc_target[arc]] -= packets * network.landing[arc]
+    if network.has_retries:
+        network.net_outflow[network.retry[arc]] -= packets * network.returning[arc]
 
 
 @inlined

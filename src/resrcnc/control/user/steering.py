@@ -31,6 +31,7 @@ class Steering:
         self._toll = ratio(np.full(len(resources), TOLL * dearest), heaviest)
         """By resource, per unit of capacity."""
         self._last_hop = model.queues.is_destination[arcs.target] * model.queues.worth[arcs.queue]
+        self._last_hop *= arcs.success
         self._refused = np.zeros(len(model.queues))
         self._arrived, self._sent_home = np.zeros((2, commodities))
         self._slots = 0

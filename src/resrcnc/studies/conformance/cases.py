@@ -64,6 +64,29 @@ def with_outages(**keys: Any) -> Scenario:
     return square(outages=_OUTAGES, **keys)
 
 
+def with_losses(**keys: Any) -> Scenario:
+    """`with_outages`, on links that lose packets: in fades, for good, and to be sent again."""
+    changes = {
+        "network.link_defaults.loss": 0.2,
+        "network.links.0.retransmit": 1,
+        "network.links.1.loss_burst": 4,
+        "network.links.3.retransmit": 2,
+    }
+    return with_outages(**keys).with_overrides(changes)
+
+
+def with_slow_functions() -> Scenario:
+    """`with_outages`, with periodic traffic for functions that take time and run only somewhere."""
+    arrival = {"source": "west", "lifetime": 9, "process": "periodic", "period": 3, "packets": 12}
+    changes = {
+        "services.chain.0.nodes": ["south"],
+        "services.chain.0.delay": 3,
+        "services.chain.1.delay": 2,
+        "commodities.video.arrivals.0": arrival,
+    }
+    return with_outages().with_overrides(changes)
+
+
 def empty_queues(model: Model) -> Iterator[Observation]:
     """Nothing arrives, from the very first slot. For a while, nothing works either.
 

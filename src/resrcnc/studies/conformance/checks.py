@@ -250,6 +250,16 @@ CHECKS: tuple[tuple[str, str, Callable[[ControllerChoice], None]], ...] = (
         partial(_admissible, partial(cases.with_outages, whole_packets=True, rate=8)),
     ),
     (
+        "lossy links",
+        "Only arcs.success of a flow lands. The rest is gone, or back in the queue arcs.retry.",
+        partial(_admissible, cases.with_losses),
+    ),
+    (
+        "slow functions",
+        "A function has arcs only where it may run, and takes arcs.delay slots as a link does.",
+        partial(_admissible, cases.with_slow_functions),
+    ),
+    (
         "empty queues",
         "With no packets, or no capacity, return zeros. Beware of dividing by either.",
         partial(_copes, cases.empty_queues),

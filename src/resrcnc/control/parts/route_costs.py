@@ -1,0 +1,51 @@
+"""The cost of the best timely route that begins with each arc, for rules that ignore the load."""
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats
+from resrcnc.model.network import Model
+from resrcnc.model.routing import cheapest, find_policy, list_moves, new_policy, safest_policy
+
+MAX_DOUBLINGS = 50
+
+
+def miss_costs(model: Model, is_up: Flags) -> Floats:
+    """By commodity: a price on a miss at which the least expected cost also meets the target.
+
+    It is doubled until the links' losses leave every stream within the target, or as near to it as
+    they allow. Without loss it is infinite. `is_up` is by resource.
+    """
+    price, streams = np.full(len(model.commodity_names), np.inf), model.streams
+    if not model.has_loss:
+        return price
+    moves = list_moves(model)
+    weight = np.where(np.append(is_up, True)[moves.resource], moves.cost, np.inf)
+    to_go = cheapest(moves, weight)[0]
+    price[:] = moves.cost[moves.cost > 0].min(initial=1.0)
+    np.maximum.at(price, moves.commodity, np.where(np.isfinite(to_go), to_go, 0.0))
+    least = safest_policy(model, is_up.astype(float)).missed[streams.queue]
+    allowed = np.maximum(1 - model.reliability[streams.commodity], least) * (1 + 1e-9)
+    short, policy = np.arange(len(price)), new_policy(moves)
+    for _ in range(MAX_DOUBLINGS):
+        price[short] *= 2
+        find_policy(moves, weight, price, policy)
+        short = np.unique(streams.commodity[policy.missed[streams.queue] > allowed])
+        if not len(short):
+            break
+    return price
+
+
+def route_costs(model: Model, step_cost: Floats, miss_cost: Floats) -> Floats:
+    """By arc, per packet: its `step_cost` and the least expected cost from there on.
+
+    A step's cost is infinite where it is closed, and a route's where it cannot be on time.
+    """
+    moves, arcs, worth = list_moves(model), model.arcs, model.queues.worth[model.arcs.queue]
+    weight = np.r_[step_cost / worth, np.zeros(len(model.queues))]
+    ahead = cheapest(moves, weight)[0][arcs.target]
+    if model.has_loss:
+        find_policy(moves, weight, miss_cost, policy := new_policy(moves))
+        landed, lost = policy.to_go[arcs.target], policy.to_go[moves.retry[: len(arcs)]]
+        expected = landed + (1 - arcs.success) * (lost - landed)
+        ahead = np.where(np.isfinite(ahead) & (arcs.success > 0), expected, np.inf)
+    return step_cost + worth * ahead
