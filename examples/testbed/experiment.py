@@ -138,6 +138,10 @@ def design(
     victim = _usual_victim(scenario) if victim is None else victim
     if load is None:
         load = next((each.load for each in scenario.outages if victim in each.nodes), 1.0)
+    if any(link.loss for link in scenario.network.links):
+        raise InputError("The testbed's links do not honour `loss`.")
+    if any(each.delay > 1 for chain in scenario.services.values() for each in chain):
+        raise InputError("The testbed's nodes do not honour a function's `delay`.")
     if not 0 <= load <= 100:
         raise InputError(f"--load: expected a factor from 0 to 100, found {load:g}.")
     experiment = Experiment(scaled, victim, load, seed, history)

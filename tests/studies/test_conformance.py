@@ -122,6 +122,8 @@ FAULTS = [
     ("outages and repairs", IgnoresOutages, "Slot 20: capacity is broken"),
     ("late detection", KeepsItsOwnQueues, "Slot 21: availability is broken"),
     ("whole packets", SplitsPackets, "whole packets only"),
+    ("lossy links", KeepsItsOwnQueues, "Slot 2: availability is broken"),
+    ("slow functions", KeepsItsOwnQueues, "packets of video at south (stage 1"),
     ("empty queues", DividesByTheBacklog, "in decide: ZeroDivisionError"),
     ("empty queues", OneEverywhere, "Slot 0: availability is broken"),
     ("unexpected queues", ExpectsARoute, "test_conformance.py, line"),

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from resrcnc.arrays import Floats, Integers, ranges
+from resrcnc.formats.text.units import time_text
 from resrcnc.model.layers import Layers, build_layers, list_resources
 from resrcnc.model.network import Arcs, Model, Queues, Resources, Streams, Vertices
 from resrcnc.scenario import Scenario
+from resrcnc.scenario.objects import unrounded
 
 MAX_ENTRIES = 20_000_000
 """The limit on a model's arcs, queues and places for packets in flight, taken together."""
+MAX_PARTS = 1000
+"""A suggested slot is at most so many times shorter than the scenario's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +122,22 @@ def _require_routes(scenario: Scenario, index: int, part: _Part) -> None:
             raise scenario.error(
                 (*place, "lifetime"),
                 f"a lifetime of {arrival.lifetime} is too short: the quickest route {route} "
-                f"needs {needed:.0f} slots{including}.",
+                f"needs {needed:.0f} slots{including}.{_blame_rounding(scenario, index, position)}",
             )
+
+
+def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
+    """Sentences for a stream that shorter slots would give a timely route, and else nothing."""
+    if (finer := unrounded(scenario, MAX_PARTS)) is None:
+        return ""
+    commodity, resources = finer.scenario.commodities[index], list_resources(finer.scenario)
+    arrival, names = commodity.arrivals[position], [node.name for node in scenario.network.nodes]
+    functions = finer.scenario.functions(commodity)
+    layers = build_layers(finer.scenario, resources, functions, resources.capacity > 0)
+    needed = layers.slots_to(layers.last_place(names.index(commodity.destination)))
+    if needed[names.index(arrival.source)] > arrival.lifetime:
+        return ""
+    return f" That comes of rounding to slots of {time_text(scenario.slot)}. {finer.advice()}"
 
 
 def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_Part]) -> Model:

@@ -172,11 +172,6 @@ class Model:
         """By resource: the capacity that users call 1, which is a Gbps or a CPU."""
         return np.where(self.resources.is_link, self.scenario.packets_per_gbps, 1.0)
 
-    def refuse_loss(self, what: str) -> None:
-        """Raise InputError if links lose packets, on behalf of something that cannot model that."""
-        if self.has_loss:
-            raise self.scenario.error(("network",), f"{what} does not honour a link's `loss`.")
-
     def with_rates(self, stream_rate: Floats) -> "Model":
         """The same arrays with other mean rates. The scenario is left as it is."""
         return replace(self, streams=replace(self.streams, rate=stream_rate))

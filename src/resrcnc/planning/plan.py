@@ -18,6 +18,7 @@ from resrcnc.planning.diagnosis import diagnose_lost
 from resrcnc.planning.losses import fade_caveat
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.solver import NetworkState, StaticSolver
+from resrcnc.planning.rounding import rounding_warning
 from resrcnc.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
@@ -209,6 +210,8 @@ def gather(model: Model, phases: Sequence[PhasePlan]) -> Plan:
         for outage in scenario.outages
         if outage.at >= scenario.slots
     ]
+    if rounding := rounding_warning(model, [(each.max_load, each.least_cost) for each in phases]):
+        warnings.append(rounding)
     return Plan(tuple(phases), tuple(warnings))
 
 

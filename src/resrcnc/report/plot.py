@@ -68,6 +68,11 @@ def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool)
         panel.xaxis.set_major_formatter(EngFormatter(sep=""))
     _mark_outages(panels, run)
     cost.set_xlabel("Slot")
+    slot = scenario.slot
+    time = windowed.secondary_xaxis(
+        "top", (lambda x: np.asarray(x) * slot, lambda x: np.asarray(x) / slot)
+    )
+    time.xaxis.set_major_formatter(EngFormatter("s"))
     if labelled:
         what = "reliability" if floor is None else "missed share"
         windowed.set_ylabel(f"Window {what}")

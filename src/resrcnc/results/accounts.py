@@ -9,14 +9,18 @@ from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
 from resrcnc.simulation.record import Ledger, Record
 
+RANDOM_LOSS, FADE = "random_loss", "fade"
 _SMALLEST_LOSS = 1e-6
 """Fewer packets than this are the rounding of fluid flows."""
 
 
 @dataclass(frozen=True)
 class Loss:
+    """Source packets that were never delivered."""
+
     cause: str
-    """`expired`, `lost_in_node` or `lost_on_link`."""
+    """`expired`, `lost_in_node`, `lost_on_link` to a failure, or by a link's `loss`: `random_loss`
+    or `fade`."""
     place: str
     commodity: str
     packets: float
@@ -97,18 +101,47 @@ def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
         capacity=phase.capacity / unit,
         arrived=sum_by(model.streams.commodity, ledger.arrived, len(longest)),
         delivered=ledger.delivered,
-        losses=_losses(model, ledger),
+        losses=list_losses(model, ledger),
     )
 
 
-def _losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
-    nodes, ends = model.node_names, zip(model.resources.tail, model.resources.head, strict=True)
-    links = tuple(nodes[a] if a == b else f"{nodes[a]}>{nodes[b]}" for a, b in ends)
-    losses = []
-    for cause, places in (("expired", nodes), ("lost_in_node", nodes), ("lost_on_link", links)):
-        packets = getattr(ledger, cause)
-        losses += [
-            Loss(cause, places[place], model.commodity_names[owner], float(packets[owner, place]))
-            for owner, place in np.argwhere(packets > _SMALLEST_LOSS)
-        ]
+def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
+    """By cause, place and commodity, the largest first."""
+    nodes, links = model.node_names, _resource_names(model)
+    for_good = _corrupted(model, ledger, model.arcs.retry < 0)
+    fades = model.resources.loss_burst > 0
+    causes = (
+        ("expired", nodes, ledger.expired),
+        ("lost_in_node", nodes, ledger.lost_in_node),
+        ("lost_on_link", links, ledger.lost_on_link - for_good),
+        (RANDOM_LOSS, links, for_good * ~fades),
+        (FADE, links, for_good * fades),
+    )
+    # Taking one large sum from another leaves more than `_SMALLEST_LOSS` of rounding error.
+    least = _SMALLEST_LOSS + 1e-12 * for_good.max(initial=0.0)
+    losses = [
+        Loss(cause, places[place], model.commodity_names[owner], float(packets[owner, place]))
+        for cause, places, packets in causes
+        for owner, place in np.argwhere(packets > least)
+    ]
     return tuple(sorted(losses, key=lambda loss: -loss.packets))
+
+
+def list_retries(model: Model, ledger: Ledger) -> dict[str, float]:
+    """By link: the source packets that it lost and handed back to be sent again, each time."""
+    packets = _corrupted(model, ledger, model.arcs.retry >= 0).sum(axis=0).tolist()
+    return {name: each for name, each in zip(_resource_names(model), packets, strict=True) if each}
+
+
+def _corrupted(model: Model, ledger: Ledger, chosen: Flags) -> Floats:
+    """Source packets that `loss` took on the chosen arcs. Axes: commodity, resource."""
+    arcs, packets = model.arcs, np.zeros_like(ledger.lost_on_link)
+    if ledger.corrupted is not None:
+        by_arc = ledger.corrupted * chosen * model.queues.worth[arcs.queue]
+        np.add.at(packets, (arcs.commodity, arcs.resource), by_arc)
+    return packets
+
+
+def _resource_names(model: Model) -> tuple[str, ...]:
+    nodes, ends = model.node_names, zip(model.resources.tail, model.resources.head, strict=True)
+    return tuple(nodes[a] if a == b else f"{nodes[a]}>{nodes[b]}" for a, b in ends)

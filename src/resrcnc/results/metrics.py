@@ -117,6 +117,8 @@ class Totals:
         """The trials that each release made."""
         self.packets = np.zeros((len(FATES), len(targets)))
         """At the end of the run. Axes: `FATES`, commodity."""
+        self.ledger: Ledger | None = None
+        """At the end of the run, once there is a trial."""
         self.arrived, self.due, self.missed, self.cost, self.shed = np.zeros(
             (5, len(self.grid.edges) - 1, len(targets))
         )
@@ -141,7 +143,9 @@ class Totals:
         self.releases[trial.release] += 1
         self.trials += 1
         self.counters.update(trial.counters)
-        self.packets += fates(self.model, record.ledgers[-1])
+        last = record.ledgers[-1]
+        self.packets += fates(self.model, last)
+        self.ledger = self.ledger + last if self.ledger else last
         self.arrived += record.arrived
         self.due += due
         self.missed += missed

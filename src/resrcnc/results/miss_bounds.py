@@ -134,13 +134,23 @@ class MissFold:
 def assumed_bursts(model: Model) -> Floats:
     """By commodity, the packets that the scenario itself shows can be missed together.
 
-    They are those of a mean repair time under random failures, those of a slot with on-off
-    traffic, and else one.
+    They are those of a mean repair time under random failures, of a mean fade on its links, of a
+    slot with on-off traffic, or of a period, and else one.
     """
-    scenario = model.scenario
+    scenario, arcs = model.scenario, model.arcs
     repair = max((times.mttr for _, times in random_damages(scenario)), default=0)
-    on_off = [any(a.process == "on-off" for a in each.arrivals) for each in scenario.commodities]
-    return np.asarray(np.maximum(model.commodity_rate * np.maximum(repair, on_off), 1.0))
+    slots = np.array(
+        [
+            max(
+                repair,
+                *({"on-off": 1, "periodic": a.period}.get(a.process, 0) for a in each.arrivals),
+            )
+            for each in scenario.commodities
+        ],
+        dtype=float,
+    )
+    np.maximum.at(slots, arcs.commodity, model.resources.loss_burst[arcs.resource])
+    return np.asarray(np.maximum(model.commodity_rate * slots, 1.0))
 
 
 def _gamma_quantile(mean: float, variance: float, level: float) -> float:

@@ -1,6 +1,7 @@
 """The trials of one configuration, summed up and judged."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from resrcnc.arrays import ratio
 from resrcnc.model.phases import list_phases
+from resrcnc.results.accounts import list_losses, list_retries
 from resrcnc.results.attribution import Attribution, attribute
 from resrcnc.results.metrics import FATES, Totals
 from resrcnc.results.statistics import on_time
@@ -49,6 +51,10 @@ class Run:
             for name, column in zip(model.commodity_names, totals.packets.T, strict=True)
         }
         """By commodity and fate, summed over the trials."""
+        self.losses = list_losses(model, totals.ledger) if totals.ledger else ()
+        """Where and why packets were lost, summed over the trials."""
+        self.retries = list_retries(model, totals.ledger) if totals.ledger else {}
+        """By link: the packets that were lost and could be sent again, summed over the trials."""
         if configuration.scenario.sheds:
             for counts, shed in zip(self.packets.values(), totals.shed.sum(axis=0), strict=True):
                 counts["shed"] = float(shed)
@@ -110,4 +116,6 @@ class Run:
             "attribution": self.attribution and self.attribution.to_json(),
             "counters": dict(self.counters),
             "packets": {name: dict(counts) for name, counts in self.packets.items()},
+            "losses": [asdict(each) for each in self.losses],
+            "retries": dict(self.retries),
         }

@@ -1,11 +1,14 @@
 """Results as tables that fit 80 columns."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.units import slots_text, time_text
+from resrcnc.results.accounts import FADE, RANDOM_LOSS
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
@@ -24,6 +27,7 @@ from resrcnc.trials.measures import Measure
 MAX_COMMODITIES = 12
 """With more, only those furthest below their targets are listed."""
 PHASES_ACROSS = 4
+MAX_LINKS = 3
 
 
 def summarise(runs: Sequence[Run], seed: int) -> RenderableType:
@@ -33,7 +37,7 @@ def summarise(runs: Sequence[Run], seed: int) -> RenderableType:
         scenario = run.configuration.scenario
         title = (
             f"{run.configuration.label} on {scenario.name}: {count(run.trials, 'trial')} of "
-            f"{count(scenario.slots, 'slot')}, seed {seed}"
+            f"{slots_text(scenario.slots, scenario.slot)}, seed {seed}"
         )
         title += " (older measure)" * (run.measure is Measure.DELIVERY)
         parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
@@ -62,7 +66,7 @@ def _phases(run: Run) -> RenderableType:
             number(phase.plan.least_cost),
             number(_excess(phase), "+.1%"),
             share(phase.lowest_reliability),
-            _recovery(phase),
+            _recovery(run, phase),
         )
         for index, phase in enumerate(run.phases, 1)
     ]
@@ -73,10 +77,16 @@ def _excess(phase: PhaseResult) -> float | None:
     return phase.settled_cost / phase.plan.least_cost - 1 if phase.plan.least_cost else None
 
 
-def _recovery(phase: PhaseResult) -> str:
+def _recovery(run: Run, phase: PhaseResult) -> str:
     if phase.recovery_slots is None and phase.lowest_reliability is not None:
         return "never"
-    return number(phase.recovery_slots, "d")
+    return _timed(run, phase.recovery_slots)
+
+
+def _timed(run: Run, slots: int | None) -> str:
+    """Slots, and the time that they make."""
+    time = f" ({time_text(slots * run.configuration.scenario.slot)})" if slots else ""
+    return number(slots, ",d") + time
 
 
 def _outages(run: Run) -> Iterator[Text]:
@@ -117,9 +127,9 @@ def _fates(run: Run, names: Sequence[str]) -> Iterator[RenderableType]:
         (
             *(name if index == 1 else "", str(index), amount(fate.due), amount(fate.missed)),
             *(number(fate.missed_share, ".3g"), number(fate.missed_upper, ".3g")),
-            f"{fate.longest_gap:,}",
+            _timed(run, fate.longest_gap),
             "<=" * (not fate.delay_is_exact and bool(fate.delay["max"]))
-            + number(fate.delay["max"]),
+            + _timed(run, fate.delay["max"]),
         )
         for name in names
         for index, fate in enumerate((each.fates[name] for each in run.phases if each.fates), 1)
@@ -176,13 +186,26 @@ def _accounts(run: Run) -> Iterator[Text]:
     def total(*fates: str) -> float:
         return sum(counts[fate] for counts in run.packets.values() for fate in fates)
 
+    by_link: dict[str, float] = defaultdict(float)
+    for loss in run.losses:
+        if loss.cause in (RANDOM_LOSS, FADE):
+            by_link[loss.place] += loss.packets
     sheds = run.configuration.scenario.sheds
     if arrived := total("arrived", *["shed"] * sheds):
         parts = {"on time": ["delivered"], **({"shed": ["shed"]} if sheds else {})}
         parts |= {"expired": ["expired"], "lost in outages": ["lost_in_node", "lost_on_link"]}
-        parts["queued"] = ["queued"]
-        counts = {name: round(total(*fates), 6) for name, fates in parts.items()}
-        listed = ", ".join(f"{amount(packets)} {name}" for name, packets in counts.items())
+        counts = {name: total(*fates) for name, fates in parts.items()}
+        if any(link.loss for link in run.configuration.scenario.network.links):
+            counts["lost on lossy links"] = sum(by_link.values())
+            counts["lost in outages"] = max(counts["lost in outages"] - sum(by_link.values()), 0)
+        counts["queued"] = total("queued")
+        listed = ", ".join(
+            f"{amount(round(packets, 6))} {name}" for name, packets in counts.items()
+        )
         yield Text(f"Packets: {amount(arrived)} in all, {listed}")
+    for title, links in ("Lost for good", by_link), ("Lost and back for a retry", run.retries):
+        if worst := Counter(links).most_common(MAX_LINKS):
+            listed = ", ".join(f"{amount(packets)} on {link}" for link, packets in worst)
+            yield Text(f"{title}: {listed}" + ", and more" * (len(links) > MAX_LINKS))
     if run.counters:
         yield Text("Counters: " + ", ".join(f"{k} {n:,}" for k, n in run.counters.items()))

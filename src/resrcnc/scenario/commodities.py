@@ -161,7 +161,7 @@ def _function(context: Context, network: Network, path: KeyPath, part: FunctionP
         if not any(node.cpu and node.name in nodes for node in network.nodes):
             why = "none of these nodes has a cpu" if nodes else "the list is empty"
             raise context.error((*path, "nodes"), f"{part.name!r} has nowhere to run: {why}.")
-    delay = context.delay((*path, "delay"), part.delay) if part.delay else 1
+    delay = context.delay((*path, "delay"), part.delay)
     return Function(part.name, float(part.scaling), float(part.cpu_per_gbps), nodes, delay)
 
 

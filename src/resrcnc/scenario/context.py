@@ -12,10 +12,16 @@ from resrcnc.formats.text.document import Document, KeyPath
 class Context:
     """The document, its slot in seconds and packet in bits, and the nodes once they are known."""
 
-    def __init__(self, document: Document, slot: Fraction, packet: Fraction) -> None:
+    def __init__(
+        self, document: Document, slot: Fraction, packet: Fraction, parts: int = 1
+    ) -> None:
         self.document = document
         self.error = document.error
         self.slot, self.packet = slot, packet
+        self.parts = parts
+        """Times come out in slots that are so many times shorter than the document's."""
+        self.exact_parts = 1
+        """The least `parts` at which no delay and no lifetime so far would be rounded."""
         self.nodes: Collection[str] = ()
         self.notes: list[str] = []
         """What was guessed or left out in reading traces."""
@@ -24,7 +30,7 @@ class Context:
         self, path: KeyPath, time: units.Time, rounded: Callable[[Fraction], int], least: int = 0
     ) -> int:
         """A time in whole slots, which must be at least `least`."""
-        slots = rounded(time.in_slots(self.slot))
+        slots = rounded(time.in_slots(self.slot) * self.parts)
         if slots < least:
             cause = f"it must be at least {least} slot"
             if time.in_seconds:
@@ -34,14 +40,22 @@ class Context:
             raise self.error(path, f"it is more than the limit of {units.LARGEST:,} slots.")
         return slots
 
-    def delay(self, path: KeyPath, time: units.Time) -> int:
-        """The slots that something takes: rounded up, and at least one."""
+    def delay(self, path: KeyPath, time: units.Time | None) -> int:
+        """The slots that something takes: rounded up, and at least one, which is the default."""
+        if time is None:
+            return self.parts
+        self._note_rounding(time)
         return max(1, self.slots(path, time, math.ceil, 0 if time.in_seconds else 1))
+
+    def lifetime(self, path: KeyPath, time: units.Time) -> int:
+        """The slots that a packet has, rounded down."""
+        self._note_rounding(time)
+        return self.slots(path, time, math.floor, least=1)
 
     def duration(self, path: KeyPath, time: units.Time, least: int = 0) -> float:
         """A time in slots that need not be whole."""
         self.slots(path, time, math.floor, least)
-        return float(time.in_slots(self.slot))
+        return float(time.in_slots(self.slot) * self.parts)
 
     def check_names(self, path: KeyPath, kind: str, names: Sequence[str]) -> None:
         """Refuse a list with no names, or with the same one twice."""
@@ -66,3 +80,7 @@ class Context:
     def pair(self, path: KeyPath, pair: tuple[str, str]) -> tuple[str, str]:
         """Return the names of two nodes of the network, or refuse them."""
         return self.node((*path, 0), pair[0]), self.node((*path, 1), pair[1])
+
+    def _note_rounding(self, time: units.Time) -> None:
+        parts = math.lcm(self.exact_parts, time.in_slots(self.slot).denominator)
+        self.exact_parts = min(parts, units.LARGEST)

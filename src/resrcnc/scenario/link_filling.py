@@ -1,6 +1,5 @@
 """Settle each value of a link: the scenario's own, else the file's, else the default."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
@@ -113,7 +112,8 @@ class LinkFiller:
         if own is None and self.part.use_file_delays:
             if stated.delay is not None or stated.delay_slots is not None:
                 self.filled["stated delay"] += 1
-                return max(self._slots(self.source, stated.delay or 0), stated.delay_slots or 1)
+                in_slots = (stated.delay_slots or 0) * self.context.parts
+                return max(self._slots(self.source, stated.delay or 0), in_slots)
             self._require_unit("delay", stated)
         self.filled["delay"] += own is None
         delay, here = (
@@ -121,9 +121,7 @@ class LinkFiller:
         )
         if delay == DISTANCE:
             return self._slots(here, fibre_seconds(self._km(stated, here)))
-        if not isinstance(delay, units.Time):
-            return 1
-        return self.context.delay(here, delay)
+        return self.context.delay(here, delay if isinstance(delay, units.Time) else None)
 
     def _losses(self, path: KeyPath, own: LinkDefaults) -> tuple[float, float | None, int | None]:
         """The link's `loss`, `loss_burst` and `retransmit`."""
@@ -148,7 +146,7 @@ class LinkFiller:
 
     def _slots(self, path: KeyPath, seconds: float) -> int:
         time = units.Time(Fraction(repr(seconds)), in_seconds=True)
-        return max(1, self.context.slots(path, time, math.ceil))
+        return self.context.delay(path, time)
 
     def _km(self, link: TopologyLink, path: KeyPath) -> float:
         """A length of the file's own holds even if the scenario moves the ends."""

@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.document import Document, Table, from_python
 from resrcnc.formats.text.notes import log_warning
 from resrcnc.formats.text.syntax import dump_yaml
+from resrcnc.formats.text.units import time_text
 from resrcnc.scenario.commodities import (
     DEFAULT_LEVEL_SHARE,
     DEFAULT_PROBABILITY,
@@ -63,6 +64,7 @@ class Scenario:
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
     """What was guessed, filled in or left out in reading its topology and its traces."""
     _written: Document | None = field(default=None, compare=False, repr=False, kw_only=True)
+    _exact_parts: int = field(default=1, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "services", Services(self.services))
@@ -156,3 +158,38 @@ def load_document(document: Document, overrides: Overrides = ()) -> Scenario:
             log_warning(note)
             shown.add(note)
     return scenario
+
+
+class Unrounded(NamedTuple):
+    """A scenario with each slot cut into `parts`, and every time as long as it was written."""
+
+    scenario: Scenario
+    parts: int
+    is_exact: bool
+    """Whether no delay and no lifetime is rounded any more."""
+
+    def advice(self) -> str:
+        """A sentence that suggests its slot."""
+        return (
+            f"A slot of {time_text(self.scenario.slot)} rounds "
+            f"{'no delay or lifetime' if self.is_exact else 'less'}; with it, multiply any time "
+            f"that is written in slots by {self.parts}."
+        )
+
+
+def unrounded(scenario: Scenario, max_parts: int) -> Unrounded | None:
+    """At the longest slot that rounds nothing, or else a shorter one of at most `max_parts`.
+
+    None if no delay or lifetime is rounded, or slots cannot be cut.
+    """
+    exact = scenario._exact_parts
+    parts = min(exact, max_parts)
+    if parts < exact:
+        parts = max((each for each in (2, 5, 10, 20, 50, 100) if each <= parts), default=1)
+    if parts < 2:
+        return None
+    try:
+        finer = Scenario(**resolve(scenario._current_document(), parts))
+    except InputError:
+        return None
+    return Unrounded(finer, parts, parts % finer._exact_parts == 0)

@@ -21,10 +21,13 @@ from resrcnc.scenario.trace import check_trace_sizes
 from resrcnc.scenario.values import first_given
 
 
-def resolve(document: Document) -> dict[str, Any]:
-    """Return the fields of `Scenario`, or raise InputError for the first thing that is wrong."""
+def resolve(document: Document, parts: int = 1) -> dict[str, Any]:
+    """Return the fields of `Scenario`, or raise InputError for the first thing that is wrong.
+
+    parts: cuts each slot into so many, while every time stays as long as it was written.
+    """
     file = shape.read_shape(document)
-    context = Context(document, file.slot, file.packet)
+    context = Context(document, file.slot, file.packet, parts)
     slots = context.slots(("slots",), file.slots, math.floor, least=1)
     network = resolve_network(context, file.network)
     services = resolve_services(context, network, file.services)
@@ -37,7 +40,7 @@ def resolve(document: Document) -> dict[str, Any]:
     failures = FailureResolver(context, network, file.risk_groups)
     return {
         "name": file.name or document.default_name,
-        "slot": float(file.slot),
+        "slot": float(file.slot / parts),
         "packet": float(file.packet),
         "slots": slots,
         "network": network,
@@ -56,5 +59,6 @@ def resolve(document: Document) -> dict[str, Any]:
         "detection_delay": failures.detection_delay((), file.detection_delay) or 0,
         "whole_packets": file.whole_packets,
         "notes": tuple(map(InputWarning, dict.fromkeys([*network.notes, *context.notes]))),
+        "_exact_parts": context.exact_parts,
         "_written": document,
     }

@@ -129,7 +129,7 @@ def resolve_arrival(
 ) -> Arrival:
     """An item of a commodity's `arrivals`."""
     source = context.node((*path, "source"), part.source)
-    lifetime = context.slots((*path, "lifetime"), part.lifetime, math.floor, least=1)
+    lifetime = context.lifetime((*path, "lifetime"), part.lifetime)
     for key, process in (_SETTINGS | {"packets": PERIODIC}).items():
         if getattr(part, key) is not None and part.process != process:
             raise context.error((*path, key), f"this key goes with 'process: {process}'.")

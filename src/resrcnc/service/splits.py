@@ -3,8 +3,9 @@
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, ratio, sum_by
+from resrcnc.control.parts.route_costs import miss_costs
 from resrcnc.model.network import Model
-from resrcnc.model.routing import cheapest, closed_moves, list_moves
+from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
 from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition
 
@@ -42,11 +43,12 @@ class SplitRatios:
         self._open = ~closed[: len(arcs)] & condition.timely[arcs.target]
         # Time has a small cost, so that of two equal routes the quicker is taken.
         weight = moves.cost + 1e-6 * (moves.cost.max(initial=0.0) or 1.0) * moves.slots
-        to_go, best = cheapest(moves, np.where(closed, np.inf, weight))
+        miss_cost = miss_costs(self._model, condition.capacity > 0)
+        find_policy(moves, np.where(closed, np.inf, weight), miss_cost, policy := new_policy(moves))
         lost = np.where(seen, sum_by(arcs.queue, before * ~self._open, count), 1.0)
         self.usual[:] = before * self._open * seen[arcs.queue]
-        moving = np.isfinite(to_go) & ~moves.is_destination & (best < len(arcs))
-        self.usual[best[moving]] += lost[moving]
+        moving = (policy.missed < 1) & (policy.best < len(arcs))
+        self.usual[policy.best[moving]] += lost[moving]
         self.sent[:] = self.held[:] = 0.0
 
     def shares(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,11 @@ class Ledger:
     corrupted: Floats | None = None
     """By arc: those of `carried` that the link's `loss` took. They were back at the sender if the
     arc has a `retry`. None unless some link loses packets."""
+
+    def __add__(self, other: "Ledger") -> "Ledger":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        sums: list[Any] = [None if one is None else one + two for one, two in pairs]
+        return Ledger(*sums)
 
 
 @dataclass(frozen=True, eq=False)

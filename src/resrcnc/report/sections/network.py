@@ -19,8 +19,8 @@ from resrcnc.report.blocks import (
     colour,
 )
 from resrcnc.report.maps import MapView, network_map
-from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, Selection
-from resrcnc.results.accounts import PhaseAccount
+from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, Selection, in_ms, ms_columns
+from resrcnc.results.accounts import FADE, RANDOM_LOSS, PhaseAccount
 from resrcnc.results.analysis import Analysis
 
 MAX_BARS = 10
@@ -28,6 +28,8 @@ _CAUSES = {
     "expired": "ran out of time",
     "lost_in_node": "was in a node that failed",
     "lost_on_link": "was on, or sent into, what failed",
+    RANDOM_LOSS: "was lost at random, and not sent again",
+    FADE: "was lost in a fade, and not sent again",
 }
 
 
@@ -91,16 +93,22 @@ def delay_section(chosen: Selection) -> Section:
             "the longest, and so is an upper bound."
         )
     longest = max(account.delays.shape[1] for _, account, _ in _accounts(chosen))
-    x = Axis("Delay (slots)", limits=(-0.3, longest - 0.7), whole=True)
+    x = Axis(f"Delay (slots{chosen.slot_length})", limits=(-0.3, longest - 0.7), whole=True)
     y = Axis("Share of packets on time", percent=True)
     note += chosen.commodity_note
     figure = Figure("delay", "Delay of the packets that came on time", panels, x, y, note)
     rows = [
-        (*start, analysis.model.commodity_names[row], int(delay), float(account.delays[row, delay]))
+        (
+            *start,
+            analysis.model.commodity_names[row],
+            int(delay),
+            float(account.delays[row, delay]),
+            *in_ms([int(delay)], analysis.model.scenario),
+        )
         for analysis, account, start in _accounts(chosen)
         for row, delay in np.argwhere(account.delays > 0)
     ]
-    columns = [RUN, PHASE, COMMODITY, Column("Delay (slots)", "d"), _PACKETS]
+    columns = [RUN, PHASE, COMMODITY, Column("Delay (slots)", "d"), _PACKETS, *ms_columns("Delay")]
     table = Table("delay", "Each commodity and delay", columns, rows, folded=True)
     return Section("delay", "Delay", [figure, table])
 

@@ -7,7 +7,15 @@ from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
 from resrcnc.report.blocks import Block, Column, Figure, Section, Table, Text
 from resrcnc.report.maps import MapView, network_map
-from resrcnc.report.sections.shared import COMMODITY, PHASE, describe_phase, down_in, first_panels
+from resrcnc.report.sections.shared import (
+    COMMODITY,
+    PHASE,
+    describe_phase,
+    down_in,
+    first_panels,
+    in_ms,
+    ms_columns,
+)
 
 MAX_SENTENCES, MAX_OPEN_ROWS = 6, 20
 
@@ -36,12 +44,14 @@ def _limits(answer: Explanation) -> Table:
     columns = [
         *(PHASE, Column("From slot", ",d"), Column("Down"), Column("Load", ".4g")),
         *(Column("Load limit", ".6g"), Column("Admitted", ".1%"), Column("Least cost", ",.6g")),
+        *ms_columns("From"),
     ]
     rows = [
         (
             *(number, plan.start, down_in(plan) or "nothing", plan.load, plan.max_load),
             plan.admitted.share if plan.admitted else 1.0,
             "out of reach" if plan.least_cost is None else plan.least_cost,
+            *in_ms([plan.start], answer.scenario),
         )
         for number, plan in enumerate((phase.plan for phase in answer.phases), 1)
     ]

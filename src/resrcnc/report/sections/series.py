@@ -88,7 +88,10 @@ def _probes_in(chosen: Selection, unit: str, name: str) -> Figure:
 def _figure(
     chosen: Selection, name: str, title: str, panels: Sequence[Panel], y: Axis, note: str
 ) -> Figure:
-    x = Axis("Slot", limits=(0, max(int(each.slots[-1]) for each in chosen.analyses)))
+    x = Axis(
+        f"Slot{chosen.slot_length}",
+        limits=(0, max(int(each.slots[-1]) for each in chosen.analyses)),
+    )
     return Figure(name.replace("_", "-"), title, panels, x, y, note, kind="time")
 
 

@@ -7,11 +7,13 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from resrcnc.arrays import Floats
+from resrcnc.formats.text.units import time_text
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.report.blocks import INK, Column, Line, colour, some
 from resrcnc.results.analysis import Analysis, analyse
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Band
+from resrcnc.scenario import Scenario
 from resrcnc.terminal import describe_load, describe_state, list_down
 from resrcnc.trials.measures import Measure
 
@@ -19,6 +21,16 @@ Item = TypeVar("Item")
 MAX_RUNS, MAX_COMMODITIES, MAX_PANELS = 6, 8, 12
 HIGH_TARGET = 0.99
 RUN, PHASE, COMMODITY = Column("Run"), Column("Phase", "d"), Column("Commodity")
+
+
+def in_ms(slots: Iterable[int | None], scenario: Scenario) -> list[float | None]:
+    """Each number of slots in milliseconds."""
+    return [None if each is None else round(each * scenario.slot * 1e3, 9) for each in slots]
+
+
+def ms_columns(*headers: str) -> list[Column]:
+    """The columns for `in_ms`."""
+    return [Column(f"{header} (ms)", ",.9g") for header in headers]
 
 
 class Selection:
@@ -43,6 +55,12 @@ class Selection:
         worst = sorted(self._margins, key=self._margins.__getitem__)[:MAX_COMMODITIES]
         names = [name for name in self._margins if name in worst]
         return {name: colour(index) for index, name in enumerate(names)}
+
+    @property
+    def slot_length(self) -> str:
+        """Such as ' of 0.1 ms', for the label of an axis in slots; empty if the runs differ."""
+        first, *others = {each.model.scenario.slot for each in self.analyses}
+        return "" if others else f" of {time_text(first)}"
 
     @property
     def commodity_note(self) -> str:

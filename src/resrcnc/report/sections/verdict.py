@@ -3,12 +3,21 @@
 from collections.abc import Iterator, Sequence
 
 from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, Tone
-from resrcnc.report.sections.shared import COMMODITY, MAX_RUNS, PHASE, RUN, down_in
+from resrcnc.report.sections.shared import (
+    COMMODITY,
+    MAX_RUNS,
+    PHASE,
+    RUN,
+    down_in,
+    in_ms,
+    ms_columns,
+)
 from resrcnc.results.fates import PERCENTILES
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.results import Results
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import STATUSES, SURVIVAL
+from resrcnc.scenario import Scenario
 from resrcnc.terminal import describe_load
 
 MAX_WARNINGS = 5
@@ -67,9 +76,10 @@ def _phases(runs: Sequence[Run]) -> Table:
         *(Column("Reliability", ".2%", True), Column("Lowest window", ".2%", True)),
         *(Column("Recovery (slots)", ",d"), Column("On time (Gbps)", ",.4g")),
         *(Column("Cost per slot", ",.5g"), Column("Least cost", ",.5g")),
+        *ms_columns("From", "Recovery"),
     ]
     rows = [
-        (run.configuration.label, number, *_figures(phase))
+        (run.configuration.label, number, *_figures(phase, run.configuration.scenario))
         for run in runs
         for number, phase in enumerate(run.phases, 1)
     ]
@@ -81,7 +91,7 @@ def _phases(runs: Sequence[Run]) -> Table:
     return Table("phases", "Phase by phase", columns, rows, note)
 
 
-def _figures(phase: PhaseResult) -> tuple[object, ...]:
+def _figures(phase: PhaseResult, scenario: Scenario) -> tuple[object, ...]:
     plan = phase.plan
     never = phase.recovery_slots is None and phase.lowest_reliability is not None
     return (
@@ -94,12 +104,13 @@ def _figures(phase: PhaseResult) -> tuple[object, ...]:
         *(phase.total_reliability.value, phase.lowest_reliability),
         *("never" if never else phase.recovery_slots, phase.settled_throughput.value),
         *(phase.settled_cost, plan.least_cost),
+        *in_ms((plan.start, phase.recovery_slots), scenario),
     )
 
 
 def _fates(runs: Sequence[Run]) -> Iterator[Table]:
     found = [
-        (run.configuration.label, number, each, phase.fates[each.name])
+        (run.configuration, number, each, phase.fates[each.name])
         for run in runs
         for number, phase in enumerate(run.phases, 1)
         for each in run.configuration.scenario.commodities
@@ -108,11 +119,12 @@ def _fates(runs: Sequence[Run]) -> Iterator[Table]:
     found.sort(key=lambda row: 1 - row[2].reliability - (row[3].missed_share or 0))
     rows = [
         (
-            *(label, number, each.name, fate.due, fate.missed, fate.missed_share),
+            *(configuration.label, number, each.name, fate.due, fate.missed, fate.missed_share),
             *(fate.missed_upper, fate.longest_gap, each.survival_time, *fate.delay.values()),
             "exact" if fate.delay_is_exact else "at most",
+            *in_ms((fate.longest_gap, fate.delay["max"]), configuration.scenario),
         )
-        for label, number, each, fate in found
+        for configuration, number, each, fate in found
     ]
     columns = [
         *(RUN, PHASE, COMMODITY, Column("Due", ",.0f"), Column("Missed", ",.9g")),
@@ -120,10 +132,11 @@ def _fates(runs: Sequence[Run]) -> Iterator[Table]:
         *(Column("Longest gap", ",d"), Column("Survival time", ",d")),
         *(Column(f"Delay {name}", ",d") for name in PERCENTILES),
         Column("Delays are"),
+        *ms_columns("Longest gap", "Delay max"),
     ]
     note = (
-        "Packets of all trials, in the phase in which their deadline falls. Times are in slots. A "
-        "gap is a stretch in which no packet was on time. The worst come first."
+        "Packets of all trials, in the phase in which their deadline falls. Times are in slots "
+        "unless marked. A gap is a stretch in which no packet was on time. The worst come first."
     )
     if rows:
         yield Table("fates", "Every packet's fate", columns, rows, note)
