@@ -73,7 +73,7 @@ class RoutePool:
         miss_cost = np.ones(len(self.model.commodity_names))
         if weight is None:
             weight = self._share
-        typical = float(weight.mean()) or 1.0
+        typical = float(weight.mean()) if weight.any() else 1.0
         self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
         found = self._policy.missed[self.sources]
         self.add(known > found + 1 / SAFETY_FIRST)
