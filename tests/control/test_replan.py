@@ -9,7 +9,7 @@ from support.random_scenarios import random_scenario
 from support.small_networks import line
 
 import resrcnc
-from resrcnc.control.replan.program import RouteProgram
+from resrcnc.control.replan.program import Planner
 from resrcnc.errors import SolverError
 from resrcnc.model.phases import list_phases
 from resrcnc.model.routing import list_moves
@@ -33,7 +33,7 @@ def shares(phase):
 def route_optimum(model, capacity, load):
     sources, source = np.unique(model.streams.queue, return_inverse=True)
     moves, rate = list_moves(model), load * np.bincount(source, model.streams.rate)
-    return RouteProgram(model, moves, sources).solve(rate, capacity)
+    return Planner(model, moves, sources).solve(rate, capacity)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -132,7 +132,7 @@ def test_packets_are_routed_by_search_when_the_solver_fails(monkeypatch):
     def fail(*_):
         raise SolverError("no answer")
 
-    monkeypatch.setattr(RouteProgram, "solve", fail)
+    monkeypatch.setattr(Planner, "solve", fail)
     scenario = resrcnc.load_scenario("diamond", {"slots": 10_000})
     simulator = resrcnc.Simulator(resrcnc.build_model(scenario))
     controller = resrcnc.make_controller("replan", scenario)

@@ -9,7 +9,7 @@ from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import slot
 from resrcnc.control.replan.accounts import LOSS, new_accounts, rescale, set_base_values
 from resrcnc.control.replan.forecast import forecast, period_starts
-from resrcnc.control.replan.program import Optimum, RouteProgram
+from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
 from resrcnc.control.replan.schedule import new_schedule, with_more_room
 from resrcnc.control.replan.search import new_search, weigh_losses
@@ -35,7 +35,7 @@ class Replan(CompiledController):
         super().__init__(model, options)
         model = self.model
         moves, sources = list_moves(model), np.unique(model.streams.queue)
-        self.program = RouteProgram(model, moves, sources)
+        self.program = Planner(model, moves, sources)
         self.plans = 0
         self._short = np.zeros(len(model.commodity_names), dtype=bool)
         """Whether the plan promises less than the target."""
@@ -108,8 +108,8 @@ class Replan(CompiledController):
         except SolverError:
             # With no prices and no forecast, the schedule still routes every packet.
             counters.fallbacks += 1
-            self.program = RouteProgram(self.model, self.program.moves, self.program.sources)
-            optimum = Optimum(
+            self.program = Planner(self.model, self.program.moves, self.program.sources)
+            optimum = Plan(
                 0 * rate,
                 self.model.reliability,
                 0 * self.capacity,
@@ -128,7 +128,7 @@ class Replan(CompiledController):
         self._short[:] = short
         self._adopt(optimum)
 
-    def _adopt(self, optimum: Optimum) -> None:
+    def _adopt(self, optimum: Plan) -> None:
         state, program = self.state, self.program
         search, accounts, moves = state.search, state.accounts, program.moves
         search.weight[:] = np.where(closed_moves(moves, self.capacity), np.inf, program.cost)
