@@ -48,11 +48,13 @@ def test_local_learns_the_real_loss_from_deliveries(real, stated, least_cost):
 
 
 @pytest.mark.parametrize(
-    ("target", "link", "least_cost"),
-    [(0.97, {}, 0.6 * 1 + 0.4 * 3), (0.99, {"retransmit": 1, "lifetime": 3}, 0.99 / 0.95)],
+    ("v_prime", "target", "link", "least_cost"),
+    [(0.2, 0.97, {}, 0.6 * 1 + 0.4 * 3), (5, 0.99, {"retransmit": 1, "lifetime": 3}, 0.99 / 0.95)],
 )
-def test_the_papers_controller_counts_on_what_is_expected_to_land(target, link, least_cost):
-    missed, cost = settled("mc-resrcnc:v_prime=0.2", two_ways(target, loss=0.05, **link))
+def test_the_papers_controller_counts_on_what_is_expected_to_land(
+    v_prime, target, link, least_cost
+):
+    missed, cost = settled(f"mc-resrcnc:v_prime={v_prime}", two_ways(target, loss=0.05, **link))
     assert missed <= 1 - target + 0.002
     assert cost == pytest.approx(least_cost, rel=0.05)
 
