@@ -66,6 +66,11 @@ def test_a_table_of_demands_can_be_given_apart(tmp_path):
         ("from;to;Mbps;km\na;b;4.000;0,5\nb;c;1.000;2", None),
         ("from,to,Gbps,direction\na,b,4,<->\nb,c,1,forward\nb,c,1,reverse", None),
         ("from,to,Gbps,bidirectional\na,b,4,yes\nb,c,1,no\nc,b,1,no", None),
+        ("start,end,node1,node2,bw\n2020,2021,a,b,4G\n2020,2022,b,c,1G", None),
+        ("| from | to | Gbps |\n|---|---|--:|\n| a | b | 4 |\n| b | c | 1 |", None),
+        ("from,to,capacity\nname,name,Gbps\na,b,4\nb,c,1", None),
+        ("from,to,Gbps,status\na,b,4,up\nb,c,1,down", "whatever its 'status'"),
+        ("Ends,,Size\nHier,Dort,Gbps\na,b,4\nb,c,1", "Took line 2 for the header"),
         ("Origine,Fine,Gbps\na,b,4\nb,c,1", "'Origine' and 'Fine' for the ends"),
         ("Circuit,Hier,Dort,Gbps\nx1,a,b,4\nx2,b,c,1", "'Hier' and 'Dort' for the ends"),
         ("a b 4 Gbps\nb c 1 Gbps", "no header"),
@@ -87,7 +92,14 @@ def test_tables_as_people_keep_them(text, warning, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "pairs"),
-    [("Device A,Device B\nx,y\ny,z", 2), ("Router A,Router B\nRouter B,Router C", 2), ("x,y", 1)],
+    [
+        ("Device A,Device B\nx,y\ny,z", 2),
+        ("Router A,Router B\nRouter B,Router C", 2),
+        ("x,y", 1),
+        ("parent,child\nx,y\ny,z", 2),
+        ("from,to\nMax,Min\nMin,Sum", 2),
+        ("from,to\n1,2\n2,3\nTotal,2", 2),
+    ],
 )
 def test_a_header_is_told_from_a_link(text, pairs, tmp_path):
     assert read(tmp_path, "a.csv", text).pairs == pairs

@@ -62,7 +62,11 @@ def load(tmp_path):
     [
         (CACTI, {"column": "Inbound"}, "1 row of NaN"),
         (CACTI.replace('"Date"', '"Datum"'), {"column": "Inbound", "unit": "bps"}, "NaN"),
+        (CACTI.replace("bits", "bytes"), {"column": "Inbound", "unit": "bps"}, "the file says"),
+        (CACTI.replace("Outbound", "Inbound"), {"column": "Inbound"}, "the first of the columns"),
         (INFLUX, MBPS | {"column": "rx"}, None),
+        (INFLUX.replace(",rx,", ",RX,", 1), MBPS | {"column": "rx"}, None),
+        ("time,Mbps\n,-\n0:00,100\n0:05,300", {}, None),
         (INFLUX, MBPS | {"where": {"_field": "rx"}}, None),
         (INFLUX, {"column": "bytes_recv", "counter": "bytes"}, None),
         ("name,time,mean\nnet,1707127200000000000,100\nnet,1707127500000000000,300", MBPS, None),

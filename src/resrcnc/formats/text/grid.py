@@ -58,11 +58,12 @@ class Block(NamedTuple):
     rows: list[list[str]]
 
     def filled_rows(self) -> Iterator[Row]:
+        """Yield the rows that hold anything but a rule of dashes."""
         for line, written in zip(self.lines, self.rows, strict=True):
             cells = [cell.strip() for cell in written]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if len(cells) == 1 or any(cell.strip("-=:") for cell in cells):
                 yield Row(line, cells)
 
 

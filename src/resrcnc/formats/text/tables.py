@@ -124,7 +124,7 @@ class Sheet:
             units.kind_of(unit) and "unit" not in fold(cell)
             for cell, unit in zip(cells, below, strict=True)
         )
-        if (any(below) and not has_unit) or any(is_numeric(x) or is_value(x) for x in below if x):
+        if not has_unit or any(is_numeric(x) or is_value(x) for x in below if x):
             return cells
         self.remove([0])
         return [

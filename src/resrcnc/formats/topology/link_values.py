@@ -21,7 +21,7 @@ from resrcnc.formats.topology.topology import TopologyNode
 _SPELLINGS = {
     "bits": "linkspeedraw",
     "capacity": "capacity linkcapacity cap linkcap bandwidth linkbandwidth bw linkspeed speed "
-    "bitrate datarate linkrate rate",
+    "circuitspeed portspeed interfacespeed ifspeed bitrate datarate linkrate linerate rate",
     "capacity unit": "capacityunit capacityunits bandwidthunit bwunit speedunit rateunit "
     "linkspeedunits unit units",
     "label": "linklabel linktype label edgelabel xlabel description costtext",
@@ -49,6 +49,10 @@ _LIKE_CAPACITY = re.compile(
     r"capa[cz]|kapaz|bandw|bandb|speed|throughput|bps|bit/s|d[eé]bit"
     r"|(?<![a-z])(?:cap|bw|rate)(?![a-z])|(?-i:Cap|Bw|BW|Rate)(?-i:(?![a-z]))",
     re.IGNORECASE,
+)
+_WOULD_MATTER = re.compile(
+    r"(?:link|oper|admin)?(?:status|state)|(?:is)?(?:enabled|disabled|active|failed)"
+    r"|(?:link|circuit)?count|quantity|qty|members|lanes|(?:packet)?loss(?:rate|percent)?"
 )
 _READERS: dict[str, Callable[[object], Fraction]] = {
     "capacity": units.gbps,
@@ -258,6 +262,10 @@ class LinkReader:
             notes.warn(f"Read {forth or back} as holding both ways, where a link has no other.")
         if unused := self._vocabulary.unused():
             notes.say(f"Link attributes that are not used: {listed(unused, 12)}.")
+        if others := [describe(key) for key in unused if _WOULD_MATTER.fullmatch(fold(key))]:
+            notes.warn(
+                f"Each link counts once, as working and lossless, whatever its {listed(others)}."
+            )
         may_be_speed = self._has_weights and not has_speeds and "capacity" not in self.bare
         if alike := [
             describe(key)

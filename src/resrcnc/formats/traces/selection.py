@@ -75,8 +75,11 @@ class Selector:
         for heading, value in wanted.where:
             peers &= self._rows_with(heading, value, peers)
         found = self._find([wanted.column]) if wanted.column else []
+        if len(found) > 1 and len({each.written for each in found}) == 1:
+            warnings.append(f"Took the first of the columns called {describe(wanted.column)}.")
+            found = found[:1]
         if wanted.column and not found:
-            peers &= self._rows_of_field(wanted.column)
+            peers &= self._rows_of_field(wanted.column, peers)
         by_hand = bool(wanted.where or (wanted.column and not found))
         rows = self._rows_of_ends(wanted, peers, by_hand)
         is_named = rows is not None
@@ -135,21 +138,29 @@ class Selector:
                 return [each for each in found if name in (each.name, each.written)] or found
         return []
 
+    def _rows_called(self, labels: Labels, name: str, peers: Flags) -> Flags:
+        rows = labels.rows([name])
+        return labels.rows([name], exact=True) if self._repeat_times(peers & rows) else rows
+
+    def _repeat_times(self, rows: Flags) -> bool:
+        """Spellings of a name that share no time are one series."""
+        return bool(len(np.unique(self.times[rows])) < rows.sum())
+
     def _rows_with(self, heading: str, value: str, peers: Flags) -> Flags:
         columns = {fold(x.written): x for x in (*self.layout.values, *self.layout.labels)}
         if fold(heading) not in columns:
             hint = suggest(heading, [printable(each.written) for each in self.layout.labels])
             raise self.error(f"there is no column {describe(heading)} for 'where'. {hint}")
         labels = self.labels(columns[fold(heading)])
-        if not (peers & (rows := labels.rows([value], exact=True))).any():
+        if not (peers & (rows := self._rows_called(labels, value, peers))).any():
             hint = suggest(value, map(printable, labels.among(peers)[:2000]))
             raise self.error(f"no row has {describe(value)} under {describe(heading)}. {hint}")
         return rows
 
-    def _rows_of_field(self, name: str) -> Flags:
+    def _rows_of_field(self, name: str, peers: Flags) -> Flags:
         """What is a column of a wide table is a label in a long one, as InfluxDB's `_field` is."""
         for label in self.layout.labels:
-            if (rows := self.labels(label).rows([name], exact=True)).any():
+            if (rows := peers & self._rows_called(self.labels(label), name, peers)).any():
                 return rows
         fields = [x for each in self.layout.labels for x in self.labels(each).names[:200]]
         names = [each.name or each.written for each in self.layout.values[:2000]] + fields
@@ -157,7 +168,6 @@ class Selector:
         raise self.error(f"there is no column {describe(name)}. {hint}")
 
     def _rows_of_ends(self, wanted: Wanted, peers: Flags, by_hand: bool) -> Flags | None:
-        """Spellings of a name that share no time are one series."""
         if not (keys := [self.labels(each) for each in self.layout.keys]):
             return None
         ends = _ends(wanted)
@@ -165,7 +175,7 @@ class Selector:
         for exact in (False, True):
             flags = [key.rows(each, exact=exact) for key, each in zip(keys, names, strict=True)]
             rows: Flags = np.logical_and.reduce([peers, *flags])
-            if len(np.unique(self.times[rows])) == rows.sum():
+            if not self._repeat_times(rows):
                 break
         if rows.any():
             return rows

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -48,6 +48,12 @@ class TraceTable:
         if layout.keys and not layout.times:
             raise sheet.error(sheet.header.line, "the header has no column called 'time'.")
         self._warnings = self._drop_totals_and_remarks()
+        self._titled_unit = next((x.filled[1] for x in sheet.titles if _states_unit(x.filled)), "")
+        with suppress(ValueError):
+            if reading.unit not in (None, rate_unit(self._titled_unit)):
+                self._warnings.append(
+                    f"Took the trace's 'unit', though the file says {describe(self._titled_unit)}."
+                )
         stamps, self._is_timed = self._read_times()
         if not self._is_timed and (reading.start or reading.end):
             raise sheet.error(None, "'start' and 'end' need a time column with a unit.")
@@ -207,11 +213,8 @@ class TraceTable:
 
     def _unit_sizes(self, column: Column, rows: Integers) -> Floats:
         """Return the Gbps in the unit of each row, or NaN where none is known."""
-        sheet = self.sheet
-        titled = [row.filled[1] for row in sheet.titles if _states_unit(row.filled)]
-        if titled and not column.unit and self._reading.unit is None:
-            column = replace(column, unit=titled[0])
-        unit = self._unit(column.unit, sheet.header.line)
+        sheet, titled = self.sheet, self._titled_unit if self._reading.unit is None else ""
+        unit = self._unit(column.unit or titled, sheet.header.line)
         sizes = np.full(len(rows), math.nan if unit is None else unit)
         if self._layout.unit:
             labels = self._selector.labels(self._layout.unit)

@@ -1,6 +1,7 @@
 """A CSV file or a workbook: tables of links, perhaps with tables of nodes and of demands."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from resrcnc.formats.text import units
@@ -21,6 +22,7 @@ from resrcnc.formats.topology.readers.link_table import (
 from resrcnc.formats.topology.readers.pyntm import is_pyntm, read_pyntm
 from resrcnc.formats.topology.readers.tsnkit import is_tsnkit, read_tsnkit
 from resrcnc.formats.topology.records import DemandRecord, NodeRecord, Records, check_count
+from resrcnc.formats.topology.speeds import names_a_speed
 
 _FILLED_ROW = re.compile(r"^[ \t,;|]*+[^\n]", re.MULTILINE)
 _TRAFFIC = re.compile(r"demand|traffic|volume|load|flow", re.IGNORECASE)
@@ -111,8 +113,8 @@ def _size(grid: Grid) -> int:
 def _guessed_tables(grid: Grid, notes: Notes) -> tuple[list[Sheet], Ends]:
     """With no known header: find a row that is unlike those below it, or else take none."""
     rows = [row for row in grid.head if len(row.filled) > 1 and not row.is_comment]
-    width = max((len(row.cells) for row in rows), default=0)
-    top = next((row for row in rows if len(row.cells) == width), None)
+    width = max((len(row.filled) for row in rows), default=0)
+    top = next((row for row in rows if len(row.filled) == width), None)
     if top is None or not _looks_like_header(top, [x for x in rows if x.line > top.line]):
         return [_headless_table(grid, notes)], (0, 1)
     sheets = find_tables(grid, lambda cells, _: cells == top.cells)
@@ -141,8 +143,14 @@ def _looks_like_header(top: Row, below: Sequence[Row]) -> bool:
     )
     words = [set(re.findall(r"[^\W\d_]{3,}", cell.lower())) for cell in top.filled[:2]]
     shared = {word for word in words[0] & words[1] if word not in " ".join(below[0].cells).lower()}
-    meaning = LinkVocabulary().meaning
-    return heads_numbers or bool(shared) or len(top.filled) > 3 or any(map(meaning, top.cells))
+    # A link that stands apart from a network is rarer than a header.
+    uses = Counter(name for row in below for name in row.filled[:2])
+    stands_apart = all(any(uses[name] > 1 for name in row.filled[:2]) for row in below[:10])
+    is_known = any(map(LinkVocabulary().meaning, top.cells))
+    is_link = any(map(names_a_speed, top.cells))
+    return not is_link and (
+        heads_numbers or bool(shared) or stands_apart or is_known or len(top.filled) > 3
+    )
 
 
 def _headless_table(grid: Grid, notes: Notes) -> Sheet:
@@ -156,7 +164,8 @@ def _headless_table(grid: Grid, notes: Notes) -> Sheet:
     names = ["source", "target", "capacity"][: max(2, *(len(row.cells) for row in rows))]
     sheet = Sheet(grid, Row(rows[0].line, names))
     for row, below in with_below(rows):
-        has_rate = any(map(str.isdigit, "".join(row.cells[2:]) or "0"))
+        rate = "".join(row.cells[2:]) or "0"
+        has_rate = any(map(str.isdigit, rate)) or names_a_speed(rate)
         if len(row.cells) > 3 or not has_rate or (len(row.cells) < 2 and not (sheet or below[1:])):
             cause = f"expected two nodes and perhaps a capacity. Add a header such as {_EXAMPLE}."
             raise grid.error(row.line, cause)

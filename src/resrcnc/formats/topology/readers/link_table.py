@@ -5,28 +5,33 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 from resrcnc.formats.text import units
 from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.grid import Row
 from resrcnc.formats.text.notes import Notes
-from resrcnc.formats.text.tables import Sheet, fold, heading, is_total, skipped
+from resrcnc.formats.text.tables import Sheet, fold, heading, is_numeric, is_total, skipped
 from resrcnc.formats.topology.link_values import LinkVocabulary
 from resrcnc.formats.topology.records import LinkRecord
 
 Ends = tuple[int, int]
 """The columns of the source and the target."""
 
-_SOURCES = "source from src origin start tail head von local"
-_TARGETS = "target to dst dest destination end head nach remote peer neighbor neighbour"
-_SIDES = [{"a", "b"}, {"a", "z"}, {"1", "2"}, {"u", "v"}]
-_KINDS = "node|site|device|router|switch|host|system|city|pop|location|endpoint|end|side|vertex"
-_END = re.compile(
-    rf"(?:{_KINDS}|termination)*?"
-    rf"({'|'.join(sorted(f'{_SOURCES} {_TARGETS}'.split(), key=len, reverse=True))}|[abzuv12])"
-    rf"(?:{_KINDS})*(?:name|id)?"
+_SIDES = (
+    ("source from src origin von local", "target to dst dest destination nach remote"),
+    ("a", "b z"),
+    ("1", "2"),
+    ("u", "v"),
+    ("source from src origin local start", "peer neighbor neighbour end"),
+    ("start tail head", "target to dst dest destination head tail"),
 )
+"""The words for a link's two ends, the surest first: `start` and `end` may be dates."""
+_SIDE_WORDS = sorted(
+    {x for pair in _SIDES for x in " ".join(pair).split()}, key=lambda x: (-len(x), x)
+)
+_KINDS = "node|site|device|router|switch|host|system|city|pop|location|endpoint|end|side|vertex"
+_END = re.compile(rf"(?:{_KINDS}|termination)*?({'|'.join(_SIDE_WORDS)})(?:{_KINDS})*(?:name|id)?")
 _BOTH, _FORTH, _BACK = "both", "forth", "back"
 _WAYS = {
     word: way
@@ -51,16 +56,15 @@ def find_ends(cells: Sequence[str]) -> Ends | None:
     names = [heading(cell)[0] for cell in cells[:100]]
     for index in sorted(range(len(names)), key=lambda index: len(names[index])):
         sides.setdefault(_side(names[index]), index)
-    source = next((sides[word] for word in _SOURCES.split() if word in sides), None)
-    others = (sides[word] for word in _TARGETS.split() if word in sides and sides[word] != source)
-    if source is not None and (target := next(others, None)) is not None:
-        return source, target
-    for pair in _SIDES:
-        if pair <= sides.keys():
-            first, second = (sides[word] for word in sorted(pair))
+    for words in _SIDES:
+        for source, target in product(
+            *([sides[x] for x in each.split() if x in sides] for each in words)
+        ):
             # Single letters may well be nodes, so they count only beside a known heading.
-            if len(names[first]) > 1 or any(map(LinkVocabulary().meaning, cells[:100])):
-                return first, second
+            if source != target and (
+                len(names[source]) > 1 or any(map(LinkVocabulary().meaning, cells[:100]))
+            ):
+                return source, target
     return None
 
 
@@ -89,17 +93,21 @@ def node_name(cell: str) -> str:
 def read_rows(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[str], list[Row]]:
     """Return the headings with their units, and the rows less totals, remarks and comments."""
     sheet.check_widths()
-    uses = Counter(cell for index in ends for cell in sheet.column(index))
-    headings = sheet.take_units(lambda cell: uses[cell] > 1 and not units.kind_of(cell))
+    uses = Counter(name for row in sheet.rows() for name in {row.cells[index] for index in ends})
+    headings = sheet.take_units(lambda cell: uses[cell] > (0 if units.kind_of(cell) else 1))
     rows, totals, remarks = list[Row](), list[Row](), list[Row]()
     after_gap, last_line = False, sheet.header.line
     for row in sheet.rows():
         names, filled = [row.cells[index] for index in ends], row.filled
-        is_linked = any(uses[name] > 1 for name in names if name and not is_total(name))
+        is_linked = any(uses[name] > 1 for name in names if name)
         after_gap = (after_gap or row.line > last_line + 1) and not is_linked
         last_line = row.line
         is_bare = len(filled) == 2 < sum(map(bool, rows[-1].cells if rows else ()))
-        if is_total(filled[0]) and not (all(names) and is_linked):
+        # A node may be called Max, but then it has other links, or one to a node with a name.
+        is_node = (
+            all(names) and is_linked and (uses[filled[0]] > 1 or not any(map(is_numeric, names)))
+        )
+        if is_total(filled[0]) and not is_node:
             totals.append(row)
         elif is_linked:
             rows.append(row)

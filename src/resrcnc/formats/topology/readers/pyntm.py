@@ -19,7 +19,9 @@ _NUMBERS = ("capacity", "traffic", "lon", "lat")
 
 def is_pyntm(cells: Sequence[str]) -> bool:
     """Tell the header of the table of interfaces."""
-    return {"nodeobjectname", "remotenodeobjectname"} <= set(map(fold, cells[:100]))
+    return {"nodeobjectname", "remotenodeobjectname"} <= set(
+        map(fold, " ".join(cells[:100]).split())
+    )
 
 
 def read_pyntm(grid: Grid) -> Records:
