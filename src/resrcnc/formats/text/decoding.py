@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROLS = "".join(chr(code) for code in (*range(32), 127) if chr(code) not in "\t\n\r")
+_PRINTING = b"\t\n\r" + bytes(code for code in range(32, 256) if code != 127)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding *= *["']([\w.-]{1,40})["']""")
 _CODE_PAGES = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
 # Western words hold few accented letters in a row; other scripts hold nothing else.
@@ -107,9 +107,9 @@ def _decode_code_page(data: bytes, label: str, first_bad: int) -> str:
 
 
 def _refuse_binary(text: str, label: str) -> None:
-    if any(each in text for each in _CONTROLS) and (control := re.search(f"[{_CONTROLS}]", text)):
-        line = text.count("\n", 0, control.start()) + 1
+    if controls := text.encode().translate(None, _PRINTING):
+        line = text.count("\n", 0, text.index(chr(controls[0]))) + 1
         raise InputError(
             f"{label}, line {line}: this is not a text file: it holds the control character "
-            f"U+{ord(control.group()):04X}."
+            f"U+{controls[0]:04X}."
         )

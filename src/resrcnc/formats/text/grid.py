@@ -44,6 +44,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
+        """The cells that hold anything."""
         return [cell for cell in self.cells if cell]
 
     @property
@@ -104,6 +105,7 @@ class Grid:
         return f"line {line}" if self.worksheet is None else str(self.place(line))
 
     def error(self, line: int | None, cause: str) -> InputError:
+        """Return an error that names the file and the row."""
         return InputError(f"{locate(self.label, self.place(line))}: {cause}")
 
 

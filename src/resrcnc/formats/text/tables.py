@@ -51,6 +51,7 @@ class Sheet:
 
     @cached_property
     def numerals(self) -> Numerals:
+        """How the table writes its numbers, as settled when this is first asked for."""
         return Numerals(self._cells, self.grid.delimiter)
 
     def column(self, index: int) -> list[str]:
@@ -64,10 +65,12 @@ class Sheet:
         return list(map(self._cells.__getitem__, (rows * self._width + index).tolist()))
 
     def row(self, index: int) -> Row:
+        """Return a row, with its empty cells. -1 is the last."""
         start = index % len(self) * self._width
         return Row(self.lines[index], self._cells[start : start + self._width])
 
     def rows(self) -> Iterator[Row]:
+        """Yield each row, with its empty cells."""
         return map(self.row, range(len(self)))
 
     def find(self, *names: str) -> int | None:
@@ -82,6 +85,7 @@ class Sheet:
         return None
 
     def add(self, row: Row) -> None:
+        """Add a row. `check_widths` will refuse one that is too wide."""
         if len(row.cells) > self._width:
             self._overlong = self._overlong or row
         self.lines.append(row.line)

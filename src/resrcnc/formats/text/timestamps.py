@@ -1,6 +1,7 @@
 """Dates and times of day as people and their spreadsheets write them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -71,14 +72,18 @@ def is_stamp(text: str) -> bool:
 
 def numbered(texts: Sequence[str]) -> tuple[list[str], Integers]:
     """Return the distinct texts in order, and the number of each text among them."""
-    numbers = dict(zip(dict.fromkeys(texts), count()))
-    return list(numbers), np.fromiter(map(numbers.__getitem__, texts), np.int64, len(texts))
+    numbers: defaultdict[str, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, texts), np.int64, len(texts))
+    return list(numbers), codes
 
 
 def read_stamps(texts: Sequence[str], order: str | None) -> Stamps:
     """Read a column of stamps. With no `order`, the column must settle that itself."""
-    hours, past_hour = _to_the_hour(texts)
+    # A long table repeats each stamp for each of its series.
+    stamps, rows = numbered(texts) if len(set(texts[:100])) < 50 else (texts, np.arange(len(texts)))
+    hours, past_hour = _to_the_hour(stamps)
     distinct, codes = numbered(hours)
+    codes, past_hour = codes[rows], past_hour[rows]
     firsts = np.unique(codes, return_index=True)[1].tolist()
     parts = []
     for index, text in zip(firsts, distinct, strict=True):

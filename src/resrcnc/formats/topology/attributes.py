@@ -15,10 +15,12 @@ from resrcnc.formats.topology.records import Attributes
 _BLANKS = BLANKS | {"?", "unknown"}
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]] *")
 _LAST_WORD = re.compile(r"(.*?)[\s_-]*((?:[^\W_]|/)+(?:_s|_per_s)?)")
-_LONGEST_KEY = 80
+_MAX_KEY = 80
 
 
 class Found(NamedTuple):
+    """An attribute that has a meaning."""
+
     key: str
     value: object
     unit: str
@@ -71,7 +73,7 @@ class Vocabulary:
         return {printable(key, 40): self._unused[key] for key in keys}
 
     def _classified(self, key: str) -> tuple[str, int, str]:
-        if len(key) > _LONGEST_KEY:
+        if len(key) > _MAX_KEY:
             return "", 0, ""
         key = unicodedata.normalize("NFKC", key)
         name, unit = key, ""

@@ -23,8 +23,8 @@ _SPELLINGS = {
 }
 _NOT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\xa0\u2028\u2029\ud800-\udfff]+")
 _LIKE_CPU = re.compile(r"cpu|cores|capacity|compute|(?<![a-z])cap\b|(?-i:Cap\b)", re.IGNORECASE)
-_LONGEST_LABEL, _LONGEST_ID = 150, 40
-_LEAST_PIXELS = 8
+_MAX_LABEL, _MAX_ID = 150, 40
+_MIN_PIXELS = 8
 """So many positions are not all whole numbers of degrees by chance."""
 
 
@@ -113,11 +113,11 @@ def _named(nodes: dict[str, TopologyNode], notes: Notes) -> dict[str, TopologyNo
         labels |= worded
         notes.say(f"Named {counted(len(worded), 'node')} with no label by the id.")
     uses = Counter(labels.values())
-    taken = {each for each in uses if uses[each] == 1 and 0 < len(each) <= _LONGEST_LABEL}
+    taken = {each for each in uses if uses[each] == 1 and 0 < len(each) <= _MAX_LABEL}
     names = {key: label for key, label in labels.items() if label in taken}
     clashes: Counter[str] = Counter()
     for key in sorted(nodes.keys() - names.keys()):
-        name = stem = _clean(f"{labels[key][:_LONGEST_LABEL] or 'node'}_{key[:_LONGEST_ID]}")
+        name = stem = _clean(f"{labels[key][:_MAX_LABEL] or 'node'}_{key[:_MAX_ID]}")
         while name in taken:
             clashes[stem] += 1
             name = f"{stem}_{clashes[stem] + 1}"
@@ -166,7 +166,7 @@ def _placed(
         drawing = "every node is at (0, 0)"
     elif unnamed and points and max(map(abs, values)) <= 1:
         drawing = "all are between -1 and 1"
-    elif unnamed and are_whole and len(points) >= _LEAST_PIXELS:
+    elif unnamed and are_whole and len(points) >= _MIN_PIXELS:
         drawing = "all are whole numbers, as pixels are"
     elif unnamed and are_whole and points:
         notes.warn("Read the positions as degrees, but all are whole numbers, as pixels are.")

@@ -18,12 +18,16 @@ Value = TypeVar("Value")
 
 
 class NodeRecord(NamedTuple):
+    """A node, by the id that links know it by."""
+
     id: str
     attributes: Attributes
     place: Place | None
 
 
 class LinkRecord(NamedTuple):
+    """A link between two ids. Unless `directed`, it goes both ways."""
+
     source: str
     target: str
     directed: bool
@@ -32,6 +36,8 @@ class LinkRecord(NamedTuple):
 
 
 class DemandRecord(NamedTuple):
+    """Traffic from one id to another."""
+
     source: str
     target: str
     value: object

@@ -32,7 +32,7 @@ _VAGUE = re.compile(
     r"[\d<>\u2264\u2265*\u00d7]|^[-\u2212]|\b(?:below|above|less|more|under|over|to|or|n ?x)\b",
     re.I,
 )
-_LONGEST = 200
+_MAX_TEXT = 200
 
 
 def speed_in(text: str, *, carriers: bool = True) -> float | None:
@@ -40,7 +40,7 @@ def speed_in(text: str, *, carriers: bool = True) -> float | None:
 
     carriers: whether `T1`, `E3` and the like are speeds. In a label they may only be names.
     """
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_TEXT:
         return None
     total = 0.0
     for term in " ".join(text.split()).split("+"):
@@ -60,7 +60,7 @@ def speed_in(text: str, *, carriers: bool = True) -> float | None:
 
 def names_a_speed(text: str) -> bool:
     """Tell whether a speed is in the text, though it may be one end of a range."""
-    matches = _SPEED.finditer(" ".join(text[:_LONGEST].split()))
+    matches = _SPEED.finditer(" ".join(text[:_MAX_TEXT].split()))
     return any(not match["carrier"] for match in matches)
 
 

@@ -40,7 +40,7 @@ _NOT_TRAFFIC = {
 _BRACKETS = re.compile(r"(.*?)[(\[]\s*(?:in )?([^()\[\]]*)[)\]]", re.DOTALL)
 _SUFFIX = re.compile(r"(?:(.*?)(?:[ _]in[ _]|, ?| / |[ _]))??([^\W\d_]+(?:(?:/|[ _]per[ _])\w+)?)")
 _DATA = re.compile(r"[-+]?[.,]?\d(?:[\d.,]|\s\d|['\u2019]\d)*(?:e.{1,3})?(?: ?\S*[ps/]s)?", re.I)
-_LONGEST_HEADING = 500
+_MAX_HEADING = 500
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
@@ -87,7 +87,7 @@ def _unit(text: str, read: Callable[[object], Fraction]) -> float:
 def _column(index: int, cell: str, kind: str) -> Column:
     """Split `rate (Mb/s)`, `rate_mbps`, `Rate in Mbit/s` or `Mbps`."""
     written = unicodedata.normalize("NFC", cell)
-    text = " ".join(written[:_LONGEST_HEADING].translate(_WIDE_BRACKETS).split())
+    text = " ".join(written[:_MAX_HEADING].translate(_WIDE_BRACKETS).split())
     for pattern in (_BRACKETS, _SUFFIX):
         if (match := pattern.fullmatch(text)) and units.kind_of(match[2].strip()) == kind:
             return Column(index, written, (match[1] or "").strip(), match[2].strip())
@@ -220,7 +220,7 @@ def _is_label(column: Column, rows: Sequence[Sequence[str]], has_value: bool) ->
 
 def what_else(name: str) -> str | None:
     """Say what a column of this name seems to hold, if that is not traffic."""
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[^\w%]|_", " ", name[:_LONGEST_HEADING]).lower().strip()
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[^\w%]|_", " ", name[:_MAX_HEADING]).lower().strip()
     return next((what for what, text in _NOT_TRAFFIC.items() if re.search(text, words)), None)
 
 

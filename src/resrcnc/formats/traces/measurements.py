@@ -13,7 +13,7 @@ from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.timestamps import ASK_ORDER, DAY, StampError, Stamps, read_stamps
 
 HOLD, ZERO = FILLS = ("hold", "zero")
-LONGEST_GAP = 10
+MAX_GAP = 10
 """In usual intervals: how long a sample may last before the user is asked about it."""
 ASK_MISSING = f"Add 'missing: {HOLD}' or 'missing: {ZERO}' to the trace."
 _JITTER = 0.01
@@ -49,6 +49,7 @@ class Wanted:
 
     @property
     def name(self) -> str:
+        """What messages call the series."""
         return self.column or f"{self.source}>{self.target}"
 
 
@@ -84,7 +85,7 @@ def without_holes(label: str, samples: Samples, wanted: Wanted) -> tuple[Floats,
     lengths = np.append(np.diff(samples.times) / (usual_gap(samples.times) or 1.0), 1.0)
     is_whole = (lengths > 0.5) & (abs(lengths - lengths.round()) <= _JITTER)
     lengths[is_whole], lengths[~is_whole] = lengths[is_whole].round(), tidy_all(lengths[~is_whole])
-    if wanted.missing is None and (is_hole := is_absent | (lengths > LONGEST_GAP)).any():
+    if wanted.missing is None and (is_hole := is_absent | (lengths > MAX_GAP)).any():
         index = int(is_hole.argmax())
         if is_absent[index]:
             raise InputError(f"{samples.place(index)}: there is no rate for {whose}. {ASK_MISSING}")
