@@ -5,30 +5,58 @@
 This process simulates the network and sends its queues in every slot. Kansas City fails 45% of the
 way through. A time runs from sending the encoded request to having read the answer. The server
 saves snapshots meanwhile. The empty route is /healthz, which is asked after every tenth step.
+Last, wrong bodies of up to 1 MB are sent, each while another connection keeps sending steps.
 """
 
 import argparse
 import json
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import resrcnc
+from resrcnc.service.client import Client, ServiceError
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from support.live import arc_numbers, by_arc, message, metric, server
+from support.live import WRONG_BODIES, arc_numbers, by_arc, message, metric, server
 
 READINGS = 5
 """Of the server's resident memory, evenly spaced."""
+REPEATS = 9
 
 
 def timed(client, path, body=None):
     started = time.perf_counter()
     answer = client.request(path, body)
     return answer, 1e3 * (time.perf_counter() - started)
+
+
+def refusal_time(url, body):
+    with Client(url) as client:
+        started = time.perf_counter()
+        try:
+            client.request("/v1/step", body)
+        except ServiceError:
+            return 1e3 * (time.perf_counter() - started)
+    sys.exit("A wrong body was accepted.")
+
+
+def beside_wrong_bodies(url, client, step):
+    """By kind, the medians of a refusal's time and the longest step by it."""
+    with ThreadPoolExecutor(1) as other:
+        for kind, fields in WRONG_BODIES.items():
+            body, rows = json.dumps({"slot": 2**53} | fields, separators=",:").encode(), []
+            for _ in range(REPEATS):
+                refusal, waits = other.submit(refusal_time, url, body), []
+                while not (waits and refusal.done()):
+                    step["slot"] += 1
+                    waits.append(timed(client, "/v1/step", json.dumps(step).encode())[1])
+                rows.append((refusal.result(), max(waits)))
+            yield kind, *np.median(rows, axis=0)
 
 
 def measure(controller, steps):
@@ -39,7 +67,7 @@ def measure(controller, steps):
     times, empty, memory = np.zeros(steps), [], {}
     with (
         TemporaryDirectory() as state,
-        server("abilene", "--controller", controller, "--state", state) as (_, client),
+        server("abilene", "--controller", controller, "--state", state) as (process, client),
     ):
         cpu = metric(client, "process_cpu_seconds_total")
         for slot in range(steps):
@@ -52,6 +80,7 @@ def measure(controller, steps):
                 memory[slot + 1] = metric(client, "process_resident_memory_bytes") / 1e6
         cpu = metric(client, "process_cpu_seconds_total") - cpu
         fallbacks = metric(client, "resrcnc_fallbacks_total")
+        refusals = list(beside_wrong_bodies(process.url, client, json.loads(body)))
     usual = np.delete(times, outage)
     step, route = (np.percentile(each, [50, 99]) for each in (usual, empty))
     print(f"{controller}, {steps:,} steps, {fallbacks:.0f} fallbacks")
@@ -65,6 +94,8 @@ def measure(controller, steps):
     print("  ratio        p50 {:.1f}, p99 {:.1f}".format(*step / route))
     print(f"  server CPU   {1e3 * cpu / steps:.2f} ms a step")
     print("  memory      ", ", ".join(f"{mb:.1f} MB at {at:,}" for at, mb in memory.items()))
+    for kind, refusal, wait in refusals:
+        print(f"  {kind:18} refused in {refusal:.1f} ms; longest step meanwhile {wait:.1f} ms")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import time
 from contextlib import closing
@@ -12,17 +13,17 @@ import pytest
 import schemathesis
 from hypothesis import HealthCheck, given, settings
 from schemathesis import GenerationMode, checks
-from support.live import arc_numbers, by_arc, message, metric, server
+from support.live import QUEUE, WRONG_BODIES, arc_numbers, by_arc, message, metric, server
 from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
 from resrcnc.service.client import Client, ServiceError
 from resrcnc.service.request_limits import read_token, require_token_beyond_loopback
+from resrcnc.service.server import _stop_signals
 
 TOKEN = "a-secret-for-this-test"
 SHORT = resrcnc.load_scenario("abilene", {"slots": 400, "outages.0.at": 200})
-QUEUE = {"commodity": "video-1", "node": "Seattle", "stage": 0, "lifetime": 6, "packets": 1}
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +40,7 @@ def live():
         assert process.wait() == 0
     assert TOKEN not in log + json.dumps(process.log)
     assert "error" not in {json.loads(line)["level"] for line in log.splitlines()}
+    assert ("set --budget below 14 ms" in log, "upgrade" in log.lower()) == (True, False)
 
 
 def drive(client, controller):
@@ -80,16 +82,31 @@ def test_a_killed_server_resumes_without_the_slow_start(tmp_path):
             time.sleep(0.02)
         ratios, later = client.ratios(), step | {"slot": 450}
         process.kill()
-    with server(*arguments) as (process, client):
+    with server(*arguments, "--snapshot-every", "100s", preexec_fn=heed_hangup) as (
+        process,
+        client,
+    ):
         assert (client.step(**step), client.ratios()) == (answer, ratios)
         with pytest.raises(ServiceError, match="409"):
             client.step(**step | {"slot": 0})
         sent = sum(each["packets"] for each in client.step(**later)["flows"])
         assert sent > 0.5 * sum(each["packets"] for each in answer["flows"]) > 0
         assert metric(client, "resrcnc_skipped_slots_total") == 50
-        process.terminate()
+        process.send_signal(signal.SIGHUP)
         assert process.wait() == 0
     assert saved_slot(tmp_path) == 450
+
+
+def heed_hangup():
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+def test_under_nohup_a_hangup_stops_nothing():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        assert _stop_signals() == [signal.SIGINT, signal.SIGTERM]
+    finally:
+        signal.signal(signal.SIGHUP, before)
 
 
 def saved_slot(folder):
@@ -120,6 +137,7 @@ def raw(url, path, headers, body=None):
         ({"deliveries": [{"commodity": "audio", "packets": 1}]}, ["deliveries", 0, "commodity"]),
         ({"deliveries": [{"commodity": "video-1", "packets": -1}]}, ["deliveries", 0, "packets"]),
         ({"queue": []}, ["queue"]),
+        ({f"k{number}": 0 for number in range(300)}, []),
         ({"slot": True}, ["slot"]),
     ],
 )
@@ -129,6 +147,68 @@ def test_a_wrong_field_is_named(live, fields, location):
         live.request("/v1/step", json.dumps({"slot": 2**53} | fields).encode())
     assert (refusal.value.status, refusal.value.detail[0]["loc"]) == (422, ["body", *location])
     assert live.health() == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "location", "cause"),
+    [
+        ("empty entries", [], "more than 131072 values"),
+        ("fewer of them", ["queues", 0, "commodity"], "required"),
+        ("unknown keys", [], "80001 keys"),
+        ("a number wrong", ["queues", 13_000, "packets"], "greater than or equal to 0"),
+        ("a name wrong", ["queues", 13_000, "node"], "Did you mean 'Seattle'"),
+        ("repeated failures", ["down"], "Name each part once"),
+    ],
+)
+def test_a_large_wrong_body_is_refused_at_its_first_fault(live, kind, location, cause):
+    body = json.dumps({"slot": 2**53} | WRONG_BODIES[kind], separators=",:").encode()
+    with pytest.raises(ServiceError) as refusal:
+        live.request("/v1/step", body)
+    first, *others = refusal.value.detail
+    assert (refusal.value.status, first["loc"]) == (422, ["body", *location])
+    assert cause in first["msg"]
+    assert all(each["loc"][:-1] == first["loc"][:-1] for each in others)
+
+
+def test_the_densest_sound_body_is_answered(live):
+    slot, deliveries = next_slot(live), [{"commodity": "video-1", "packets": 0}] * 28_000
+    body = json.dumps({"slot": slot, "deliveries": deliveries}, separators=",:").encode()
+    assert json.loads(live.request("/v1/step", body))["slot"] == slot
+
+
+def next_slot(client):
+    return (client.health()["slot"] or 0) + 1
+
+
+def test_an_offer_of_http2_is_declined_and_the_step_answered(live):
+    """Java's client and `curl --http2` make it with every request."""
+    headers = {
+        "Authorization": f"Bearer {TOKEN}",
+        "Connection": "Upgrade, HTTP2-Settings",
+        "Upgrade": "h2c",
+        "HTTP2-Settings": "AAMAAABkAAQCAAAAAAIAAAAA",
+    }
+    with closing(HTTPConnection(live.url.removeprefix("http://"), timeout=60)) as connection:
+        for _ in range(2):
+            slot = next_slot(live)
+            connection.request("POST", "/v1/step", json.dumps({"slot": slot}), headers)
+            assert json.load(connection.getresponse())["slot"] == slot
+
+
+def test_headers_are_refused_before_they_end(live):
+    host, port = live.url.removeprefix("http://").split(":")
+    with socket.create_connection((host, port), timeout=60) as connection:
+        connection.sendall(b"GET /metrics HTTP/1.1\r\nCookie: ".ljust(2**16 + 1, b"a"))
+        assert connection.recv(100).startswith(b"HTTP/1.1 400")
+
+
+def test_head_answers_as_get_does_but_for_the_body(live):
+    with closing(HTTPConnection(live.url.removeprefix("http://"), timeout=60)) as connection:
+        for path, status in (("/healthz", 200), ("/metrics", 401), ("/healthz", 200)):
+            connection.request("HEAD", path)
+            response = connection.getresponse()
+            assert (response.status, response.read()) == (status, b"")
+            assert int(response.headers["Content-Length"]) > 0
 
 
 def test_an_oversized_body_is_refused_unread(live):

@@ -14,6 +14,17 @@ from resrcnc.control.registry import choose_controller
 from resrcnc.service.client import Client
 from resrcnc.service.session import Session
 
+QUEUE = {"commodity": "video-1", "node": "Seattle", "stage": 0, "lifetime": 6, "packets": 1}
+WRONG_BODIES = {
+    "empty entries": {"queues": [{}] * 250_000},
+    "fewer of them": {"queues": [{}] * 60_000},
+    "unknown keys": {f"k{number}": 0 for number in range(80_000)},
+    "a number wrong": {"queues": [QUEUE] * 13_000 + [QUEUE | {"packets": -1}]},
+    "a name wrong": {"queues": [QUEUE] * 13_000 + [QUEUE | {"node": "Seatle"}]},
+    "repeated failures": {"down": {"degraded": [{"remaining": 0.5}] * 50_000}},
+}
+"""Fields of a step for `abilene` that are slow to refuse, within the limit on a body's size."""
+
 
 @contextmanager
 def server(*arguments, **options):

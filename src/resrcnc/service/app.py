@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from codecs import BOM_UTF8
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -18,12 +17,13 @@ from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.service import messages
 from resrcnc.service.description import describe, refusals, takes
 from resrcnc.service.messages import Cause, FieldError, SlotConflictError
-from resrcnc.service.request_limits import RequestLimits, read_body
+from resrcnc.service.request_limits import RequestLimits, read_message
 from resrcnc.service.session import Session
 from resrcnc.service.writing import compact
 from resrcnc.version import __version__
 
 MAX_CAUSES = 20
+Message = TypeVar("Message")
 _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
 
 
@@ -44,9 +44,9 @@ def create_app(
         if not ready.is_set():
             raise HTTPException(503, "The service is warming up.", {"Retry-After": "1"})
 
-    async def body(request: Request) -> bytes:
+    async def body(request: Request, kind: TypeAdapter[Message]) -> Message:
         require_ready()
-        return (await read_body(request, max_bytes)).removeprefix(BOM_UTF8)
+        return await read_message(request, kind, max_bytes)
 
     @app.post(
         "/v1/step",
@@ -57,7 +57,7 @@ def create_app(
     async def step(request: Request) -> Response:
         """Decide one slot. The flows are admissible for the reported queues."""
         received = time.perf_counter()
-        return _json(await session.step(_STEP.validate_json(await body(request)), received))
+        return _json(await session.step(await body(request, _STEP), received))
 
     @app.get(
         "/healthz",
@@ -78,7 +78,7 @@ def create_app(
     )
     async def report(request: Request) -> Response:
         """Take the arrivals of several slots and what is down, and give new split ratios."""
-        return _json(await session.report(_REPORT.validate_json(await body(request))))
+        return _json(await session.report(await body(request, _REPORT)))
 
     @app.get("/v1/ratios", response_model=messages.Ratios, responses=refusals(422, 503))
     async def ratios(node: str | None = None) -> Response:

@@ -1,8 +1,8 @@
 """The JSON that the service takes and gives. Counts are in packets, and times in slots."""
 
-from typing import Annotated, NotRequired
+from typing import Annotated, NotRequired, TypeVar
 
-from pydantic import BeforeValidator, ConfigDict, Field, with_config
+from pydantic import BeforeValidator, ConfigDict, FailFast, Field, with_config
 from typing_extensions import TypedDict
 
 from resrcnc.errors import InputError
@@ -30,6 +30,9 @@ def _as_whole(value: object) -> object:
 Whole = Annotated[int, Field(ge=0, le=2**53), BeforeValidator(_as_whole)]
 Packets = Annotated[float, Field(ge=0)]
 Link = Annotated[list[str], Field(min_length=2, max_length=2)]
+Entry = TypeVar("Entry")
+Entries = Annotated[list[Entry], FailFast()]
+"""Checked only up to the first wrong one, since a fault costs far more than a sound entry."""
 
 
 @with_config(_CHECKED)
@@ -61,8 +64,8 @@ class Delivery(TypedDict):
 class Degraded(TypedDict):
     """Processors and links that have this share of their capacity left."""
 
-    nodes: NotRequired[list[str]]
-    links: NotRequired[list[Link]]
+    nodes: NotRequired[Entries[str]]
+    links: NotRequired[Entries[Link]]
     remaining: Annotated[float, Field(ge=0, le=1)]
 
 
@@ -70,16 +73,16 @@ class Degraded(TypedDict):
 class Down(TypedDict, total=False):
     """All that is out of order now. A link is down both ways, and a node with its links."""
 
-    nodes: list[str]
-    links: list[Link]
-    degraded: list[Degraded]
+    nodes: Entries[str]
+    links: Entries[Link]
+    degraded: Entries[Degraded]
 
 
 @with_config(_CHECKED)
 class Message(TypedDict):
     slot: Whole
-    arrivals: NotRequired[list[Arrival]]
-    offered: NotRequired[list[Arrival]]
+    arrivals: NotRequired[Entries[Arrival]]
+    offered: NotRequired[Entries[Arrival]]
     down: NotRequired[Down]
 
 
@@ -90,8 +93,8 @@ class Step(Message):
     `deliveries` are those of the slot before. If it is given, a commodity left out had none.
     """
 
-    queues: NotRequired[list[Queue]]
-    deliveries: NotRequired[list[Delivery]]
+    queues: NotRequired[Entries[Queue]]
+    deliveries: NotRequired[Entries[Delivery]]
 
 
 @with_config(_CHECKED)

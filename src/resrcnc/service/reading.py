@@ -17,6 +17,8 @@ MAX_PACKETS = 1e15
 """A larger count is read as this one, so that sums stay finite and whole numbers exact."""
 MAX_SLOTS_OF_WORK = 1000
 """A controller sees no more in a queue than its commodity's widest arc carries in so many."""
+MAX_REPEATS = 10
+"""A `down` may have this many entries for each node and link of the scenario."""
 
 
 class Cohort(NamedTuple):
@@ -73,6 +75,7 @@ class Reader:
     def condition(self, down: Down) -> Condition:
         """What works, given a request's `down`. The same `down` again gives the same object."""
         if down != self._down:
+            self._require_few(down)
             damages = [self._damage(down, ("down",), 0.0)]
             for index, each in enumerate(down.get("degraded", ())):
                 damages.append(self._damage(each, ("down", "degraded", index), each["remaining"]))
@@ -154,6 +157,14 @@ class Reader:
                 (*location, "stage"),
                 f"The last stage of {cohort.commodity!r} is {last}, found {cohort.stage}.",
             )
+
+    def _require_few(self, down: Down) -> None:
+        most = MAX_REPEATS * (len(self._model.node_names) + len(self._links))
+        entries = len(degraded := down.get("degraded", []))
+        parts: list[Down | Degraded] = [down, *degraded[:most]]
+        entries += sum(len(each.get("nodes", ())) + len(each.get("links", ())) for each in parts)
+        if entries > most:
+            raise FieldError(("down",), f"It has over {most} entries. Name each part once.")
 
     def _damage(self, parts: Down | Degraded, location: Location, remaining: float) -> Damage:
         nodes, links = parts.get("nodes", []), parts.get("links", [])

@@ -1,20 +1,34 @@
-"""What a request must pass before its body is read: the token, and the size."""
+"""What a request must pass before it reaches the session: the token, the size and the form."""
 
+import asyncio
 import hashlib
 import hmac
 import ipaddress
 import os
 import re
+from codecs import BOM_UTF8
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from fastapi import HTTPException, Request, Response
+from pydantic import TypeAdapter, ValidationError
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.decoding import read_text
+from resrcnc.service.messages import FieldError, Step
 
 TOKEN_VARIABLE = "RESRCNC_TOKEN"
+MAX_HEADER_BYTES = 2**16
+SMALL_BODY = 2**16
+"""Bytes. A larger body is checked on another thread, so that other requests are answered."""
+BYTES_PER_VALUE = 8
+"""No sound entry is this dense, so the limit on bytes is also one on the number of values."""
+MAX_KEYS = len(Step.__annotations__)
+MAX_FAULTS = 200
+"""More than these are only counted, as spelling them out would hold up other requests."""
+Message = TypeVar("Message")
 
 
 def read_token(file: Path | None) -> str | None:
@@ -56,6 +70,8 @@ class RequestLimits:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._check(scope) if scope["type"] == "http" else None
+        if scope.get("method") == "HEAD":  # FastAPI knows only GET. The server drops the body.
+            scope = {**scope, "method": "GET"}
         await (refusal or self._app)(scope, receive, send)
 
     def _check(self, scope: Scope) -> Response | None:
@@ -75,7 +91,34 @@ class RequestLimits:
         return None
 
 
-async def read_body(request: Request, max_bytes: int) -> bytes:
+async def read_message(request: Request, kind: TypeAdapter[Message], max_bytes: int) -> Message:
+    """The checked body. A wrong one takes about as long as a sound one of its size, or less."""
+    body = (await _read_body(request, max_bytes)).removeprefix(BOM_UTF8)
+    if len(body) <= SMALL_BODY:
+        return _parse(body, kind)
+    return await asyncio.to_thread(_parse_large, body, kind, max_bytes // BYTES_PER_VALUE)
+
+
+def _parse_large(body: bytes, kind: TypeAdapter[Message], max_values: int) -> Message:
+    """Pydantic lets no other thread run while it parses, so what counting can refuse goes first."""
+    objects = body.count(b"{")
+    if objects + body.count(b",") + body.count(b"[") > max_values:
+        raise FieldError((), f"The body has more than {max_values} values. Are its entries empty?")
+    if (keys := body.count(b'":')) > MAX_KEYS * objects + MAX_FAULTS:
+        raise FieldError((), f"The body has {keys} keys, and no object takes over {MAX_KEYS}.")
+    return _parse(body, kind)
+
+
+def _parse(body: bytes, kind: TypeAdapter[Message]) -> Message:
+    try:
+        return kind.validate_json(body)
+    except ValidationError as error:
+        if error.error_count() > MAX_FAULTS:
+            raise FieldError((), f"The body has {error.error_count()} wrong fields.") from None
+        raise
+
+
+async def _read_body(request: Request, max_bytes: int) -> bytes:
     """A body that states no length is read only as far as the limit."""
     body = bytearray()
     async for chunk in request.stream():

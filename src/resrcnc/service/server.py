@@ -18,8 +18,10 @@ import uvicorn
 from resrcnc.control.interface import Controller
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InputError
+from resrcnc.formats.text.units import time_text
 from resrcnc.scenario import Scenario
 from resrcnc.service.app import create_app
+from resrcnc.service.request_limits import MAX_HEADER_BYTES
 from resrcnc.service.session import Session
 from resrcnc.service.snapshots import StateFolder
 from resrcnc.service.telemetry import JsonLines, log
@@ -31,6 +33,7 @@ STOP_SECONDS = 5
 """How long a stop waits for open requests, and then for the last snapshot."""
 SWITCH_SECONDS = 0.0005
 """How long Python code on another thread may keep an answer waiting."""
+_DECLINED_UPGRADE = ("Unsupported upgrade request", "No supported WebSocket library")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Settings:
 def serve(
     scenario: Scenario, choice: ControllerChoice, settings: Settings, token: str | None
 ) -> None:
-    """Answer requests until SIGINT or SIGTERM. This takes over the process's logging."""
+    """Answer requests until SIGINT, SIGTERM or SIGHUP. This takes over the process's logging."""
     _log_as_json()
     model = choice.build_model(scenario)
     with ExitStack() as stack:
@@ -67,6 +70,9 @@ def serve(
         ready = asyncio.Event()
         config = uvicorn.Config(
             create_app(session, ready, token, max_bytes),
+            # httptools loses the body after `Upgrade: h2c`, and takes headers of any length.
+            http="h11",
+            h11_max_incomplete_event_size=MAX_HEADER_BYTES,
             lifespan="off",
             ws="none",
             log_config=None,
@@ -78,7 +84,7 @@ def serve(
         )
         server = uvicorn.Server(config)
         # Uvicorn raises a signal again once it has stopped, which would cost the last snapshot.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _stop_signals():
             signal.signal(number, server.handle_exit)
         sys.setswitchinterval(SWITCH_SECONDS)
         host, port = listener.getsockname()[:2]
@@ -89,6 +95,10 @@ def serve(
             controller=choice.label,
             needs_token=token is not None,
         )
+        if scenario.slot < settings.budget:
+            slot = time_text(scenario.slot)
+            advice = f"an answer may come too late; set --budget below {slot}"
+            log("budget longer than the slot", logging.WARNING, reason=advice)
         keeper = Keeper(session, folder, settings.snapshot_interval) if folder else None
         with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
             runner.run(_run(server, listener, session, ready, keeper))
@@ -165,11 +175,22 @@ def _start_warming(session: Session) -> "asyncio.Future[None]":
     return asyncio.wrap_future(done)
 
 
+def _stop_signals() -> list[int]:
+    """A terminal that closes stops the service too, unless `nohup` says otherwise."""
+    others = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    heeded = [number for number in others if signal.getsignal(number) != signal.SIG_IGN]
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
 def _log_as_json() -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonLines())
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("resrcnc").setLevel(logging.INFO)
+    # Some clients offer HTTP/2 with every request. Declining it is no fault.
+    logging.getLogger("uvicorn.error").addFilter(
+        lambda record: not record.getMessage().startswith(_DECLINED_UPGRADE)
+    )
     logging.captureWarnings(True)
 
 

@@ -46,6 +46,14 @@ class _Answered:
     def digest(self) -> str:
         return self.request if isinstance(self.request, str) else _digest(*self.request)
 
+    def is_for(self, route: str, message: Message) -> bool:
+        """A digest is slow, so it is the last resort."""
+        if (route, message) == self.request:
+            return True
+        if not isinstance(self.request, str) and _entries(message) != _entries(self.request[1]):
+            return False
+        return _digest(route, message) == self.digest()
+
 
 class Session:
     """A decision may take `budget` seconds. Means fade over `memory` slots."""
@@ -195,7 +203,7 @@ class Session:
             return None
         if slot < last.slot:
             raise SlotConflictError(f"Slot {slot} is past: slot {last.slot} has been answered.")
-        if (route, message) != last.request and _digest(route, message) != last.digest():
+        if not last.is_for(route, message):
             raise SlotConflictError(f"Slot {slot} has been answered for a different request.")
         self.telemetry.retries.inc()
         return last.answer
@@ -242,6 +250,10 @@ class Session:
             return compact({"slot": slot, "ratios": rules}).encode()
 
         return await asyncio.to_thread(spell)
+
+
+def _entries(message: Message) -> int:
+    return sum(len(each) for each in message.values() if isinstance(each, list))
 
 
 def _digest(route: str, message: Message) -> str:
