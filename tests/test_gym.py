@@ -77,6 +77,15 @@ def test_an_agent_does_in_a_run_what_it_does_in_the_environment():
         assert info["delivered"] == pytest.approx(trial.record.delivered.sum(axis=0))
 
 
+def test_numpy_numbers_serve_as_arguments():
+    ours = NetworkEnv(slots=np.int64(5), penalty=np.float32(2.5))
+    plain = NetworkEnv(slots=5, penalty=2.5)
+    assert ours.spec.to_json() == plain.spec.to_json()
+    for penalty in (np.float32("nan"), np.inf, -1, "1"):
+        with pytest.raises(resrcnc.InputError, match="penalty must be a number"):
+            NetworkEnv(penalty=penalty)
+
+
 def test_misuse_is_explained(monkeypatch):
     env = NetworkEnv(slots=1)
     env.reset()

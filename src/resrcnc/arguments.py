@@ -31,6 +31,13 @@ def positive(name: str, value: object) -> float:
     return float(value)
 
 
+def within(name: str, value: object, least: float, most: float) -> float:
+    """Return an argument as a float, or refuse it by `name` if it is outside these limits."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
+    return float(value)
+
+
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
     """Return a count that the user gave, or say what is wrong with it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

@@ -1,13 +1,12 @@
 """A scenario as a Gymnasium environment. docs/guides/controller.md defines it."""
 
 from dataclasses import replace
-from math import isfinite
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from resrcnc.arguments import whole_number
+from resrcnc.arguments import whole_number, within
 from resrcnc.arrays import sum_by
 from resrcnc.control.decision import Decision
 from resrcnc.control.interface import Observation, without_secrets
@@ -26,6 +25,7 @@ import gymnasium  # noqa: E402
 __all__ = ["Agent", "NetworkEnv"]
 
 ID = "resrcnc/Network-v0"
+MAX_PENALTY = 1e300
 Vector: TypeAlias = NDArray[np.float32]
 
 
@@ -45,8 +45,7 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
         penalty: float = 10.0,
         render_mode: None = None,
     ) -> None:
-        if not (isinstance(penalty, int | float) and isfinite(penalty) and penalty >= 0):
-            raise InputError(f"penalty must be a number of at least 0, not {penalty!r}.")
+        penalty = within("penalty", penalty, 0, MAX_PENALTY)
         if render_mode is not None:
             raise InputError("This environment draws nothing, so it takes no render_mode.")
         loaded = as_scenario(scenario)
@@ -57,6 +56,7 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
         self._steering = Steering(self._known)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._steering.action_size,))
         self.observation_space = gymnasium.spaces.Box(-1, 1, (self._steering.view_size,))
+        slots = None if slots is None else self.slots  # A spec holds no NumPy numbers.
         arguments = {"scenario": scenario, "slots": slots, "penalty": penalty}
         self.spec = replace(gymnasium.spec(ID), kwargs=arguments)
         self._cost_unit = _unhindered_cost(self.model) or 1.0

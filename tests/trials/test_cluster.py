@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from importlib.metadata import distribution
 
 import pytest
 from distributed import Client
@@ -86,6 +87,7 @@ def test_the_numbers_equal_the_local_ones_though_a_worker_is_killed(dask):
         resrcnc.run(one_link(), Greedy, scheduler=dask.address)
 
 
+@pytest.mark.filterwarnings("ignore::distributed.versions.VersionMismatchWarning")
 def test_it_waits_for_workers_and_refuses_unfit_ones(dask, tmp_path, monkeypatch):
     said, workers = [], []
 
@@ -103,7 +105,23 @@ def test_it_waits_for_workers_and_refuses_unfit_ones(dask, tmp_path, monkeypatch
     with pytest.raises(resrcnc.ResrcncError, match=r"has resrcnc 0\.0\.1"):
         resrcnc.run("diamond", scheduler=dask.address)
 
-    workers[0].kill()
+    (other := tmp_path / "distributed-2001.1.dist-info").mkdir()
+    (other / "METADATA").write_text("Name: distributed\nVersion: 2001.1\n")
+    (other / "entry_points.txt").write_text(
+        distribution("distributed").read_text("entry_points.txt")
+    )
+    start_worker("")
+    with Client(dask.address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+    with pytest.raises(resrcnc.ResrcncError, match=r"worker at .* has distributed 2001\.1, and"):
+        resrcnc.run("diamond", scheduler=dask.address)
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "version", lambda name: "2001.1")
+        with pytest.raises(resrcnc.ResrcncError, match=r"scheduler at .* and this is 2001\.1"):
+            resrcnc.run("diamond", scheduler=dask.address)
+
+    for worker in workers:
+        worker.kill()
     with Client(dask.address, set_as_default=False) as client:
         while client.nthreads():
             time.sleep(0.05)

@@ -94,6 +94,7 @@ class _Workers:
         self._client, self._address = client, address
         self._checked: set[str] = set()
         self._idle = False
+        self._require_same_dask()
 
     def count_threads(self) -> int:
         if self._client.status != "running":
@@ -104,12 +105,24 @@ class _Workers:
         if not threads and not self._idle:
             warn(
                 f"The scheduler at {self._address} has no workers. Waiting for one; "
-                f"start it with: dask worker {self._address}"
+                f"start it, with distributed {version('distributed')}: dask worker {self._address}"
             )
         self._idle = not threads
         return sum(threads.values())
 
+    def _require_same_dask(self) -> None:
+        """Dask only warns of another version, and the worker then dies of its first task."""
+        found, ours = self._client.get_versions(), version("distributed")
+        places = {f"worker at {name}": each for name, each in found["workers"].items()}
+        for place, each in {f"scheduler at {self._address}": found["scheduler"], **places}.items():
+            if (theirs := each["packages"]["distributed"]) != ours:
+                raise ResrcncError(
+                    f"The {place} has distributed {theirs}, and this is {ours}. "
+                    "Dask needs the same version everywhere."
+                )
+
     def _check(self, workers: list[str]) -> None:
+        self._require_same_dask()
         ours = __version__
         for worker, theirs in self._ask(workers, resolve_name, "resrcnc:__version__").items():
             if theirs != ours:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
-from numbers import Real
 from typing import Any
 
+from resrcnc.arguments import within
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InputError
 from resrcnc.planning.plan import PhasePlan
@@ -39,8 +39,8 @@ def new_region(study: Study, resolution: float, tolerance: float | None) -> Regi
         scenario,
         study.trials,
         study.seed,
-        _within("resolution", resolution, 1e-4, 0.5),
-        None if tolerance is None else _within("tolerance", tolerance, 0, 0.5),
+        within("resolution", resolution, 1e-4, 0.5),
+        None if tolerance is None else within("tolerance", tolerance, 0, 0.5),
         searches,
         plan.warnings,
     )
@@ -183,9 +183,3 @@ def judge_load(run: Run, plan: PhasePlan, load: float, tolerance: float | None) 
         return Step(load, None, None)
     worst = min(margins, key=margins.__getitem__)
     return Step(load, margins[worst], worst)
-
-
-def _within(name: str, value: object, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
-        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
-    return float(value)
