@@ -5,7 +5,12 @@ BIN := $(VENV)/bin
 # What to install: the checkout itself, or the path of a wheel.
 PACKAGE ?= --editable .
 
-.PHONY: demo test lint docs
+# For `test-versions`: two interpreters, which uv finds or fetches, and what to hand pytest.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.14
+TESTS ?= -n 2 --dist loadfile
+
+.PHONY: demo test test-versions test-lowest test-newest lint docs
 
 demo: $(VENV)/.installed
 	rm -rf results/demo
@@ -14,6 +19,19 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/python .ci/warm_up.py
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-versions: test-lowest test-newest
+
+# Old libraries warn of what newer ones deprecate, which is no fault of theirs or ours.
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python '$(OLDEST_PYTHON)' $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable '.[dev]'
+	$(VENV)/lowest/bin/pytest -W ignore::DeprecationWarning $(TESTS)
+
+test-newest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python '$(NEWEST_PYTHON)' $(VENV)/newest
+	$(BIN)/uv pip install --quiet --python $(VENV)/newest --editable '.[dev]'
+	$(VENV)/newest/bin/pytest $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -27,6 +45,9 @@ docs: $(VENV)/.installed-dev
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("resrcnc needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet $(PACKAGE)
