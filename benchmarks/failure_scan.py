@@ -50,6 +50,7 @@ def afresh(study):
 
 
 def main(names):
+    failures("diamond")  # Loads the kernels.
     for name in names or ["mesh50"]:
         scenario = load_scenario(name)
         start = process_time()
