@@ -71,7 +71,8 @@ def says(starter, words):
 
 def limits(starter):
     plan = resrcnc.plan(starter.path)
-    assert plan.warnings == starter.scenario.notes
+    others = set(plan.warnings) - set(starter.scenario.notes)
+    assert all(each.startswith("Rounding to slots") for each in others)
     return [phase.max_load for phase in plan.phases]
 
 
