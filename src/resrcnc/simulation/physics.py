@@ -81,53 +81,57 @@ def carry_out(state: SimulationState, probes: Probes) -> int:
 
 @inlined
 def _list_active(flow: Floats, active: Indices) -> int:
-    count, first = 0, 0
-    while first < len(flow):
+    count, whole = 0, len(flow) - len(flow) % _RUN
+    for first in range(0, whole, _RUN):
         run, found = flow[first : first + _RUN], False
-        if len(run) == _RUN:
+        for offset in range(_RUN):
+            found |= run[offset] != 0.0
+        if found:
             for offset in range(_RUN):
-                found |= run[offset] != 0.0
-        if found or len(run) < _RUN:
-            for offset in range(len(run)):
-                active[np.uint32(count)] = first + offset
+                active[np.uint64(count)] = first + offset
                 count += run[offset] != 0.0
-        first += _RUN
+    for arc in range(whole, len(flow)):
+        active[count] = arc
+        count += flow[arc] != 0.0
     return count
 
 
 @inlined
 def _check(state: SimulationState, backlog: Floats, active: int) -> int:
-    layout = state.layout
-    state.used[:] = 0.0
-    for item in range(active):
-        state.demanded[layout.arc_queue[state.active[item]]] = 0.0
-    for item in range(active):
-        arc = state.active[item]
-        queue, resource, packets = layout.arc_queue[arc], layout.arc_resource[arc], state.flow[arc]
-        state.demanded[queue] += packets
-        state.used[resource] += packets * layout.arc_usage[arc]
-        state.counters.refused_arc = arc
+    # Hot loops read their arrays from locals: a field would be loaded again after every store.
+    layout, flow, demanded, used = state.layout, state.flow, state.demanded, state.used
+    arc_queue, arc_resource, arc_usage = layout.arc_queue, layout.arc_resource, layout.arc_usage
+    arcs, capacity, whole_packets = state.active[:active], state.capacity, state.whole_packets
+    used[:] = 0.0
+    for arc in arcs:
+        demanded[arc_queue[arc]] = 0.0
+    for arc in arcs:
+        queue, resource, packets = arc_queue[arc], arc_resource[arc], flow[arc]
+        demanded[queue] += packets
+        used[resource] += packets * arc_usage[arc]
         if not 0.0 < packets < np.inf:
-            return NEGATIVE
-        if state.whole_packets and packets != np.floor(packets):
-            return FRACTIONAL
-        if state.demanded[queue] > backlog[queue] * (1 + ROUNDING) + ROUNDING:
-            return UNAVAILABLE
-        capacity = state.capacity[resource]
-        if state.used[resource] > capacity * (1 + ROUNDING) or capacity == 0.0:
-            return OVER_CAPACITY
+            verdict = NEGATIVE
+        elif whole_packets and packets != np.floor(packets):
+            verdict = FRACTIONAL
+        elif demanded[queue] > backlog[queue] * (1 + ROUNDING) + ROUNDING:
+            verdict = UNAVAILABLE
+        elif used[resource] > capacity[resource] * (1 + ROUNDING) or capacity[resource] == 0.0:
+            verdict = OVER_CAPACITY
+        else:
+            continue
+        state.counters.refused_arc = arc
+        return verdict
     return ADMISSIBLE
 
 
 @inlined
 def _depart(state: SimulationState, backlog: Floats, active: int, cost: Floats) -> None:
-    for item in range(active):
-        arc = state.active[item]
-        queue = state.layout.arc_queue[arc]
-        packets = min(state.flow[arc], backlog[queue])
-        state.flow[arc] = packets
-        backlog[queue] -= packets
-        cost[state.arc_commodity[arc]] += packets * state.arc_cost[arc]
+    flow, arc_queue = state.flow, state.layout.arc_queue
+    arc_commodity, arc_cost = state.arc_commodity, state.arc_cost
+    for arc in state.active[:active]:
+        flow[arc] = packets = min(flow[arc], backlog[arc_queue[arc]])
+        backlog[arc_queue[arc]] -= packets
+        cost[arc_commodity[arc]] += packets * arc_cost[arc]
 
 
 @inlined
@@ -164,13 +168,14 @@ def _age(state: SimulationState) -> None:
 @inlined
 def _transmit(state: SimulationState, backlog: Floats, active: int, row: int) -> None:
     """The plain arcs are dealt with first, and with no branch. `active` then lists the others."""
-    others = 0
+    arcs, flow, carried, others = state.active, state.flow, state.carried, 0
+    arc_target, scaling = state.layout.arc_target, state.arc_plain_scaling
     for item in range(active):
-        arc = state.active[item]
-        state.carried[arc] += state.flow[arc]
-        backlog[state.layout.arc_target[arc]] += state.flow[arc] * state.arc_plain_scaling[arc]
-        state.active[np.uint32(others)] = arc
-        others += state.arc_plain_scaling[arc] == 0.0
+        arc = arcs[item]
+        carried[arc] += flow[arc]
+        backlog[arc_target[arc]] += flow[arc] * scaling[arc]
+        arcs[np.uint64(others)] = arc
+        others += scaling[arc] == 0.0
     for item in range(others):
         arc = state.active[item]
         packets, delay = state.flow[arc], state.arc_delay[arc]
@@ -235,8 +240,9 @@ def _land(state: SimulationState, backlog: Floats, arc: int, packets: float, row
 
 @inlined
 def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
+    start = state.layout.vertex_start
     for vertex in range(len(state.expired)):
-        spent = state.layout.vertex_start[vertex]
+        spent = start[vertex]
         if backlog[spent] != 0.0:
             state.expired[vertex] += backlog[spent]
             _miss(state, row, spent, backlog[spent])
