@@ -19,7 +19,7 @@ STRICT = 0.998
 """Above this target, dropping packets would save too little to be worth the risk."""
 INSURANCE = 0.01
 """The share of its cost that a strict commodity pays for fewer losses than it may have."""
-FORECAST_VALUE = 5.0
+FORECAST_VALUE = 25.0
 """The most that a forecast packet is worth, in multiples of its cost."""
 BAND = 0.03
 """Values are brought up to date when one of them has changed by this share."""

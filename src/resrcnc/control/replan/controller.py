@@ -43,7 +43,7 @@ class Replan(CompiledController):
         """By resource or wait: the most capacity that a source packet takes."""
         np.maximum.at(self._unit, moves.resource, moves.usage)
         self._unit[self._unit == 0] = 1.0
-        starts, nothing = period_starts(max(model.queues.lifetime.max(), 2)), np.zeros(len(sources))
+        starts, nothing = period_starts(model.queues.lifetime.max()), np.zeros(len(sources))
         self.state = ReplanState(
             layout=lay_out(model),
             moves=moves._replace(usage=moves.usage / self._unit[moves.resource]),

@@ -9,6 +9,7 @@ from resrcnc.arrays import Floats, Integers, ratio
 
 CHANCES = np.array([0.999, 0.3])
 """By tier: the chance that its packets arrive."""
+SHORTER = 2
 COARSENING = 8
 """A period is as long as this goes into its distance from now, and at least a slot."""
 
@@ -22,12 +23,15 @@ class Forecast(NamedTuple):
     chance: Floats
 
 
-def period_starts(horizon: int) -> Integers:
-    """In slots from now. One more entry ends the last period, at the `horizon` or soon after."""
-    starts = [0]
-    while starts[-1] < horizon:
+def period_starts(lifetime: int) -> Integers:
+    """In slots from now, given the longest lifetime. One more entry ends the last period.
+
+    That one is a whole lifetime long, lest later packets seem free to wait until the horizon.
+    """
+    starts = [0, 1]
+    while starts[-1] < lifetime - SHORTER:
         starts.append(starts[-1] + max(starts[-1] // COARSENING, 1))
-    return np.array(starts)
+    return np.array([*starts, starts[-1] + lifetime])
 
 
 def forecast(

@@ -204,7 +204,7 @@ def _cost(schedule: Schedule, batch: Records, column: int) -> float:
     elif batch.chance < 1.0:
         # The batch's first route follows its drop.
         risk = loss_value * schedule.routes[column + 1].missed
-        value = (1 + BAND) * min(
+        value = min(
             value, FORECAST_VALUE * schedule.marginal_cost[batch.commodity] + risk
         )
     else:
