@@ -9,21 +9,24 @@ from resrcnc.compiling import inlined
 
 HEADROOM = 0.0003
 """The share of the arrivals that is delivered on top of the promise, if that costs little."""
-RESERVE = 15.0
+RESERVE = 25.0
 """What is delivered ahead of the promise, in standard deviations of a slot's arrivals."""
 RESPONSE = 200
 """A deficit of so many slots' allowed misses about doubles the value of a packet."""
 PAYBACK, OVERLOAD_PAYBACK = 2000, 500
 """A deficit is forgiven beyond what so many slots of full delivery would make up."""
+INTEGRAL_TIME = 700
+"""The slots in which a lasting shortfall adds twice as much to the urgency as it does at once."""
 STRICT = 0.998
 """Above this target, dropping packets would save too little to be worth the risk."""
 INSURANCE = 0.01
 """The share of its cost that a strict commodity pays for fewer losses than it may have."""
-FORECAST_VALUE = 25.0
-"""The most that a forecast packet is worth, in multiples of its cost."""
+FORECAST_VALUE = 3.0
+"""The most that a forecast packet is worth with no shortfall, in multiples of its cost."""
 BAND = 0.03
 """Values are brought up to date when one of them has changed by this share."""
-DROP, LOSS = range(2)
+DROP, LOSS, FORECAST = KINDS = (0, 1, 2)
+"""The kinds of value: of a packet that is dropped, lost on a link, or yet to arrive."""
 
 
 class Accounts(NamedTuple):
@@ -53,13 +56,13 @@ class Accounts(NamedTuple):
     floor: Floats
     """The least `values`."""
     values: Floats
-    """Axes: what a `DROP` costs or what a `LOSS` on a link does, commodity."""
+    """Axes: kind, commodity."""
 
 
 def new_accounts(target: Floats, has_loss: bool) -> Accounts:
     """Where links lose packets, the value that meets a target may lie far from the planned one."""
     vectors = np.zeros((len(Accounts._fields) - 3, len(target)))
-    accounts = Accounts(*vectors, *np.zeros((3, 2, len(target))))
+    accounts = Accounts(*vectors, *np.zeros((3, len(KINDS), len(target))))
     accounts.target[:] = accounts.promise[:] = target
     accounts.max_integral[:] = 20.0 if has_loss else 2.0
     return accounts
@@ -71,7 +74,9 @@ def set_base_values(accounts: Accounts, marginal_cost: Floats, miss_cost: Floats
     insured, miss_cost = INSURANCE * marginal_cost / missed, np.maximum(miss_cost, marginal_cost)
     accounts.marginal_cost[:] = marginal_cost
     accounts.base[DROP], accounts.base[LOSS] = np.maximum(miss_cost, 5 * insured), miss_cost
-    accounts.floor[:] = is_strict * np.array([accounts.base[DROP], insured])
+    accounts.base[FORECAST] = np.minimum(accounts.base[DROP], FORECAST_VALUE * marginal_cost)
+    accounts.floor[:] = is_strict * accounts.base
+    accounts.floor[LOSS] = is_strict * insured
     affordable = INSURANCE / 2 * marginal_cost / miss_cost
     accounts.headroom[:] = np.minimum(np.minimum(affordable, (1 - accounts.promise) / 2), HEADROOM)
 
@@ -83,7 +88,7 @@ def rescale(accounts: Accounts, rate: Floats, deviation: Floats, served: Flags) 
     """
     allowance, deviation = (1 - accounts.target) * rate, np.maximum(deviation, 0.1)
     response = RESPONSE * np.minimum(1 - accounts.promise, 0.1) * rate
-    accounts.reserve[:] = np.minimum(RESERVE * deviation, response)
+    accounts.reserve[:] = np.minimum(RESERVE * deviation, response) * (accounts.target <= STRICT)
     accounts.deficit_scale[:] = response + deviation
     accounts.max_deficit[:] = PAYBACK * allowance + 10 * accounts.deficit_scale
     owed = np.minimum(accounts.overload_deficit, OVERLOAD_PAYBACK * allowance)
@@ -106,7 +111,7 @@ def settle(accounts: Accounts, commodity: int, scheduled: float, can_gain: bool)
     accounts.deficit[commodity] = deficit
     accounts.shortfall[commodity] = shortfall = deficit + accounts.reserve[commodity] - scheduled
     integral = (
-        accounts.integral[commodity] + shortfall / accounts.deficit_scale[commodity] / PAYBACK
+        accounts.integral[commodity] + shortfall / accounts.deficit_scale[commodity] / INTEGRAL_TIME
     )
     # Where a higher value would deliver no more, it would only overshoot later.
     if shortfall < 0.0 or can_gain:
@@ -118,12 +123,12 @@ def revalue(accounts: Accounts) -> bool:
     """Bring the values up to date if one of them has left its band. Tell whether that was done."""
     stale, commodities = False, len(accounts.target)
     for commodity in range(commodities):
-        for kind in (DROP, LOSS):
+        for kind in KINDS:
             before = accounts.values[kind, commodity]
             band = BAND * max(before, accounts.marginal_cost[commodity])
             stale |= abs(_value(accounts, kind, commodity) - before) > band
     for commodity in range(commodities * stale):
-        for kind in (DROP, LOSS):
+        for kind in KINDS:
             accounts.values[kind, commodity] = _value(accounts, kind, commodity)
     return stale
 

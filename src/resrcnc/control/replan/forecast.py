@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincinv
 
 from resrcnc.arrays import Floats, Integers, ratio
 
-CHANCES = np.array([0.999, 0.3])
+CHANCES = np.array([0.999, 0.35])
 """By tier: the chance that its packets arrive."""
 SHORTER = 2
 COARSENING = 8

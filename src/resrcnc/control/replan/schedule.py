@@ -15,7 +15,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, Integers, Records, new_records
 from resrcnc.compiling import inlined, kernel
-from resrcnc.control.replan.accounts import BAND, DROP, FORECAST_VALUE, LOSS, Accounts
+from resrcnc.control.replan.accounts import BAND, DROP, FORECAST, LOSS, Accounts
 from resrcnc.control.replan.search import RouteSearch, find_route, planned_route
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves
@@ -69,8 +69,7 @@ class Schedule(NamedTuple):
     routes: Records
     """By column."""
     values: Floats
-    marginal_cost: Floats
-    """Both are those of the `Accounts`."""
+    """Those of the `Accounts`."""
     active: Integers
     """The batches that exist and hold packets."""
     batch_of: Indices
@@ -99,7 +98,6 @@ def new_schedule(
         batches=new_records(Batch, groups),
         routes=new_records(Route, len(program.columns) + 1),
         values=accounts.values,
-        marginal_cost=accounts.marginal_cost,
         active=np.zeros(groups, dtype=np.int64),
         batch_of=np.zeros((periods_in_flight, len(model.queues)), dtype=np.uint32),
         starts=starts,
@@ -195,21 +193,14 @@ def add_better_routes(schedule: Schedule, search: RouteSearch, moves: Moves, fir
 @inlined
 def _cost(schedule: Schedule, batch: Records, column: int) -> float:
     """A drop that its commodity can afford costs a little less than its value."""
-    value, loss_value = (
-        schedule.values[DROP, batch.commodity],
-        schedule.values[LOSS, batch.commodity],
-    )
+    values, route = schedule.values[:, batch.commodity], schedule.routes[column]
     if column != batch.drop:
-        value = schedule.routes[column].cost + loss_value * schedule.routes[column].missed
-    elif batch.chance < 1.0:
-        # The batch's first route follows its drop.
-        risk = loss_value * schedule.routes[column + 1].missed
-        value = min(
-            value, FORECAST_VALUE * schedule.marginal_cost[batch.commodity] + risk
-        )
-    else:
-        value *= 1 - BAND
-    return float(batch.chance * value)
+        return float(batch.chance * (route.cost + values[LOSS] * route.missed))
+    if batch.chance == 1.0:
+        return float((1 - BAND) * values[DROP])
+    # The batch's first route follows its drop.
+    risk = values[LOSS] * schedule.routes[column + 1].missed
+    return float(batch.chance * min(values[DROP], values[FORECAST] + risk))
 
 
 @inlined

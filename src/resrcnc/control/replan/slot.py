@@ -4,7 +4,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.compiling import callback, inlined, kernel
-from resrcnc.control.replan.accounts import DROP, FORECAST_VALUE, LOSS, charge, revalue, settle
+from resrcnc.control.replan.accounts import DROP, LOSS, charge, revalue, settle
 from resrcnc.control.replan.dispatch import dispatch
 from resrcnc.control.replan.rates import has_drifted, measure
 from resrcnc.control.replan.schedule import (
@@ -21,6 +21,8 @@ from resrcnc.solvers.gub.simplex import solve
 
 LONGEST_INTERVAL = 500
 """Slots. Reviews of the plan, and searches that find nothing, grow ever rarer up to this."""
+URGENT = 4.0
+"""Packets worth so many times their cost are not dropped without a search for a route."""
 MAX_ROUNDS = 20
 """Of searching and solving, in one slot."""
 
@@ -206,12 +208,12 @@ def _slot_cost(state: ReplanState) -> float:
 
 @inlined
 def _is_in_danger(state: ReplanState) -> bool:
-    """Whether the schedule drops packets that exist and are worth more than any forecast."""
+    """Whether the schedule drops packets that exist and are `URGENT`."""
     schedule, accounts, program = state.schedule, state.accounts, state.schedule.program
     for group in schedule.active[: state.counters.active]:
         batch = schedule.batches[group]
         if program.columns[batch.drop].value > program.status.tolerance:
             usual = accounts.marginal_cost[batch.commodity]
-            if accounts.values[DROP, batch.commodity] > FORECAST_VALUE * usual:
+            if accounts.values[DROP, batch.commodity] > URGENT * usual:
                 return True
     return False
