@@ -7,9 +7,8 @@ from scipy.special import gammainc, gammaincinv
 
 from resrcnc.arrays import Floats, Integers, ratio
 
-CHANCES = np.array([0.999, 0.35])
+CHANCES = np.array([0.999, 0.3])
 """By tier: the chance that its packets arrive."""
-SHORTER = 2
 COARSENING = 8
 """A period is as long as this goes into its distance from now, and at least a slot."""
 
@@ -29,7 +28,7 @@ def period_starts(lifetime: int) -> Integers:
     That one is a whole lifetime long, lest later packets seem free to wait until the horizon.
     """
     starts = [0, 1]
-    while starts[-1] < lifetime - SHORTER:
+    while starts[-1] < lifetime - 2:
         starts.append(starts[-1] + max(starts[-1] // COARSENING, 1))
     return np.array([*starts, starts[-1] + lifetime])
 
