@@ -1,9 +1,10 @@
 """How long the command takes to start.
 
-Usage: python benchmarks/start_up.py [--first-run]
+Usage: python benchmarks/start_up.py [--first-run] [--against SRC]
 
 Each figure is for a whole new process: the median of several, by the clock and in processor time.
 `--first-run` also times each short run once with an empty cache, so that it compiles its kernels.
+`--against` does that for the `src` folder of another version too, and gives the ratio.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -38,6 +40,11 @@ def cached(arguments):
     return map(median, zip(*(measure(arguments) for _ in range(REPEATS)), strict=True))
 
 
+def first_run(arguments, **environment):
+    with tempfile.TemporaryDirectory() as empty:
+        return measure(arguments, NUMBA_CACHE_DIR=empty, **environment)
+
+
 def show(label, target, clock, processor):
     verdict = "met" if clock < target else "MISSED"
     print(f"{label:52} {clock:6.2f} s ({processor:6.2f} s of processor); {target} s is {verdict}")
@@ -46,13 +53,19 @@ def show(label, target, clock, processor):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--first-run", action="store_true", help="also time the compilation")
-    first_run = parser.parse_args().first_run
+    parser.add_argument("--against", metavar="SRC", type=Path, help="and another version's")
+    options = parser.parse_args()
+    if options.against and not (options.against / "resrcnc").is_dir():
+        parser.error(f"{options.against} holds no folder called resrcnc")
     show("--help", 0.3, *cached("--help"))
     for arguments in SHORT_RUNS:
         show(arguments, 3, *cached(arguments))
-    for arguments in SHORT_RUNS if first_run else ():
-        with tempfile.TemporaryDirectory() as empty:
-            show(f"{arguments}, empty cache", 90, *measure(arguments, NUMBA_CACHE_DIR=empty))
+    for arguments in SHORT_RUNS if options.first_run or options.against else ():
+        show(f"{arguments}, empty cache", 90, *(ours := first_run(arguments)))
+        if options.against:
+            theirs = first_run(arguments, PYTHONPATH=str(options.against))
+            show("  the other version", 90, *theirs)
+            print(f"  ratio {ours[0] / theirs[0]:.2f} ({ours[1] / theirs[1]:.2f} of processor)")
 
 
 if __name__ == "__main__":
