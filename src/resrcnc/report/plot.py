@@ -70,7 +70,7 @@ def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool)
     cost.set_xlabel("Slot")
     slot = scenario.slot
     time = windowed.secondary_xaxis(
-        "top", (lambda x: np.asarray(x) * slot, lambda x: np.asarray(x) / slot)
+        "top", functions=(lambda x: np.asarray(x) * slot, lambda x: np.asarray(x) / slot)
     )
     time.xaxis.set_major_formatter(EngFormatter("s"))
     if labelled:
