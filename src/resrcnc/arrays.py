@@ -20,12 +20,12 @@ NEARLY_WHOLE = 1e-10
 
 def new_records(fields: type, count: int) -> Records:
     """So many NumPy records of zeros, with a class's annotated fields."""
-    return np.zeros(count, list(fields.__annotations__.items()))
+    return np.zeros(count, np.dtype((np.record, list(fields.__annotations__.items()))))
 
 
 def new_scalars(fields: type[Fields]) -> Fields:
     """A NumPy record of zeros, which kernels can write to, with a class's annotated fields."""
-    return cast(Fields, new_records(fields, 1).view(np.recarray)[0])
+    return cast(Fields, new_records(fields, 1)[0])
 
 
 def as_indices(positions: ArrayLike) -> Indices:
