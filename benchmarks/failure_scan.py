@@ -13,6 +13,7 @@ from math import isclose
 from time import process_time
 
 import numpy as np
+from _harness import check, size
 
 from resrcnc import failures, load_scenario
 from resrcnc.model.damage import capacity_under
@@ -43,15 +44,15 @@ def afresh(study):
         if load == 1:
             pairs.append((outcome.least_cost, cost))
         is_equal = all(isclose(*pair, rel_tol=TOLERANCE, abs_tol=1e-9) for pair in pairs)
-        if not is_equal or outcome.lost_commodities != tuple(np.array(model.commodity_names)[lost]):
-            sys.exit(f"The answers differ when {outcome.failure.name} is down: {pairs}.")
+        is_equal &= outcome.lost_commodities == tuple(np.array(model.commodity_names)[lost])
+        check(is_equal, f"equal answers when {outcome.failure.name} is down: {pairs}")
         difference = max(difference, *(abs(a - b) / max(b, 1) if a != b else 0 for a, b in pairs))
     return for_loads, for_costs, difference
 
 
 def main(names):
     failures("diamond")  # Loads the kernels.
-    for name in names or ["mesh50"]:
+    for name in names or [size("mesh50", "factory")]:
         scenario = load_scenario(name)
         start = process_time()
         study = failures(scenario, states=0)

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from _harness import check, size
 
 import resrcnc
 
@@ -29,12 +30,15 @@ CASES = {
 
 def compare(scenario):
     """The runs of `local` and `replan`."""
-    return resrcnc.run(scenario, ["local", "replan"], trials=1, jobs=1).runs
+    runs = resrcnc.run(scenario, ["local", "replan"], trials=1, jobs=1).runs
+    one, other = ([each["arrived"] for each in run.packets.values()] for run in runs)
+    check(one == other, "both have the same traffic")
+    return runs
 
 
 def main():
     print("scenario, phase | worst settled | lowest window | extra cost: local, replan")
-    for label, (name, overrides) in CASES.items():
+    for label, (name, overrides) in size(CASES, {"diamond": ("diamond", {"slots": 600})}).items():
         scenario = resrcnc.load_scenario(name, overrides)
         local, central = compare(scenario)
         for index, pair in enumerate(zip(local.phases, central.phases, strict=True)):
@@ -47,9 +51,11 @@ def main():
 
     for load in (0.8, 0.95):
         margins, gaps = [], []
-        for seed in range(200, 240):
+        for seed in range(200, size(240, 201)):
             shape = {"delays": seed % 2 == 1, "spread": 10 if seed % 4 < 2 else 1}
-            scenario = random_scenario(seed, load=load, slots=10_000, outages=False, **shape)
+            scenario = random_scenario(
+                seed, load=load, slots=size(10_000, 100), outages=False, **shape
+            )
             local, central = (run.phases[0] for run in compare(scenario))
             shares = local.settled_reliability
             margins.append(min(shares[c.name] - c.reliability for c in scenario.commodities))

@@ -12,7 +12,7 @@ from pathlib import Path
 from PIL import Image
 
 from resrcnc import InputError, load_results
-from resrcnc.report.paper import Reproduction
+from resrcnc.report.paper import FOLDER, SECOND_READING, Reproduction
 from resrcnc.report.paper_figures import paper_figures
 from resrcnc.studies.paper.experiment import paper_study
 
@@ -26,16 +26,17 @@ def read(folder: str) -> Reproduction:
     expected = paper_study(slots=found[0].scenario.slots).configurations
     if [each.key for each in found] != [each.key for each in expected]:
         raise InputError(f"{folder} holds another study than that of resrcnc reproduce.")
-    return Reproduction.of(results)
+    return Reproduction.of(results, load_results(Path(folder, FOLDER, SECOND_READING)))
 
 
 def claims_table(reproduction: Reproduction) -> str:
     lines = [reproduction.headline(), "", "| the paper says | measured | rule | outcome |"]
     lines.append("| --- | --- | --- | --- |")
     for claim in reproduction.claims:
-        outcome = claim.outcome if claim.agrees else f"**{claim.outcome}**"
+        outcome = claim.outcome if claim.outcome == "agrees" else f"**{claim.outcome}**"
+        measured = f"{claim.measured} {claim.doubt}".strip()
         link = f"[{outcome}](../figures/{claim.figure}.png)"
-        lines.append(f"| {claim.says} | {claim.measured} | {claim.rule} | {link} |")
+        lines.append(f"| {claim.says} | {measured} | {claim.rule} | {link} |")
     return "\n".join(lines)
 
 

@@ -1,18 +1,20 @@
 """Rank the built-in controllers over the suite, and put the table into docs/background/ranking.md.
 
-python benchmarks/publish_ranking.py [DIR]
+python benchmarks/publish_ranking.py [DIR] [--trials N] [--slots N] [--jobs N]
 
 DIR keeps the trials, so that a run can resume. Give a new one after a controller has changed.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
 import resrcnc
+from resrcnc.control.registry import BUILT_IN, DEFAULT_CONTROLLER
+from resrcnc.studies.ranking.field import PUBLISHED, TUNED
 from resrcnc.studies.ranking.scoring import Score
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "background" / "ranking.md"
-BEGIN, END = "<!-- ranking: begin -->", "<!-- ranking: end -->"
 
 
 def cell(place: int, score: Score) -> str:
@@ -21,23 +23,13 @@ def cell(place: int, score: Score) -> str:
     return f"{place}: {round(score.excess or 0.0, 3) + 0.0:+.1%}"
 
 
-def losses(ranking: resrcnc.Ranking, controller: str) -> str:
-    """Misses are named together, as the table has their figures."""
-    missed, dearer = [], []
-    for name, reason in ranking.losses(controller):
-        if any(s.controller == controller and s.met for _, s in ranking.scenarios[name]):
-            dearer.append(f"{reason} in `{name}`")
-        else:
-            missed.append(f"`{name}`")
-    parts = [f"misses a target in {', '.join(missed)}"] * bool(missed) + dearer
-    if len(missed) == len(ranking.scenarios):
-        parts = ["misses a target everywhere"]
-    return f"- `{controller}` {'; '.join(parts) or 'is first, or level with it, everywhere'}."
+def table(rows: list[list[str]]) -> list[str]:
+    return [f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])]
 
 
 def markdown(ranking: resrcnc.Ranking) -> str:
     study = ranking.results.study
-    rows = [["overall", *ranking.scenarios], ["---"] * (1 + len(ranking.scenarios))]
+    rows = [["overall", "met", *ranking.scenarios]]
     for standing in ranking.standings:
         cells = [
             cell(place, score)
@@ -45,30 +37,45 @@ def markdown(ranking: resrcnc.Ranking) -> str:
             for place, score in placed
             if score.controller == standing.controller
         ]
-        rows.append([f"{standing.place}: `{standing.controller}`", *cells])
+        rows.append([f"{standing.place}: `{standing.controller}`", str(standing.met), *cells])
+    losses = [f"{reason} in `{name}`" for name, reason in ranking.losses(DEFAULT_CONTROLLER)]
     return "\n".join(
         [
-            f"{study.trials} trials of seed {study.seed}, with default options. Each cell gives "
-            "the place, and then the cost above the least",
+            f"{study.trials} trials of {study.configurations[0].scenario.slots:,} slots, seed "
+            f"{study.seed}. Each cell gives the place, and then the cost above the least",
             "or, *in italics*, the worst commodity's missed share where a target is not met.",
             "",
-            *(f"| {' | '.join(row)} |" for row in rows),
+            *table(rows),
             "",
-            *(losses(ranking, each.controller) for each in ranking.standings),
+            f"Where `{DEFAULT_CONTROLLER}` loses: {'; '.join(losses) or 'nowhere'}.",
         ]
     )
 
 
+def rivals() -> str:
+    rows = [
+        [f"`{name}`", *(f"`{o[name]}`" if name in o else "defaults" for o in (PUBLISHED, TUNED))]
+        for name in BUILT_IN
+        if name not in ("replan", "local")
+    ]
+    return "\n".join(table([["rival", "published", "tuned"], *rows]))
+
+
 def publish(ranking: resrcnc.Ranking) -> None:
-    before, rest = PAGE.read_text("utf-8").split(BEGIN)
-    PAGE.write_text(f"{before}{BEGIN}\n{markdown(ranking)}\n{END}{rest.split(END)[1]}", "utf-8")
+    text = PAGE.read_text("utf-8")
+    for name, content in (("ranking", markdown(ranking)), ("rivals", rivals())):
+        begin, end = f"<!-- {name}: begin -->", f"<!-- {name}: end -->"
+        text = f"{text.split(begin)[0]}{begin}\n{content}\n{end}{text.split(end)[1]}"
+    PAGE.write_text(text, "utf-8")
     print(ranking)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2 or any(each.startswith("-") for each in sys.argv[1:]):
-        sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("out", nargs="?", metavar="DIR")
+    for option in ("--trials", "--slots", "--jobs"):
+        parser.add_argument(option, type=int, default=argparse.SUPPRESS)
     try:
-        publish(resrcnc.rank(out=next(iter(sys.argv[1:]), None), progress=True))
+        publish(resrcnc.rank(**vars(parser.parse_args()), progress=True))
     except resrcnc.InputError as error:
         sys.exit(str(error))

@@ -15,11 +15,12 @@ from pathlib import Path
 from time import process_time
 
 import networkx as nx
+from _harness import TINY, check, size
 
 from resrcnc import InputError, read_topology
 from resrcnc.formats.topology.records import MAX_BYTES
 
-NODES, LINKS = 754, 899
+NODES, LINKS = size((754, 899), (10, 14))
 PAST_LIMITS = {
     "size.csv": ("", "a,b\n", 2 * MAX_BYTES),
     "links.csv": ("from,to\n", "a,b\n", MAX_BYTES),
@@ -90,7 +91,7 @@ def measure(path, links):
         start = process_time()
         found = read_topology(path)
         times.append(process_time() - start)
-    assert found.pairs == links
+    check(found.pairs == links, f"{path.name} has {links} links")
     tracemalloc.start()
     read_topology(path)
     peak = tracemalloc.get_traced_memory()[1]
@@ -121,9 +122,11 @@ def main(folder):
             f"{memory:6.1f} {more:6.1f} {more / memory:6.1f}"
         )
     print()
-    for name, (start, piece, size) in PAST_LIMITS.items():
+    for name, (start, piece, length) in PAST_LIMITS.items():
+        if TINY and not name.startswith("depth"):
+            continue
         path = folder / name
-        path.write_text(start + piece * ((size - len(start)) // len(piece)), encoding="utf-8")
+        path.write_text(start + piece * ((length - len(start)) // len(piece)), encoding="utf-8")
         seconds, cause = refusal(path)
         path.unlink()
         print(f"{name:15} refused in {seconds:.2f} s: {cause}")

@@ -17,10 +17,12 @@ import argparse
 import sys
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import process_time
 
 import networkx as nx
 import numpy as np
+from _harness import TINY, check
 
 import resrcnc
 from resrcnc.arrays import ratio
@@ -33,7 +35,7 @@ from resrcnc.planning.programs.arc_program import ArcProgram
 TARGET = 0.9
 
 
-def read_options():
+def read_options(arguments):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("matrices", type=Path)
     parser.add_argument("topology", type=Path)
@@ -42,7 +44,7 @@ def read_options():
     parser.add_argument("--slack", type=int, default=1)
     parser.add_argument("--peak", type=float, default=0.9)
     parser.add_argument("--seed", type=int, default=0)
-    return parser.parse_args()
+    return parser.parse_args(arguments)
 
 
 def measured_scenario(options, samples):
@@ -119,6 +121,7 @@ def main(options):
     load, steps = options.peak * limits.min(), len(static)
     least = np.array([program.least_cost(capacity, load) for program in static], dtype=float)
     in_reach = ~np.isnan(least)
+    check(options.peak >= 1 or in_reach.all(), "every matrix fits below its limit")
     scenario = replace(scenario, slots=2 * steps * options.step)
     hours = np.arange(0, steps, max(1, round(3600 / (samples.interval or 3600))))
     print(
@@ -133,6 +136,7 @@ def main(options):
         before = process_time()
         arrived, delivered, cost = follow(name, changed(scenario, load), steps, options)
         steady = follow(name, changed(scenario, load, trace=None), steps, options)
+        check(0 < delivered.sum() < 1.1 * arrived.sum(), f"{name} delivers what arrives")
         hourly = on_time(np.add.reduceat(arrived, hours), np.add.reduceat(delivered, hours))
         print(
             f"| `{name}` | {delivered.sum() / arrived.sum():.1%} "
@@ -151,5 +155,22 @@ def on_time(arrived, delivered):
     return ratio(delivered, arrived, otherwise=1.0)
 
 
+def made_up(folder):
+    """The arguments for three invented matrices on a triangle."""
+    (folder / "day").mkdir()
+    (folder / "net.csv").write_text("source,target,capacity_mbps\na,b,900\nb,c,900\na,c,500\n")
+    for step in range(3):
+        demands = "".join(
+            f"<demand><source>{a}</source><target>{b}</target>"
+            f"<demandValue>{100 + 50 * step}</demandValue></demand>"
+            for a, b in ("ab", "ac", "cb")
+        )
+        (folder / "day" / f"20040301-00{5 * step:02}.xml").write_text(
+            f"<network><meta><unit>MBITPERSEC</unit></meta><demands>{demands}</demands></network>"
+        )
+    return [str(folder / "day"), str(folder / "net.csv")]
+
+
 if __name__ == "__main__":
-    main(read_options())
+    with TemporaryDirectory() as scratch:
+        main(read_options(made_up(Path(scratch)) if TINY else None))

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from _harness import check, size
 
 import resrcnc
 from resrcnc.control.registry import choose_controller
@@ -23,7 +24,7 @@ from resrcnc.control.registry import choose_controller
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.random_scenarios import random_scenario, scaled
 
-TRIALS = 4
+TRIALS = size(4, 1)
 CASES = {
     "`abilene`": ("abilene", {}),
     "load 0.9 after the outage": ("abilene", {"outages.0.load": 0.9}),
@@ -35,9 +36,9 @@ CASES = {
     "`mesh50`": ("mesh50", {}),
     "`diamond`": ("diamond", {}),
 }
-RANDOM_SEEDS = range(1000, 1050)
+RANDOM_SEEDS = size(range(1000, 1050), [0])
 """None of these was used to choose the controller's constants."""
-TARGETS = (0.9, 0.999, 0.99999)
+TARGETS = size((0.9, 0.999, 0.99999), (0.9,))
 PACKETS = {1e3: "1,000", 1e4: "100", 1e5: "10"}
 """By size in bits: the packets a slot that make a Gbps."""
 CONTROLLERS = {"horizon": f"{Path(__file__).resolve().with_name('horizon.py')}:Horizon"}
@@ -69,7 +70,7 @@ def row(*cells):
 def bundled():
     row("scenario", "worst settled", "lowest window", "recovery, slots", "cost", "least cost")
     row(*["---"] * 6)
-    for title, (name, overrides) in CASES.items():
+    for title, (name, overrides) in size(CASES, {"`diamond`": ("diamond", {"slots": 600})}).items():
         cells = [
             (
                 f"{min(phase.settled_reliability.values()):.4f}",
@@ -103,6 +104,8 @@ def simulate(controller, case):
     simulator.run(choice.create(model))
     ledger, record = simulator.ledger(), simulator.record()
     missed = (ledger.expired + ledger.lost_in_node).sum(axis=1) + ledger.lost_on_link.sum(axis=1)
+    accounted = missed + ledger.delivered + ledger.queued
+    check(np.allclose(accounted, record.arrived.sum(axis=0)), "every packet is accounted for")
     return {
         "due": (record.arrived.sum(axis=0) - ledger.queued).tolist(),
         "missed": missed.tolist(),
@@ -184,7 +187,7 @@ def main():
     )
     parser.add_argument("--only", choices=["bundled", "random"], help="print one part")
     group = parser.add_argument_group("the random networks")
-    group.add_argument("--slots", type=int, default=2000)
+    group.add_argument("--slots", type=int, default=size(2000, 20))
     group.add_argument("--seeds", type=int, nargs="+", default=RANDOM_SEEDS)
     group.add_argument("--controllers", nargs="+", default=["replan", "local", "horizon"])
     group.add_argument("--cache", type=Path, help="JSON lines; delete those of changed controllers")

@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 from time import process_time
 
 import numpy as np
+from _harness import TINY, check
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
@@ -40,9 +41,14 @@ SIZES = {
 LADDER = [25, 50, 75, 100, 150, 200, 300, 400, 500, 700, 1000]
 """Nodes. There are two commodities for every five."""
 LOAD, DEADLINE, DECISIONS, MIN_SLOTS = 0.8, 0.014, 400, 10
+if TINY:
+    BASE, LADDER, DECISIONS = BASE | {"nodes": 10, "commodities": 2, "slots": 20}, [10], 20
+    SIZES = {"base": {}}
 
 
 def afresh(job, *arguments):
+    if TINY:
+        return job(*arguments)
     with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
         return pool.submit(job, *arguments).result()
 
@@ -78,6 +84,7 @@ def set_up(size):
     scenario, loading = timed(load_scenario, mesh_document(**size))
     model, building = timed(build_model, scenario)
     times = [f"{seconds:.2f}" for seconds in (loading, building, timed(plan, scenario)[1])]
+    check(abs(plan(scenario).phases[0].max_load * LOAD - 1) < 1e-4, "the load is as intended")
     return f"{len(model.arcs):,}", f"{len(model.queues):,}", *times, f"{megabytes():.0f}"
 
 
@@ -173,7 +180,7 @@ def show_command(_):
         "peak MB",
         "MB written",
     )
-    for label in ("base", "500 nodes, 200 commodities"):
+    for label in dict.fromkeys(("base", list(SIZES)[-1])):
         row(label, *afresh(run_command, afresh(at_load, BASE | SIZES[label] | {"slots": 500})))
 
 

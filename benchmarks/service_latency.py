@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from _harness import check, size
 
 import resrcnc
 from resrcnc.service.client import Client, ServiceError
@@ -26,7 +27,7 @@ from support.live import WRONG_BODIES, arc_numbers, by_arc, message, metric, ser
 
 READINGS = 5
 """Of the server's resident memory, evenly spaced."""
-REPEATS = 9
+REPEATS = size(9, 1)
 
 
 def timed(client, path, body=None):
@@ -81,6 +82,7 @@ def measure(controller, steps):
         cpu = metric(client, "process_cpu_seconds_total") - cpu
         fallbacks = metric(client, "resrcnc_fallbacks_total")
         refusals = list(beside_wrong_bodies(process.url, client, json.loads(body)))
+    check(simulator.ledger().carried.any(), "the answers are admissible, and move packets")
     usual = np.delete(times, outage)
     step, route = (np.percentile(each, [50, 99]) for each in (usual, empty))
     print(f"{controller}, {steps:,} steps, {fallbacks:.0f} fallbacks")
@@ -100,10 +102,10 @@ def measure(controller, steps):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=100_000)
+    parser.add_argument("--steps", type=int, default=size(100_000, 20))
     parser.add_argument("--controller", action="append")
     arguments = parser.parse_args()
     if arguments.steps < READINGS:
         parser.error(f"--steps must be at least {READINGS}")
-    for name in arguments.controller or ("mc-resrcnc", "replan"):
+    for name in arguments.controller or size(("mc-resrcnc", "replan"), ["mc-resrcnc"]):
         measure(name, arguments.steps)

@@ -12,6 +12,7 @@ import sys
 from time import process_time
 
 import numpy as np
+from _harness import check, size
 
 from resrcnc.control.registry import choose_controller
 from resrcnc.scenario import load_scenario
@@ -19,8 +20,8 @@ from resrcnc.simulation.simulator import Simulator
 from resrcnc.solvers.highs import HighsProgram
 
 CONTROLLERS = ["mc-resrcnc", "mc-resrcnc:matching=greedy", "mc-rcnc", "replan"]
-STRETCHES = 10
-STRETCH = 100
+SAME_PROGRAM = ["mc-resrcnc", "mc-rcnc"]
+STRETCHES, STRETCH = size((10, 100), (2, 10))
 
 
 def start(scenario, name):
@@ -68,18 +69,21 @@ def slot_seconds(scenario, name):
 
 def main(names):
     for name in names:
-        scenario = load_scenario(name)
+        scenario = load_scenario(name, size({}, {"slots": 100}))
         yardstick, gap = highs_seconds(scenario)
+        check(gap < 1e-7, "both solvers reach the same objectives")
         print(f"{name}: HiGHS run() takes {yardstick * 1e6:.0f} us; objectives differ by {gap:.1e}")
         for controller in CONTROLLERS:
             seconds, counters = slot_seconds(scenario, controller)
             print(
                 f"  {controller:28} {seconds * 1e6:7.1f} us a slot, "
-                f"{yardstick / seconds:5.1f} times faster, {counters}"
+                f"{yardstick / seconds:5.1f} times faster than HiGHS on "
+                f"{'such' if controller in SAME_PROGRAM else 'other, unrelated'} "
+                f"programs; {counters}"
             )
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(f"  peak memory so far: {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["abilene", "mesh50"])
+    main(sys.argv[1:] or size(["abilene", "mesh50"], ["abilene"]))

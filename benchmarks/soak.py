@@ -15,6 +15,8 @@ from collections import defaultdict
 from pathlib import Path
 from time import process_time
 
+from _harness import check, size
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.hard_scenarios import hard_scenario
@@ -84,8 +86,8 @@ def show(title, totals):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--slots", type=int, default=10_000_000, help="of each long run")
-    parser.add_argument("--scenarios", type=int, default=500)
+    parser.add_argument("--slots", type=int, default=size(10_000_000, 100), help="of each long run")
+    parser.add_argument("--scenarios", type=int, default=size(500, 1))
     parser.add_argument("--first", type=int, default=0, help="the first scenario's seed")
     parser.add_argument("--controller", action="append")
     options, problems = parser.parse_args(), []
@@ -98,8 +100,8 @@ def main():
         totals = long_runs(options.slots, options.controller or LONG_RUNS, problems)
         show("Abilene with failures and repairs", totals)
     print(f"\n{len(problems)} runs failed, in {process_time():.0f} s of CPU.")
-    return 1 if problems else 0
+    check(not problems, "no run failed")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -17,8 +17,10 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
+from _harness import TINY, check, size
+
 SHORT_RUNS = [f"run abilene --slots 1000 -c {name}" for name in ("replan", "mc-resrcnc")]
-REPEATS = 5
+REPEATS = size(5, 1)
 
 
 def processor_seconds():
@@ -30,13 +32,14 @@ def measure(arguments, **environment):
     command = [sys.executable, "-m", "resrcnc", *arguments.split()]
     began, used = perf_counter(), processor_seconds()
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"resrcnc {arguments} failed:\n{done.stderr}")
+    expected = "Reliability" if arguments.startswith("run") else "Usage"
+    check(not done.returncode and expected in done.stdout, f"{arguments} runs. {done.stderr}")
     return perf_counter() - began, processor_seconds() - used
 
 
 def cached(arguments):
-    measure(arguments)  # Fills the cache.
+    if not TINY:
+        measure(arguments)  # Fills the cache.
     return map(median, zip(*(measure(arguments) for _ in range(REPEATS)), strict=True))
 
 
@@ -58,7 +61,7 @@ def main():
     if options.against and not (options.against / "resrcnc").is_dir():
         parser.error(f"{options.against} holds no folder called resrcnc")
     show("--help", 0.3, *cached("--help"))
-    for arguments in SHORT_RUNS:
+    for arguments in size(SHORT_RUNS, SHORT_RUNS[1:]):
         show(arguments, 3, *cached(arguments))
     for arguments in SHORT_RUNS if options.first_run or options.against else ():
         show(f"{arguments}, empty cache", 90, *(ours := first_run(arguments)))

@@ -15,24 +15,30 @@ import tempfile
 from pathlib import Path
 from time import perf_counter
 
-FULL = 100_000
+from _harness import TINY, check, size
+
+FULL, FEW, MANY = size((100_000, 16, 128), (20, 1, 2))
 
 
 def child(settings):
     import resrcnc
 
     slots = settings.pop("slots")
-    scenario = resrcnc.load_scenario("abilene", {"slots": slots, "outages.0.at": slots * 45 // 100})
+    outage = size({"outages.0.at": slots * 45 // 100}, {})
+    scenario = resrcnc.load_scenario(size("abilene", "diamond"), {"slots": slots} | outage)
     resrcnc.run(scenario.with_overrides({"slots": 1}))
     began = perf_counter()
-    resrcnc.run(scenario, **settings)
+    results = resrcnc.run(scenario, **settings)
     seconds = perf_counter() - began
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    print(json.dumps({"seconds": seconds, "peak": peak / 1e6}))
+    cost = results.runs[0].phases[0].settled_cost
+    return {"seconds": seconds, "peak": peak / 1e6, "cost": cost}
 
 
 def measure(**settings):
+    if TINY:
+        return child(settings)
     command = [sys.executable, __file__, "--child", json.dumps(settings)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
@@ -43,7 +49,7 @@ def megabytes(path):
 
 def stored(trials, slots):
     with tempfile.TemporaryDirectory() as name:
-        found = measure(trials=trials, slots=slots, jobs=2, out=name)
+        found = measure(trials=trials, slots=slots, jobs=size(2, 1), out=name)
         folder = Path(name)
         found |= {
             "folder": megabytes(folder),
@@ -58,7 +64,9 @@ def stored(trials, slots):
 
 
 def compare_cores(trials, slots):
-    one, two = (measure(trials=trials, slots=slots, jobs=jobs)["seconds"] for jobs in (1, 2))
+    found = [measure(trials=trials, slots=slots, jobs=jobs) for jobs in (1, 2)]
+    check(found[0]["cost"] == found[1]["cost"], "one core and two give the same numbers")
+    one, two = (each["seconds"] for each in found)
     print(
         f"{trials:4} trials of {slots:7,} slots: {one:.1f} s on one core, {two:.1f} s on two: "
         f"{one / two:.2f} times (aim: 1.8)",
@@ -67,13 +75,13 @@ def compare_cores(trials, slots):
 
 
 def main(slots):
-    compare_cores(128, slots)
-    few, many = stored(16, slots), stored(128, slots)
-    print(f"8 times the trials take {many['peak'] / few['peak']:.2f} times the parent's memory.")
+    compare_cores(MANY, slots)
+    few, many = stored(FEW, slots), stored(MANY, slots)
+    print(f"{MANY // FEW} times the trials take {many['peak'] / few['peak']:.2f} times the memory.")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
-        child(json.loads(sys.argv[2]))
+        print(json.dumps(child(json.loads(sys.argv[2]))))
     else:
         main(int(sys.argv[1]) if sys.argv[1:] else FULL)

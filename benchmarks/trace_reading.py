@@ -15,7 +15,9 @@ from datetime import datetime, timedelta
 from itertools import permutations
 from pathlib import Path
 
-MILLION = 1_000_000
+from _harness import check, size
+
+MILLION, MATRICES = size((1_000_000, 2880), (90, 3))
 NODES = [f"n{number}" for number in range(6)]
 PAIRS = list(permutations(NODES, 2))
 LOAD = """
@@ -50,7 +52,7 @@ def table(header, rows, pairs=PAIRS[:1], **keys):
 
 def matrices(folder):
     (folder / "day").mkdir()
-    for step, time in enumerate(times(2880, 300)):
+    for step, time in enumerate(times(MATRICES, 300)):
         demands = "".join(
             f"<demand><source>{a}</source><target>{b}</target>"
             f"<demandValue>{rate(step + index)}</demandValue></demand>"
@@ -127,7 +129,7 @@ def measure(path, source=None):
 
 
 def main(other=None):
-    for name, write in (SAMPLES | PAST_LIMITS).items():
+    for name, write in size(SAMPLES | PAST_LIMITS, dict([*SAMPLES.items()][-2:])).items():
         with tempfile.TemporaryDirectory() as folder:
             # A process of its own writes, since a child's peak starts at that of its parent.
             if os.fork() == 0:
@@ -136,7 +138,7 @@ def main(other=None):
             os.wait()
             (path,) = Path(folder).glob("s.*")
             seconds, peak, answer = measure(path)
-            assert (answer == "refused") == (name in PAST_LIMITS)
+            check((answer == "refused") == (name in PAST_LIMITS), f"{name} is read or refused")
             line = f"{name:18} {seconds:5.2f} s {peak:5.0f} MB" + " refused" * (name in PAST_LIMITS)
             if other and name in SAMPLES:
                 then, old_peak, old_answer = measure(path, other)

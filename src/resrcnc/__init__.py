@@ -16,7 +16,7 @@ from resrcnc.errors import (
 
 if TYPE_CHECKING:
     from resrcnc.api.hindsight import hindsight
-    from resrcnc.api.planning import plan
+    from resrcnc.api.planning import admit, explain, plan, tradeoff
     from resrcnc.api.ranking import rank
     from resrcnc.api.simulating import region, run, sweep
     from resrcnc.api.what_if import failures, upgrade
@@ -27,9 +27,6 @@ if TYPE_CHECKING:
     from resrcnc.formats.topology.topology import Topology
     from resrcnc.model.build import build_model
     from resrcnc.model.network import Model
-    from resrcnc.planning.allowances import admit
-    from resrcnc.planning.explanation import explain
-    from resrcnc.planning.tradeoffs import tradeoff
     from resrcnc.report.publish import write_report
     from resrcnc.results.analysis import analyse, resilience_over_load
     from resrcnc.results.hindsight import Hindsight
@@ -111,11 +108,11 @@ _HOMES = {
     "Sweep": "studies.sweep.sweep",
     "Topology": "formats.topology.topology",
     "Upgrade": "studies.what_if.upgrade_study",
-    "admit": "planning.allowances",
+    "admit": "api.planning",
     "analyse": "results.analysis",
     "build_model": "model.build",
     "check_controller": "studies.conformance.checks",
-    "explain": "planning.explanation",
+    "explain": "api.planning",
     "failures": "api.what_if",
     "hindsight": "api.hindsight",
     "init_scenario": "starter.saving",
@@ -131,7 +128,7 @@ _HOMES = {
     "resilience_over_load": "results.analysis",
     "run": "api.simulating",
     "sweep": "api.simulating",
-    "tradeoff": "planning.tradeoffs",
+    "tradeoff": "api.planning",
     "upgrade": "api.what_if",
     "write_report": "report.publish",
 }

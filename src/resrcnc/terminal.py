@@ -1,12 +1,13 @@
-"""Tables and messages for a terminal, in which users' names stay text."""
+"""Tables and messages for a terminal and a notebook, in which users' names stay text."""
 
 import io
 from collections.abc import Callable, Iterable, Sequence
+from html import escape
 from math import ceil, log10
 from typing import Any
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -46,6 +47,45 @@ def as_text(renderable: RenderableType, width: int = 80) -> str:
     text = io.StringIO()
     new_console(file=text, width=width, color_system=None, force_jupyter=False).print(renderable)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def as_html(renderable: RenderableType) -> str:
+    """Tables as tables and sentences as paragraphs, for a notebook to style."""
+    if isinstance(renderable, Group):
+        return "\n".join(filter(None, map(as_html, renderable.renderables)))
+    if isinstance(renderable, Table):
+        columns = [
+            [
+                f'<{tag} style="text-align:{column.justify}">{escape(str(cell))}</{tag}>'
+                for tag, cells in (("th", [column.header]), ("td", column.cells))
+                for cell in cells
+            ]
+            for column in renderable.columns
+        ]
+        head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+        return f"<table><thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>"
+    text = str(renderable) if isinstance(renderable, str | Text) else as_text(renderable)
+    tag = "h4" if getattr(renderable, "style", "") == "bold" else "p"
+    return text and f'<{tag} style="white-space:pre-line">{escape(text)}</{tag}>'
+
+
+class Readable:
+    """A result that shows its tables when printed and in a notebook, followed by its warnings.
+
+    A dataclass needs `repr=False` to keep this form.
+    """
+
+    def __rich__(self) -> RenderableType:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([as_text(self.__rich__()), *self._warning_lines()])
+
+    def _repr_html_(self) -> str:
+        return as_html(Group(self.__rich__(), *self._warning_lines()))
+
+    def _warning_lines(self) -> list[str]:
+        return [f"Warning: {text}" for text in getattr(self, "warnings", ())]
 
 
 def number(value: float | None, style: str = ".6g") -> str:

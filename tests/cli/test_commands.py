@@ -82,7 +82,7 @@ def test_bad_input_exits_with_2(arguments, message):
 
 
 def test_any_other_failure_exits_with_1_and_no_traceback(monkeypatch):
-    monkeypatch.setattr("resrcnc.planning.explanation.explain", lambda scenario: 1 / 0)
+    monkeypatch.setattr("resrcnc.api.planning.explain", lambda scenario: 1 / 0)
     done = invoke("plan", "diamond")
     assert (done.exit_code, done.stderr.count("\n")) == (1, 1)
     assert "ZeroDivisionError" in done.stderr

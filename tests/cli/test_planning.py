@@ -18,7 +18,7 @@ def invoke(*arguments):
     ("command", "words", "table"),
     [
         ("plan", "source > dear > sink", "plan-routes"),
-        ("admit", "5 of 6 Gbps fit, with a margin of 10%", "admission"),
+        ("admit", "5 of 6 Gbps fit, with 10% of each capacity held back", "admission"),
         ("tradeoff", "out of reach", "tradeoff-lifetime"),
     ],
 )

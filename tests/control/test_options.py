@@ -10,7 +10,8 @@ def test_defaults_on_abilene_are_the_papers(prune):
     scenario = load_scenario("abilene")
     controller = make_controller(f"mc-resrcnc:prune={prune}", scenario)
     options, is_link = controller.options, controller.model.resources.is_link
-    assert (options.v_prime, options.frame, options.lookahead, options.forget) == (5, 2000, 2, 500)
+    assert (options.v_prime, options.frame, options.forget) == (5, 2000, 500)
+    assert controller.state.lookahead.slots == 2
     # V weighs a cost against squared packets, so it changes with the square of the unit.
     # In Gbps, over 28 links at 3 stages and 11 nodes at 2, for one commodity of each service:
     capacity = 2 * 28 * 3 * 10 + 11 * 20 * (0.5 + 0.8 + 0.34 + 0.3)

@@ -87,7 +87,7 @@ def test_a_file_is_read_as_python_reads_it(content):
     write("mine.py", SHARE)
     write("other.py", content)
     clean, other = (choose_controller(f"{name}:Half") for name in ("mine", "other"))
-    assert (shares(other), other.stored_options()) == ([0.5], clean.stored_options())
+    assert (shares(other), other.origin.digest) == ([0.5], clean.origin.digest)
 
 
 def test_classes_of_one_module_and_namesakes_in_two_folders_stay_apart():

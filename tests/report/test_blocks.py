@@ -99,6 +99,21 @@ def test_coordinates_cross_the_date_line_and_others_fit_between():
     assert middle == pytest.approx((west + east) / 2, abs=0.2)
 
 
+def test_a_small_flow_is_not_drawn_as_idle():
+    view = MapView("", network("abc", ["ab", "bc"]), {("a", "b"): 1e-4})
+    marks = network_map("map", "", [view]).panels[0].marks
+    lines = {mark.label: len(mark.x) // 3 for mark in marks if isinstance(mark, Line)}
+    assert (lines["idle"], lines["under 40%"]) == (1, 1)
+    assert any("a → b: 0.01%" in text for mark in marks for text in getattr(mark, "details", ()))
+
+
+def test_other_processes_draw_the_same_pictures(monkeypatch):
+    figures = [Figure(f"f{n}", "", [Panel(str(n), [])]) for n in range(2)]
+    alone = pictures.all_picture_files(figures)
+    monkeypatch.setattr(pictures, "PANELS_A_PROCESS", 2)
+    assert pictures.all_picture_files(figures) == alone
+
+
 def test_a_link_takes_its_busier_direction_and_falls_with_its_node():
     view = MapView("", network("abc", ["ab", "bc"]), {("a", "b"): 0.1, ("b", "a"): 0.95}, ["c"])
     marks = network_map("map", "", [view]).panels[0].marks

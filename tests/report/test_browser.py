@@ -42,20 +42,40 @@ def visit(tmp_path_factory):
         page.on("request", lambda sent: sent.url == alone.as_uri() or troubles.append(sent.url))
         page.goto(alone.as_uri())
         page.wait_for_selector("body[data-drawn]")
-        yield page, troubles
+        first_screen = page.evaluate(
+            """() => ({
+                fix: document.querySelector("#upgrade .box").getBoundingClientRect().bottom,
+                height: document.documentElement.scrollHeight,
+                plots: document.querySelectorAll(".main-svg").length,
+            })"""
+        )
+        for link in page.locator("nav a").all():
+            link.click()
+        page.wait_for_function(
+            "() => [...document.querySelectorAll('.plot')].every((plot) => plot.on)"
+        )
+        page.wait_for_selector("body[data-drawn]")
+        yield page, troubles, first_screen
         browser.close()
 
 
 @pytest.fixture
 def page(visit):
     """Whatever a test does, there must be no error and no request."""
-    page, troubles = visit
+    page, troubles, _ = visit
     yield page
     assert [each for each in troubles if not each.startswith("data:")] == []
 
 
-def test_the_verdict_comes_first_and_every_plot_is_drawn(page):
-    assert page.locator("h2").all_inner_texts()[:4] == ["Verdict", "Network", "Over time", "Probes"]
+def test_the_first_screen_answers_and_the_rest_is_folded(visit):
+    page, _, first_screen = visit
+    titles = page.locator("h2").all_inner_texts()
+    assert titles[:3] == ["Verdict", "What breaks", "What it costs to fix"]
+    assert first_screen["fix"] < 900
+    assert (first_screen["height"] < 2000, first_screen["plots"]) == (True, 0)
+
+
+def test_every_plot_is_drawn_once_its_section_is_open(page):
     assert "do not hold" in page.locator(".box").first.inner_text()
     assert page.locator(".plot").count() == page.locator(".plot:has(.main-svg)").count() > 15
     assert page.locator(f"{RELIABILITY} path.js-line").count() >= len(NAMES)

@@ -171,6 +171,43 @@ def test_probes_get_a_scale_for_each_unit_and_only_the_lines_that_exist():
     assert [mark.label for mark in links.legend] == ["actual flow"]
 
 
+def test_the_page_leads_with_the_verdict_what_breaks_and_the_price():
+    both = {"ours": "shortest-path", "theirs": "ucnc"}
+    page = study_page(resrcnc.run("diamond", both, slots=100, jobs=1))
+    breaks, price = (section.blocks[0] for section in page.sections[1:3])
+    assert [row[0] for row in page.sections[0].blocks[1].rows] == list(both)
+    # Either path alone carries 5 of the 5.4 Gbps that are due, so all four links need 0.4 more.
+    assert breaks.heading == "6 of 8 single failures would break a target"
+    assert "(92% fits)" in breaks.text
+    assert price.heading == "Add 1.6 Gbps, at a price of 1.6"
+
+
+def test_a_shortfall_is_told_in_plain_words(original):
+    text = study_page(original[1]).sections[0].blocks[0].text
+    assert f"With {SOURCE} - {SINK} down" in text
+    assert "of its packets on time, and needs 90%. The network is at fault" in text
+
+
+def test_a_run_shorter_than_the_window_draws_no_empty_panel():
+    page = study_page(resrcnc.run("diamond", "shortest-path", slots=100, jobs=1))
+    figures = {each.name: each for each in page.figures}
+    assert not {"window-reliability", "satisfaction"} & set(figures)
+    assert [panel.title for panel in figures["cost"].panels] == ["Since the start"]
+    (time,) = (each for each in page.sections if each.name == "time")
+    assert "shorter than the window of 500" in time.blocks[0].text
+
+
+def test_both_tables_give_one_recovery_time():
+    outage = {"at": 1000, "until": 2003, "links": [["a", "b"]]}
+    results = resrcnc.run(one_link(slots=10_000, outages=[outage]), SendAll, jobs=1)
+    tables = {each.name: each for each in study_page(results).tables}
+    recovery = results.runs[0].phases[-1].recovery_slots
+    assert recovery > 0
+    for table in (tables["phases"], tables["resilience"]):
+        column = [each.header for each in table.columns].index("Recovery (slots)")
+        assert table.rows[-1][column] == recovery
+
+
 def test_what_is_only_degraded_is_not_called_down():
     outages = ["outages.1.at=20 s"]
     plan = resrcnc.plan(resrcnc.load_scenario("edge-xr", outages)).phases

@@ -110,6 +110,11 @@ def test_the_suite_is_as_the_manual_says():
     mixed = {(c.service, c.reliability) for c in suite_scenario("mixed-targets").commodities}
     assert mixed == {("security", 0.99999), ("video", 0.9)}
     assert [p.end - p.start for p in plans["late-detection"].phases] == [12000] + [1500] * 8
+    scenarios = [suite_scenario(name) for name in SUITE]
+    assert len({len(each.network.nodes) for each in scenarios}) >= 4
+    for name in ("lossy-radio", "lossy-campus"):
+        assert any(link.loss for link in suite_scenario(name).network.links)
+    assert suite_scenario("placement").services["rendering"][-1].nodes == ("edge-west", "metro")
     assert max(synthetic_day(0)) / np.mean(synthetic_day(0)) == pytest.approx(1.7, abs=0.05)
 
 
@@ -117,7 +122,7 @@ def test_the_command_ranks_all_built_in_controllers():
     arguments = ["rank", "diamond", "--slots", "200", "--trials", "1", "--jobs", "1"]
     done = CliRunner().invoke(app, [*arguments, "--add", "replan:prune=false", "--json"])
     names = {each["controller"] for each in json.loads(done.stdout)["ranking"]}
-    assert names == {*BUILT_IN, "replan:prune=false"}
+    assert names > {*BUILT_IN, "replan:prune=false", "dcnc (published)", "ucnc (tuned)"}
     assert "Mean place" in CliRunner().invoke(app, [*arguments, "-c", "replan"]).stdout
     for more in (["--add", "replan"], ["diamond"], ["--slots", "0"], ["no-such"]):
         assert CliRunner().invoke(app, [*arguments, *more]).exit_code == 2

@@ -12,7 +12,7 @@ from resrcnc.cli.main import app
 from resrcnc.report.paper import Reproduction
 from resrcnc.results.statistics import Band
 from resrcnc.studies.paper import curves
-from resrcnc.studies.paper.claims import check_claims
+from resrcnc.studies.paper.claims import check_claims, weigh_claims
 from resrcnc.studies.paper.experiment import LOADS, Experiment, paper_study
 from resrcnc.terminal import as_text
 
@@ -82,6 +82,18 @@ def test_claims_follow_the_results(reproduction):
     assert outcomes(Experiment(backward | {0.75: true.baseline}, true.resilient)) == [False, False]
 
 
+def test_a_claim_that_the_trials_or_the_reading_can_turn_is_undecided(reproduction):
+    def outcome(words, *doubts):
+        return next(c.outcome for c in weigh_claims(true, *doubts) if words in c.says)
+
+    true = reproduction.experiment
+    swapped = Experiment(true.by_load | {0.75: true.baseline}, true.resilient)
+    assert outcome("mostly costs more", [true, true], true) == "agrees"
+    assert outcome("mostly costs more", [true, swapped], true) == "undecided"
+    assert outcome("mostly costs more", [true, true], swapped) == "undecided"
+    assert outcome("largest load that can be served", [], None) == "no test"
+
+
 def test_curves_are_read_as_by_hand(reproduction):
     analysis = reproduction.experiment.resilient
     mean = np.full(2000, 0.9)
@@ -94,6 +106,9 @@ def test_curves_are_read_as_by_hand(reproduction):
     assert curves.slots_to_settle(with_noise(0), 1, 0.88) == 310
     assert curves.slots_to_settle(with_noise(0.03), 1, 0.88) == 100
     assert curves.slots_to_settle(with_noise(0), 1, 0.95) is None
+    each = np.c_[np.full((2000, 5), 0.9), mean]
+    series = replace(analysis.commodities, window_reliability=Band(each, 0 * each))
+    assert curves.slots_to_settle_each(replace(analysis, commodities=series), 1, 0.88) == 310
     assert curves.relapses(with_noise(0.01), 1) == pytest.approx([0.04, 0])
     flows = {"virtual_flow": Band(mean, mean), "actual_flow": Band(0.75 * mean, mean)}
     assert curves.flow_gap(analysis, replace(analysis.probes[0], **flows), 1) == pytest.approx(0.25)

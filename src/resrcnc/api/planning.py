@@ -1,14 +1,43 @@
-"""The Python front for `plan`, which loads the simulator only when asked about bursts."""
+"""The Python front for static answers. It loads the simulator only when asked about bursts."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
+from resrcnc.api.plan_tables import (
+    ReadableAdmission,
+    ReadableExplanation,
+    ReadablePlan,
+    ReadableTradeoff,
+)
 from resrcnc.arguments import refuse_without_bursts
+from resrcnc.planning import allowances, explanation, tradeoffs
 from resrcnc.planning import plan as static
-from resrcnc.planning.plan import Plan, ScenarioLike, as_scenario
+from resrcnc.planning.plan import ScenarioLike, as_scenario
 
 if TYPE_CHECKING:
     from resrcnc.control.registry import ControllerLike
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def _readable(kind: type[Answer], find: Callable[Arguments, Any]) -> Callable[Arguments, Answer]:
+    """The same function, whose answer prints as tables."""
+
+    @wraps(find, assigned=("__name__", "__qualname__", "__doc__"))
+    def answer(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        found = find(*arguments, **keywords)
+        return kind(**{each.name: getattr(found, each.name) for each in fields(found)})
+
+    return answer
+
+
+explain = _readable(ReadableExplanation, explanation.explain)
+admit = _readable(ReadableAdmission, allowances.admit)
+tradeoff = _readable(ReadableTradeoff, tradeoffs.tradeoff)
+_plan = _readable(ReadablePlan, static.plan)
 
 
 def plan(
@@ -20,7 +49,7 @@ def plan(
     seed: int = 0,
     jobs: int | None = None,
     progress: bool = False,
-) -> Plan:
+) -> ReadablePlan:
     """Solve the static program for each phase. No controller does better in the long run.
 
     bursts: also search, by simulation, for the largest load at which `controller` meets the targets
@@ -29,12 +58,9 @@ def plan(
     loaded = as_scenario(scenario)
     if not bursts:
         refuse_without_bursts(controller, trials)
-        return static.plan(loaded)
+        return _plan(loaded)
 
     from resrcnc.studies.what_if.bursts import burst_limits, new_simulation
 
-    simulation, found = (
-        new_simulation(controller, trials, seed, jobs, progress),
-        static.plan(loaded),
-    )
+    simulation, found = new_simulation(controller, trials, seed, jobs, progress), _plan(loaded)
     return replace(found, bursts=burst_limits(loaded, found, simulation))

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from resrcnc.arguments import whole_number
-from resrcnc.control.registry import BUILT_IN, ControllerLike
+from resrcnc.control.registry import ControllerLike
 from resrcnc.errors import InputError
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.overrides import Overrides
+from resrcnc.studies.ranking.field import FIELD
 from resrcnc.studies.ranking.ranking import CASE, Ranking
 from resrcnc.studies.ranking.store import RankingFolder
 from resrcnc.studies.ranking.suite import SUITE, suite_scenario
@@ -35,14 +36,14 @@ def rank(
     """Rank controllers on the same traffic: first by meeting the targets, and then by cost.
 
     scenarios: what `run` takes, or names from the suite; by default the whole suite.
-    controllers: by default, all that are built in.
+    controllers: by default all that are built in, and each rival's published and tuned form.
     overrides: as for `load_scenario`, applied to every scenario.
     out: a folder that keeps the trials and `ranking.json`. Only trials that it lacks are run.
     The other arguments are those of `run`.
     """
     cases = _load_cases(SUITE.keys() if scenarios is None else scenarios, slots, overrides)
-    choices = choose_controllers(BUILT_IN if controllers is None else controllers)
-    labels = [choice.label for choice in choices]
+    choices = choose_controllers(FIELD if controllers is None else controllers)
+    labels = [choice.title or choice.label for choice in choices]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"The controller {twice[0]} is given twice.")
     configurations = [

@@ -6,6 +6,7 @@ from pathlib import Path
 from resrcnc.arguments import whole_number
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
+from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
@@ -17,7 +18,7 @@ from resrcnc.studies.sweep.sweep import Sweep
 from resrcnc.trials.executors import Executor, choose_executor
 from resrcnc.trials.probing import with_probes
 from resrcnc.trials.progress import Progress, ProgressBars
-from resrcnc.trials.store import Folder, Spool
+from resrcnc.trials.store import MANIFEST, Folder, Spool
 from resrcnc.trials.study import Study, choose_controllers, configure
 
 
@@ -37,7 +38,8 @@ def run(
     """Simulate each controller on the same traffic.
 
     scenario: a path, a bundled name, a document or a `Scenario`.
-    controllers: one or several of `"NAME[:key=value,...]"` or a `Controller` class.
+    controllers: one or several of `"NAME[:key=value,...]"` or a `Controller` class. To label
+        them, give a dictionary from label to controller, or write `"LABEL=NAME"`.
     slots: the length of a trial, in place of the scenario's.
     jobs: processes to use; by default every core, if the work repays starting them.
     scheduler: the address of a Dask scheduler, whose workers then run the trials.
@@ -67,7 +69,8 @@ def sweep(
 ) -> Sweep:
     """As `run`, at every combination of some values.
 
-    vary: scenario keys or controller options, as in `{"outages.0.load": [0.75, 1]}`.
+    vary: scenario keys or controller options, as in `{"outages.0.load": [0.75, 1]}`. The key
+        `load` multiplies every rate.
     """
     axes = read_axes(vary)
     if slots is not None and "slots" in axes:
@@ -125,6 +128,7 @@ def conduct(
     from resrcnc.report.publish import publish
 
     folder = Folder(out)
+    study = _as_begun(study, folder, listener.warn)
     with folder.writing(study, listener.warn):
         results = run_study(study, folder, executor, listener)
         publish(results, folder, listener.warn)
@@ -134,8 +138,20 @@ def conduct(
     return results
 
 
+def _as_begun(study: Study, folder: Folder, warn: Callable[[str], None]) -> Study:
+    """A default that has changed since must not stop a study from resuming."""
+    if not (folder.path / MANIFEST).is_file():
+        return study
+    asked, saved = study.configurations, folder.study().configurations
+    begun = [new.with_defaults_of(old) for new, old in zip(asked, saved, strict=False)]
+    keys = [[each.key for each in side] for side in (asked, begun, saved)]
+    if keys[0] == keys[2] or keys[1] != keys[2] or len(asked) != len(saved):
+        return study
+    warn(f"The study in {folder.path} goes on with the default options that it was begun with.")
+    return Study(begun, trials=study.trials, seed=study.seed)
+
+
 def _write_sweep(results: Results, folder: Folder) -> None:
-    from resrcnc.report.csv_tables import csv_bytes
     from resrcnc.results.netcdf import count_trials
 
     # Like the other files, the table is not replaced by one of fewer trials.

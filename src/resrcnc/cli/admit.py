@@ -29,8 +29,7 @@ def admit(
     loaded = resrcnc.load_scenario(scenario, overrides or ())
     spare = None if margin is None else read_number("--margin", margin)
 
-    from resrcnc.cli.plan_tables import admission_tables
     from resrcnc.report.sections.admission import admission_section
 
     find = partial(resrcnc.admit, loaded, margin=spare, fair=fair)
-    deliver(find, admission_tables, admission_section, as_json, out, force)
+    deliver(find, admission_section, as_json, out, force)

@@ -22,7 +22,7 @@ Controllers = Annotated[
     Option(
         "--controller",
         "-c",
-        metavar="NAME[:key=value,...]",
+        metavar="[LABEL=]NAME[:key=value,...]",
         help="A controller, or your own module:Class, and its options; "
         "replan by default. Repeat it to compare.",
     ),

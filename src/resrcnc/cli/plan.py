@@ -22,12 +22,11 @@ def plan(
     """Find each phase's largest load, least cost, routes and bottlenecks."""
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
+    from resrcnc.api.plan_tables import ReadableExplanation
     from resrcnc.arguments import refuse_without_bursts
-    from resrcnc.cli.plan_tables import explanation_tables
-    from resrcnc.planning.explanation import Explanation
     from resrcnc.report.sections.planning import plan_section
 
-    def find() -> Explanation:
+    def find() -> ReadableExplanation:
         if not bursts:
             refuse_without_bursts(controller, trials)
             return resrcnc.explain(loaded)
@@ -42,4 +41,4 @@ def plan(
         )
         return replace(resrcnc.explain(loaded), bursts=found.bursts)
 
-    deliver(find, explanation_tables, plan_section, as_json, out, force)
+    deliver(find, plan_section, as_json, out, force)

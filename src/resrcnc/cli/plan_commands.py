@@ -1,7 +1,7 @@
 """What `plan`, `admit` and `tradeoff` share: warnings, the report, and tables or JSON."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
@@ -10,14 +10,10 @@ from resrcnc.cli.output import print_json, show
 from resrcnc.errors import InputError
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
-
-    from resrcnc.planning.allowances import Admission
-    from resrcnc.planning.explanation import Explanation
-    from resrcnc.planning.tradeoffs import Tradeoff
+    from resrcnc.api.plan_tables import ReadableAdmission, ReadableExplanation, ReadableTradeoff
     from resrcnc.report.blocks import Section
 
-Answer = TypeVar("Answer", "Explanation", "Admission", "Tradeoff")
+Answer = TypeVar("Answer", "ReadableExplanation", "ReadableAdmission", "ReadableTradeoff")
 ReportFolder = Annotated[
     str | None,
     Option("--report", "--out", metavar="DIR", help="Write report.html and its tables here."),
@@ -27,14 +23,12 @@ Force = Annotated[bool, Option("--force", help="Write the report in a folder tha
 
 def deliver(
     find: Callable[[], Answer],
-    tables: "Callable[[Answer], Iterable[RenderableType]]",
     section: "Callable[[Answer], Section]",
     as_json: bool,
     out: str | None,
     force: bool,
 ) -> None:
     """Find an answer, print it as tables or JSON, and write its report if `out` is given."""
-    from resrcnc.arguments import LONG_RUN
     from resrcnc.report.blocks import Page
     from resrcnc.report.outputs import NewReport
     from resrcnc.terminal import warn
@@ -52,7 +46,7 @@ def deliver(
     if as_json:
         print_json(answer.to_json())
     else:
-        show(*tables(answer), LONG_RUN)
+        show(answer)
 
 
 def read_number(option: str, text: str) -> float:

@@ -17,7 +17,8 @@ def rank(
         Argument(
             metavar="[SCENARIO]...",
             help="Files or bundled names; by default the suite: smooth, bursty, trace, near-limit, "
-            "repeated-failures, late-detection, high-target, few-packets and mixed-targets.",
+            "repeated-failures, late-detection, high-target, few-packets, mixed-targets, "
+            "placement, lossy-radio and lossy-campus.",
         ),
     ] = None,
     controllers: Annotated[
@@ -25,8 +26,9 @@ def rank(
         Option(
             "--controller",
             "-c",
-            metavar="NAME[:key=value,...]",
-            help="A controller, or your own module:Class. Repeatable; by default all built in.",
+            metavar="[LABEL=]NAME[:key=value,...]",
+            help="A controller, or your own module:Class. Repeatable; by default all built in, "
+            "and each rival's published and tuned form.",
         ),
     ] = None,
     added: Annotated[
@@ -43,12 +45,12 @@ def rank(
     as_json: options.Json = False,
 ) -> None:
     """Rank controllers over a suite of scenarios."""
-    from resrcnc.control.registry import BUILT_IN
+    from resrcnc.studies.ranking.field import FIELD
 
     with resumable(out):
         ranking = resrcnc.rank(
             scenarios or None,
-            [*(controllers or BUILT_IN), *(added or ())],
+            [*(controllers or FIELD), *(added or ())],
             trials=trials,
             slots=slots,
             seed=seed,

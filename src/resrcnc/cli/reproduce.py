@@ -30,26 +30,37 @@ def reproduce(
 ) -> None:
     """Redraw the paper's figures, and check its claims."""
     from resrcnc.api.simulating import conduct
-    from resrcnc.report.paper import FOLDER, Reproduction
+    from resrcnc.report.paper import FOLDER, SECOND_READING, Reproduction
     from resrcnc.results.netcdf import count_trials
     from resrcnc.results.results import Results
-    from resrcnc.studies.paper.experiment import QUICK_TRIALS, SLOTS, TRIALS, paper_study
+    from resrcnc.studies.paper.experiment import (
+        QUICK_TRIALS,
+        SLOTS,
+        TRIALS,
+        paper_study,
+        second_reading,
+    )
+    from resrcnc.studies.running import run_study
     from resrcnc.trials.executors import choose_executor
+    from resrcnc.trials.progress import ProgressBars
     from resrcnc.trials.store import Folder
 
     if trials is None:
         trials = QUICK_TRIALS if quick else TRIALS
     study = paper_study(trials, SLOTS if slots is None else slots, seed)
-    made = []
+    made, executor = [], choose_executor(jobs, scheduler)
 
     def write(results: Results, folder: Folder) -> None:
-        made.append(Reproduction.of(results))
+        other, own = second_reading(results.study), Folder(folder.path / FOLDER / SECOND_READING)
+        listener = ProgressBars()
+        with own.writing(other, listener.warn):
+            made.append(Reproduction.of(results, run_study(other, own, executor, listener)))
         # Like the other files, the figures are not replaced by those of fewer trials.
         if count_trials(folder.path / "results.nc") <= study.trials:
             made[0].write(folder)
 
     with resumable(out):
-        conduct(study, choose_executor(jobs, scheduler), out, True, write)
+        conduct(study, executor, out, True, write)
     if as_json:
         print_json(made[0].to_json())
     else:

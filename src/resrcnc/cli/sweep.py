@@ -12,7 +12,7 @@ Vary = Annotated[
     list[str] | None,
     Option(
         metavar="KEY=V1,V2,...",
-        help="A scenario key or controller option, and its values. Repeat it for a grid.",
+        help="A scenario key, a controller option or load, and its values. Repeat it for a grid.",
     ),
 ]
 

@@ -38,13 +38,12 @@ def tradeoff(
     if reliabilities is not None:
         shares = [read_number("--reliabilities", each) for each in reliabilities.split(",")]
 
-    from resrcnc.cli.plan_tables import tradeoff_tables
     from resrcnc.report.sections.tradeoffs import tradeoff_section
 
     find = partial(
         resrcnc.tradeoff, loaded, lifetimes=slots, reliabilities=shares, commodities=commodities
     )
-    deliver(find, tradeoff_tables, tradeoff_section, as_json, out, force)
+    deliver(find, tradeoff_section, as_json, out, force)
 
 
 def _slots(text: str, slot: float) -> int:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from resrcnc.arrays import Floats
 from resrcnc.control.parts.memory import Arrays, arrays_in, copy_into
 from resrcnc.model.network import Model
-from resrcnc.scenario import Arrival
+from resrcnc.scenario import Arrival, Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ class Options(BaseModel):
 
     prune: bool = True
     """Leave out the arcs that cannot lie on a timely route."""
+
+    def _stored(self, scenario: Scenario) -> dict[str, Any]:
+        """The JSON values that results keep, and by which a study knows its own trials."""
+        return self.model_dump(mode="json")
 
 
 class Controller(ABC):

@@ -42,6 +42,7 @@ DEFAULT_CONTROLLER = "replan"
 ENTRY_POINTS = "resrcnc.controllers"
 SOURCE_DIGEST = "source_digest"
 """Stands among the stored options of a user's controller."""
+_LABELLED = re.compile(r"\s*([^:\s][^:]*)=\s*((?:[^\W\d]|[./~])[^:=]*(?::.*)?)", re.DOTALL)
 _OWN = re.compile(r"([^=]+?\.(?i:py)|\w+(?:\.\w+)*)\s*:\s*(\w+(?:\.\w+)*)\s*(?::(.*))?", re.DOTALL)
 
 
@@ -54,6 +55,8 @@ class ControllerChoice:
     options: Options
     origin: Origin | None = None
     """Only for a user's class that was given by name."""
+    title: str | None = None
+    """What the user calls it in tables and plots."""
 
     @property
     def label(self) -> str:
@@ -62,15 +65,15 @@ class ControllerChoice:
         pairs = ",".join(f"{key}={_spell(value)}" for key, value in given.items())
         return f"{self.name}:{pairs}" if pairs else self.name
 
-    def stored_options(self) -> dict[str, Any]:
+    def stored_options(self, scenario: Scenario) -> dict[str, Any]:
         """Every option as a JSON value and, for a user's class, a digest of its source."""
         digest = self.origin.digest if self.origin else digest_class(self.kind)
-        return self.options.model_dump(mode="json") | ({SOURCE_DIGEST: digest} if digest else {})
+        return self.options._stored(scenario) | ({SOURCE_DIGEST: digest} if digest else {})
 
     def with_options(self, **changes: object) -> "ControllerChoice":
         """The same controller with some options changed, and checked again."""
         values = self.options.model_dump(exclude_unset=True) | changes
-        return replace(_checked(self.name, self.kind, values), origin=self.origin)
+        return replace(_checked(self.name, self.kind, values), origin=self.origin, title=self.title)
 
     def build_model(self, scenario: Scenario) -> Model:
         """The scenario's model, pruned or not as the options say."""
@@ -112,7 +115,7 @@ ControllerLike: TypeAlias = str | type[Controller] | ControllerChoice
 
 
 def choose_controller(controller: ControllerLike) -> ControllerChoice:
-    """Read `NAME[:key=value,...]`, or take a `Controller` class with its default options."""
+    """Read `[LABEL=]NAME[:key=value,...]`, or take a `Controller` class with its defaults."""
     if isinstance(controller, ControllerChoice):
         return controller
     if isinstance(controller, type) and issubclass(controller, Controller):
@@ -120,6 +123,8 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
         return _checked(controller.__name__, controller, {})
     if not isinstance(controller, str):
         raise InputError(f"A controller is a name or a Controller class, not {controller!r}.")
+    if labelled := _LABELLED.fullmatch(controller):
+        return replace(choose_controller(labelled[2]), title=labelled[1].strip())
     name, _, settings = (part.strip() for part in controller.partition(":"))
     own = _OWN.fullmatch(controller.strip())
     if name in BUILT_IN and not (own and find_module(Path.cwd(), name)):

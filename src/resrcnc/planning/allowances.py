@@ -54,10 +54,10 @@ class PhaseAdmission:
         return sorted(short, key=lambda each: round(each.share, 7))
 
     def describe(self) -> str:
-        spare = f"with a margin of {self.margin * 100:g}%" if self.margin else "with no margin"
+        spare = f", with {self.margin * 100:g}% of each capacity held back" if self.margin else ""
         if not self.shed:
-            return f"All {self.offered_gbps:,.6g} Gbps fit, {spare}."
-        return f"{self.admitted_gbps:,.6g} of {self.offered_gbps:,.6g} Gbps fit, {spare}."
+            return f"All {self.offered_gbps:,.6g} Gbps fit{spare}."
+        return f"{self.admitted_gbps:,.6g} of {self.offered_gbps:,.6g} Gbps fit{spare}."
 
     def to_json(self) -> dict[str, Any]:
         planned = self.plan.to_json()

@@ -125,6 +125,14 @@ class Panel:
     categories: Sequence[str] = ()
     """The names of bars, from the top."""
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has nothing but guides, which are broken lines, and lines with no point."""
+        return not self.categories and all(
+            isinstance(each, Line) and (each.dash != "solid" or np.isnan(each.y).all())
+            for each in self.marks
+        )
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -189,6 +197,18 @@ class Section:
     """The anchor in the page."""
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
+    """Whether the reader must open it."""
+
+    def without_empty_panels(self) -> "Section":
+        """Leave out the panels that have nothing to draw, and then the figures that have none."""
+        blocks = [
+            replace(each, panels=[panel for panel in each.panels if not panel.is_empty])
+            if isinstance(each, Figure)
+            else each
+            for each in self.blocks
+        ]
+        return replace(self, blocks=[b for b in blocks if not isinstance(b, Figure) or b.panels])
 
 
 @dataclass(frozen=True)

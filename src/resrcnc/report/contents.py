@@ -1,11 +1,13 @@
 """The sections of a result folder's page, in their order."""
 
+from dataclasses import replace
+
 from resrcnc.report.blocks import Page
 from resrcnc.report.sections import network, regions, series
-from resrcnc.report.sections.failures import single_failure_section
+from resrcnc.report.sections.headline import headline_section
 from resrcnc.report.sections.provenance import provenance_section
 from resrcnc.report.sections.shared import Selection
-from resrcnc.report.sections.static import static_sections
+from resrcnc.report.sections.static import StaticSections
 from resrcnc.report.sections.sweep import sweep_section
 from resrcnc.report.sections.verdict import verdict_section
 from resrcnc.results.results import Results
@@ -23,21 +25,27 @@ def study_page(results: Results, region: Region | None = None) -> Page:
         count(len(results.trial_numbers), "trial") + length,
         f"seed {results.study.seed}",
     )
-    sections = [
-        verdict_section(results),
+    static = StaticSections(results.runs)
+    details = [
+        verdict_section(results.runs),
         network.map_section(chosen),
         series.time_section(chosen),
         series.probe_section(chosen),
         regions.limit_section(chosen, region),
         regions.resilience_section(chosen),
-        sweep_section(chosen),
         network.delay_section(chosen),
         network.utilisation_section(chosen),
         network.loss_section(chosen),
-        *static_sections(results.runs),
-        single_failure_section(scenario),
+        *static.details(),
         provenance_section(results),
     ]
+    sections = [
+        headline_section(results),
+        *static.answers(),
+        sweep_section(chosen),
+        *(replace(each, folded=True) for each in details),
+    ]
+    sections = [each.without_empty_panels() for each in sections]
     return Page(scenario.name, " · ".join(facts), sections)
 
 

@@ -24,7 +24,6 @@ _STYLE = {
     "axes.grid": True,
     "grid.alpha": 0.25,
     "font.size": 9,
-    "pdf.fonttype": 42,
 }
 
 
@@ -58,15 +57,18 @@ def add_legend(
         text.set_text(fill(label, width, max_lines=3, placeholder="..."))
 
 
-def figure_bytes(figure: Figure, kind: str, dpi: int = 130) -> bytes:
-    """Return the file of one of the `FORMATS`. It holds no date, so equal figures are equal."""
+def figure_bytes(figure: Figure, kind: str, font_type: int = 42) -> bytes:
+    """Return the file of one of the `FORMATS`. It holds no date, so equal figures are equal.
+
+    Publishers ask for a PDF's fonts in type 42. Type 3 takes a third of a second less to embed.
+    """
     file = io.BytesIO()
-    with plain_text():
+    with plain_text(), matplotlib.rc_context({"pdf.fonttype": font_type}):
         metadata = {"CreationDate": None} if kind == "pdf" else None
-        figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
+        figure.savefig(file, format=kind, dpi=130, metadata=metadata)
     return file.getvalue()
 
 
-def figure_files(figure: Figure, stem: str) -> dict[str, bytes]:
+def figure_files(figure: Figure, stem: str, font_type: int = 42) -> dict[str, bytes]:
     """Return `STEM.png` and `STEM.pdf` by name."""
-    return {f"{stem}.{kind}": figure_bytes(figure, kind) for kind in FORMATS}
+    return {f"{stem}.{kind}": figure_bytes(figure, kind, font_type) for kind in FORMATS}

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.report.blocks import Page
-from resrcnc.report.csv_tables import csv_bytes
 from resrcnc.report.webpage import render
 from resrcnc.trials.store import Folder
 
@@ -43,9 +43,8 @@ def save_page(page: Page, folder: Folder, pictures: bool) -> Report:
         headers = [column.header for column in table.columns]
         tables.append(save(f"{TABLES}/{table.name}.csv", csv_bytes(headers, table.rows)))
     if pictures:
-        from resrcnc.report.pictures import picture_files
+        from resrcnc.report.pictures import all_picture_files
 
-        for figure in page.figures:
-            for name, content in picture_files(figure).items():
-                figures.append(save(f"{FIGURES}/{name}", content))
+        for name, content in all_picture_files(page.figures).items():
+            figures.append(save(f"{FIGURES}/{name}", content))
     return Report(save(PAGE, render(page, pictures)), tuple(figures), tuple(tables))

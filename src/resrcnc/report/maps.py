@@ -14,7 +14,7 @@ from resrcnc.scenario import Network
 MAX_NAMED = 30
 """With more nodes, only those that are down have their names written."""
 _BANDS = (
-    (0.005, "idle", "#c5ccd3", 1.2),
+    (1e-12, "idle", "#c5ccd3", 1.2),
     (0.4, "under 40%", "#8fc1e0", 2.2),
     (0.7, "40 to 70%", "#2b78b8", 3.2),
     (0.9, "70 to 90%", "#e8a317", 4.2),
@@ -68,7 +68,7 @@ def _links(view: MapView, where: Mapping[str, Floats], scale: float) -> Iterator
         else:
             shares = {way: view.shares.get(way, 0.0) for way in ways}
             band = _band(max(shares.values()))
-            detail = "\n".join(f"{a} → {b}: {share:.0%}" for (a, b), share in shares.items())
+            detail = "\n".join(f"{a} → {b}: {_percent(share)}" for (a, b), share in shares.items())
         paths[band] += [where[one], where[other], np.full(2, np.nan)]
         middles.append((where[one] + where[other]) / 2)
         details.append(detail)
@@ -86,7 +86,9 @@ def _nodes(view: MapView, where: Mapping[str, Floats], scale: float) -> Iterator
         if node.name in view.down_nodes:
             groups[None, False][node.name] = f"{node.name}: down"
         elif node.cpu:
-            groups[_band(share), True][node.name] = f"{node.name}: {share:.0%} of {node.cpu:g} CPUs"
+            groups[_band(share), True][node.name] = (
+                f"{node.name}: {_percent(share)} of {node.cpu:g} CPUs"
+            )
         else:
             groups[0, False][node.name] = node.name
     for (band, processes), group in sorted(groups.items(), key=lambda item: item[0][0] is None):
@@ -101,6 +103,10 @@ def _nodes(view: MapView, where: Mapping[str, Floats], scale: float) -> Iterator
             yield Points(label, x, y, colour, "square", 13 * scale, names, details)
         else:
             yield Points("", x, y, "#ffffff", "circle", max(10 * scale**2, 2), names, details)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if _band(share) else "0%"
 
 
 def _band(share: float) -> int:

@@ -7,16 +7,16 @@ from textwrap import fill
 from typing import Literal
 
 import numpy as np
+from loky import ProcessPoolExecutor, cpu_count
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ruler
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, PercentFormatter
 
 from resrcnc.arrays import Floats
 from resrcnc.report import blocks
@@ -24,43 +24,80 @@ from resrcnc.report.blocks import Axis, Bars, Figure, Heat, Line, Panel, Points,
 from resrcnc.report.drawing import add_legend, figure_files, plain_text, use_log_scale
 from resrcnc.report.thinning import thin
 
-MAX_POINTS = 1000
+MAX_POINTS, PANELS_A_PROCESS = 1000, 40
 _DASHES: dict[str, Literal["-", "--", ":"]] = {"solid": "-", "dash": "--", "dot": ":"}
 _SYMBOLS = {"circle": "o", "square": "s", "x": "X", "none": ""}
 _POINTS_PER_PIXEL = 0.75
+_LETTER, _LINE = 0.075, 0.16
+"""Inches: the width of a letter, with some to spare, and the height of a line."""
+
+
+def all_picture_files(figures: Sequence[Figure]) -> dict[str, bytes]:
+    """The files of every figure, drawn on several cores if that repays starting them."""
+    helpers = min(cpu_count() - 1, sum(len(each.panels) for each in figures) // PANELS_A_PROCESS)
+    if helpers < 1:
+        drawn = [picture_files(each) for each in figures]
+    else:
+        with ProcessPoolExecutor(helpers) as pool:
+            # This process works from the other end, and takes back what no other has begun.
+            jobs = [(pool.submit(picture_files, each), each) for each in figures]
+            own = {job: picture_files(each) for job, each in reversed(jobs) if job.cancel()}
+            drawn = [own.get(job) or job.result() for job, _ in jobs]
+    return {name: content for files in drawn for name, content in files.items()}
 
 
 def picture_files(figure: Figure) -> dict[str, bytes]:
     """The figure as PNG and as PDF, by file name."""
     with plain_text():
-        canvas = draw(figure)
-        # The layout is the slow part, and one serves both formats.
-        ConstrainedLayoutEngine().execute(canvas)
-        canvas.set_layout_engine(None)
-        return figure_files(canvas, figure.name)
+        return figure_files(draw(figure), figure.name, font_type=3)
 
 
 def draw(figure: Figure) -> Canvas:
-    """Call it inside `plain_text`."""
-    figure = figure.on_one_scale()
-    columns = _columns(figure.panels)
-    rows = ceil(len(figure.panels) / columns)
-    bars = max(len(panel.categories) for panel in figure.panels)
-    height = max(3.4, 1.2 + 0.22 * bars)
-    canvas = Canvas(figsize=(max(5 * columns, 6.5) + 1.8, height * rows + 0.4))
-    canvas.set_layout_engine("constrained")
-    canvas.suptitle(fill(figure.title, 80, max_lines=2), x=0.01, ha="left", fontweight="bold")
-    for index, panel in enumerate(figure.panels):
-        axes = canvas.add_subplot(rows, columns, index + 1)
+    """Call it inside `plain_text`.
+
+    Everything has a place worked out in inches, as Matplotlib takes longer to find the places by
+    measuring the text than to draw it.
+    """
+    figure, panels = figure.on_one_scale(), figure.panels
+    entries = [(_sample(mark), mark.label) for mark in figure.legend]
+    if any(panel.spans for panel in panels):
+        entries.append((Patch(color=blocks.OUTAGE), "outage"))
+    columns = _columns(panels)
+    rows, bars = ceil(len(panels) / columns), max(len(panel.categories) for panel in panels)
+    names = [shorten(name, 32) for panel in panels for name in panel.categories]
+    left = 0.2 if figure.kind == "map" else 0.3 + _LETTER * max(map(len, names), default=9)
+    below = 0.1 if figure.kind == "map" else 1.2 if figure.x.ticks else 0.6
+    above = 0.15 + _LINE * max(_title(panel).count("\n") + 1 for panel in panels)
+    wide, high = 4.3 if columns > 1 else 5.8, max(2.6, 0.22 * bars)
+    legend = 0.7 + _LETTER * min(max(len(label) for _, label in entries), 24) if entries else 0
+    width, height = columns * (left + wide) + 0.3 + legend, rows * (above + high + below) + 0.4
+    canvas = Canvas(figsize=(width, height))
+    canvas.set_layout_engine("none")
+    canvas.suptitle(shorten(figure.title, 80), x=0.01, y=1 - 0.1 / height, ha="left", fontsize=12)
+    grid = canvas.add_gridspec(
+        rows,
+        columns,
+        left=left / width,
+        right=1 - (0.3 + legend) / width,
+        bottom=below / height,
+        top=1 - (0.4 + above) / height,
+        wspace=left / wide,
+        hspace=(above + below) / high,
+    )
+    for index, panel in enumerate(panels):
+        axes = canvas.add_subplot(grid[index])
         _draw_panel(axes, panel, figure)
+        axes.xaxis.set_label_coords(0.5, -(below - 0.3) / high)
+        axes.yaxis.set_label_coords(-(left - 0.3) / wide, 0.5)
         if panel.categories:
             axes.set_ylim(bars - 0.5, -0.5)
-    entries = [(_sample(mark), mark.label) for mark in figure.legend]
-    if any(panel.spans for panel in figure.panels):
-        entries.append((Patch(color=blocks.OUTAGE), "outage"))
     if entries:
-        add_legend(canvas, entries, loc="outside right center")
+        add_legend(canvas, entries, loc="center right")
     return canvas
+
+
+def _title(panel: Panel) -> str:
+    return fill(panel.title, 60, max_lines=3)
 
 
 def _columns(panels: Sequence[Panel]) -> int:
@@ -72,7 +109,7 @@ def _columns(panels: Sequence[Panel]) -> int:
 
 
 def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
-    axes.set_title(fill(panel.title, 60, max_lines=3), fontsize=9, loc="left")
+    axes.set_title(_title(panel), fontsize=9, loc="left", y=1)
     axes.set_axisbelow(True)
     stacked = np.zeros(len(panel.categories))
     for mark in panel.marks:
@@ -102,14 +139,25 @@ def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
     if figure.kind == "map":
         axes.set_aspect("equal")
         axes.set_axis_off()
+        return
+    # Ticks that are settled now are not worked out again for each format.
+    for ruler in (axes.xaxis, axes.yaxis):
+        low, high = sorted(ruler.get_view_interval())
+        places = ruler.get_majorticklocs()
+        labels = np.array(ruler.get_major_formatter().format_ticks(list(places)), object)
+        if not ruler.get_major_formatter().get_offset():
+            seen = (low - 1e-9 * abs(low) <= places) & (places <= high + 1e-9 * abs(high))
+            ruler.set_major_locator(FixedLocator(list(places[seen])))
+            ruler.set_major_formatter(FixedFormatter(list(labels[seen])))
 
 
 def _rule(ruler: Ruler, axis: Axis) -> None:
     ruler.set_label_text(axis.label)
     if axis.percent:
         ruler.set_major_formatter(PercentFormatter(1))
-    if axis.whole:
-        ruler.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if not axis.log:
+        steps = [1, 2, 5, 10]
+        ruler.set_major_locator(MaxNLocator(6, steps=steps, integer=axis.whole, min_n_ticks=1))
     if axis.ticks:
         names = [shorten(name, 24) for name in axis.ticks]
         ruler.set_ticks(range(len(names)), names, rotation=20, ha="right")

@@ -61,6 +61,9 @@ def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool)
     title += " (older measure)" * (run.measure is Measure.DELIVERY)
     windowed.set_title(fill(title, 55, max_lines=3), fontweight="bold")
     _draw_reliability(windowed, run, run.window_reliability, floor)
+    if np.isnan(run.window_reliability).all():
+        note = "No window is full: the run is too short, or has no traffic."
+        windowed.text(0.5, 0.5, note, ha="center", transform=windowed.transAxes)
     _draw_reliability(cumulative, run, run.cumulative_reliability, floor)
     _draw_cost(cost, run)
     for panel in panels:

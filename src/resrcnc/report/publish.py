@@ -40,7 +40,7 @@ def write_report(folder: str | Path) -> Report:
 
 
 def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> None:
-    """Write `results.nc`, `plot.png` and the report, unless the folder's cover more trials."""
+    """Write `results.nc`, the tables, plot and report, unless the folder's cover more trials."""
     from resrcnc.report.plot import write_plot
     from resrcnc.results.netcdf import count_trials, write_netcdf
 
@@ -50,6 +50,10 @@ def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> No
         return
     with folder.replacing("results.nc") as file:
         write_netcdf(results.study, results.runs, results.trial_numbers, file)
+    with folder.replacing("comparison.csv") as file:
+        file.write(results.to_csv().encode("utf-8-sig"))
+    with folder.replacing("comparison.tex") as file:
+        file.write(results.to_latex().encode(errors="replace"))
     with folder.replacing("plot.png") as file:
         write_plot(results, file)
     try:

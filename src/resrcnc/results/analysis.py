@@ -1,7 +1,10 @@
 """Every metric of a run, from one pass over its trials. docs/reference/metrics.md defines them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+from rich.console import Group, RenderableType
+from rich.text import Text
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
@@ -9,10 +12,12 @@ from resrcnc.results.accounts import AccountFold, PhaseAccount
 from resrcnc.results.resilience import RegionFold, ResilienceRegion
 from resrcnc.results.run import Run
 from resrcnc.results.series import ProbeFold, ProbeSeries, Series, SeriesFold
+from resrcnc.results.statistics import or_none
+from resrcnc.terminal import Readable, count, number, share, table
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Readable):
     run: Run
     model: Model
     slots: Integers
@@ -27,6 +32,15 @@ class Analysis:
     accounts: tuple[PhaseAccount, ...]
     """By phase."""
     probes: tuple[ProbeSeries, ...]
+
+    def __rich__(self) -> RenderableType:
+        bands = [(each.name, getattr(self.total, each.name)) for each in fields(Series)]
+        rows = [
+            (name, share(or_none(band.mean[-1]), ".6g"), number(or_none(band.sigma[-1]), ".2g"))
+            for name, band in bands
+        ]
+        title = f"Series of {self.run.configuration.label}, in {count(len(self.slots), 'bin')}"
+        return Group(Text(title, style="bold"), "", table(("Total", "At the end", "Sigma"), rows))
 
 
 @dataclass(frozen=True)
@@ -77,7 +91,7 @@ def resilience_over_load(
         slots = region.phase.middle - region.phase.start if recovery is None else recovery
         points.append(
             LoadPoint(
-                configuration.controller,
+                configuration.name,
                 configuration.label,
                 region.phase.load,
                 region.highest_level(slots, probability),

@@ -12,7 +12,7 @@ from resrcnc.formats.text.notes import listed
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import Excess, HindsightProgram, is_on_average
 from resrcnc.simulation.stretch import draw_stretch
-from resrcnc.terminal import amount, as_text
+from resrcnc.terminal import Readable, amount
 
 MAX_NAMED = 4
 FORESIGHT = (
@@ -23,7 +23,7 @@ ON_AVERAGE = "Independent losses count at their mean, so a trial may do better o
 
 
 @dataclass(frozen=True, repr=False)
-class Hindsight:
+class Hindsight(Readable):
     """The best that any controller could do for the packets due from `start` up to `end`."""
 
     scenario: str
@@ -77,9 +77,6 @@ class Hindsight:
             f"{self.trial}, seed {self.seed}"
         )
         return Group(Text(title, style="bold"), "", *map(Text, [*self.sentences(), "", FORESIGHT]))
-
-    def __repr__(self) -> str:
-        return as_text(self.__rich__())
 
 
 def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> Hindsight:

@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 from rich.console import RenderableType
 
 from resrcnc.errors import InputError
+from resrcnc.formats.text.exporting import csv_bytes, write_text
+from resrcnc.results.comparison import comparison_latex, comparison_rows
 from resrcnc.results.metrics import Totals
+from resrcnc.results.overlay import overlay
 from resrcnc.results.run import Run
 from resrcnc.results.summary import summarise
-from resrcnc.terminal import as_text
+from resrcnc.terminal import Readable
 from resrcnc.trials.measures import Measure, NoFatesError, describe_releases
 from resrcnc.trials.store import Folder, Store
 from resrcnc.trials.study import Study
@@ -22,9 +25,17 @@ from resrcnc.trials.trial import DamagedTrialError, TrialTask
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
 
-class Results:
+class ReadableRun(Readable, Run):
+    """Print it for all its tables."""
+
+    def __rich__(self) -> RenderableType:
+        return summarise([self], self._study.seed)
+
+
+class Results(Readable):
     """Print it for a table. `to_json()` holds the summary, and `dataset` every trial's series."""
 
     def __init__(
@@ -38,13 +49,15 @@ class Results:
         self.study = study
         self.trial_numbers = numbers
         try:
-            self.runs = tuple(
-                Run(study, each, store, numbers, (begun or {}).get(each.key))
+            self.runs: tuple[Run, ...] = tuple(
+                ReadableRun(study, each, store, numbers, (begun or {}).get(each.key))
                 for each in study.configurations
             )
-        except NoFatesError:  # Runs are read side by side, so all take the measure that all have.
+        except NoFatesError:  # Runs are read side by side, so all take the same measure.
             self.runs = tuple(
-                Run(study, each, store, numbers, Totals(each.build_model(), Measure.DELIVERY))
+                ReadableRun(
+                    study, each, store, numbers, Totals(each.build_model(), Measure.DELIVERY)
+                )
                 for each in study.configurations
             )
         notes = describe_releases(release for run in self.runs for release in run.releases)
@@ -73,13 +86,34 @@ class Results:
             write_netcdf(self.study, self.runs, self.trial_numbers, file)
         return xarray.open_dataset(path, engine="h5netcdf")
 
+    def to_csv(self, path: str | Path | None = None) -> str:
+        """A row for each phase and run, with intervals. It is also written to `path`, if given."""
+        return write_text(
+            csv_bytes(*comparison_rows(self.runs)).decode("utf-8-sig"), path, "utf-8-sig"
+        )
+
+    def to_latex(self, path: str | Path | None = None) -> str:
+        """The table that compares the runs, as a `tabular`. It is also written to `path`."""
+        return write_text(comparison_latex(self.runs), path)
+
+    def plot(
+        self,
+        quantity: str = "reliability",
+        *,
+        commodity: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Overlay the runs on `ax`, or on new Matplotlib axes, and return those.
+
+        A line is the trials' mean in a moving window, and its band one standard deviation.
+
+        quantity: "reliability", "missed" (on a logarithmic scale), "throughput" or "cost".
+        commodity: by default, the worst at each moment for the first two, and otherwise all.
+        """
+        return overlay(self.runs, quantity, commodity, ax)
+
     def __rich__(self) -> RenderableType:
         return summarise(self.runs, self.study.seed)
-
-    def __str__(self) -> str:
-        return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
-
-    __repr__ = __str__
 
 
 def load_results(folder: str | Path) -> Results:

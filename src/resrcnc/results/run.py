@@ -100,10 +100,20 @@ class Run:
         totals = Totals(self.configuration.build_model(), measure)
         return Run(self._study, self.configuration, self._store, self._numbers, totals)
 
+    def halves(self) -> list["Run"]:
+        """Its earlier and its later trials, as two independent runs. It needs two trials."""
+        middle = len(self._numbers) // 2
+        return [
+            Run(self._study, self.configuration, self._store, numbers, totals)
+            for numbers in (self._numbers[:middle], self._numbers[middle:])
+            for totals in [Totals(self.configuration.build_model(), self.measure)]
+        ]
+
     def to_json(self) -> dict[str, Any]:
         configuration = self.configuration
         return {
             "controller": configuration.controller,
+            "label": configuration.label,
             "options": dict(configuration.options),
             "scenario": configuration.scenario.name,
             "slots": configuration.scenario.slots,

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from resrcnc.formats.text.units import slots_text, time_text
 from resrcnc.results.accounts import FADE, RANDOM_LOSS
+from resrcnc.results.comparison import compare
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
@@ -31,19 +32,26 @@ MAX_LINKS = 3
 
 
 def summarise(runs: Sequence[Run], seed: int) -> RenderableType:
-    """Each run's tables and verdict, one run after another."""
-    parts: list[RenderableType] = []
-    for run in runs:
-        scenario = run.configuration.scenario
-        title = (
-            f"{run.configuration.label} on {scenario.name}: {count(run.trials, 'trial')} of "
-            f"{slots_text(scenario.slots, scenario.slot)}, seed {seed}"
-        )
-        title += " (older measure)" * (run.measure is Measure.DELIVERY)
-        parts += [Text(title, style="bold"), "", _phases(run), *_outages(run), ""]
+    """One run's tables, or one table that compares several; and each verdict."""
+    run, scenario = runs[0], runs[0].configuration.scenario
+    who = run.configuration.label if len(runs) == 1 else count(len(runs), "run")
+    title, length = f"{who} on {scenario.name}: {count(run.trials, 'trial')}", ""
+    if len({(e.configuration.scenario.slots, e.configuration.scenario.slot) for e in runs}) == 1:
+        length = f" of {slots_text(scenario.slots, scenario.slot)}"
+    title += f"{length}, seed {seed}" + " (older measure)" * (run.measure is Measure.DELIVERY)
+    parts: list[RenderableType] = [Text(title, style="bold"), ""]
+    if len(runs) == 1:
+        parts += [_phases(run), *_outages(run), ""]
         parts += [*_commodities(run), *_shedding(run), *_intervals(run), *_accounts(run), ""]
-        parts += [*map(Text, run.sentences()), ""]
-    return Group(*parts[:-1])
+        return Group(*parts, *map(Text, run.sentences()))
+    parts += compare(runs)
+    if all(each.configuration.scenario == scenario for each in runs):
+        parts += _outages(run)
+    common = [note for note in run.verdict.notes if all(note in e.verdict.notes for e in runs)]
+    for each in runs:
+        parts += ["", Text(each.configuration.label, style="bold")]
+        parts += [Text(line) for line in each.sentences() if line not in common]
+    return Group(*parts, *[""] * bool(common), *map(Text, common))
 
 
 def _phases(run: Run) -> RenderableType:

@@ -128,6 +128,14 @@ class Scenario:
         """Return the scenario that `--set` would give on the document as it was written."""
         return load_document(self._current_document(), overrides)
 
+    def at_load(self, load: float) -> "Scenario":
+        """Return the scenario with every rate times `load`. An outage's load multiplies that."""
+        commodities = tuple(
+            replace(each, arrivals=tuple(replace(a, rate=a.rate * load) for a in each.arrivals))
+            for each in self.commodities
+        )
+        return replace(self, commodities=commodities)
+
     def error(self, path: tuple[str | int, ...], cause: str) -> InputError:
         """Return an error that names the file and line, or the override, behind a key."""
         return self._current_document().error(path, cause)

@@ -39,6 +39,8 @@ class Configuration:
     """The settings that tell this scenario from the study's others."""
     choice: ControllerChoice | None = None
     """What makes the controller. None once read from disk, as stored results hold no code."""
+    title: str | None = None
+    """The user's own name for the controller. It is no part of the key."""
 
     @classmethod
     def of(
@@ -50,8 +52,9 @@ class Configuration:
     ) -> "Configuration":
         """From a controller as a user gives it: a name with options, or a class."""
         choice = choose_controller(controller)
-        options = choice.stored_options()
-        return cls(scenario, choice.label, options, tuple(watches), variant or {}, choice)
+        options = choice.stored_options(scenario)
+        watches, variant = tuple(watches), variant or {}
+        return cls(scenario, choice.label, options, watches, variant, choice, choice.title)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Configuration":
@@ -62,23 +65,42 @@ class Configuration:
         made = cls(scenario, stored["controller"], stored["options"], watches, stored["variant"])
         if made.key != stored["key"]:
             raise ValueError(f"the scenario or options of {made.label} no longer match its key")
-        return made
+        return replace(made, title=stored.get("title"))
 
     def to_json(self) -> dict[str, Any]:
         head = {"key": self.key, "controller": self.controller, "variant": dict(self.variant)}
         notes = {"notes": list(self.scenario.notes)} if self.scenario.notes else {}
-        return head | notes | self._identity()
+        return head | ({"title": self.title} if self.title else {}) | notes | self._identity()
+
+    @property
+    def name(self) -> str:
+        """What tables call the controller."""
+        return self.title or self.controller
 
     @property
     def label(self) -> str:
         settings = ", ".join(f"{key}={value}" for key, value in self.variant.items())
-        return f"{self.controller} ({settings})" if settings else self.controller
+        return f"{self.name} ({settings})" if settings else self.name
 
     @cached_property
     def key(self) -> str:
         """A digest of all that decides the numbers of a trial, but for the seed."""
         text = json.dumps(self._identity(), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def with_defaults_of(self, begun: "Configuration") -> "Configuration":
+        """Take the options that the user did not give from a stored run."""
+        if self.choice is None or self.controller != begun.controller:
+            return self
+        given = self.choice.options
+        old = {
+            name: value
+            for name, value in begun.options.items()
+            if name in type(given).model_fields.keys() - given.model_fields_set
+            and value != self.options.get(name)
+        }
+        choice = self.choice.with_options(**old)
+        return replace(self, choice=choice, options=choice.stored_options(self.scenario))
 
     def build_model(self) -> Model:
         """The model that its trials run on."""
@@ -99,7 +121,9 @@ class Configuration:
 def choose_controllers(
     controllers: ControllerLike | Iterable[ControllerLike],
 ) -> list[ControllerChoice]:
-    """Check one or several controllers."""
+    """Check one or several controllers. A mapping gives each a label."""
+    if isinstance(controllers, Mapping):
+        return [replace(choose_controller(c), title=str(label)) for label, c in controllers.items()]
     if isinstance(controllers, str) or not isinstance(controllers, Iterable):
         controllers = [controllers]
     return [choose_controller(controller) for controller in controllers]

@@ -1,7 +1,7 @@
 """MC-ResRCNC and its baseline MC-RCNC: their options, and what they do between slots."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,7 +13,7 @@ from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays, counters_in
 from resrcnc.control.parts.sorting import new_ranking
 from resrcnc.control.rcnc import slot
-from resrcnc.control.rcnc.lookahead_matching import new_lookahead
+from resrcnc.control.rcnc.lookahead_matching import default_lookahead, new_lookahead
 from resrcnc.control.rcnc.request_queues import new_request_queues
 from resrcnc.control.rcnc.sent_packets import forget_failed
 from resrcnc.control.rcnc.slot import Counts, RcncState, Settings
@@ -25,10 +25,11 @@ from resrcnc.control.rcnc.virtual_capacity import (
 )
 from resrcnc.control.rcnc.virtual_network import cost_weight, new_virtual_network
 from resrcnc.errors import InputError
-from resrcnc.model.build import MAX_ENTRIES
+from resrcnc.model.build import MAX_ENTRIES, build_model
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs
+from resrcnc.scenario import Scenario
 from resrcnc.solvers.repeated import RepeatedProgram
 from resrcnc.solvers.simplex.method import solve
 
@@ -38,12 +39,23 @@ class MatchingOptions(Options):
     """V', the weight of cost. A larger one settles nearer the least cost, and more slowly."""
     frame: int = Field(2000, ge=1, le=10**12)
     """K, the slots between updates of the virtual capacities."""
-    lookahead: int = Field(2, ge=1, le=1000)
-    """n, the slots that flow matching plans for."""
+    lookahead: int | None = Field(None, ge=1, le=1000)
+    """n, the slots that flow matching plans for. By default it follows the longest delay."""
     matching: Literal["exact", "greedy"] = "exact"
     """`greedy` serves the largest request first, and ignores `lookahead` and `solver`."""
     solver: Literal["fast", "highs"] = "fast"
     """`highs` gives every flow-matching program to HiGHS."""
+
+    def _stored(self, scenario: Scenario) -> dict[str, Any]:
+        values = super()._stored(scenario)
+        values["lookahead"] = self.lookahead or default_lookahead(
+            build_model(scenario, prune=self.prune)
+        )
+        # The first release lacked these, and its studies must keep their keys.
+        for name in values.keys() & {"cuts", "requests", "update"}:
+            if values[name] == type(self).model_fields[name].default:
+                del values[name]
+        return values
 
 
 class ResilientOptions(MatchingOptions):
@@ -57,18 +69,23 @@ class ResilientOptions(MatchingOptions):
     """Whether an outage resets the virtual capacities."""
     redistribute: bool = True
     """Whether an outage moves the frame averages of failed arcs to the survivors."""
+    cuts: bool = True
+    """Whether a frame's shortfall reduces the virtual capacities."""
+    requests: Literal["slot", "mean"] = "slot"
+    """Request each slot's virtual flow or, as MC-RCNC does, its mean since slot 0."""
 
 
 class BaselineOptions(MatchingOptions):
     kappa: float = Field(0.5, ge=0, le=1)
     """How far each frame pulls a virtual capacity back to the actual one."""
+    update: Literal["growth", "level"] = "growth"
+    """Whether a capacity is cut by its request queues' growth in the frame, or by their level."""
 
 
 class FlowMatching(CompiledController):
     """A virtual network that guides the actual flow through request queues."""
 
     step = staticmethod(slot.step)
-    mean_requests: ClassVar[bool]
     options: MatchingOptions
     state: RcncState
 
@@ -76,7 +93,7 @@ class FlowMatching(CompiledController):
         super().__init__(model, options)
         model, arcs = self.model, len(model.arcs)
         greedy = self.options.matching == "greedy"
-        ahead = 1 if greedy else self.options.lookahead
+        ahead = 1 if greedy else self.options.lookahead or default_lookahead(model)
         if arcs * ahead * (ahead + 1) / 2 > MAX_ENTRIES:
             raise InputError(
                 f"A lookahead of {ahead} over {arcs:,} arcs is too large a program. "
@@ -89,7 +106,7 @@ class FlowMatching(CompiledController):
             settings=Settings(
                 frame=self.options.frame,
                 memory=self.memory(),
-                mean_requests=self.mean_requests,
+                mean_requests=self.requests_means(),
                 greedy=greedy,
                 max_pivots=self.program.max_pivots if self.options.solver == "fast" else 0,
             ),
@@ -112,6 +129,10 @@ class FlowMatching(CompiledController):
     @abstractmethod
     def memory(self) -> float:
         """The slots over which the arrival estimate fades."""
+
+    @abstractmethod
+    def requests_means(self) -> bool:
+        """Whether requests follow the running mean of the virtual flow."""
 
     @abstractmethod
     def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
@@ -186,7 +207,6 @@ class McResRcnc(FlowMatching):
 
     options_type = ResilientOptions
     options: ResilientOptions
-    mean_requests = False
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -197,13 +217,16 @@ class McResRcnc(FlowMatching):
     def memory(self) -> float:
         return float(self.options.forget)
 
+    def requests_means(self) -> bool:
+        return self.options.requests == "mean"
+
     def learnt(self) -> Arrays:
         pool = {"pooled_flows": self.thresholds.sums, "pooled_frames": self.thresholds.frames}
         return super().learnt() | pool
 
     def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
         cut = self.thresholds.significant_reduction(virtual_flow, actual_flow)
-        return np.maximum(self.state.virtual.capacity - cut, 0.0)
+        return np.maximum(self.state.virtual.capacity - cut * self.options.cuts, 0.0)
 
     def adapt(self) -> None:
         """The actions at an outage: reset virtual capacities, and redistribute frame averages."""
@@ -225,14 +248,17 @@ class McRcnc(FlowMatching):
 
     options_type = BaselineOptions
     options: BaselineOptions
-    mean_requests = True
 
     def memory(self) -> float:
         return np.inf
 
+    def requests_means(self) -> bool:
+        return True
+
     def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
-        virtual, epsilon = (
-            self.state.virtual.capacity,
-            reduction(self.model, virtual_flow, actual_flow),
-        )
+        if self.options.update == "level":
+            lag = self.state.requests.backlog * self.state.usable / self.options.frame
+            actual_flow = virtual_flow - lag
+        epsilon = reduction(self.model, virtual_flow, actual_flow)
+        virtual = self.state.virtual.capacity
         return relax_toward_actual(virtual, epsilon, self.capacity, self.options.kappa)

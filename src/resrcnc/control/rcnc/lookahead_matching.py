@@ -18,6 +18,11 @@ from resrcnc.model.layout import Layout, copy
 from resrcnc.model.network import Model
 from resrcnc.solvers.simplex.tableau import Tableau
 
+MAX_DEFAULT_COLUMNS = 5000
+"""The default look-ahead stops short of a larger program, as a slot's time grows faster still."""
+UNEVEN, UNEVEN_LOOKAHEAD = 10, 4
+"""Where arcs' capacities in packets differ by more than that factor, it is at least so long."""
+
 
 class Lookahead(NamedTuple):
     slots: int
@@ -37,6 +42,19 @@ class Lookahead(NamedTuple):
     arc_success: Floats
     sent: SentPackets
     """The controller's own record of the packets in flight."""
+
+
+def default_lookahead(model: Model) -> int:
+    """Far enough to see what is sent now go on, and to see a narrow resource behind wide ones.
+
+    On the paper's network that is the paper's 2.
+    """
+    arcs = model.arcs
+    wanted = int(arcs.delay.max(initial=1)) + 1
+    packets = model.resources.capacity[arcs.resource][arcs.usage > 0] / arcs.usage[arcs.usage > 0]
+    if packets.max(initial=0) > UNEVEN * packets.min(initial=np.inf):
+        wanted = max(wanted, UNEVEN_LOOKAHEAD)
+    return max(min(wanted, MAX_DEFAULT_COLUMNS // max(len(model.arcs), 1)), 2)
 
 
 def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:

@@ -87,6 +87,8 @@ class Topology:
         title = f"{counted(len(self.nodes), 'node')}, {counted(self.pairs, 'link')}"
         return "\n- ".join([title, *self.notes])
 
+    __repr__ = __str__
+
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc topology --json` prints."""
         return {

@@ -200,32 +200,49 @@
     }
   }
 
-  function shapeMaps() {
-    for (const card of document.querySelectorAll("[data-figure]")) {
-      const { kind, x, y } = figures[card.dataset.figure];
-      if (kind !== "map") continue;
-      const aspect = (y.limits[1] - y.limits[0]) / (x.limits[1] - x.limits[0]);
-      for (const plot of card.querySelectorAll(".plot")) {
-        plot.style.height = `${Math.min(Math.max(plot.clientWidth * aspect + 20, 160), 560)}px`;
-      }
-    }
+  function shapeMap(plot, { x, y }) {
+    const aspect = (y.limits[1] - y.limits[0]) / (x.limits[1] - x.limits[0]);
+    plot.style.height = `${Math.min(Math.max(plot.clientWidth * aspect + 20, 160), 560)}px`;
   }
 
-  async function drawAll() {
-    shapeMaps();
+  // A figure is drawn when its section is first open, as only then does it have a width.
+  async function drawOpen() {
     for (const card of document.querySelectorAll("[data-figure]")) {
+      if (card.closest("details:not([open])")) continue;
       const figure = figures[card.dataset.figure];
       for (const [index, plot] of card.querySelectorAll(".plot").entries()) {
+        if (plot.data) {
+          if (Math.abs(plot.querySelector(".main-svg").clientWidth - plot.clientWidth) > 1) Plotly.Plots.resize(plot);
+          continue;
+        }
+        if (figure.kind === "map") shapeMap(plot, figure);
         await draw(plot, figure, figure.panels[index]);
         await new Promise((resume) => setTimeout(resume));
       }
-      for (const button of card.querySelectorAll(".legend button")) {
-        button.addEventListener("click", () => toggle(button, card));
-      }
     }
-    document.body.dataset.drawn = "true";
   }
 
+  let drawing = Promise.resolve();
+  function drawSoon() {
+    delete document.body.dataset.drawn;
+    const mine = (drawing = drawing.then(drawOpen).then(() => {
+      if (drawing === mine) document.body.dataset.drawn = "true";
+    }));
+  }
+
+  function unfold(anchor) {
+    const place = document.getElementById(anchor.slice(1));
+    const fold = place?.closest("section")?.querySelector(".fold");
+    if (fold) fold.open = true;
+  }
+
+  for (const button of document.querySelectorAll(".legend button")) {
+    button.addEventListener("click", () => toggle(button, button.closest("[data-figure]")));
+  }
+  for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => unfold(link.hash));
+  for (const fold of document.querySelectorAll(".fold")) fold.addEventListener("toggle", drawSoon);
+  addEventListener("hashchange", () => unfold(location.hash));
   addEventListener("beforeprint", () => timePlots.forEach(followTime));
-  drawAll();
+  unfold(location.hash);
+  drawSoon();
 })();

@@ -1,18 +1,16 @@
 """What breaks: failures by the load that survives them, availability, and simulations."""
 
 from collections.abc import Iterator, Sequence
+from math import floor
 
 import numpy as np
 
 from resrcnc.arguments import LONG_RUN
 from resrcnc.arrays import ratio
-from resrcnc.errors import SolverError
-from resrcnc.model.build import build_model
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
-from resrcnc.planning.failures.sets import choose_failures
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.report.blocks import (
     ALARM,
@@ -29,17 +27,15 @@ from resrcnc.report.blocks import (
     Text,
     Tone,
     colour,
+    some,
 )
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, floats
-from resrcnc.scenario import Scenario
-from resrcnc.scenario.failures import node_pairs
-from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated, study_failures
+from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated
 from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
+from resrcnc.terminal import count
 
 MAX_BARS, MAX_MAPS = 20, 2
-QUICK_FAILURES, QUICK_WORK = 250, 1_000_000
-"""A run's report has the ranking only up to so many failures, and failures times arcs."""
 MINUTES_A_YEAR = 365.25 * 24 * 60
 DOWN = Column("Down")
 _LOOKS: dict[str, tuple[Tone, str]] = {
@@ -62,25 +58,32 @@ def failure_page(study: FailureStudy) -> Page:
     return Page(study.model.scenario.name, subtitle, sections)
 
 
-def single_failure_section(scenario: Scenario) -> Section:
-    """For the report of a run, which must neither wait for it nor be lost to it."""
-    failures = len(scenario.network.nodes) + len(node_pairs(scenario.network))
-    model = build_model(scenario, require_routes=False) if failures <= QUICK_FAILURES else None
-    if model is None or failures * len(model.arcs) > QUICK_WORK:
-        left_out = "For a network of this size, the command resrcnc failures ranks them."
-        return Section("failures", "Failures", [Text(left_out)])
-    try:
-        study = study_failures(StaticSolver(model), choose_failures(model), 1.0)
-    except SolverError as error:
-        return Section("failures", "Failures", [Text(f"Not ranked. {error}", "warning")])
-    return failure_section(study, folded=True)
+def failure_summary(study: FailureStudy) -> list[Block]:
+    """For the report of a run: the failures that do harm by name, and the rest folded away."""
+    harmful = [each for each in study.failures if not each.passes]
+    total, said = count(len(study.failures), "single failure"), []
+    heading = f"{len(harmful):,} of {total} would break a target"
+    if not study.intact.passes:
+        heading = "Even with nothing down, a target is out of reach"
+    elif not harmful:
+        heading = f"The network survives each of {total}"
+    if cutting := [each.failure.name for each in harmful if each.stranded_commodities]:
+        said.append(f"Some traffic cannot arrive on time after the loss of {some(cutting)}.")
+    if short := sorted((each for each in harmful if each.overloaded), key=lambda e: e.max_load):
+        names = [f"{e.failure.name} ({floor(100 * e.max_load / e.load)}% fits)" for e in short]
+        said.append(f"Too little capacity is left after the loss of {some(names)}.")
+    if any(each.label == "end down" for each in study.failures):
+        said.append("Traffic whose own source or destination fails is lost, and is not counted.")
+    said.append("No controller does better. Bursts of traffic can make it worse.")
+    verdict = Text(" ".join(said), "good" if study.passes else "bad", heading)
+    return [verdict, ranking(study.failures, "Failures, the worst first", folded=True)]
 
 
-def failure_section(study: FailureStudy, folded: bool = False) -> Section:
+def failure_section(study: FailureStudy) -> Section:
     tone: Tone = "good" if all(each.survived for each in study.failures) else "warning"
     heading = f"At load {study.intact.load:g}, by the static program"
     verdict = Text(" ".join(study.sentences()), tone if study.passes else "bad", heading)
-    table = ranking(study.failures, "Failures, the worst first", folded)
+    table = ranking(study.failures, "Failures, the worst first", folded=False)
     return Section("failures", "Failures", [verdict, *_bars(study), table])
 
 

@@ -165,7 +165,7 @@ def resilience_section(chosen: Selection) -> Section:
             (
                 *(analysis.run.configuration.label, index + 1, level, probability, within),
                 region.highest_level(within, probability),
-                "never" if (slots := region.recovery_slots(level, probability)) is None else slots,
+                "never" if (slots := analysis.run.phases[index].recovery_slots) is None else slots,
             )
         )
         if number >= MAX_PANELS:
@@ -214,7 +214,8 @@ def _fixed(rows: Sequence[Sequence[object]]) -> Table:
         Column("Recovery (slots)", ",d"),
     ]
     note = (
-        "Each of the last two holds the other requirements fixed. Where commodities differ, the "
-        "strictest counts. Without a deadline in the scenario, half of the phase is allowed."
+        "The highest level is at the required probability and time; where commodities differ, the "
+        "strictest count. Without a deadline in the scenario, half of the phase is allowed. "
+        "Recovery is by each commodity's own requirement."
     )
     return Table("resilience", "Requirements and what was reached", columns, rows, note)

@@ -5,7 +5,18 @@ from dataclasses import fields
 
 import numpy as np
 
-from resrcnc.report.blocks import INK, Axis, Column, Figure, Line, Panel, Section, Table, colour
+from resrcnc.report.blocks import (
+    INK,
+    Axis,
+    Column,
+    Figure,
+    Line,
+    Panel,
+    Section,
+    Table,
+    Text,
+    colour,
+)
 from resrcnc.report.sections.shared import (
     RUN,
     Selection,
@@ -42,6 +53,7 @@ def time_section(chosen: Selection) -> Section:
         "time",
         "Over time",
         [
+            *_too_short(chosen),
             *_missed(chosen),
             _by_commodity(chosen, "window_reliability"),
             _by_commodity(chosen, "satisfaction"),
@@ -56,6 +68,19 @@ def time_section(chosen: Selection) -> Section:
             _totals(chosen),
         ],
     )
+
+
+def _too_short(chosen: Selection) -> Iterator[Text]:
+    for each in chosen.analyses:
+        if np.isnan(each.run.window_reliability).all():
+            scenario = each.model.scenario
+            window = min(scenario.resilience_of(one).window for one in scenario.commodities)
+            if window > scenario.slots:
+                yield Text(
+                    f"Nothing is drawn for a moving window, as a run of {scenario.slots:,} slots "
+                    f"is shorter than the window of {window:,}."
+                )
+                return
 
 
 def probe_section(chosen: Selection) -> Section:

@@ -1,41 +1,100 @@
 """The planner's sections in the report of a run, as far as they are quick to find."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 from resrcnc.errors import InputError, SolverError
+from resrcnc.model.build import build_model
 from resrcnc.planning.allowances import admit
 from resrcnc.planning.explanation import explain
+from resrcnc.planning.failures.sets import choose_failures
+from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.tradeoffs import tradeoff
-from resrcnc.report.blocks import Section, Text
+from resrcnc.planning.upgrade.price_list import Market, Terms
+from resrcnc.planning.upgrade.upgrade import plan_upgrade
+from resrcnc.report.blocks import Block, Section, Text
 from resrcnc.report.sections.admission import admission_section, shed_tables
+from resrcnc.report.sections.failures import failure_summary
 from resrcnc.report.sections.planning import plan_section
 from resrcnc.report.sections.tradeoffs import tradeoff_section
+from resrcnc.report.sections.upgrade import upgrade_summary
 from resrcnc.results.run import Run
+from resrcnc.scenario.failures import node_pairs
+from resrcnc.studies.what_if.failure_study import FailureStudy, study_failures
+from resrcnc.studies.what_if.upgrade_study import Upgrade
 
-MAX_EXPLAINED, MAX_VARIED = 20_000, 2_000
+MAX_EXPLAINED, MAX_VARIED = 20_000, 4_000
 """Arcs times phases, up to which the plan is explained, and up to which its curves are drawn."""
+MAX_FAILURES, MAX_SCANNED = 250, 1_000_000
+"""Failures, and failures times arcs, up to which they are ranked and their mending is priced."""
 
 
-def static_sections(runs: Sequence[Run]) -> list[Section]:
+class StaticSections:
     """They are for one scenario: the first that sheds, or else the first."""
-    run = next((each for each in runs if each.configuration.scenario.sheds), runs[0])
-    scenario = run.configuration.scenario
-    work = len(run.configuration.build_model().arcs) * len(run.phases)
-    several = len({each.configuration.scenario for each in runs}) > 1
-    preface = [Text(f"For the scenario of {run.configuration.label}.")] * several
 
-    def section(command: str, title: str, most: int, build: Callable[[], Section]) -> Section:
+    def __init__(self, runs: Sequence[Run]) -> None:
+        run = next((each for each in runs if each.configuration.scenario.sheds), runs[0])
+        self._runs, self._scenario = runs, run.configuration.scenario
+        self._model = build_model(self._scenario, require_routes=False)
+        several = len({each.configuration.scenario for each in runs}) > 1
+        self._preface = [Text(f"For the scenario of {run.configuration.label}.")] * several
+        self._work = len(self._model.arcs) * len(run.phases)
+
+    def answers(self) -> list[Section]:
+        """What breaks, and what it costs to fix."""
+        network = self._scenario.network
+        failures = len(network.nodes) + len(node_pairs(network))
+        quick = failures <= MAX_FAILURES and failures * len(self._model.arcs) <= MAX_SCANNED
+        return [
+            self._section(
+                "failures", "What breaks", quick, lambda: failure_summary(self._failures)
+            ),
+            self._section("upgrade", "What it costs to fix", quick, self._upgrade),
+        ]
+
+    def details(self) -> list[Section]:
+        """The plan, admission and trade-offs."""
+        scenario, quick = self._scenario, self._work <= MAX_EXPLAINED
+        plan = self._section("plan", "Plan", quick, lambda: plan_section(explain(scenario)).blocks)
+        kept = self._section(
+            "admit", "Admission", quick, lambda: admission_section(admit(scenario)).blocks
+        )
+        sections = [plan, replace(kept, blocks=[*shed_tables(self._runs), *kept.blocks])]
+        if self._work <= MAX_VARIED:
+            sections.append(
+                self._section(
+                    "tradeoff",
+                    "Trade-offs",
+                    True,
+                    lambda: tradeoff_section(tradeoff(scenario)).blocks,
+                )
+            )
+        return sections
+
+    @cached_property
+    def _failures(self) -> FailureStudy:
+        return study_failures(StaticSolver(self._model), choose_failures(self._model), 1.0)
+
+    def _upgrade(self) -> list[Block]:
+        study = self._failures
+        if study.passes:
+            return [Text("No single failure calls for more capacity.", "good", "Nothing")]
+        market = Market(self._scenario, Terms())
+        return upgrade_summary(
+            Upgrade(**vars(plan_upgrade(self._model, market, study.chosen, 1.0)))
+        )
+
+    def _section(
+        self, command: str, title: str, quick: bool, build: Callable[[], Sequence[Block]]
+    ) -> Section:
         try:
-            if work <= most:
-                return Section(command, title, [*preface, *build().blocks])
-            text = f"The command 'resrcnc {command} SCENARIO --out DIR' writes this section."
+            if quick:
+                return Section(command, title, [*self._preface, *build()])
+            text = (
+                "For a network of this size, that takes a command of its own: "
+                f"resrcnc {command} SCENARIO --report NEW_FOLDER"
+            )
         except (InputError, SolverError) as error:  # It must not cost the user a finished run.
             text = f"This section could not be found. {error}"
         return Section(command, title, [Text(text)])
-
-    planned = section("plan", "Plan", MAX_EXPLAINED, lambda: plan_section(explain(scenario)))
-    kept = section("admit", "Admission", MAX_EXPLAINED, lambda: admission_section(admit(scenario)))
-    curves = section(
-        "tradeoff", "Trade-offs", MAX_VARIED, lambda: tradeoff_section(tradeoff(scenario))
-    )
-    return [planned, Section(kept.name, kept.title, [*shed_tables(runs), *kept.blocks]), curves]

@@ -39,7 +39,7 @@ class _Sweep:
             (run for run in runs if self.key in run.configuration.variant), key=self.x
         ):
             rest = [f"{k}={v}" for k, v in run.configuration.variant.items() if k != self.key]
-            groups.setdefault(", ".join([run.configuration.controller, *rest]), []).append(run)
+            groups.setdefault(", ".join([run.configuration.name, *rest]), []).append(run)
         self.groups = dict(list(groups.items())[: len(COLOURS)])
         self.note = (
             f" These are the first {len(self.groups)} of {len(groups):,} lines."

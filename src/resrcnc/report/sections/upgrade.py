@@ -17,6 +17,7 @@ from resrcnc.report.blocks import (
     Text,
     Tone,
     colour,
+    some,
 )
 from resrcnc.report.sections.failures import DOWN, MAX_BARS, ranking
 from resrcnc.report.sections.shared import COMMODITY, floats
@@ -43,14 +44,28 @@ def upgrade_section(upgrade: Upgrade) -> Section:
     heading = f"To carry a load of {upgrade.load:g}"
     blocks: list[Block] = [Text(words, tone, heading)]
     if upgrade.purchases:
-        sizes = (Column(header, ".6g") for header in ("Now", "Add", "New", "Price"))
-        rows = [(p.name, p.unit, p.before, p.added, p.after, p.price) for p in upgrade.purchases]
-        note = "A link written A - B gets the capacity both ways; one written A > B, one way."
-        blocks += _bars(upgrade.purchases)
-        blocks.append(
-            Table("purchases", "Purchases", (Column("Buy"), Column("Unit"), *sizes), rows, note)
-        )
+        blocks += [*_bars(upgrade.purchases), _purchases(upgrade, folded=False)]
     return Section("upgrade", "Upgrade", blocks)
+
+
+def upgrade_summary(upgrade: Upgrade) -> list[Block]:
+    """For the report of a run, where each Gbps and each CPU has a price of 1."""
+    heading, *rest = upgrade.sentences()
+    bought = [f"{each.name} (+{each.added:.3g} {each.unit})" for each in upgrade.purchases]
+    said = [f"Enlarge {some(bought)}."] * bool(bought) + rest[:1] * (not upgrade.passes)
+    said += ["Each Gbps and CPU is priced at 1; 'resrcnc upgrade' takes your prices."] * bool(
+        bought
+    )
+    verdict = Text(" ".join(said), "warning" if upgrade.passes else "bad", heading.rstrip("."))
+    return [verdict, *[_purchases(upgrade, folded=True)] * bool(bought)]
+
+
+def _purchases(upgrade: Upgrade, folded: bool) -> Table:
+    sizes = (Column(header, ".6g") for header in ("Now", "Add", "New", "Price"))
+    rows = [(p.name, p.unit, p.before, p.added, p.after, p.price) for p in upgrade.purchases]
+    note = "A link written A - B gets the capacity both ways; one written A > B, one way."
+    columns = (Column("Buy"), Column("Unit"), *sizes)
+    return Table("purchases", "Purchases", columns, rows, note, folded)
 
 
 def beyond_help_section(upgrade: Upgrade) -> Section:

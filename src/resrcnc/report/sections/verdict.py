@@ -1,4 +1,4 @@
-"""Whether the requirements hold, and the figures of each phase."""
+"""The figures behind the verdict, by phase, commodity and requirement."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,17 +11,16 @@ from resrcnc.report.sections.shared import (
     down_in,
     in_ms,
     ms_columns,
+    spread,
 )
 from resrcnc.results.fates import PERCENTILES
 from resrcnc.results.metrics import PhaseResult
-from resrcnc.results.results import Results
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import STATUSES, SURVIVAL
 from resrcnc.scenario import Scenario
 from resrcnc.terminal import describe_load
 
-MAX_WARNINGS = 5
-_LOOKS: dict[str, tuple[Tone, str]] = {
+LOOKS: dict[str, tuple[Tone, str]] = {
     "fails": ("bad", "The requirements do not hold"),
     "seems to fail": ("warning", "The requirements seem not to hold"),
     "seems to hold": ("warning", "The requirements seem to hold"),
@@ -30,43 +29,19 @@ _LOOKS: dict[str, tuple[Tone, str]] = {
 }
 
 
-def verdict_section(results: Results) -> Section:
-    """Whether each run meets its requirements, with the study's warnings."""
-    runs, warnings = results.runs, results.warnings
-    blocks: list[Block] = [*_headlines(runs)]
-    blocks += [Text(text, "warning") for text in warnings[:MAX_WARNINGS]]
-    if len(warnings) > MAX_WARNINGS:
-        rows = [(text,) for text in warnings]
-        title = f"All {len(rows):,} warnings"
-        blocks.append(Table("warnings", title, [Column("Warning")], rows, folded=True))
-    return Section("verdict", "Verdict", [*blocks, _phases(runs), *_fates(runs), _checks(runs)])
-
-
-def _headlines(runs: Sequence[Run]) -> Iterator[Block]:
-    if len(runs) <= MAX_RUNS:
-        for run in runs:
-            tone, heading = _LOOKS[run.verdict.status]
-            sentences = "\n".join(run.sentences())
-            yield Text(sentences, tone, f"{heading} under {run.configuration.label}")
-        return
-    statuses = [run.verdict.status for run in runs]
-    tally = [f"{each}: {statuses.count(each):,}" for each in STATUSES if each in statuses]
-    yield Text(
-        f"Runs by verdict. {'; '.join(tally).capitalize()}. The verdict, the limits and the sweep "
-        f"cover every run. The other sections show {MAX_RUNS}, evenly spaced in this list.",
-        _LOOKS[min(statuses, key=STATUSES.index)][0],
-        f"The requirements hold in {statuses.count('holds'):,} of {len(runs):,} runs",
-    )
-    rows = [
-        (run.configuration.label, _tag(run.verdict.reliability), _tag(run.verdict.resilience))
-        for run in runs
+def verdict_section(runs: Sequence[Run]) -> Section:
+    """The evidence for each run's verdict."""
+    blocks: list[Block] = [
+        Text("\n".join(run.sentences()), LOOKS[run.verdict.status][0], run.configuration.label)
+        for run in spread(runs, MAX_RUNS)
     ]
-    columns = [RUN, Column("Reliability"), Column("Resilience")]
-    yield Table("verdicts", "Each run", columns, rows)
+    tables = [_phases(runs), *_fates(runs), _checks(runs)]
+    return Section("evidence", "The verdict in figures", [*blocks, *tables])
 
 
-def _tag(status: str) -> Status:
-    return Status(status, _LOOKS[status][0])
+def tag(status: str) -> Status:
+    """A verdict's status as a coloured cell."""
+    return Status(status, LOOKS[status][0])
 
 
 def _phases(runs: Sequence[Run]) -> Table:
@@ -152,7 +127,7 @@ def _checks(runs: Sequence[Run]) -> Table:
     ]
     rows = [
         (
-            *(label, check.phase + 1, check.commodity, check.requirement, _tag(check.status)),
+            *(label, check.phase + 1, check.commodity, check.requirement, tag(check.status)),
             *(check.required, check.measured.value, check.measured.low, check.measured.high),
         )
         for label, check in checks

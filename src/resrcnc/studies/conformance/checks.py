@@ -26,7 +26,7 @@ from resrcnc.scenario import Scenario
 from resrcnc.simulation.refusals import require_admissible
 from resrcnc.simulation.simulator import Simulator
 from resrcnc.studies.conformance import cases
-from resrcnc.terminal import as_text, count
+from resrcnc.terminal import Readable, count
 
 SLOTS_TO_DELIVER = 3000
 """Slots within which a controller must deliver its first packet."""
@@ -45,7 +45,7 @@ class Finding:
 
 
 @dataclass(frozen=True, repr=False)
-class Conformance:
+class Conformance(Readable):
     """Print it for the findings. It is true if every check passed."""
 
     controller: str
@@ -79,11 +79,6 @@ class Conformance:
         total = count(len(self.findings), "check")
         outcome = f"fails {len(self.failed)} of {total}" if self.failed else f"passes all {total}"
         return Group(*parts, Text(f"{self.controller} {outcome}.", style="bold"))
-
-    def __str__(self) -> str:
-        return as_text(self.__rich__())
-
-    __repr__ = __str__
 
 
 def check_controller(controller: ControllerLike) -> Conformance:

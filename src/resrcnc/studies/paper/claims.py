@@ -3,8 +3,8 @@
 The paper's words are qualitative, so the rules are this project's reading of them.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,7 @@ from resrcnc.studies.paper.curves import (
     relapses,
     settled_reliability,
     slots_to_settle,
+    slots_to_settle_each,
 )
 from resrcnc.studies.paper.experiment import LOADS, Experiment
 
@@ -33,21 +34,46 @@ class Claim:
     measured: str
     rule: str
     agrees: bool | None
-    """None if the trials are too few to tell."""
+    """By the rule alone. None if the trials are too few to apply it."""
+    is_test: bool = True
+    """False where Abilene's numbering was chosen so that it would hold."""
+    doubt: str = ""
+    """Why the rule's answer cannot be relied on, if it cannot."""
 
     @property
     def outcome(self) -> str:
+        if not self.is_test:
+            return "no test"
+        if self.doubt:
+            return "undecided"
         return "untested" if self.agrees is None else "agrees" if self.agrees else "disagrees"
 
     def to_json(self) -> dict[str, str]:
         texts = {"claim": self.says, "measured": self.measured, "rule": self.rule}
-        return {"figure": self.figure, **texts, "outcome": self.outcome}
+        return {"figure": self.figure, **texts, "outcome": self.outcome, "doubt": self.doubt}
 
 
 def check_claims(experiment: Experiment) -> tuple[Claim, ...]:
     """Each of the paper's claims, judged on this experiment."""
     groups = (_start, _baseline, _recovery, _cost, _matching, _regions, _loads, _overload)
     return tuple(claim for group in groups for claim in group(experiment))
+
+
+def weigh_claims(
+    whole: Experiment, halves: Sequence[Experiment], other_reading: Experiment | None
+) -> tuple[Claim, ...]:
+    """As `check_claims`, but undecided where half the trials, or the other MC-RCNC, differ."""
+    claims, by_half = check_claims(whole), [check_claims(each) for each in halves]
+    others = check_claims(other_reading) if other_reading else claims
+    weighed = []
+    for claim, other, *parts in zip(claims, others, *by_half, strict=True):
+        doubt = ""
+        if other.agrees != claim.agrees:
+            doubt = f"With update=level it {other.outcome}. {other.measured}"
+        elif any(each.agrees != claim.agrees for each in parts):
+            doubt = "Half of the trials do not bear out the whole."
+        weighed.append(replace(claim, doubt=doubt * claim.is_test))
+    return tuple(weighed)
 
 
 def _start(experiment: Experiment) -> Iterator[Claim]:
@@ -105,13 +131,25 @@ def _recovery(experiment: Experiment) -> Iterator[Claim]:
     slots, settled = slots_to_settle(run, 1, TARGET - SWING), settled_reliability(run, 1)
     yield Claim(
         "comparison",
-        "MC-ResRCNC's short-term reliability soon returns to 90%, and stays.",
+        "MC-ResRCNC's pooled short-term reliability soon returns to 90%, and stays.",
         f"Slots until the mean stays above {TARGET - SWING:g}: {_listed([slots])}. "
         f"Settled: {settled:.4f}.",
         f"Within a tenth of the phase, and within {NEAR} of {TARGET}.",
         slots is not None
         and slots <= (outage.end - outage.start) / 10
         and abs(settled - TARGET) <= NEAR,
+    )
+    slots, lowest = (
+        slots_to_settle_each(run, 1, TARGET - SWING),
+        run.run.phases[1].lowest_reliability,
+    )
+    yield Claim(
+        "comparison",
+        "So does each commodity's, as the paper's constraint asks.",
+        f"Lowest mean of any: {_listed([lowest], '.3f')}. "
+        f"Slots until every mean stays above {TARGET - SWING:g}: {_listed([slots])}.",
+        "Within a tenth of the phase.",
+        slots is not None and slots <= (outage.end - outage.start) / 10,
     )
     long_term = during(run, 1, run.total.cumulative_reliability.mean)
     later = long_term[len(long_term) // 10 :]
@@ -217,6 +255,7 @@ def _loads(experiment: Experiment) -> Iterator[Claim]:
             f"{what}, by load: {_listed(shares, '.4f')}.",
             f"Just the first three are within {NEAR} of {TARGET}.",
             all(near[:-1]) and not near[-1],
+            is_test=False,
         )
     limit = experiment.resilient.run.phases[1].plan.max_load
     yield Claim(
@@ -225,6 +264,7 @@ def _loads(experiment: Experiment) -> Iterator[Claim]:
         f"The static program's limit: {limit:.4f}.",
         "It lies in that range.",
         RECOVERABLE[-1] <= limit < OVERLOAD,
+        is_test=False,
     )
     sigmas = [during(each, 1, each.total.window_reliability.sigma) for each in runs][:-1]
     widths = [each[len(each) // 2 :].mean() for each in sigmas]

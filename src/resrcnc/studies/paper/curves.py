@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from resrcnc.arrays import Floats
+from resrcnc.arrays import Flags, Floats
 from resrcnc.results.analysis import Analysis
 from resrcnc.results.series import ProbeSeries
+from resrcnc.results.statistics import Band
 
 STANDARD_ERRORS = 3
 BINS_SMOOTHED = 10
@@ -23,7 +24,21 @@ def settled_reliability(analysis: Analysis, phase: int) -> float:
 
 def slots_to_settle(analysis: Analysis, phase: int, level: float) -> int | None:
     """From the phase's start until the mean window stays at the level; None if it never does."""
-    good = recent_limits(analysis, phase)[1] >= level
+    return _slots_until_always(analysis, phase, recent_limits(analysis, phase)[1] >= level)
+
+
+def slots_to_settle_each(analysis: Analysis, phase: int, level: float) -> int | None:
+    """Likewise, until every commodity's does."""
+    band = analysis.commodities.window_reliability
+    good = during(analysis, phase, band.mean + _noise(analysis, band)) >= level
+    return _slots_until_always(analysis, phase, np.asarray(good.all(axis=1)))
+
+
+def _noise(analysis: Analysis, band: Band) -> Floats:
+    return STANDARD_ERRORS * np.nan_to_num(band.sigma) / float(np.sqrt(analysis.run.trials))
+
+
+def _slots_until_always(analysis: Analysis, phase: int, good: Flags) -> int | None:
     times = analysis.regions[phase].recovery[np.logical_and.accumulate(good[::-1])[::-1]]
     return int(times[0]) if len(times) else None
 
@@ -52,7 +67,7 @@ def largest_fall(values: Floats) -> float:
 def recent_limits(analysis: Analysis, phase: int) -> tuple[Floats, Floats]:
     """Mean window reliability, less and plus the noise that so few trials leave in it."""
     band = analysis.total.window_reliability
-    noise = STANDARD_ERRORS * np.nan_to_num(band.sigma) / np.sqrt(analysis.run.trials)
+    noise = _noise(analysis, band)
     return during(analysis, phase, band.mean - noise), during(analysis, phase, band.mean + noise)
 
 

@@ -1,12 +1,13 @@
 """The experiment of Huang, Llorca, Tulino and Molisch, as one study."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from resrcnc.arguments import whole_number
 from resrcnc.arrays import Floats
 from resrcnc.model.phases import Phase
 from resrcnc.results.analysis import Analysis, analyse
-from resrcnc.results.results import Results
+from resrcnc.results.run import Run
 from resrcnc.scenario import load_scenario
 from resrcnc.trials.measures import Measure
 from resrcnc.trials.probing import with_probes
@@ -44,6 +45,13 @@ def paper_study(trials: int = TRIALS, slots: int = SLOTS, seed: int = 0) -> Stud
     return Study([configuration(*run) for run in runs], trials=trials, seed=seed)
 
 
+def second_reading(study: Study) -> Study:
+    """The MC-RCNC of a `paper_study`, with the other reading of its capacity update."""
+    first = study.configurations[-1]
+    other = Configuration.of(first.scenario, f"{BASELINE}:update=level", first.watches)
+    return Study([other], trials=study.trials, seed=study.seed)
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """The analyses of `paper_study`. Phase 0 is before the outage, and phase 1 after it."""
@@ -53,10 +61,14 @@ class Experiment:
     baseline: Analysis
 
     @classmethod
-    def of(cls, results: Results) -> "Experiment":
-        """Measure the results as the paper does."""
-        *resilient, baseline = (analyse(run.measured_by(Measure.DELIVERY)) for run in results.runs)
+    def of(cls, runs: Sequence[Run]) -> "Experiment":
+        """Measure the runs as the paper does."""
+        *resilient, baseline = (analyse(run.measured_by(Measure.DELIVERY)) for run in runs)
         return cls(dict(zip(LOADS, resilient, strict=True)), baseline)
+
+    def with_baseline(self, run: Run) -> "Experiment":
+        """The same, against another run of MC-RCNC."""
+        return replace(self, baseline=analyse(run.measured_by(Measure.DELIVERY)))
 
     @property
     def resilient(self) -> Analysis:

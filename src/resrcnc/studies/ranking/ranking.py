@@ -10,7 +10,7 @@ from rich.text import Text
 
 from resrcnc.results.results import Results
 from resrcnc.studies.ranking.scoring import Score, place, score
-from resrcnc.terminal import as_text, count, number, share, table
+from resrcnc.terminal import Readable, count, number, share, table
 
 CASE = "scenario"
 """The key of a configuration's variant that names its scenario."""
@@ -28,7 +28,7 @@ class Standing:
     places: dict[str, int]
 
 
-class Ranking:
+class Ranking(Readable):
     """Print it for the tables. `results` holds every run."""
 
     def __init__(self, results: Results) -> None:
@@ -96,11 +96,6 @@ class Ranking:
         ) + ("Equal places are within noise." if trials > 1 else "One trial cannot show noise.")
         overall = table(("Overall", "Place", "Targets met in", "Mean place"), rows)
         return Group(*parts, overall, "", Text(rule))
-
-    def __str__(self) -> str:
-        return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
-
-    __repr__ = __str__
 
     def _overall(self) -> tuple[Standing, ...]:
         places: dict[str, dict[str, int]] = {}

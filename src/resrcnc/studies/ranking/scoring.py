@@ -84,7 +84,7 @@ def score(run: Run) -> Score:
     spans = [(p.plan.least_cost, p.plan.end - max(p.plan.start, start)) for p in run.phases]
     bounds = [None if least is None else least * span / slots for least, span in spans if span > 0]
     return Score(
-        controller=run.configuration.controller,
+        controller=run.configuration.name,
         met=bool(beyond[worst] <= 0 and not long_gaps),
         commodity=scenario.commodities[worst].name if measured else None,
         reliability=float(on_time(shares)[worst]) if measured else None,

@@ -1,4 +1,4 @@
-"""The scenarios on which `resrcnc rank` compares controllers: Abilene under several stresses."""
+"""The scenarios on which `resrcnc rank` compares controllers: four networks under stress."""
 
 from collections.abc import Callable
 from math import cos, exp, pi
@@ -21,9 +21,10 @@ _FAILURES: list[dict[str, Any]] = [
 def suite_scenario(name: str, slots: int | None = None) -> Scenario:
     """Traces and outages keep their place in the run, however many `slots` it has."""
     slots = slots or SLOTS
-    document = load_scenario("abilene").to_document()
+    network, stress = SUITE[name]
+    document = load_scenario(network).to_document()
     document |= {"name": name, "slots": slots, "outages": []}
-    SUITE[name](document)
+    stress(document)
     return load_scenario(document)
 
 
@@ -99,14 +100,36 @@ def _mixed_targets(document: dict[str, Any]) -> None:
             each["reliability"] = 0.9
 
 
-SUITE: dict[str, Callable[[dict[str, Any]], None]] = {
-    "smooth": _smooth,
-    "bursty": _bursty,
-    "trace": _trace,
-    "near-limit": _near_limit,
-    "repeated-failures": _repeated_failures,
-    "late-detection": _late_detection,
-    "high-target": _high_target,
-    "few-packets": _few_packets,
-    "mixed-targets": _mixed_targets,
+def _placement(document: dict[str, Any]) -> None:
+    """Rendering is kept off the eastern site, and telepresence off the western."""
+    for service, nodes in (("rendering", "edge-west"), ("telepresence", "edge-east")):
+        document["services"][service][-1]["nodes"] = [nodes, "metro"]
+
+
+def _lossy_radio(document: dict[str, Any]) -> None:
+    document["random_failures"] = []
+    for link in document["network"]["links"]:
+        if "vehicles" in link["between"]:
+            link |= {"loss": 0.2, "retransmit": 1}
+    document["outages"] = [{"at": 3 * document["slots"] // 4, "nodes": ["line-server"]}]
+
+
+def _lossy_campus(document: dict[str, Any]) -> None:
+    """The campus as it is."""
+
+
+SUITE: dict[str, tuple[str, Callable[[dict[str, Any]], None]]] = {
+    "smooth": ("abilene", _smooth),
+    "bursty": ("abilene", _bursty),
+    "trace": ("abilene", _trace),
+    "near-limit": ("abilene", _near_limit),
+    "repeated-failures": ("abilene", _repeated_failures),
+    "late-detection": ("abilene", _late_detection),
+    "high-target": ("abilene", _high_target),
+    "few-packets": ("abilene", _few_packets),
+    "mixed-targets": ("abilene", _mixed_targets),
+    "placement": ("edge-xr", _placement),
+    "lossy-radio": ("factory", _lossy_radio),
+    "lossy-campus": ("campus", _lossy_campus),
 }
+"""By name: the bundled scenario that it starts from, and what is done to that."""

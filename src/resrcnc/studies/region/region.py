@@ -12,7 +12,7 @@ from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import Admitted, PhasePlan
 from resrcnc.results.verdict import tolerance
 from resrcnc.scenario import Scenario, load_scenario
-from resrcnc.terminal import as_text, count, describe_down, number, table
+from resrcnc.terminal import Readable, count, describe_down, number, table
 from resrcnc.trials.measures import FIRST_RELEASE, OLDER_MEASURE
 from resrcnc.trials.store import REGION_FORMAT, REGION_VERSION, read_region
 from resrcnc.version import __version__
@@ -109,7 +109,7 @@ class LoadSearch:
 
 
 @dataclass(repr=False)
-class Region:
+class Region(Readable):
     """The largest load that each controller carries in each phase. Print it for a table."""
 
     scenario: Scenario
@@ -189,11 +189,6 @@ class Region:
             if each.plan.lost_commodities
         )
         return Group(Text(title, style="bold"), "", rows, "", *map(Text, [*notes, self.method]))
-
-    def __str__(self) -> str:
-        return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
-
-    __repr__ = __str__
 
 
 def load_region(folder: str | Path) -> Region | None:

@@ -31,7 +31,7 @@ def new_region(study: Study, resolution: float, tolerance: float | None) -> Regi
     scenario = study.configurations[0].scenario
     plan = study.plans[scenario]
     searches = tuple(
-        LoadSearch(each.controller, dict(each.options), index, phase)
+        LoadSearch(each.name, dict(each.options), index, phase)
         for index, phase in enumerate(plan.phases)
         for each in study.configurations
     )
@@ -54,7 +54,7 @@ def search_region(
     save: Callable[[], None] = lambda: None,
 ) -> None:
     """Finish the searches. They move in step, so that each round can fill many cores."""
-    by_label = {choice.label: choice for choice in choices}
+    by_label = {choice.title or choice.label: choice for choice in choices}
     plans = list({search.phase: search.plan for search in region.searches}.values())
     while True:
         tries = []

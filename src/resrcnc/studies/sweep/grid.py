@@ -8,8 +8,10 @@ from itertools import product
 from math import isfinite, prod
 from typing import Any, TypeAlias
 
+from resrcnc.arguments import positive
 from resrcnc.control.registry import ControllerChoice, ControllerLike, built_in_with
 from resrcnc.errors import InputError, suggest
+from resrcnc.formats.text import units
 from resrcnc.formats.text.document import printable
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.shape import ScenarioPart
@@ -20,7 +22,7 @@ Vary: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[str]
 """`{"v_prime": [1, 5]}` or `["v_prime=1,5"]`."""
 
 MAX_RUNS = 1000
-OPTION_PREFIX = "controller."
+OPTION_PREFIX, LOAD = "controller.", "load"
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _AXIS = re.compile(rf"((?:{_QUOTED}|[^=])+?)=(.*)", re.DOTALL)
 _TOKEN = re.compile(rf"(?<![^\s,\[{{])(?:{_QUOTED})|.", re.DOTALL)
@@ -35,7 +37,7 @@ def read_axes(vary: Vary) -> dict[str, list[Any]]:
     else:
         pairs = [_parse_axis(text) for text in ([vary] if isinstance(vary, str) else vary)]
     if not pairs:
-        raise InputError("Give something to vary, as in --vary outages.0.load=0.625,0.75.")
+        raise InputError("Give something to vary, as in --vary load=0.75,1.")
     axes: dict[str, list[Any]] = {}
     for key, values in pairs:
         place = f"--vary {printable(key)}"
@@ -72,7 +74,9 @@ def configure_grid(
         point = dict(zip(axes, values, strict=True))
         variant = {key: _coordinate(value) for key, value in point.items()}
         try:
-            varied = scenario.with_overrides({k: v for k, v in point.items() if k not in options})
+            keys = {k: v for k, v in point.items() if k not in options}
+            load = _read_load(keys.pop(LOAD, 1))
+            varied = scenario.with_overrides(keys).at_load(load)
             settings = {name: point[key] for key, name in options.items()}
             configurations += [
                 with_probes(_configure(varied, choice, settings, variant), probes)
@@ -101,6 +105,14 @@ def _configure(
     return replace(Configuration.of(scenario, varied, variant=variant), controller=choice.label)
 
 
+def _read_load(value: Any) -> float:
+    try:
+        load = float(units.number(value))
+    except ValueError as error:
+        raise InputError(f"--vary {LOAD}: {error}") from None
+    return positive(LOAD, load)
+
+
 def _at_point(variant: Mapping[str, Any], error: InputError) -> InputError:
     cause = str(error)
     for key in variant:
@@ -117,7 +129,9 @@ def _option_name(key: str, choices: Sequence[ControllerChoice]) -> str | None:
     name = key.removeprefix(OPTION_PREFIX)
     known = [option for each in choices for option in each.kind.options_type.model_fields]
     if name not in known:
-        hint = suggest(name.partition(".")[0], [*ScenarioPart.model_fields, *known])
+        if key == LOAD:
+            return None
+        hint = suggest(name.partition(".")[0], [LOAD, *ScenarioPart.model_fields, *known])
         if owners := built_in_with(name):
             hint = f"Add a controller that has it, as in --controller {owners[0]}."
         raise InputError(

@@ -1,6 +1,7 @@
 """The results of a sweep, arranged by the values that were varied."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
+from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,24 +11,30 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.errors import InputError
+from resrcnc.results.comparison import bounds, compare, worst_reliability
 from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.overlay import QUANTITIES, axes_for, literal
 from resrcnc.results.results import Results, load_results
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
-from resrcnc.results.verdict import RELIABILITY
-from resrcnc.terminal import amount, as_text, count, number, share, table
+from resrcnc.terminal import Readable, count
 from resrcnc.trials.study import coordinate_name, coordinate_values
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
 _PLANNED = ("start", "end", "load", "max_load", "least_cost")
 _PLAIN = ("lowest_reliability", "recovery_slots")
-_LEGEND = "Worst: the commodity with least to spare. Missed: in the whole phase."
+_SETTLED: dict[str, Callable[[Run, int], Interval]] = {
+    "reliability": worst_reliability,
+    "throughput": lambda run, index: run.phases[index].settled_throughput,
+    "cost": lambda run, index: run.phases[index].settled_cost_interval,
+}
 _FATE = ("due", "missed", "missed_share", "missed_upper", "longest_gap")
 
 
-class Sweep:
+class Sweep(Readable):
     """Print it for a table. `dataset` holds the summary, and `results` every trial."""
 
     def __init__(self, results: Results) -> None:
@@ -58,7 +65,7 @@ class Sweep:
             for index, phase in enumerate(run.phases, 1):
                 for name in run.packets:
                     cells = (
-                        {"controller": run.configuration.controller, "trials": run.trials}
+                        {"controller": run.configuration.name, "trials": run.trials}
                         | {"phase": index}
                         | _of_phase(phase)
                         | {"commodity": name}
@@ -74,7 +81,7 @@ class Sweep:
         import xarray
 
         runs = self.results.runs
-        controllers = list(dict.fromkeys(run.configuration.controller for run in runs))
+        controllers = list(dict.fromkeys(run.configuration.name for run in runs))
         commodities = list(dict.fromkeys(name for run in runs for name in run.packets))
         first = runs[0].phases[0]
         by_phase = list(_of_phase(first))
@@ -90,7 +97,7 @@ class Sweep:
             variant = run.configuration.variant
             point = [values.index(variant[key]) for key, values in self.vary.items()]
             for index, phase in enumerate(run.phases):
-                where = (controllers.index(run.configuration.controller), *point, index)
+                where = (controllers.index(run.configuration.name), *point, index)
                 for name, value in _of_phase(phase).items():
                     arrays[name][where] = value
                 for commodity in run.packets:
@@ -107,39 +114,43 @@ class Sweep:
             },
         )
 
+    def plot(
+        self, quantity: str = "reliability", *, phase: int = -1, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw each controller against the first varied key, and return the Matplotlib axes.
+
+        quantity: the settled "reliability" of the worst commodity, "throughput" or "cost".
+            Bars are 95% confidence intervals.
+        phase: counted from 0, as in `dataset`; by default the last.
+        """
+        runs, (key, *others) = self.results.runs, self.vary
+        if not all(-len(run.phases) <= phase < len(run.phases) for run in runs):
+            raise InputError(f"Not every run has a phase {phase}. They are counted from 0.")
+        ax = axes_for(quantity, list(_SETTLED), ax)
+        places = coordinate_values(self.vary[key])
+        lines: dict[str, list[tuple[Any, Interval]]] = {}
+        for run in runs:
+            variant = run.configuration.variant
+            label = ", ".join([run.configuration.name, *(f"{k}={variant[k]}" for k in others)])
+            x = places[self.vary[key].index(variant[key])]
+            found = _SETTLED[quantity](run, phase % len(run.phases))
+            lines.setdefault(label, []).append((literal(x) if isinstance(x, str) else x, found))
+        for label, points in lines.items():
+            y, low, high = np.array([astuple(each) for _, each in points], float).T
+            bars = np.abs([y - low, high - y])
+            ax.errorbar([x for x, _ in points], y, bars, marker="o", label=literal(label))
+        whose = "worst commodity" if quantity == "reliability" else "all commodities"
+        ax.set(xlabel=literal(key), ylabel=f"{QUANTITIES[quantity]}, settled, {whose}")
+        ax.legend()
+        return ax
+
     def __rich__(self) -> RenderableType:
         runs = self.results.runs
-        parts: list[RenderableType] = []
-        for controller in dict.fromkeys(run.configuration.controller for run in runs):
-            own = [run for run in runs if run.configuration.controller == controller]
-            title = (
-                f"{controller} on {own[0].configuration.scenario.name}: "
-                f"{count(own[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
-            )
-            headers = (
-                "\n".join(self.vary),
-                "Phase",
-                "Settled\ncost",
-                "Least\ncost",
-                "Worst settled\nreliability",
-                "Missed\npackets",
-                "Recovery\nslots",
-                *["Shed"] * self._sheds,
-            )
-            rows = (row[: len(headers)] for row in _rows(own))
-            parts += [Text(title, style="bold"), "", table(headers, rows), ""]
-        note = (
-            "+/- is half the width of the 95% confidence interval across trials."
-            if runs[0].trials > 1
-            else "Confidence intervals need at least 2 trials."
+        title = (
+            f"Sweep of {runs[0].configuration.scenario.name}: "
+            f"{count(runs[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
         )
-        note += "\nReliability is of the traffic that was not shed." * self._sheds
-        return Group(*parts, Text(note), Text(_LEGEND))
-
-    def __str__(self) -> str:
-        return "\n".join([as_text(self.__rich__()), *(f"Warning: {w}" for w in self.warnings)])
-
-    __repr__ = __str__
+        return Group(Text(title, style="bold"), "", *compare(runs))
 
 
 def load_sweep(folder: str | Path) -> Sweep:
@@ -154,57 +165,16 @@ def load_sweep(folder: str | Path) -> Sweep:
 def _of_phase(phase: PhaseResult) -> dict[str, Any]:
     return (
         {name: getattr(phase.plan, name) for name in _PLANNED}
-        | _bounds("settled_cost", phase.settled_cost_interval)
-        | _bounds("settled_throughput", phase.settled_throughput)
-        | _bounds("total_reliability", phase.total_reliability)
+        | bounds("settled_cost", phase.settled_cost_interval)
+        | bounds("settled_throughput", phase.settled_throughput)
+        | bounds("total_reliability", phase.total_reliability)
         | {name: getattr(phase, name) for name in _PLAIN}
     )
 
 
 def _of_commodity(phase: PhaseResult, name: str, sheds: bool) -> dict[str, Any]:
-    cells = _bounds("settled_reliability", phase.settled_reliability_intervals[name])
+    cells = bounds("settled_reliability", phase.settled_reliability_intervals[name])
     own = phase.shedding[name]
     shedding = {"settled_shed": own.shed, "settled_on_time_of_offered": own.on_time}
     fate = {key: getattr(phase.fates[name], key) for key in _FATE} if phase.fates else {}
     return cells | (shedding if sheds else {}) | fate
-
-
-def _bounds(name: str, interval: Interval) -> dict[str, float | None]:
-    return {name: interval.value, f"{name}_low": interval.low, f"{name}_high": interval.high}
-
-
-def _rows(runs: Sequence[Run]) -> Iterator[list[str]]:
-    for run in runs:
-        point = ", ".join(map(str, run.configuration.variant.values()))
-        for index, phase in enumerate(run.phases, 1):
-            never = phase.recovery_slots is None and phase.lowest_reliability is not None
-            yield [
-                point if index == 1 else "",
-                str(index),
-                _spread(phase.settled_cost_interval, ".5g", ".2g"),
-                number(phase.plan.least_cost, ".5g"),
-                _share_spread(_worst(run, index - 1)),
-                amount(sum(each.missed for each in phase.fates.values())) if phase.fates else "-",
-                "never" if never else number(phase.recovery_slots, "d"),
-                number(phase.total_shedding.shed, ".4f"),
-            ]
-
-
-def _worst(run: Run, index: int) -> Interval:
-    own = [c for c in run.verdict.checks if (c.requirement, c.phase) == (RELIABILITY, index)]
-    worst = min(own, key=lambda check: check.margin)
-    return run.phases[index].settled_reliability_intervals[worst.commodity]
-
-
-def _share_spread(interval: Interval) -> str:
-    if interval.value is None or interval.low is None or interval.high is None:
-        return share(interval.value)
-    half = max(interval.high - interval.value, interval.value - interval.low)
-    return f"{share(interval.value)} +/-{half:{'.0e' if 0 < half < 1e-4 else '.4f'}}"
-
-
-def _spread(interval: Interval, style: str, width_style: str) -> str:
-    text = number(interval.value, style)
-    if interval.value is None or interval.high is None:
-        return text
-    return f"{text} +/-{interval.high - interval.value:{width_style}}"

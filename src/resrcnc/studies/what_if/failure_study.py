@@ -27,7 +27,7 @@ from resrcnc.studies.what_if.failure_tables import (
     describe_limit,
     outcome_table,
 )
-from resrcnc.terminal import as_text, count, number, share, table
+from resrcnc.terminal import Readable, count, number, share, table
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
@@ -58,7 +58,7 @@ class Simulated:
 
 
 @dataclass(frozen=True, repr=False)
-class FailureStudy:
+class FailureStudy(Readable):
     """Print it for the tables. `to_json()` holds what `resrcnc failures --json` prints."""
 
     model: Model
@@ -129,9 +129,6 @@ class FailureStudy:
 
     def __rich__(self) -> RenderableType:
         return show_failures(self)
-
-    def __repr__(self) -> str:
-        return as_text(self.__rich__())
 
 
 def show_failures(study: FailureStudy, most: int = MAX_ROWS) -> RenderableType:
@@ -211,7 +208,7 @@ def judge(outcome: Outcome, run: Run) -> Simulated:
     worst = min(checks, key=lambda c: (STATUSES.index(c.status), c.margin), default=None)
     return Simulated(
         failure=outcome.failure,
-        controller=run.configuration.controller,
+        controller=run.configuration.name,
         load=phase.plan.load,
         commodity=worst.commodity if worst else None,
         reliability=worst.measured.value if worst else None,

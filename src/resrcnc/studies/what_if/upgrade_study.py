@@ -7,11 +7,11 @@ from rich.text import Text
 
 from resrcnc.planning.upgrade.upgrade import UpgradePlan
 from resrcnc.studies.what_if.failure_tables import beyond_help_table
-from resrcnc.terminal import as_text, count, number, table
+from resrcnc.terminal import Readable, count, number, table
 
 
 @dataclass(frozen=True, repr=False)
-class Upgrade(UpgradePlan):
+class Upgrade(Readable, UpgradePlan):
     """Print it for the tables. `scenario` has the purchases made."""
 
     def sentences(self) -> list[str]:
@@ -63,6 +63,3 @@ class Upgrade(UpgradePlan):
             Text(" ".join(self.sentences())),
             Text(self.note),
         )
-
-    def __repr__(self) -> str:
-        return as_text(self.__rich__())

@@ -1,35 +1,72 @@
 """The answers of `plan`, `admit` and `tradeoff` as tables that fit 80 columns."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from math import isinf
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.arguments import LONG_RUN
 from resrcnc.formats.text.units import time_text
 from resrcnc.planning.allowances import Admission
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
-from resrcnc.planning.plan import PhasePlan
+from resrcnc.planning.plan import PhasePlan, Plan
 from resrcnc.planning.tradeoffs import Tradeoff
-from resrcnc.terminal import describe_down, describe_load, describe_state, number, share, table
+from resrcnc.terminal import (
+    Readable,
+    describe_down,
+    describe_load,
+    describe_state,
+    number,
+    share,
+    table,
+)
 
 MAX_ROWS, MAX_PHASES = 12, 6
 
 
-def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
-    """What `plan` prints."""
+@dataclass(frozen=True, repr=False)
+class ReadablePlan(Readable, Plan):
+    def __rich__(self) -> RenderableType:
+        bursts = self.bursts.sentences(self.phases) if self.bursts else []
+        return Group(_phases(self.phases, None), "", *map(Text, [*bursts, LONG_RUN]))
+
+
+@dataclass(frozen=True, repr=False)
+class ReadableExplanation(Readable, Explanation):
+    def __rich__(self) -> RenderableType:
+        return Group(*_explanation_tables(self), LONG_RUN)
+
+
+@dataclass(frozen=True, repr=False)
+class ReadableAdmission(Readable, Admission):
+    def __rich__(self) -> RenderableType:
+        return Group(*_admission_tables(self), LONG_RUN)
+
+
+@dataclass(frozen=True, repr=False)
+class ReadableTradeoff(Readable, Tradeoff):
+    def __rich__(self) -> RenderableType:
+        return Group(*_tradeoff_tables(self), LONG_RUN)
+
+
+def _phases(plans: Sequence[PhasePlan], slot: float | None) -> RenderableType:
     rows = [
         (
-            *(str(index), f"{plan.start}-{plan.end}", time_text(plan.start * answer.scenario.slot)),
+            *(str(index), f"{plan.start}-{plan.end}"),
+            *([time_text(plan.start * slot)] if slot else []),
             describe_down(plan) or "-",
             *(describe_load(plan, ".6g"), _limit(plan.max_load), _cost(plan.least_cost)),
         )
-        for index, plan in enumerate((phase.plan for phase in answer.phases), 1)
+        for index, plan in enumerate(plans, 1)
     ]
-    yield table(
-        ("Phase", "Slots", "From", "Down", "Load", "Largest load", "Least cost"), rows, texts=4
-    )
-    yield ""
+    texts = ("Phase", "Slots", *["From"] * bool(slot), "Down")
+    return table((*texts, "Load", "Largest load", "Least cost"), rows, len(texts))
+
+
+def _explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
+    yield from (_phases([phase.plan for phase in answer.phases], answer.scenario.slot), "")
     if answer.bursts:
         yield Text("With bursts", style="bold")
         yield from (*answer.burst_sentences(), "")
@@ -50,8 +87,7 @@ def explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
         yield "A price is for each Gbps or CPU added there alone, and holds for small additions."
 
 
-def admission_tables(answer: Admission) -> Iterator[RenderableType]:
-    """What `admit` prints."""
+def _admission_tables(answer: Admission) -> Iterator[RenderableType]:
     headers = ("Commodity", "Short of", "Priority", "Offered\nGbps", "May keep\nGbps", "Share")
     for index, phase in enumerate(answer.phases, 1):
         yield from (_heading(index, phase.plan), phase.describe(), "")
@@ -66,8 +102,7 @@ def admission_tables(answer: Admission) -> Iterator[RenderableType]:
         yield from _first(headers, rows, 2, "commodities that shed, the worst off first")
 
 
-def tradeoff_tables(answer: Tradeoff) -> Iterator[RenderableType]:
-    """What `tradeoff` prints."""
+def _tradeoff_tables(answer: Tradeoff) -> Iterator[RenderableType]:
     for index, phase in enumerate(answer.phases, 1):
         yield from (_heading(index, phase.plan), "")
         for name, points, own in (
