@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from resrcnc.model.layers import build_layers, list_resources
 from resrcnc.planning.plan import plan
 from resrcnc.scenario import (
     Arrival,
@@ -114,6 +115,54 @@ def _fewest_slots(network):
     for via in range(size):
         slots = np.minimum(slots, slots[:, [via]] + slots[[via]])
     return slots
+
+
+def with_loss(scenario, random):
+    """Some links lose from one packet in a million to all, singly or in fades. Some retransmit."""
+
+    def lossy(link):
+        loss = float(random.choice([1e-6, 1e-3, 1e-3, 0.02, 0.02, 0.02, 0.3, 1]))
+        burst = float(random.choice([0, 0, 2, 30]) * (loss < 1))
+        retransmit = int(random.choice([0, 1, 1, 2, 5]))
+        return replace(link, loss=loss, loss_burst=burst or None, retransmit=retransmit or None)
+
+    share = random.choice([0.2, 0.5, 1])
+    links = [lossy(link) if random.random() < share else link for link in scenario.network.links]
+    return replace(scenario, network=replace(scenario.network, links=tuple(links)))
+
+
+def with_placement(scenario, random):
+    """Some functions take several slots, or run only at some nodes. Streams keep their slack."""
+    processors = [node.name for node in scenario.network.nodes if node.cpu]
+
+    def placed(function):
+        sites = random.choice(processors, random.integers(1, len(processors) + 1), replace=False)
+        nodes = tuple(sites.tolist()) if random.random() < 0.5 else None
+        return replace(function, nodes=nodes, delay=int(random.choice([1, 1, 2, 4])))
+
+    services = {name: tuple(map(placed, chain)) for name, chain in scenario.services.items()}
+    changed = replace(scenario, services=services)
+    return with_lifetimes(
+        changed, lambda c, a: a.lifetime + _needed(changed, c, a) - _needed(scenario, c, a)
+    )
+
+
+def _needed(scenario, commodity, arrival):
+    resources = list_resources(scenario)
+    layers = build_layers(
+        scenario, resources, scenario.functions(commodity), resources.capacity > 0
+    )
+    slots = layers.slots_to(layers.last_place(int(commodity.destination[1:])))
+    return int(slots[int(arrival.source[1:])])
+
+
+def with_lifetimes(scenario, lifetime):
+    """Each stream gets `lifetime(commodity, arrival)`."""
+    commodities = tuple(
+        replace(c, arrivals=tuple(replace(a, lifetime=lifetime(c, a)) for a in c.arrivals))
+        for c in scenario.commodities
+    )
+    return replace(scenario, commodities=commodities)
 
 
 def scaled(scenario, factor):

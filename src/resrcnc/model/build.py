@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Integers, ranges
+from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text.units import time_text
+from resrcnc.model.graph import Arcs, Edges, Queues, Vertices
 from resrcnc.model.layers import Layers, build_layers, list_resources
-from resrcnc.model.network import Arcs, Model, Queues, Resources, Streams, Vertices
+from resrcnc.model.network import Model, Resources, Streams
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.objects import unrounded
 
@@ -142,54 +143,45 @@ def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
 
 def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_Part]) -> Model:
     vertices = _vertices(parts)
-    vertex, lifetime = ranges(np.zeros(len(vertices), dtype=np.int64), np.diff(vertices.start))
-    queues = Queues(
-        vertex=vertex,
-        lifetime=lifetime,
-        commodity=vertices.commodity[vertex],
-        stage=vertices.stage[vertex],
-        node=vertices.node[vertex],
-        worth=vertices.worth[vertex],
-        is_destination=vertices.is_destination[vertex],
-    )
-    moves, stream_queues = [], []
+    columns, stream_queues = [], []
     for commodity, part in enumerate(parts):
-        layers = part.layers
-        start = np.zeros(layers.places, dtype=np.int64)
+        layers, edge = part.layers, part.edges
+        vertex = np.zeros(layers.places, dtype=np.int64)
         first = np.searchsorted(vertices.commodity, commodity)
-        start[part.places] = vertices.start[first : first + len(part.places)]
-        chosen, lifetime = ranges(part.lowest, part.counts)
-        edge = part.edges[chosen]
-        leaves = start[layers.tail[edge]] + lifetime
-        lands = start[layers.head[edge]] + lifetime - layers.delay[edge]
-        wait = resources.retransmit[layers.resource[edge]]
-        in_time = lifetime - wait >= (part.remaining[layers.tail[edge]] if pruned else 1)
+        vertex[part.places] = first + np.arange(len(part.places))
+        ends = vertex[layers.tail[edge]], vertex[layers.head[edge]]
         terms = layers.resource, layers.delay, layers.scaling, layers.usage
-        moves.append((leaves, lands, *(each[edge] for each in terms), wait * in_time))
-        stream_queues.append(start[part.sources] + part.lifetimes)
-    columns = [np.concatenate(column) for column in zip(*moves, strict=True)]
-    order = np.argsort(columns[2], kind="stable")
-    queue, target, resource, delay, scaling, usage, wait = (column[order] for column in columns)
-    arcs = Arcs(
-        queue=queue,
-        target=target,
+        needed = part.remaining[layers.tail[edge]] if pruned else np.ones(len(edge))
+        lifetimes = needed.astype(np.int64), part.lowest, part.counts
+        columns.append((*ends, *(each[edge] for each in terms), *lifetimes))
+        stream_queues.append(vertices.start[vertex[part.sources]] + part.lifetimes)
+    joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
+    order = np.argsort(joined[2], kind="stable")
+    tail, head, resource, delay, scaling, usage, lowest_retry, lowest, count = (
+        column[order] for column in joined
+    )
+    edges = Edges(
+        tail=tail,
+        head=head,
         resource=resource,
-        commodity=queues.commodity[queue],
+        commodity=vertices.commodity[tail],
         delay=delay,
         scaling=scaling,
         usage=usage,
         cost=usage * resources.price[resource],
         success=1 - resources.loss[resource],
-        retry=np.where(wait > 0, queue - wait, -1),
-        retry_delay=wait,
+        retry_delay=resources.retransmit[resource],
+        lowest_retry=lowest_retry,
+        lowest=lowest,
+        count=count,
     )
     stream_queue = np.concatenate(stream_queues)
     gbps = np.array(
         [each.rate for commodity in scenario.commodities for each in commodity.arrivals]
     )
-    streams = Streams(
-        stream_queue, queues.commodity[stream_queue], gbps * scenario.packets_per_gbps
-    )
+    owner = vertices.commodity[vertices.of_queue(stream_queue)]
+    streams = Streams(stream_queue, owner, gbps * scenario.packets_per_gbps)
+    queues, arcs = Queues(vertices), Arcs(vertices, edges)
     return Model(scenario, pruned, resources, vertices, queues, arcs, streams)
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, sum_by, whole_part
+from resrcnc.model.graph import Arcs, Queues, Vertices
 from resrcnc.scenario import Scenario
 
 
@@ -43,73 +44,6 @@ class Resources:
 
 
 @dataclass(frozen=True, eq=False)
-class Vertices:
-    """The places of the layered graphs where packets can be. Axis: vertex."""
-
-    commodity: Integers
-    stage: Integers
-    """How many functions have been applied."""
-    node: Integers
-    worth: Floats
-    """Source packets that one packet here stands for (beta)."""
-    is_destination: Flags
-    start: Integers
-    """The queue of lifetime l at vertex v is `start[v] + l`. One entry more than vertices."""
-
-    def __len__(self) -> int:
-        return len(self.node)
-
-
-@dataclass(frozen=True, eq=False)
-class Queues:
-    """One queue per vertex and lifetime. Axis: queue.
-
-    Queues of lifetime 0, and those at a destination, are emptied as soon as packets land in them.
-    """
-
-    vertex: Integers
-    lifetime: Integers
-    commodity: Integers
-    stage: Integers
-    node: Integers
-    worth: Floats
-    is_destination: Flags
-
-    def __len__(self) -> int:
-        return len(self.vertex)
-
-
-@dataclass(frozen=True, eq=False)
-class Arcs:
-    """The moves open to packets, sorted by resource. Axis: arc."""
-
-    queue: Integers
-    """The queue that packets leave."""
-    target: Integers
-    """The queue in which they land, `delay` slots later."""
-    resource: Integers
-    commodity: Integers
-    delay: Integers
-    """Slots: the link's, or the function's."""
-    scaling: Floats
-    """Packets out per packet in (zeta)."""
-    usage: Floats
-    """Units of the resource's capacity per packet (rho)."""
-    cost: Floats
-    """Cost per packet sent, whether or not it gets through."""
-    success: Floats
-    """The chance that a packet gets through; 1 without loss."""
-    retry: Integers
-    """The sender's queue in which a lost packet is back, `retry_delay` slots later and that much
-    older. -1 if it is gone: the link loses none or does not retransmit, or no time is left."""
-    retry_delay: Integers
-    """Slots; 0 where `retry` is -1."""
-
-    def __len__(self) -> int:
-        return len(self.queue)
-
-
-@dataclass(frozen=True, eq=False)
 class Streams:
     """The scenario's `arrivals` entries, commodity by commodity. Axis: stream."""
 
@@ -138,7 +72,7 @@ class Model:
     @cached_property
     def has_loss(self) -> bool:
         """Whether some arc loses packets."""
-        return bool((self.arcs.success < 1).any())
+        return bool((self.arcs.edges.success < 1).any())
 
     @cached_property
     def node_names(self) -> tuple[str, ...]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Indices, as_indices
 from resrcnc.compiling import inlined, kernel
-from resrcnc.model.network import Arcs, Model
+from resrcnc.model.graph import Arcs
+from resrcnc.model.network import Model
 
 
 class Moves(NamedTuple):

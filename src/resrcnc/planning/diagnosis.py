@@ -63,15 +63,15 @@ def diagnose_lost(model: Model, capacity: Floats) -> tuple[Diagnosis, ...]:
 
 def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Diagnosis, ...]:
     """Explain those of the chosen that have traffic with no timely route, or lose too much."""
-    streams, safest = model.streams, safest_policy(model, capacity)
-    missed, owner = safest.missed[streams.queue], streams.commodity
+    streams = model.streams
+    missed, owner = least_missed(model, capacity), streams.commodity
     least = mean_missed(model, owner, streams.rate, missed)
     stranded = (missed == 1) & (streams.rate > 0) & chosen[owner]
     # Loss is named where it is what puts the target out of reach.
     by_routes = lost_commodities(model, 1.0 * (missed == 1))
     by_loss = lost_commodities(model, missed, streams.rate * (missed < 1))
     too_lossy = chosen & (by_loss | (misses_target(least, model.reliability) & ~by_routes))
-    found = []
+    found, safest = [], safest_policy(model, capacity) if too_lossy.any() else None
     for index in np.union1d(owner[stranded], np.flatnonzero(too_lossy)):
         commodity = model.scenario.commodities[index]
         own = stranded[owner == index]
@@ -80,7 +80,7 @@ def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Di
         causes = dict.fromkeys(_no_route(model, capacity, commodity, arrivals) if arrivals else ())
         said = [reason for _, reason in causes]
         said[3:] = ["Other sources are cut off too."] * (len(said) > 3)
-        if too_lossy[index]:
+        if safest and too_lossy[index]:
             worst = np.argmax(streams.rate * missed * (missed < 1) * (owner == index))
             said.append(describe_loss(model, safest, streams.queue[worst]))
             said.append(describe_shortfall(least[index], commodity.reliability))

@@ -23,7 +23,7 @@ def rounding_warning(model: Model, answers: Sequence[tuple[float, float | None]]
 
     `answers` has each phase's largest load and least cost.
     """
-    entries = len(model.queues) + int(model.arcs.delay.sum())
+    entries = len(model.queues) + int(model.arcs.edges.delay @ model.arcs.edges.count)
     max_parts = min(MAX_ARCS // len(model.queues), MAX_ARCS // max(len(model.arcs), 1), MAX_PARTS)
     finer = unrounded(model.scenario, min(max_parts, isqrt(MAX_ENTRIES // 2 // entries)))
     if finer is None:

@@ -81,18 +81,19 @@ def find_routes(pool: RoutePool, packets: Floats, load: float) -> tuple[Route, .
 
 def place_functions(pool: RoutePool, packets: Floats) -> tuple[Placement, ...]:
     """Node by node, in the order of each chain."""
-    model, arcs, scenario = pool.model, pool.model.arcs, pool.model.scenario
-    flow = sum_by(pool.move, packets[pool.column] * pool.chance, len(arcs))
-    is_used = flow > _NOISE * model.commodity_rate[arcs.commodity]
+    model, edges = pool.model, pool.edges
+    scenario, vertices = model.scenario, model.vertices
+    flow = sum_by(pool.edge, packets[pool.column] * pool.chance, len(edges))
+    is_used = flow > _NOISE * model.commodity_rate[edges.commodity]
     groups: dict[tuple[int, str, int], list[int]] = defaultdict(list)
-    for arc in np.flatnonzero(is_used & ~model.resources.is_link[arcs.resource]).tolist():
-        queue, service = arcs.queue[arc], scenario.commodities[arcs.commodity[arc]].service or ""
-        groups[int(model.queues.node[queue]), service, int(model.queues.stage[queue])].append(arc)
+    for edge in np.flatnonzero(is_used & ~model.resources.is_link[edges.resource]).tolist():
+        tail, service = edges.tail[edge], scenario.commodities[edges.commodity[edge]].service or ""
+        groups[int(vertices.node[tail]), service, int(vertices.stage[tail])].append(edge)
     placements = []
     for (node, service, stage), members in sorted(groups.items()):
-        function, worth = scenario.services[service][stage], model.queues.worth[arcs.queue[members]]
+        function, worth = scenario.services[service][stage], vertices.worth[edges.tail[members]]
         gbps = float((flow[members] / worth).sum()) / scenario.packets_per_gbps
-        owners = tuple(model.commodity_names[each] for each in np.unique(arcs.commodity[members]))
+        owners = tuple(model.commodity_names[each] for each in np.unique(edges.commodity[members]))
         place = (model.node_names[node], service, stage, function.name)
         placements.append(Placement(*place, gbps, gbps * function.cpu_per_gbps, owners))
     return tuple(placements)
@@ -102,27 +103,33 @@ def _ways(
     pool: RoutePool, column: int, amount: float, load: float
 ) -> Iterator[tuple[tuple[int, ...], float]]:
     """The resources that a column's packets get through, and how much of `amount` each delivers."""
-    moves, lifetime = pool.moves, pool.model.queues.lifetime
-    own = pool.move[slice(*np.searchsorted(pool.column, [column, column + 1]))]
-    move_in = dict(zip(moves.queue[own].tolist(), own.tolist(), strict=True))
-    source = int(pool.sources[pool.source[column]])
+    edges, vertices = pool.edges, pool.model.vertices
+    own = slice(*np.searchsorted(pool.column, [column, column + 1]))
+    used, source = pool.edge[own], pool.sources[[pool.source[column]]]
+    lifetimes = pool.move[own] - edges.first[used] + edges.lowest[used]
+    edge_from = {
+        (int(edges.tail[edge]), lifetime): edge
+        for edge, lifetime in zip(used.tolist(), lifetimes.tolist(), strict=True)
+    }
     at: dict[int, dict[tuple[int, tuple[int, ...]], float]] = defaultdict(
         lambda: defaultdict(float)
     )
-    at[int(lifetime[source])][source, ()] = float(amount)
-    for left in range(lifetime[source], -1, -1):
-        for (queue, way), share in at.pop(left, {}).items():
+    origin = int(vertices.of_queue(source)[0])
+    lifetime = int(source[0] - vertices.start[origin])
+    at[lifetime][origin, ()] = float(amount)
+    for left in range(lifetime, -1, -1):
+        for (vertex, way), share in at.pop(left, {}).items():
             if share <= _NOISE * load:
                 continue
-            if moves.is_destination[queue]:
+            if vertices.is_destination[vertex]:
                 yield way, share
-            elif (move := move_in.get(queue)) is None:
-                at[left - 1][queue - 1, way] += share
+            elif (edge := edge_from.get((vertex, left))) is None:
+                at[left - 1][vertex, way] += share
             else:
-                target, retry = int(moves.target[move]), int(moves.retry[move])
-                through = share * float(moves.success[move])
-                at[int(lifetime[target])][target, (*way, int(moves.resource[move]))] += through
-                at[int(lifetime[retry])][retry, way] += share - through
+                through, longer = share * edges.success[edge], (*way, int(edges.resource[edge]))
+                at[left - edges.delay[edge]][int(edges.head[edge]), longer] += float(through)
+                if wait := edges.retry_delay[edge]:
+                    at[left - wait][vertex, way] += float(share - through)
 
 
 def _route(model: Model, owner: int, used: tuple[int, ...], amount: float, load: float) -> Route:

@@ -45,6 +45,7 @@ class Planner:
         self.typical_cost = float(np.median(paid)) if len(paid) else 1.0
         self.cost: Floats = moves.cost + DELAY_COST * self.typical_cost * moves.slots
         """By move."""
+        self._edge_cost = self.cost[model.arcs.edges.first]
         self._pool, self._unit = RoutePool(model, sources), 0.0
 
     def solve(self, rate: Floats, capacity: Floats) -> Plan:
@@ -54,7 +55,7 @@ class Planner:
         """
         self._prepare(float(rate.mean()) or 1.0)
         model, pool = self.model, self._pool
-        least = pool.cover(capacity > 0, self.cost[: len(model.arcs)])
+        least = pool.cover(capacity > 0, self._edge_cost)
         best = mean_missed(model, self.commodity, rate, least)
         eased = mean_missed(model, self.commodity, rate, least * (1 + LOSS_MARGIN * (1 - least)))
         is_lost = misses_target(best, model.reliability)
@@ -83,5 +84,5 @@ class Planner:
             self._pool = RoutePool(self.model, self.sources)
         if is_crowded or not unit / 8 < self._unit < unit * 8:
             self._unit, nothing = unit, np.zeros(len(self.sources))
-            self._cheapest = RouteProgram(self._pool, nothing, self.cost, unit)
+            self._cheapest = RouteProgram(self._pool, nothing, self._edge_cost, unit)
             self._fairest = RouteProgram(self._pool, nothing, None, unit)

@@ -55,7 +55,7 @@ class Optimum:
 
 
 class RouteProgram:
-    """Maximises the common load or, given a `cost` by move and source packet, minimises the cost.
+    """Maximises the common load or, given a `cost` by edge and source packet, minimises the cost.
 
     rate: packets per slot at load 1, by source. A load thins all of a commodity's sources alike,
         and the rest must meet the target. For `promise`, it is 0.
@@ -65,16 +65,16 @@ class RouteProgram:
     def __init__(
         self, pool: RoutePool, rate: Floats, cost: Floats | None = None, unit: float = 0.0
     ) -> None:
-        self._pool, self._model, self._for_cost = pool, pool.model, cost is not None
+        self._pool, self._for_cost = pool, cost is not None
         model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
         offered = sum_by(pool.commodity, rate, count)
         self._unit = np.where(offered > 0, offered, unit or offered.mean() or 1.0)
         self._size = np.where(model.resources.capacity > 0, model.resources.capacity, 1.0)
-        self._cost, self._money = np.zeros(len(model.arcs)), 1.0
-        if cost is not None and cost[: len(model.arcs)].any():
-            paid = cost[: len(model.arcs)] * self._unit[model.arcs.commodity]
+        self._cost, self._money = np.zeros(len(pool.edges)), 1.0
+        if cost is not None and cost.any():
+            paid = cost * self._unit[pool.edges.commodity]
             self._money = float(np.median(paid[paid > 0]))
-            self._cost = cost[: len(model.arcs)] / self._money
+            self._cost = cost / self._money
         allowed, self._magnified = 1 - model.reliability, np.ones(count)
         self._must_not_miss = (allowed == 0) & (offered > 0)
         if model.has_loss:
@@ -169,18 +169,18 @@ class RouteProgram:
             return
         source, new = pool.source[first:], slice(np.searchsorted(pool.column, first), None)
         owner, each = pool.commodity[source], np.arange(len(source))
-        column, move, resource = pool.column[new] - first, pool.move[new], pool.resource[new]
+        column, edge, resource = pool.column[new] - first, pool.edge[new], pool.resource[new]
         packets = pool.chance[new] * self._unit[owner[column]]
         missed = pool.missed[first:] * self._magnified[owner]
         missed[self._must_not_miss[owner] & (missed > 1 / SAFETY_FIRST)] = 1.0
-        load = packets * pool.moves.usage[move] / self._size[resource]
+        load = packets * pool.edge_usage[edge] / self._size[resource]
         matrix = _matrix(
             (len(self._bound), len(source)),
             (load * (pool.chance[new] > RARE), resource, column),
             (np.ones(len(source)), self._supply[source], each),
             (missed * (missed > RARE / 10), self._misses[owner], each),
         )
-        self._program.add_columns(matrix, sum_by(column, packets * self._cost[move], len(source)))
+        self._program.add_columns(matrix, sum_by(column, packets * self._cost[edge], len(source)))
 
     def _set_bounds(self, capacity: Floats, is_up: Flags, loads: Floats, ceiling: float) -> None:
         program, follows = self._program, np.isnan(loads)
@@ -206,16 +206,16 @@ class RouteProgram:
         return prices[: len(self._size)] / self._size, of_miss
 
     def _find_columns(self, solution: Solution, is_up: Flags, loads: Floats) -> bool:
-        pool, arcs = self._pool, self._model.arcs
+        pool, resource = self._pool, self._pool.edges.resource
         unit, worth = self._unit[pool.commodity], solution.prices[self._supply]
         wanted = (loads[pool.commodity] != 0) & (self._share > 0) & (worth > GAIN)
         if not wanted.any():
             return False
         price, miss_cost = self._prices(solution)
         miss_cost[self._must_not_miss] = np.inf
-        weight = price[arcs.resource] * pool.moves.usage[: len(arcs)]
+        weight = price[resource] * pool.edge_usage
         weight += self._cost
-        weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[arcs.resource]
+        weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[resource]
         return pool.add(wanted & (pool.search(weight, miss_cost) * unit < worth - GAIN))
 
     def _read(self, solution: Solution, loads: Floats) -> Optimum:

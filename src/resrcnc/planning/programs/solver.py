@@ -19,7 +19,7 @@ from resrcnc.planning.programs.targets import lost_commodities
 MAX_ROUTES = 20_000
 """With this many more routes than the intact network needs, they are forgotten."""
 HOP = 1e-6
-"""Each arc costs this share of a typical one more where the routes themselves are asked for."""
+"""Each edge costs this share of a typical one more where the routes themselves are asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class StaticSolver:
 
         Where some links are free, other optima take detours, or send more than is needed.
         """
-        cost = self.pool.moves.cost
+        cost = self.pool.edge_cost
         hop = HOP * (float(np.median(cost[cost > 0])) if cost.any() else 1.0)
         program = RouteProgram(self.pool, self.model.streams.rate, cost + hop)
         loads = self._loads(state.lost, min(load, state.limit.value))
@@ -120,7 +120,7 @@ class StaticSolver:
     def _start(self, capacity: Floats) -> None:
         self.pool = pool = RoutePool(self.model)
         self._limit = RouteProgram(pool, self.model.streams.rate)
-        self._cost = RouteProgram(pool, self.model.streams.rate, pool.moves.cost)
+        self._cost = RouteProgram(pool, self.model.streams.rate, pool.edge_cost)
         self.rebase(capacity)
         self._most_routes = 2 * len(pool) + MAX_ROUTES
 

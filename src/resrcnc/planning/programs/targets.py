@@ -4,7 +4,7 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
 from resrcnc.model.network import Model
-from resrcnc.model.routing import safest_policy
+from resrcnc.planning.programs.policies import PolicySearch
 
 
 def allowed_missed(reliability: Floats) -> Floats:
@@ -25,7 +25,10 @@ def mean_missed(model: Model, commodity: Integers, rate: Floats, missed: Floats)
 
 def least_missed(model: Model, capacity: Floats) -> Floats:
     """By stream: the share that is missed however light the load; 1 if it has no timely route."""
-    return safest_policy(model, capacity).missed[model.streams.queue]
+    policies = PolicySearch(model, model.streams.queue)
+    closed = np.where(capacity > 0, 0.0, np.inf)[model.arcs.edges.resource]
+    policies.search(closed, np.ones(len(model.commodity_names)))
+    return policies.missed
 
 
 def lost_commodities(model: Model, missed: Floats, rate: Floats | None = None) -> Flags:

@@ -1,0 +1,194 @@
+"""The commodities' layered graphs: vertices and edges, and with lifetimes, queues and arcs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats, Integers
+
+Column = TypeVar("Column", Floats, Integers, Flags)
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices:
+    """The places of the layered graphs where packets can be. Axis: vertex."""
+
+    commodity: Integers
+    stage: Integers
+    """How many functions have been applied."""
+    node: Integers
+    worth: Floats
+    """Source packets that one packet here stands for (beta)."""
+    is_destination: Flags
+    start: Integers
+    """The queue of lifetime l at vertex v is `start[v] + l`. One entry more than vertices."""
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    def of_queue(self, queues: Integers) -> Integers:
+        """The vertex of each of these queues."""
+        return np.searchsorted(self.start, queues, side="right") - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Queues:
+    """One queue per vertex and lifetime. Axis: queue. Each array is built on first use.
+
+    Queues of lifetime 0, and those at a destination, are emptied as soon as packets land in them.
+    """
+
+    vertices: Vertices
+
+    def __len__(self) -> int:
+        return int(self.vertices.start[-1])
+
+    @cached_property
+    def vertex(self) -> Integers:
+        return self._spread(np.arange(len(self.vertices)))
+
+    @cached_property
+    def lifetime(self) -> Integers:
+        return np.arange(len(self)) - self._spread(self.vertices.start[:-1])
+
+    @cached_property
+    def commodity(self) -> Integers:
+        return self._spread(self.vertices.commodity)
+
+    @cached_property
+    def stage(self) -> Integers:
+        return self._spread(self.vertices.stage)
+
+    @cached_property
+    def node(self) -> Integers:
+        return self._spread(self.vertices.node)
+
+    @cached_property
+    def worth(self) -> Floats:
+        return self._spread(self.vertices.worth)
+
+    @cached_property
+    def is_destination(self) -> Flags:
+        return self._spread(self.vertices.is_destination)
+
+    def _spread(self, by_vertex: Column) -> Column:
+        return cast(Column, np.repeat(by_vertex, np.diff(self.vertices.start)))
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The edges of every commodity's layered graph, sorted by resource. Axis: edge.
+
+    Each is an arc for `count` lifetimes, from `lowest` upward. `Arcs` explains the rest.
+    """
+
+    tail: Integers
+    """The vertex that packets leave."""
+    head: Integers
+    resource: Integers
+    commodity: Integers
+    delay: Integers
+    scaling: Floats
+    usage: Floats
+    cost: Floats
+    success: Floats
+    retry_delay: Integers
+    """Slots; 0 where a lost packet is not sent again."""
+    lowest_retry: Integers
+    """The least lifetime with which a lost packet is worth having back."""
+    lowest: Integers
+    count: Integers
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def first(self) -> Integers:
+        """The arc of lifetime `lowest`. Those of longer lifetimes follow it."""
+        return np.cumsum(self.count) - self.count
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """The moves open to packets, sorted by resource. Axis: arc.
+
+    Each array is built on first use: long lifetimes make for many arcs, and planning needs none.
+    """
+
+    vertices: Vertices
+    edges: Edges
+
+    def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def queue(self) -> Integers:
+        """The queue that packets leave."""
+        return self._counting_from(self.vertices.start[self.edges.tail])
+
+    @cached_property
+    def target(self) -> Integers:
+        """The queue in which they land, `delay` slots later."""
+        return self._counting_from(self.vertices.start[self.edges.head] - self.edges.delay)
+
+    @cached_property
+    def resource(self) -> Integers:
+        return self.spread(self.edges.resource)
+
+    @cached_property
+    def commodity(self) -> Integers:
+        return self.spread(self.edges.commodity)
+
+    @cached_property
+    def delay(self) -> Integers:
+        """Slots: the link's, or the function's."""
+        return self.spread(self.edges.delay)
+
+    @cached_property
+    def scaling(self) -> Floats:
+        """Packets out per packet in (zeta)."""
+        return self.spread(self.edges.scaling)
+
+    @cached_property
+    def usage(self) -> Floats:
+        """Units of the resource's capacity per packet (rho)."""
+        return self.spread(self.edges.usage)
+
+    @cached_property
+    def cost(self) -> Floats:
+        """Cost per packet sent, whether or not it gets through."""
+        return self.spread(self.edges.cost)
+
+    @cached_property
+    def success(self) -> Floats:
+        """The chance that a packet gets through; 1 without loss."""
+        return self.spread(self.edges.success)
+
+    @cached_property
+    def retry(self) -> Integers:
+        """The sender's queue in which a lost packet is back, `retry_delay` slots later and older.
+
+        -1 if it is gone: the link loses none or does not retransmit, or no time is left.
+        """
+        return np.where(self.retry_delay > 0, self.queue - self.retry_delay, -1)
+
+    @cached_property
+    def retry_delay(self) -> Integers:
+        """Slots; 0 where `retry` is -1."""
+        to_spare = self._counting_from(-self.edges.retry_delay - self.edges.lowest_retry)
+        return np.where(to_spare >= 0, self.spread(self.edges.retry_delay), 0)
+
+    def spread(self, by_edge: Column) -> Column:
+        """Give each arc its edge's value."""
+        return cast(Column, np.repeat(by_edge, self.edges.count))
+
+    def _counting_from(self, by_edge: Integers) -> Integers:
+        """Each arc's lifetime, plus its edge's value."""
+        offset: Integers = by_edge + self.edges.lowest - self.edges.first
+        return np.arange(len(self)) + self.spread(offset)
+
+    @cached_property
+    def _count(self) -> int:
+        return int(self.edges.count.sum())
