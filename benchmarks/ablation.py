@@ -53,7 +53,7 @@ def cells(own, whole):
 
 
 def main(trials=None, slots=None):
-    trials, slots = trials or size(4, 2), slots or size(20_000, 40)
+    trials, slots = trials or size(4, 2), slots or size(12_000, 40)
     timing = {"slots": slots, "outages.0.at": round(OUTAGE_SHARE * slots)}
     scenario = resrcnc.load_scenario("abilene", timing | size({}, {"resilience.window": 10}))
     rows = {part: [] for part in size(PARTS, ["nothing", "all three"])}
