@@ -27,6 +27,7 @@ nav:
       - guides/simulate.md
       - guides/controller.md
       - guides/live.md
+      - guides/switches.md
   - Reference:
       - reference/scenario.md
       - reference/keys.md

@@ -10,6 +10,7 @@ import json
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
+from pkgutil import resolve_name
 from textwrap import dedent
 from typing import Literal, get_args, get_origin
 
@@ -18,7 +19,7 @@ from typer.testing import CliRunner
 
 from resrcnc import Options
 from resrcnc.cli.main import app
-from resrcnc.control.registry import BUILT_IN, DEFAULT_CONTROLLER, choose_controller
+from resrcnc.control.registry import BUILT_IN, DEFAULT_CONTROLLER, NEED_INPUT
 
 DOCS = Path(__file__).resolve().parent
 NOTICE = "<!-- Written by docs/generate.py. Edit the code, and run that. -->"
@@ -127,8 +128,8 @@ def option_rows(kind):
 def controllers_page():
     heading = ["option", "meaning", "default"]
     blocks, owners = [], {}
-    for name in BUILT_IN:
-        kind = choose_controller(name).kind
+    for name, place in (BUILT_IN | NEED_INPUT).items():
+        kind = resolve_name(place)
         bases = [each for each in kind.options_type.__mro__ if Options in each.__mro__[1:]]
         shared = [
             f"It shares `{'`, `'.join(b.model_fields)}` with `{owners[b]}`."

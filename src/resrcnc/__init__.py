@@ -15,6 +15,7 @@ from resrcnc.errors import (
 )
 
 if TYPE_CHECKING:
+    from resrcnc.api.export import Export, export
     from resrcnc.api.hindsight import hindsight
     from resrcnc.api.planning import admit, explain, plan, tradeoff
     from resrcnc.api.ranking import rank
@@ -48,6 +49,7 @@ __all__ = [
     "Controller",
     "ControllerError",
     "Decision",
+    "Export",
     "FailureStudy",
     "Hindsight",
     "InadmissibleFlowError",
@@ -71,6 +73,7 @@ __all__ = [
     "build_model",
     "check_controller",
     "explain",
+    "export",
     "failures",
     "hindsight",
     "init_scenario",
@@ -95,6 +98,7 @@ _HOMES = {
     "Conformance": "studies.conformance.checks",
     "Controller": "control.interface",
     "Decision": "control.decision",
+    "Export": "api.export",
     "FailureStudy": "studies.what_if.failure_study",
     "Hindsight": "results.hindsight",
     "Model": "model.network",
@@ -113,6 +117,7 @@ _HOMES = {
     "build_model": "model.build",
     "check_controller": "studies.conformance.checks",
     "explain": "api.planning",
+    "export": "api.export",
     "failures": "api.what_if",
     "hindsight": "api.hindsight",
     "init_scenario": "starter.saving",

@@ -227,7 +227,8 @@ def test_all_but_health_needs_the_token(live, token):
 
 
 @pytest.mark.parametrize(
-    "path", ["/v1/step", "/v1/report", "/v1/ratios", "/v1/admission", "/healthz", "/metrics"]
+    "path",
+    ["/v1/step", "/v1/report", "/v1/ratios", "/v1/admission", "/v1/routes", "/healthz", "/metrics"],
 )
 def test_schemathesis_finds_no_server_error(live, path):
     schema = schemathesis.openapi.from_dict(json.loads(live.request("/openapi.json")))

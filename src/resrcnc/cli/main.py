@@ -20,6 +20,7 @@ from resrcnc.cli import (
     schema,
     serve,
     sweep,
+    switches,
     topology,
     tradeoff,
     what_if,
@@ -42,7 +43,10 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     topology.topology,
     what_if.failures,
     what_if.upgrade,
+    switches.export,
     serve.serve,
+    switches.agent,
+    switches.lab,
     reproduce.reproduce,
     schema.schema,
 )

@@ -57,3 +57,16 @@ def read_number(option: str, text: str) -> float:
         return float(units.number(text.strip()))
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
+
+
+def read_seconds(option: str, text: str) -> float:
+    """Read a time above zero, such as `10ms`."""
+    from resrcnc.formats.text.units import seconds
+
+    try:
+        value = float(seconds(text))
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if value == 0:
+        raise InputError(f"{option}: the time must be more than zero.")
+    return value

@@ -8,7 +8,7 @@ from typer import Option
 
 import resrcnc
 from resrcnc.cli import options
-from resrcnc.errors import InputError
+from resrcnc.cli.plan_commands import read_seconds
 from resrcnc.extras import require_extra
 
 
@@ -53,8 +53,8 @@ def serve(
 ) -> None:
     """Run a controller live, as an HTTP service."""
     require_extra("serve", "The service")
-    limit = inf if budget.strip().lower() == "none" else _seconds("--budget", budget)
-    interval = _seconds("--snapshot-every", snapshot_every)
+    limit = inf if budget.strip().lower() == "none" else read_seconds("--budget", budget)
+    interval = read_seconds("--snapshot-every", snapshot_every)
 
     from resrcnc.service import request_limits
 
@@ -67,15 +67,3 @@ def serve(
 
     settings = server.Settings(host, port, limit, memory, state, interval, max_body)
     server.serve(loaded, choose_controller(controller or DEFAULT_CONTROLLER), settings, token)
-
-
-def _seconds(option: str, text: str) -> float:
-    from resrcnc.formats.text.units import seconds
-
-    try:
-        value = float(seconds(text))
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-    if value == 0:
-        raise InputError(f"{option}: the time must be more than zero.")
-    return value

@@ -38,6 +38,8 @@ BUILT_IN = {
     "dcnc": "resrcnc.control.baselines.dcnc:Dcnc",
     "ucnc": "resrcnc.control.baselines.ucnc:Ucnc",
 }
+NEED_INPUT = {"tables": "resrcnc.control.tables.controller:Tables"}
+"""Built in too, but of use only with a file that was made for the scenario."""
 DEFAULT_CONTROLLER = "replan"
 ENTRY_POINTS = "resrcnc.controllers"
 SOURCE_DIGEST = "source_digest"
@@ -127,8 +129,9 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
         return replace(choose_controller(labelled[2]), title=labelled[1].strip())
     name, _, settings = (part.strip() for part in controller.partition(":"))
     own = _OWN.fullmatch(controller.strip())
-    if name in BUILT_IN and not (own and find_module(Path.cwd(), name)):
-        return _checked(name, resolve_name(BUILT_IN[name]), _parse_settings(name, settings))
+    ours = BUILT_IN | NEED_INPUT
+    if name in ours and not (own and find_module(Path.cwd(), name)):
+        return _checked(name, resolve_name(ours[name]), _parse_settings(name, settings))
     installed = entry_points(group=ENTRY_POINTS)
     if own and not (name in installed.names and own[2].islower()):
         name, place, attribute, settings = f"{own[1]}:{own[2]}", own[1], own[2], own[3] or ""
@@ -142,7 +145,7 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
     else:
         raise InputError(
             f"There is no controller called {name!r}. "
-            f"{suggest(name, [*BUILT_IN, *sorted(installed.names)])} "
+            f"{suggest(name, [*ours, *sorted(installed.names)])} "
             "Name your own as module:Class[:key=value,...] or path/to/file.py:Class."
         )
     with _naming(name):
@@ -200,7 +203,8 @@ def _checked(name: str, kind: type[Controller], values: dict[str, object]) -> Co
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f", option {key}={values.get(str(key))}" for key in first["loc"][:1])
-        raise InputError(f"Controller {name}{place}: {first['msg']}.") from None
+        cause = first["msg"] if place else first["msg"].removeprefix("Value error, ")
+        raise InputError(f"Controller {name}{place}: {cause.removesuffix('.')}.") from None
 
 
 def _spell(value: object) -> str:

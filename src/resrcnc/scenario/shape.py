@@ -35,14 +35,14 @@ class ScenarioPart(Part, frozen=True):
 
 def read_shape(document: Document) -> ScenarioPart:
     """Check every key and value on its own, and raise InputError for the first that is wrong."""
-    _check_version(document)
+    check_version(document)
     try:
         return ScenarioPart.model_validate(document.root)
     except ValidationError as error:
-        raise _explain(document, error) from None
+        raise explain(document, error) from None
 
 
-def _check_version(document: Document) -> None:
+def check_version(document: Document) -> None:
     """Run before all else, since a newer file may hold keys that are unknown here."""
     written = document.root.get("version")
     if is_null(written):
@@ -58,7 +58,8 @@ def _check_version(document: Document) -> None:
         raise document.error(("version",), f"expected {VERSION}, found {describe(written)}.")
 
 
-def _explain(document: Document, error: ValidationError) -> InputError:
+def explain(document: Document, error: ValidationError) -> InputError:
+    """The first of pydantic's errors, in our words and with its line."""
     first = error.errors(include_url=False)[0]
     path, kind = first["loc"], first["type"]
     reason = first.get("ctx", {}).get("error")

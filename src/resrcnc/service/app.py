@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from resrcnc.planning.export.building import MAX_MARGIN
 from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.service import messages
 from resrcnc.service.description import describe, refusals, takes
@@ -91,6 +92,16 @@ def create_app(
         """Give the fair share of each stream to let in, with `margin` of every capacity spare."""
         require_ready()
         return _json(compact(await session.advice(margin)))
+
+    @app.get("/v1/routes", response_model=dict[str, Any], responses=refusals(422, 503))
+    async def routes(
+        max_routes: Annotated[int | None, Query(ge=1, le=10**6)] = None,
+        margin: Annotated[float, Query(ge=0, le=MAX_MARGIN)] = 0.0,
+        backups: bool = True,
+    ) -> Response:
+        """Give the routes of `resrcnc export`, for the measured rates and what is down."""
+        require_ready()
+        return _json(compact(await session.routes(max_routes, margin, backups)))
 
     @app.get("/metrics", response_class=PlainTextResponse, responses=refusals())
     async def metrics() -> Response:

@@ -97,6 +97,13 @@ class Client:
         """The share to let in of each of the `commodities` and `streams`."""
         return self._call("/v1/admission" + _query(margin=margin))
 
+    def routes(
+        self, max_routes: int | None = None, margin: float | None = None, backups: bool = True
+    ) -> dict[str, Any]:
+        """What `resrcnc export` would give for the measured rates and what is down."""
+        query = _query(max_routes=max_routes, margin=margin, backups=str(backups).lower())
+        return self._call("/v1/routes" + query)
+
     def metrics(self) -> str:
         """In Prometheus's text format."""
         return self.request("/metrics").decode()

@@ -8,6 +8,7 @@ import hashlib
 import json
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from resrcnc.control.parts.memory import Arrays, copy_into
 from resrcnc.control.registry import ControllerChoice
 from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
+from resrcnc.planning.export.building import build_tables
 from resrcnc.service.advice import Meter, advise
 from resrcnc.service.deciding import Decider, LateError
 from resrcnc.service.messages import Advice, Message, Report, SlotConflictError, Step
@@ -32,6 +34,8 @@ MAX_PLAYED = 1000
 """Of a report that covers more slots, only the last so many are played."""
 REPORT_SECONDS = 10.0
 """The time budget of a whole report, unless that of a step is longer."""
+IDLE_SHARE = 1e-4
+"""Routes are planned as if every stream had at least this share of the busiest one's rate."""
 _ZERO_IF_EMPTY = ("offered", "deliveries")
 """Fields in which an empty list means zero, and not the same as no list."""
 
@@ -153,6 +157,18 @@ class Session:
         if advice["fallback"]:
             self.telemetry.fell_back("admission", slot=advice["slot"])
         return advice
+
+    async def routes(self, max_routes: int | None, margin: float, backups: bool) -> dict[str, Any]:
+        """Explicit routes for switches, solved as `advice` is."""
+        async with self._advising:
+            rates = self._meter.rates()
+            # An idle source is planned for too, as it may start before the next plan.
+            model = self.model.with_rates(np.maximum(rates, IDLE_SHARE * (rates.max() or 1.0)))
+            capacity, slot = self._condition.capacity, self.slot
+            tables = await asyncio.to_thread(
+                build_tables, model, capacity, max_routes=max_routes, margin=margin, backups=backups
+            )
+        return {"slot": slot} | tables.to_json()
 
     async def snapshot(self) -> Snapshot | None:
         """The state between two requests. Steps wait only while arrays are copied."""

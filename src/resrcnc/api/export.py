@@ -1,0 +1,205 @@
+"""The Python front of `resrcnc export`: routes for switches, and how they fare in simulation."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rich.console import Group, RenderableType
+
+from resrcnc.api.simulating import run
+from resrcnc.arguments import whole_number
+from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerChoice
+from resrcnc.control.tables.controller import Tables, TablesOptions
+from resrcnc.errors import InputError
+from resrcnc.formats.text.exporting import csv_bytes
+from resrcnc.formats.text.units import slots_text
+from resrcnc.model.build import build_model
+from resrcnc.planning.export.building import RouteTables, build_tables, check_margin
+from resrcnc.planning.export.tables import WEIGHTS
+from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.report.outputs import NewReport
+from resrcnc.results.results import Results
+from resrcnc.scenario import Scenario
+from resrcnc.switches.inventory import Inventory, load_inventory, starter_inventory
+from resrcnc.switches.rules import rule_files, write_rules
+from resrcnc.terminal import Readable, count, describe_state, number, table
+
+INVENTORY, RULES = "inventory.yaml", "ovs"
+MAX_SHOWN = 40
+_COLUMNS = (
+    *("commodity", "lifetime", "bundle", "copy", "gbps", "weight"),
+    *("backup_at", "slots", "step", "node", "function"),
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Export(Readable):
+    """Print it for tables. `to_json()` holds the routes."""
+
+    scenario: Scenario
+    tables: RouteTables
+    comparison: Results | None
+    """The runs of the `tables` controller and of `replan`, if they were asked for."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.tables.warnings
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `resrcnc export --json` prints."""
+        compared = {"comparison": self.comparison.to_json()} if self.comparison else {}
+        return self.tables.to_json() | compared
+
+    def __rich__(self) -> RenderableType:
+        return Group(*_describe_routes(self.tables), *_compare(self.scenario, self.comparison))
+
+
+def export(
+    scenario: ScenarioLike,
+    *,
+    max_routes: int | None = None,
+    margin: float = 0.0,
+    backups: bool = True,
+    compare: bool = False,
+    trials: int = 1,
+    slots: int | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    inventory: str | Path | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Export:
+    """Turn the least-cost plan of the intact network into weighted routes with backups.
+
+    max_routes: the most for each commodity. The copies of a packet count as one.
+    margin: the share of every capacity that the routes leave unused, for bursts.
+    compare: simulate the tables beside `replan`, with `trials`, `slots` and `seed` as in `run`.
+    out: a folder for routes.json, routes.csv, and each switch's rules. `force` lets it hold files.
+    inventory: the file of ports and matches; by default that in `out`, or a new one there.
+    """
+    loaded = as_scenario(scenario)
+    if max_routes is not None:
+        max_routes = whole_number("max_routes", max_routes, 1)
+    check_margin(margin)
+    if not compare and (trials, slots, seed) != (1, None, 0):
+        raise InputError("Trials, slots and a seed are only for --compare, which simulates.")
+    if inventory is not None and out is None:
+        raise InputError("An inventory is only for the switches' files. Add --out DIR.")
+    folder = None if out is None else NewReport(out, force).path
+    if inventory is None and folder and (folder / INVENTORY).exists():
+        inventory = folder / INVENTORY
+    ports = None if inventory is None else load_inventory(inventory, loaded)
+    tables = build_tables(
+        build_model(loaded), max_routes=max_routes, margin=margin, backups=backups
+    )
+    results = None
+    if compare:
+        rivals = (
+            ControllerChoice("tables", Tables, TablesOptions.of(tables.routes)),
+            DEFAULT_CONTROLLER,
+        )
+        results = run(loaded, rivals, trials=trials, slots=slots, seed=seed, progress=progress)
+    found = Export(loaded, tables, results)
+    if folder:
+        _save(found, folder, ports)
+    return found
+
+
+def _save(found: Export, folder: Path, given: Inventory | None) -> None:
+    inventory = given or starter_inventory(found.scenario)
+    rules = rule_files(write_rules(found.scenario, inventory, found.tables.routes), inventory)
+    files = {f"{RULES}/{name}": text.encode() for name, text in rules}
+    files["routes.json"] = json.dumps(found.tables.to_json(), indent=1).encode()
+    files["routes.csv"] = csv_bytes(_COLUMNS, _rows(found))
+    if given is None:
+        files[INVENTORY] = inventory.to_yaml(found.scenario.name).encode()
+    try:
+        (folder / RULES).mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from None
+
+
+def _rows(found: Export) -> Iterator[tuple[object, ...]]:
+    """One for each step of each route and backup, so that every name has a cell of its own."""
+    chains = {each.name: found.scenario.functions(each) for each in found.scenario.commodities}
+    for route in found.tables.routes:
+        head = route.commodity, route.lifetime, route.bundle, route.copy, route.gbps, route.weight
+        ways = [
+            (None, route.slots, route.steps),
+            *((b.at, b.slots, b.steps) for b in route.backups),
+        ]
+        for at, slots, steps in ways:
+            chain = iter(chains[route.commodity])
+            for step, node in enumerate(steps):
+                function = next(chain).name if step and node == steps[step - 1] else None
+                yield (*head, at, slots, step, node, function)
+
+
+def _describe_routes(tables: RouteTables) -> Iterator[RenderableType]:
+    routes, cap = tables.routes, tables.cap
+    yield table(
+        ("commodity", "steps", "Gbps", "share", "slots", "backups"),
+        (
+            (
+                each.commodity + f" (copy {each.copy + 1})" * bool(each.copy),
+                " > ".join(each.steps),
+                number(each.gbps, ".4g"),
+                f"{each.weight / WEIGHTS:.1%}",
+                f"{each.slots} of {each.lifetime}",
+                f"{len(each.backups)} of {len(each.steps) - 1}",
+            )
+            for each in routes[:MAX_SHOWN]
+        ),
+        texts=2,
+    )
+    if more := len(routes[MAX_SHOWN:]):
+        yield f"... and {more:,} more; --json and --out give them all."
+    yield f"\n{count(len(routes), 'route')}, at a planned cost of {tables.cost:.6g}."
+    if cap:
+        change = f" ({tables.cost / cap.cost_without - 1:+.2%})" if cap.cost_without else ""
+        fit = f", and carries only {cap.carried:.3%} as much" if cap.carried < 1 else ""
+        yield (
+            f"The cap of {cap.max_routes} changes it from {cap.cost_without:.6g}{change}{fit}. "
+            "The routes were chosen among those that planning met, so a better choice may exist."
+        )
+    if bare := sum(len(each.unprotected) for each in routes):
+        yield f"Hops with no backup: {bare:,} of {sum(len(each.steps) - 1 for each in routes):,}."
+
+
+def _compare(scenario: Scenario, results: Results | None) -> Iterator[RenderableType]:
+    if results is None:
+        return
+    for ours, theirs in zip(*(each.phases for each in results.runs), strict=True):
+        plan, sides = ours.plan, (ours.fates or {}, theirs.fates or {})
+        yield (
+            f"\nSimulated slots {plan.start:,} to {plan.end:,}, {describe_state(plan) or 'intact'}."
+            f" Cost: tables {ours.settled_cost:.4g}, replan {theirs.settled_cost:.4g}."
+        )
+        worst = sorted(scenario.commodities, key=lambda c: -(sides[0][c.name].missed_share or 0))
+        yield table(
+            (
+                "commodity",
+                "may miss",
+                "missed:\ntables",
+                "\nreplan",
+                "longest gap:\ntables",
+                "\nreplan",
+            ),
+            (
+                (
+                    each.name,
+                    _percent(1 - each.reliability),
+                    *(_percent(side[each.name].missed_share) for side in sides),
+                    *(slots_text(side[each.name].longest_gap, scenario.slot) for side in sides),
+                )
+                for each in worst[:MAX_SHOWN]
+            ),
+        )
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.4g}%"

@@ -1,0 +1,1 @@
+"""A controller that forwards as switches do with the exported tables."""

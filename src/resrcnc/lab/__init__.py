@@ -1,0 +1,1 @@
+"""Real Open vSwitch and real datagrams, inside namespaces of their own."""

@@ -1,0 +1,115 @@
+"""A scenario's network in a sandbox: a bridge for each node, and a veth pair for each port."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from resrcnc.lab.hosts import ADDRESS, MAC, MAX_FRAME
+from resrcnc.lab.sandbox import RUN, Sandbox
+from resrcnc.switches.inventory import Inventory
+from resrcnc.switches.rules import SwitchRules, rule_files
+
+_START = f"""set -e
+quiet=/proc/sys/net/ipv6/conf/default/disable_ipv6
+[ ! -e $quiet ] || echo 1 > $quiet
+daemon="--pidfile --detach -vconsole:err -vsyslog:off"
+ovsdb-tool create {RUN}/conf.db
+ovsdb-server {RUN}/conf.db --remote=punix:{RUN}/db.sock $daemon
+ovs-vsctl --no-wait init
+ovs-vswitchd --disable-system $daemon"""
+
+
+class Shape(NamedTuple):
+    """A token bucket."""
+
+    bits_per_second: float
+    burst: float
+    """Bytes that may leave at once."""
+    limit: float
+    """Bytes that may wait."""
+
+
+class LabNetwork:
+    """Starts Open vSwitch with its user-space datapath, wired as a starter inventory says."""
+
+    def __init__(self, sandbox: Sandbox, inventory: Inventory) -> None:
+        self._sandbox, self.inventory = sandbox, inventory
+        sandbox.run("sh", text="\n".join([_START, *self._cables()]))
+        sandbox.run("ovs-vsctl", "--timeout=100", *" -- ".join(self._bridges()).split())
+
+    def interface(self, node: str, port: int) -> str:
+        """The name of a port. Its other end has the same name if it is in another namespace."""
+        return f"{self.inventory.switches[node].bridge}p{port}"
+
+    def namespace(self, node: str, kind: str) -> str:
+        """That of a node's "host" or of its "functions"."""
+        return f"{self.inventory.switches[node].bridge}-{kind}"
+
+    def link_ends(self, one: str, other: str) -> list[str]:
+        """The interfaces of a link, at each node in turn."""
+        ways = (one, other), (other, one)
+        return [self.interface(a, self.inventory.switches[a].links[b]) for a, b in ways]
+
+    def shape(self, shapes: Mapping[tuple[str, str], Shape]) -> None:
+        """Limit each link from the first node to the second."""
+        lines = (
+            f"qdisc add dev {self.link_ends(*ends)[0]} root tbf rate {max(rate, 8):.0f}bit "
+            f"burst {burst:.0f} limit {limit:.0f}\n"
+            for ends, (rate, burst, limit) in shapes.items()
+        )
+        self._sandbox.run("tc", "-batch", "-", text="".join(lines))
+
+    def load(self, rules: dict[str, SwitchRules]) -> None:
+        """Load the files that `resrcnc export` writes, as its user would."""
+        bridges = (each.bridge for each in self.inventory.switches.values() for _ in range(2))
+        lines = ["set -e"]
+        for (name, text), bridge in zip(rule_files(rules, self.inventory), bridges, strict=True):
+            self._sandbox.path(name).write_text(text, "utf-8")
+            lines.append(f"ovs-ofctl -O OpenFlow15 add-{name.split('.')[1]} {bridge} {RUN}/{name}")
+        self._sandbox.run("sh", text="\n".join(lines))
+
+    def setting_link(self, one: str, other: str, state: str) -> str:
+        """A shell command that sets a link "up" or "down"."""
+        return _batch([f"link set {end} {state}" for end in self.link_ends(one, other)])
+
+    def killing(self, node: str) -> str:
+        """A shell command after which a node has no live port, and answers no one."""
+        switch = self.inventory.switches[node]
+        ports = [*switch.links.values(), *switch.functions.values(), switch.host]
+        lines = [f"link set {self.interface(node, port)} down" for port in ports if port]
+        return f"rm {RUN}/{switch.bridge}.mgmt\n{_batch(lines)}"
+
+    def _cables(self) -> Iterator[str]:
+        size, main, inner = f"mtu {MAX_FRAME}", [], dict[str, list[str]]()
+        for node, switch in self.inventory.switches.items():
+            for other in switch.links:
+                if node < other:
+                    near, far = self.link_ends(node, other)
+                    main.append(f"link add {near} up {size} type veth peer name {far} {size}")
+                    main.append(f"link set {far} up")
+            ports = dict.fromkeys(switch.functions.values(), "functions")
+            for port, kind in (ports | ({switch.host: "host"} if switch.host else {})).items():
+                name, space = self.interface(node, port), self.namespace(node, kind)
+                main += [f"netns add {space}"] * (space not in inner)
+                peer = f"peer name {name} {size} address {MAC} netns {space}"
+                main.append(f"link add {name} up {size} type veth {peer}")
+                inner.setdefault(space, []).append(f"link set {name} up")
+                inner[space] += [f"address add {ADDRESS}/8 dev {name}"] * (kind == "host")
+        yield _batch(main)
+        yield from (_batch(lines, f"-netns {space}") for space, lines in inner.items())
+
+    def _bridges(self) -> Iterator[str]:
+        # Without this policy, Open vSwitch may remove the shaping.
+        yield "-- --id=@untouched create qos type=linux-noop"
+        for node, switch in self.inventory.switches.items():
+            yield f"add-br {switch.bridge}"
+            yield f"set bridge {switch.bridge} datapath_type=netdev fail_mode=secure"
+            for port in filter(
+                None, [*switch.links.values(), *switch.functions.values(), switch.host]
+            ):
+                name = self.interface(node, port)
+                yield f"add-port {switch.bridge} {name} qos=@untouched"
+                yield f"set interface {name} ofport_request={port}"
+
+
+def _batch(lines: list[str], options: str = "") -> str:
+    return "\n".join([f"ip {options} -batch - << END", *lines, "END"])

@@ -1,0 +1,52 @@
+"""The same experiment in the simulator, under the `tables` controller."""
+
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
+from resrcnc.control.tables.controller import Tables, TablesOptions
+from resrcnc.lab.experiment import PERIODS, Experiment
+from resrcnc.model.build import build_model
+from resrcnc.model.network import Model
+from resrcnc.model.phases import list_phases
+from resrcnc.planning.export.building import build_tables
+from resrcnc.simulation.record import time_grid
+from resrcnc.simulation.simulator import Simulator
+
+
+class _Replanned(Tables):
+    """Holds the routes of each phase's network, and uses those of the one that it knows of."""
+
+    def __init__(self, model: Model) -> None:
+        self._capacities = [phase.capacity for phase in list_phases(model)]
+        self._plans = [build_tables(model, each, backups=False).routes for each in self._capacities]
+        super().__init__(model, TablesOptions.of([r for plan in self._plans for r in plan]))
+        self.adapt()
+
+    def adapt(self) -> None:
+        fitting = (n for n, each in enumerate(self._capacities) if (each == self.capacity).all())
+        if (known := next(fitting, None)) is not None:
+            self.set_weights(
+                [r.weight * (n == known) for n, plan in enumerate(self._plans) for r in plan]
+            )
+
+
+def predict(experiment: Experiment, reactions: tuple[float | None, ...]) -> tuple[Floats, Integers]:
+    """The packets missed, and the longest gap in slots. Axes of each: period, commodity.
+
+    reactions: the seconds that the agent took to answer the cut and the death, or None if it never
+    did. They stand in for the detection delay. Without an agent, ports are seen to fail at once.
+    """
+    slot, has_agent = experiment.scenario.slot, experiment.case == "agent"
+    cut, death = (
+        (experiment.period if each is None else round(each / slot)) * has_agent
+        for each in reactions
+    )
+    model = build_model(experiment.with_failures((cut, death)))
+    simulator = Simulator(model, seed=experiment.seed)
+    simulator.run(
+        _Replanned(model) if has_agent else Tables(model, TablesOptions.of(experiment.routes))
+    )
+    fates = simulator.record().fates
+    assert fates is not None
+    starts = time_grid(model).edges.searchsorted(np.arange(len(PERIODS)) * experiment.period)
+    return np.add.reduceat(fates.missed, starts), fates.longest_gap

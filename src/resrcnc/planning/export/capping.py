@@ -1,0 +1,100 @@
+"""Keep at most so many routes for each commodity: a mixed-integer program over known routes."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import coo_array
+
+from resrcnc.arrays import Floats
+from resrcnc.errors import SolverError
+from resrcnc.planning.export.paths import Bundle, Paths
+
+MAX_NODES = 200
+"""Of the search tree. A limit on time would make the answer depend on the machine."""
+SHORTFALL = 1e4
+"""The cost of a promised packet that is not carried, in packets of the dearest route."""
+
+
+def cap_routes(
+    paths: Paths,
+    planned: dict[Bundle, float],
+    others: Iterable[Bundle],
+    rates: dict[int, float],
+    capacity: Floats,
+    most: int,
+) -> tuple[dict[Bundle, float], float]:
+    """Return packets a slot by bundle, and the share of the planned deliveries that they carry.
+
+    others: more bundles to choose from. rates: packets a slot, by source queue.
+    most: bundles for each commodity; one with more source queues may have one for each.
+    """
+    model, owner = paths.model, paths.model.queues.commodity
+    allowed = np.maximum(most, np.bincount(owner[list(rates)]))
+    if all(n <= allowed[c] for c, n in Counter(owner[b.queue] for b in planned).items()):
+        return planned, 1.0
+    wanted = np.zeros(len(model.commodity_names))
+    for bundle, packets in planned.items():
+        wanted[owner[bundle.queue]] += packets * (1 - paths.use(bundle).missed)
+    bundles = [
+        each
+        for each in dict.fromkeys([*planned, *others, *_roomy(paths, planned, capacity)])
+        if rates[each.queue] > 0 and wanted[owner[each.queue]] > 0
+    ]
+    # Columns: each bundle's share of its source, whether it is kept, each commodity's shortfall.
+    count, rows = len(bundles), dict[tuple[str, int], tuple[int, float]]()
+    entries, cost = [], np.zeros(2 * count + len(wanted))
+
+    def put(kind: str, index: int, bound: float, column: int, value: float) -> None:
+        entries.append((value, rows.setdefault((kind, index), (len(rows), bound))[0], column))
+
+    for column, bundle in enumerate(bundles):
+        use, rate, commodity = paths.use(bundle), rates[bundle.queue], int(owner[bundle.queue])
+        cost[column] = rate * use.cost
+        for resource, usage in use.usage.items():
+            put("capacity", resource, 1, column, rate * usage / capacity[resource])
+        put("source", bundle.queue, 1, column, 1)
+        put("target", commodity, -1, column, -rate * (1 - use.missed) / wanted[commodity])
+        put("kept", column, 0, column, 1)
+        put("kept", column, 0, count + column, -1)
+        put("most", commodity, allowed[commodity], count + column, 1)
+    for commodity in np.flatnonzero(wanted).tolist():
+        put("target", commodity, -1, 2 * count + commodity, -1)
+    cost /= cost.max() or 1.0
+    cost[2 * count :] = SHORTFALL
+    values, row, columns = map(np.array, zip(*entries, strict=True))
+    matrix = coo_array((values, (row, columns)), shape=(len(rows), len(cost)))
+    found = milp(
+        cost,
+        constraints=LinearConstraint(matrix, ub=[bound for _, bound in rows.values()]),
+        integrality=np.repeat([0, 1, 0], [count, count, len(wanted)]),
+        bounds=Bounds(0, 1),
+        options={"node_limit": MAX_NODES},
+    )
+    if found.x is None:
+        raise SolverError(f"HiGHS found no choice of routes under the cap: {found.message}")
+    shares, is_kept, short = np.split(found.x, [count, 2 * count])
+    kept = {
+        bundle: float(share) * rates[bundle.queue]
+        for bundle, share, keep in zip(bundles, shares, is_kept, strict=True)
+        if keep > 0.5 and share > 1e-9
+    }
+    return kept, 1 - float((short * (short > 1e-7)) @ wanted / wanted.sum())
+
+
+def _roomy(paths: Paths, planned: dict[Bundle, float], capacity: Floats) -> Iterable[Bundle]:
+    """The cheapest paths that could carry all of a source: alone, and beside the rest's plan."""
+    model, arcs = paths.model, paths.model.arcs
+    by_queue: dict[int, dict[Bundle, float]] = {}
+    for bundle, packets in planned.items():
+        by_queue.setdefault(bundle.queue, {})[bundle] = packets
+    spare = capacity - paths.load(planned)
+    for queue, own in by_queue.items():
+        if len(own) > 1 and all(len(bundle.paths) == 1 for bundle in own):
+            for room in (capacity, spare + paths.load(own)):
+                fits = paths.usage * sum(own.values()) <= room[arcs.resource] * (1 + 1e-9)
+                is_open = fits & (capacity[arcs.resource] > 0)
+                is_open &= arcs.commodity == model.queues.commodity[queue]
+                if path := paths.search(np.where(is_open, paths.weight, np.inf))(queue):
+                    yield Bundle(queue, (path,))

@@ -1,0 +1,127 @@
+"""Join the service to Open vSwitch: report what the switches see, and install its routes."""
+
+import json
+import shutil
+import sys
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from http.client import HTTPException
+from typing import Any, NoReturn
+
+from resrcnc.errors import InputError, ResrcncError
+from resrcnc.planning.export.tables import Ingress, Route, routes_from_json
+from resrcnc.scenario import Scenario
+from resrcnc.service.client import Client, ServiceError
+from resrcnc.switches.fabric import Fabric
+from resrcnc.switches.inventory import Inventory
+from resrcnc.switches.ofctl import SwitchError
+
+REPORT_SECONDS = 1.0
+_MISCONFIGURED = (401, 403, 404, 422)
+
+
+@dataclass(frozen=True)
+class Settings:
+    poll: float
+    """Seconds between two readings of the switches."""
+    refresh: float
+    """Seconds between two plans while nothing fails."""
+    max_routes: int | None = None
+    margin: float = 0.0
+    backups: bool = True
+
+
+class Agent:
+    """Keeps no state that it cannot read back, so it may be stopped and started at any moment."""
+
+    def __init__(
+        self, scenario: Scenario, inventory: Inventory, client: Client, settings: Settings
+    ) -> None:
+        if not shutil.which("ovs-ofctl"):
+            raise ResrcncError(
+                "The agent needs ovs-ofctl. On Debian: apt install openvswitch-common"
+            )
+        self._scenario, self._client, self._settings = scenario, client, settings
+        self._fabric = Fabric(scenario, inventory)
+        self._routes: tuple[Route, ...] | None = None
+        self._planned_for: dict[str, Any] | None = None
+        self._reported = self._planned = time.monotonic()
+        self._trouble: str | None = None
+
+    def run(self) -> NoReturn:
+        """Whatever goes wrong with a switch or the service is logged, and tried again."""
+        while True:
+            begun = time.monotonic()
+            try:
+                self.attend()
+            except (OSError, HTTPException, ServiceError, SwitchError) as error:
+                if self._routes is None and getattr(error, "status", None) in _MISCONFIGURED:
+                    raise InputError(f"The service refused the agent: {error}") from None
+                whose = "" if isinstance(error, SwitchError) else "The service: "
+                self._note_trouble(f"{whose}{error}")
+            else:
+                self._note_trouble(None)
+            time.sleep(max(begun + self._settings.poll - time.monotonic(), 0))
+
+    def attend(self) -> None:
+        """Read the switches once, and do what that calls for."""
+        fabric, settings = self._fabric, self._settings
+        fabric.read()
+        if unmanaged := fabric.unmanaged():
+            raise SwitchError(
+                f"The routes stay as they are while {unmanaged[0]} may be forwarding but does not "
+                f"answer. {fabric.errors[unmanaged[0]]}"
+            )
+        fabric.remove_unused()
+        down, now = fabric.down(), time.monotonic()
+        if self._routes is not None and not fabric.is_current():
+            # A switch has restarted, or an installation was cut short. That needs no service.
+            self._install(self._routes, self._planned_for)
+        elif down != self._planned_for or now - self._planned >= settings.refresh:
+            self._report(down)
+            answer = self._client.routes(settings.max_routes, settings.margin, settings.backups)
+            routes = routes_from_json(answer, "The service's answer")
+            if routes != self._routes:
+                self._install(routes, down, answer["warnings"])
+            self._planned_for, self._planned = down, now
+        elif now - self._reported >= REPORT_SECONDS:
+            self._report(down)
+
+    def _install(
+        self, routes: tuple[Route, ...], down: dict[str, Any] | None, warnings: object = ()
+    ) -> None:
+        self._fabric.install(routes)
+        self._routes = routes
+        _log("info", "installed", routes=len(routes), down=down, warnings=warnings)
+
+    def _report(self, down: dict[str, Any]) -> None:
+        """Until rates have been measured, the scenario's stand in for them."""
+        health, now = self._client.health(), time.monotonic()
+        if health["scenario"] != self._scenario.name:
+            raise ServiceError(422, f"It runs the scenario {health['scenario']!r}.".encode())
+        slots = max(round((now - self._reported) / self._scenario.slot), 1)
+        arrivals = [
+            {"commodity": name, "node": node, "lifetime": lifetime, "packets": rate * slots}
+            for (name, node, lifetime), rate in (self._fabric.rates() or self._expected()).items()
+        ]
+        self._client.report((health["slot"] or 0) + slots, arrivals, down, slots)
+        self._reported = now
+
+    def _expected(self) -> dict[Ingress, float]:
+        rates: dict[Ingress, float] = defaultdict(float)
+        for commodity in self._scenario.commodities:
+            for each in commodity.arrivals:
+                ingress = Ingress(commodity.name, each.source, each.lifetime)
+                rates[ingress] += each.rate * self._scenario.packets_per_gbps
+        return rates
+
+    def _note_trouble(self, trouble: str | None) -> None:
+        if trouble != self._trouble:
+            _log(*(("warning", "trouble") if trouble else ("info", "recovered")), cause=trouble)
+        self._trouble = trouble
+
+
+def _log(level: str, event: str, **fields: object) -> None:
+    line = {"time": time.time(), "level": level, "event": event, **fields}
+    print(json.dumps(line), file=sys.stderr, flush=True)
