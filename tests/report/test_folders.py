@@ -182,6 +182,15 @@ def test_the_page_leads_with_the_verdict_what_breaks_and_the_price():
     assert price.heading == "Add 1.6 Gbps, at a price of 1.6"
 
 
+def test_the_command_for_a_section_that_is_left_out_works(original, tmp_path, monkeypatch):
+    monkeypatch.setattr("resrcnc.report.sections.static.MAX_EXPLAINED", 0)
+    (section,) = (each for each in study_page(original[1]).sections if each.name == "tradeoff")
+    command = section.blocks[0].text.partition(": resrcnc ")[2].split()
+    given = {"SCENARIO": "diamond", "NEW_FOLDER": str(tmp_path / "new")}
+    assert CliRunner().invoke(app, [given.get(word, word) for word in command]).exit_code == 0
+    assert "Least cost against lifetime" in (tmp_path / "new/report.html").read_text("utf-8")
+
+
 def test_a_shortfall_is_told_in_plain_words(original):
     text = study_page(original[1]).sections[0].blocks[0].text
     assert f"With {SOURCE} - {SINK} down" in text

@@ -125,7 +125,9 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
         return _checked(controller.__name__, controller, {})
     if not isinstance(controller, str):
         raise InputError(f"A controller is a name or a Controller class, not {controller!r}.")
-    if labelled := _LABELLED.fullmatch(controller):
+    labelled = _LABELLED.fullmatch(controller)
+    # In `dcnc,metric=linear`, the comma is a mistyped colon.
+    if labelled and labelled[1].rpartition(",")[0].partition(",")[0] not in BUILT_IN:
         return replace(choose_controller(labelled[2]), title=labelled[1].strip())
     name, _, settings = (part.strip() for part in controller.partition(":"))
     own = _OWN.fullmatch(controller.strip())

@@ -66,15 +66,25 @@ def _sheds(runs: Sequence[Run]) -> bool:
 
 
 def _cells(runs: Sequence[Run], sign: str) -> tuple[list[str], list[list[str]]]:
-    headers = ["Phase", "Run", "Settled\ncost", "Least\ncost", "Worst settled\nreliability"]
+    keys = list(dict.fromkeys(key for run in runs for key in run.configuration.variant))
+    named = ["Run"] * (not keys or len({run.configuration.name for run in runs}) > 1)
+    headers = [
+        "Phase",
+        ",\n".join(named + keys),
+        "Settled\ncost",
+        "Least\ncost",
+        "Worst settled\nreliability",
+    ]
     headers += ["Missed\npackets", "Recovery\nslots", *["Shed"] * _sheds(runs)]
     rows, last = [], None
     for index, run in _by_phase(runs):
         phase, missed = run.phases[index], _missed(run, index)
         cost, worst = phase.settled_cost_interval, worst_reliability(run, index)
         never = phase.recovery_slots is None and phase.lowest_reliability is not None
+        point = [run.configuration.variant.get(key, "-") for key in keys]
         row = [
-            *(str(index + 1) * (index != last), run.configuration.label),
+            str(index + 1) * (index != last),
+            ", ".join([run.configuration.name] * len(named) + list(map(str, point))),
             number(cost.value, ".5g") + _half_width(cost, sign, ".2g"),
             number(phase.plan.least_cost, ".5g"),
             share(worst.value) + _half_width(worst, sign, ".4f"),

@@ -53,11 +53,12 @@ def _several(runs: Sequence[Run]) -> list[Block]:
     names = [run.configuration.label for run in runs if run.verdict.status == best]
     tone, heading = LOOKS[best]
     if len(names) == len(runs):
-        heading += f" in any of the {len(runs):,} runs" if tone == "bad" else " in every run"
+        heading += f" in {'all' if best in (HOLDS, SEEMS_TO_HOLD) else 'any of the'}"
+        heading += f" {len(runs):,} runs"
     elif best in (HOLDS, SEEMS_TO_HOLD):
         heading += f" in {len(names):,} of {len(runs):,} runs: {some(names, 3)}"
     else:
-        tone, heading = "bad", f"None of the {len(runs):,} runs meets the requirements"
+        tone, heading = "bad", f"None of the {len(runs):,} runs was seen to meet the requirements"
     text = ""
     if len(runs) > MAX_RUNS:
         text = (

@@ -24,8 +24,8 @@ from resrcnc.scenario.failures import node_pairs
 from resrcnc.studies.what_if.failure_study import FailureStudy, study_failures
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 
-MAX_EXPLAINED, MAX_VARIED = 20_000, 4_000
-"""Arcs times phases, up to which the plan is explained, and up to which its curves are drawn."""
+MAX_EXPLAINED = 20_000
+"""Arcs times phases, up to which the plan is explained and its curves are drawn."""
 MAX_FAILURES, MAX_SCANNED = 250, 1_000_000
 """Failures, and failures times arcs, up to which they are ranked and their mending is priced."""
 
@@ -60,17 +60,10 @@ class StaticSections:
         kept = self._section(
             "admit", "Admission", quick, lambda: admission_section(admit(scenario)).blocks
         )
-        sections = [plan, replace(kept, blocks=[*shed_tables(self._runs), *kept.blocks])]
-        if self._work <= MAX_VARIED:
-            sections.append(
-                self._section(
-                    "tradeoff",
-                    "Trade-offs",
-                    True,
-                    lambda: tradeoff_section(tradeoff(scenario)).blocks,
-                )
-            )
-        return sections
+        curves = self._section(
+            "tradeoff", "Trade-offs", quick, lambda: tradeoff_section(tradeoff(scenario)).blocks
+        )
+        return [plan, replace(kept, blocks=[*shed_tables(self._runs), *kept.blocks]), curves]
 
     @cached_property
     def _failures(self) -> FailureStudy:

@@ -10,9 +10,9 @@ PUBLISHED = {
 TUNED = {
     "mc-resrcnc": "v_prime=1",
     "mc-rcnc": "v_prime=1",
-    "shortest-path": "urgency=slack",
-    "dcnc": "distance=plain",
-    "ucnc": "schedule=lifetime",
+    "shortest-path": "urgency=slack,multipath=false",
+    "dcnc": "distance=plain,bias=10",
+    "ucnc": "schedule=lifetime,v=30",
 }
 """What benchmarks/tune_rivals.py chose, where that is not the default."""
 FIELD = (

@@ -146,8 +146,9 @@ class Sweep(Readable):
 
     def __rich__(self) -> RenderableType:
         runs = self.results.runs
+        names = ", ".join(dict.fromkeys(run.configuration.name for run in runs))
         title = (
-            f"Sweep of {runs[0].configuration.scenario.name}: "
+            f"{names} on {runs[0].configuration.scenario.name}: "
             f"{count(runs[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
         )
         return Group(Text(title, style="bold"), "", *compare(runs))
