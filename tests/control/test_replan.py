@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.lossy import settled, two_ways
 from support.meshes import mesh_document
-from support.random_scenarios import random_scenario
+from support.random_scenarios import random_scenario, scaled
 from support.small_networks import line
 
 import resrcnc
@@ -108,7 +109,7 @@ def test_random_networks_with_long_links_are_served_at_the_bound(seed):
     scenario = random_scenario(seed + 20, slots=4000, outages=False, delays=True, spread=10)
     (phase,) = phases(replace(scenario, packet=1e3))
     assert (shares(phase) > [each.reliability - 0.003 for each in scenario.commodities]).all()
-    assert phase.settled_cost == pytest.approx(phase.plan.least_cost, rel=0.02)
+    assert phase.settled_cost == pytest.approx(phase.plan.least_cost, rel=0.01)
 
 
 @pytest.mark.parametrize(("link", "left"), [(["a", "b"], 0), (["b", "c"], 0), (["b", "c"], 0.1)])
@@ -126,6 +127,76 @@ def test_what_undetected_failures_lose_is_made_up(link, left):
 def test_a_target_of_one_is_met_where_the_capacity_allows():
     (phase,) = phases(line(rate=2, lifetime=6, slots=4000, reliability=1))
     assert shares(phase) == pytest.approx(1, abs=0.001)
+
+
+def whole_run(scenario):
+    """The missed share by commodity from slot 0, and the cost as a multiple of the least."""
+    simulator = resrcnc.Simulator(resrcnc.build_model(scenario))
+    simulator.run(controller := resrcnc.make_controller("replan", scenario))
+    assert controller.counters()["fallbacks"] == 0
+    record, least = simulator.record(), resrcnc.plan(scenario).phases[0].least_cost
+    missed = record.fates.missed.sum(axis=0) / record.fates.due.sum(axis=0)
+    return missed, record.cost.sum() / scenario.slots / least
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_five_nines_misses_nothing_from_the_first_slot(whole):
+    missed, cost = whole_run(
+        resrcnc.load_scenario("five-nines", {"slots": 4000, "whole_packets": whole})
+    )
+    assert missed.max() == 0
+    assert cost < 1.02
+
+
+def test_a_first_burst_is_not_taken_for_an_overload():
+    frames = {"source": "a", "process": "periodic", "period": 12, "packets": 18, "lifetime": 3}
+    scenario = line(slots=600, reliability=1).with_overrides({"commodities.0.arrivals": [frames]})
+    assert whole_run(scenario)[0] == 0
+
+
+def test_strict_and_lax_targets_are_met_side_by_side():
+    lax = {f"commodities.{index}.reliability": 0.9 for index in (0, 2, 4)}
+    missed, cost = whole_run(resrcnc.load_scenario("five-nines", {"slots": 4000, **lax}))
+    assert missed[1::2].max() == 0
+    assert missed[::2] == pytest.approx(0.098, abs=0.002)
+    assert cost < 1.02
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_random_networks_miss_nothing_at_five_nines(seed):
+    scenario = random_scenario(
+        seed, slots=1500, outages=False, delays=seed % 2, spread=10 ** (seed % 3)
+    )
+    strict = tuple(replace(each, reliability=0.99999) for each in scenario.commodities)
+    scenario = replace(scenario, packet=1e3, commodities=strict)
+    missed, cost = whole_run(scaled(scenario, 0.8 * resrcnc.plan(scenario).phases[0].max_load))
+    assert missed.max() == 0
+    assert cost < 1.02
+
+
+@pytest.mark.parametrize(
+    ("target", "lossy", "least_cost"),
+    [
+        (0.8, {"loss": 0.1}, 0.8 / 0.9),
+        (0.95, {"loss": 0.1}, 0.5 * 1 + 0.5 * 3),
+        (0.999, {"loss": 0.01}, 0.1 * 1 + 0.9 * 3),
+        (0.999, {"loss": 0.1, "retransmit": 1, "lifetime": 4}, 1.11),
+        (0.99999, {"loss": 0.1, "retransmit": 1, "lifetime": 4}, 1 + 0.1 + 0.01 * 2.98),
+        (0.95, {"loss": 0.1, "loss_burst": 5}, 2),
+    ],
+)
+def test_a_cheap_lossy_way_is_mixed_with_a_safe_one_at_least_cost(target, lossy, least_cost):
+    missed, cost = settled("replan", two_ways(target, slots=20_000, **lossy))
+    assert missed <= (1 - target) * 1.1
+    assert cost < 1.02 * least_cost
+
+
+@pytest.mark.parametrize(("real", "stated", "least_cost"), [(0.1, 0.01, 2.4), (0.01, 0.1, 0.98)])
+def test_the_real_loss_is_learnt_from_deliveries(real, stated, least_cost):
+    true, told = (two_ways(0.97, slots=20_000, loss=loss) for loss in (real, stated))
+    missed, cost = settled("replan", true, told)
+    assert missed <= 0.031
+    assert cost == pytest.approx(least_cost, rel=0.02)
 
 
 def test_packets_are_routed_by_search_when_the_solver_fails(monkeypatch):

@@ -41,7 +41,7 @@ def pose(program, demands, limits):
 
 
 def solved(program):
-    while not solve(program):
+    while not solve(program, 10**6):
         assert program.status.is_full
         program = enlarged(program)
     return program

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from resrcnc.arrays import Floats
 from resrcnc.control.parts.memory import Arrays, arrays_in, copy_into
+from resrcnc.model.layout import all_runs
 from resrcnc.model.network import Model
 from resrcnc.scenario import Arrival, Scenario
 
@@ -90,6 +91,8 @@ class CompiledController(Controller):
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         self.capacity = model.resources.capacity.copy()
+        self.runs = all_runs(model)
+        """By run of arcs: whether it may have flow. A `step` that keeps it up spares a scan."""
 
     def decide(self, observation: Observation) -> Floats:
         self.learn_capacity(observation.capacity)

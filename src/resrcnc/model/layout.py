@@ -2,9 +2,19 @@
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Floats, Indices, as_indices
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats, Indices, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.model.network import Model
+
+RUN = 32
+"""A decision is searched for flow in runs of so many arcs, most of which have none."""
+
+
+def all_runs(model: Model) -> Flags:
+    """By run of arcs: True."""
+    return np.ones(len(model.arcs) // RUN + 1, dtype=bool)
 
 
 class Layout(NamedTuple):

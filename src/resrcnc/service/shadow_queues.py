@@ -39,7 +39,9 @@ class ShadowQueues:
         state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
         state.flow[:] = as_flow(self._model, decision, observation.slot)
         state.counters.block_start = state.counters.slot
-        if (verdict := physics.carry_out(state, self._probes)) != physics.ADMISSIBLE:
+        if (
+            verdict := physics.carry_out(state, self._probes, state.every_run)
+        ) != physics.ADMISSIBLE:
             reason = explain(self._model, state, verdict)
             raise InadmissibleFlowError(f"Slot {observation.slot}: {reason}.")
         return state.flow.copy()

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from resrcnc.arrays import NEARLY_WHOLE, Floats, Indices
+from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats, Indices
 from resrcnc.compiling import inlined, kernel
-from resrcnc.model.layout import copy
+from resrcnc.model.layout import RUN, copy
 from resrcnc.simulation.in_flight import NO_BATCH, add_batch, pop_batch
 from resrcnc.simulation.losses import count_lost
 from resrcnc.simulation.probes import Probes, read_probes
@@ -20,13 +20,12 @@ ROUNDING = 1e-9
 """The share by which a decision may overstep a queue or a capacity. No packet is made by it."""
 
 ADMISSIBLE, NEGATIVE, UNAVAILABLE, OVER_CAPACITY, FRACTIONAL, NEEDS_HELP = range(6)
-_RUN = 32
-"""A decision is searched for flow in runs of so many arcs, most of which have none."""
 
 
 def run_slots(
     step: Callable[[Any, Floats, Floats, Floats, Floats], bool],
     controller: Any,
+    runs: Flags,
     state: SimulationState,
     probes: Probes,
     end: int,
@@ -38,7 +37,7 @@ def run_slots(
         backlog = state.storage[first : first + len(state.arrivals)]
         if not step(controller, backlog, state.arrivals, state.deliveries, state.flow):
             return NEEDS_HELP
-        verdict = carry_out(state, probes)
+        verdict = carry_out(state, probes, runs)
         if verdict != ADMISSIBLE:
             return verdict
     return ADMISSIBLE
@@ -57,9 +56,12 @@ def admit(state: SimulationState) -> None:
 
 
 @kernel
-def carry_out(state: SimulationState, probes: Probes) -> int:
-    """End the slot with the decision in `state.flow`. A refused decision changes no packet."""
-    active = _list_active(state.flow, state.active)
+def carry_out(state: SimulationState, probes: Probes, runs: Flags) -> int:
+    """End the slot with the decision in `state.flow`, which is zero outside the marked `runs`.
+
+    A refused decision changes no packet.
+    """
+    active = _list_active(state.flow, runs, state.active)
     backlog = state.storage[state.counters.first_queue :]
     verdict = _check(state, backlog, active)
     if verdict == ADMISSIBLE:
@@ -80,14 +82,16 @@ def carry_out(state: SimulationState, probes: Probes) -> int:
 
 
 @inlined
-def _list_active(flow: Floats, active: Indices) -> int:
-    count, whole = 0, len(flow) - len(flow) % _RUN
-    for first in range(0, whole, _RUN):
-        run, found = flow[first : first + _RUN], False
-        for offset in range(_RUN):
+def _list_active(flow: Floats, runs: Flags, active: Indices) -> int:
+    count, whole = 0, len(flow) - len(flow) % RUN
+    for first in range(0, whole, RUN):
+        if not runs[first // RUN]:
+            continue
+        run, found = flow[first : first + RUN], False
+        for offset in range(RUN):
             found |= run[offset] != 0.0
         if found:
-            for offset in range(_RUN):
+            for offset in range(RUN):
                 active[np.uint64(count)] = first + offset
                 count += run[offset] != 0.0
     for arc in range(whole, len(flow)):

@@ -31,7 +31,9 @@ def require_admissible(model: Model, observation: Observation, decision: ArrayLi
     state = new_state(model, 1)
     state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
     state.flow[:] = as_flow(model, decision, observation.slot)
-    if (verdict := physics.carry_out(state, new_probes(model, (), 1))) != physics.ADMISSIBLE:
+    if (
+        verdict := physics.carry_out(state, new_probes(model, (), 1), state.every_run)
+    ) != physics.ADMISSIBLE:
         raise InadmissibleFlowError(f"Slot {observation.slot}: {explain(model, state, verdict)}.")
 
 

@@ -87,7 +87,7 @@ class Simulator:
         if not self._admitted:
             self.observe()
         self._state.flow[:] = as_flow(self.model, flow, self.slot)
-        self._end_slot(physics.carry_out(self._state, self._probes))
+        self._end_slot(physics.carry_out(self._state, self._probes, self._state.every_run))
 
     def run(
         self,
@@ -158,19 +158,22 @@ class Simulator:
         state, own = self._state, controller.state
         called_with = (own, state.backlog, state.arrivals, state.deliveries, state.flow)
         step = type(controller).step
-        return bind(physics.run_slots, step, called_with, own, state, self._probes, 0)
+        return bind(
+            physics.run_slots, step, called_with, own, controller.runs, state, self._probes, 0
+        )
 
     def _run_compiled(
         self, run_slots: Callable[..., int], controller: CompiledController, end: int
     ) -> None:
         state, step = self._state, type(controller).step
         controller.learn_capacity(state.capacity)
+        controller.runs[:] = True  # Another's decision may still be there.
         while self.slot < end:
-            verdict = run_slots(step, controller.state, state, self._probes, end)
+            verdict = run_slots(step, controller.state, controller.runs, state, self._probes, end)
             self._admitted = True
             if verdict == physics.NEEDS_HELP:
                 controller.finish_slot(state.backlog, state.arrivals, state.flow)
-                verdict = physics.carry_out(state, self._probes)
+                verdict = physics.carry_out(state, self._probes, controller.runs)
             self._end_slot(verdict)
 
     def _end_slot(self, verdict: int) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Indices, as_indices, new_scalars
-from resrcnc.model.layout import Layout, lay_out
+from resrcnc.model.layout import Layout, all_runs, lay_out
 from resrcnc.model.network import Model
 from resrcnc.simulation.in_flight import InFlight, new_in_flight
 from resrcnc.simulation.losses import Losses, new_losses
@@ -53,6 +53,8 @@ class SimulationState(NamedTuple):
     losses: Losses
     flow: Floats
     """By arc: this slot's decision."""
+    every_run: Flags
+    """For a decision whose flow may lie in any run of arcs."""
     active: Indices
     """The arcs with some flow in this slot."""
     demanded: Floats
@@ -115,6 +117,7 @@ def new_state(model: Model, block: int, phases: int = 0) -> SimulationState:
         in_flight=new_in_flight(model),
         losses=new_losses(model),
         flow=np.zeros(len(arcs)),
+        every_run=all_runs(model),
         active=np.zeros(len(arcs) + 1, dtype=np.uint32),
         demanded=np.zeros(queues),
         used=np.zeros(len(model.resources)),

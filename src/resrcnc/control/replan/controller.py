@@ -1,5 +1,7 @@
 """`replan` between slots: a new plan when the rates or the capacities have changed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from resrcnc.arrays import Floats, as_indices, new_records, new_scalars, sum_by
@@ -7,7 +9,7 @@ from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import slot
-from resrcnc.control.replan.accounts import LOSS, new_accounts, rescale, set_base_values
+from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
 from resrcnc.control.replan.forecast import forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
@@ -17,10 +19,14 @@ from resrcnc.control.replan.state import Counters, Flight, ReplanState
 from resrcnc.errors import SolverError
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import closed_moves, find_cheapest, list_moves
+from resrcnc.model.routing import can_deliver, closed_moves, find_cheapest, list_moves
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12
 """Rates cause one plan in so many slots on average, and so many in a row."""
+PATIENCE = 150
+"""Pivots, for each count of the packets in flight."""
+FINE_DELAY, LAX = 8, 0.95
+"""Where every link takes so many slots and no target is higher, flights are counted once a hop."""
 ROUTES_PER_BATCH = 16
 """A schedule that has gathered more, on average, is emptied rather than enlarged."""
 
@@ -43,12 +49,19 @@ class Replan(CompiledController):
         """By resource or wait: the most capacity that a source packet takes."""
         np.maximum.at(self._unit, moves.resource, moves.usage)
         self._unit[self._unit == 0] = 1.0
+        # Taken commodity by commodity, a pass over them stays in the cache.
+        timely = moves.by_lifetime[can_deliver(model, self.capacity)[moves.by_lifetime]]
+        timely = timely[np.argsort(moves.commodity[timely], kind="stable")]
         starts, nothing = period_starts(model.queues.lifetime.max()), np.zeros(len(sources))
         self.state = ReplanState(
             layout=lay_out(model),
-            moves=moves._replace(usage=moves.usage / self._unit[moves.resource]),
+            moves=moves._replace(
+                usage=moves.usage / self._unit[moves.resource], by_lifetime=timely
+            ),
             capacity=self.capacity,
             sources=as_indices(sources),
+            timely_queues=np.sort(timely[~moves.is_destination[timely]]),
+            runs=self.runs,
             rates=new_rates(len(sources)),
             planned_rate=nothing.copy(),
             forecast=forecast(sources, nothing, nothing, nothing, starts),
@@ -62,6 +75,8 @@ class Replan(CompiledController):
             counters=new_scalars(Counters),
         )
         self.state.counters.plan_due = True
+        self.state.counters.recount_interval = interval = _recount_interval(model)
+        self.state.counters.patience = PATIENCE // interval + 1
 
     def adapt(self) -> None:
         self.state.counters.plan_due = True
@@ -120,6 +135,7 @@ class Replan(CompiledController):
         saved_up = counters.slot - PLANS_IN_HAND * PLAN_INTERVAL
         due = max(counters.earliest_plan if self.plans > 1 else saved_up, saved_up) + PLAN_INTERVAL
         counters.plan_due, counters.earliest_plan = False, min(due, counters.slot + PLAN_INTERVAL)
+        optimum = self._doubt_overload(optimum)
         short = optimum.promise < self.model.reliability * (1 - 1e-5)
         if (short & ~self._short).any() and counters.slot > 4 * SHORT:
             # Senders often back off when an overload begins, so old measurements count for little.
@@ -128,11 +144,21 @@ class Replan(CompiledController):
         self._short[:] = short
         self._adopt(optimum)
 
+    def _doubt_overload(self, plan: Plan) -> Plan:
+        """A strict promise is not lowered on a few slots' evidence, which may be one burst."""
+        accounts, owner = self.state.accounts, self.program.commodity
+        is_young = sum_by(owner, 1.0 * (self.state.rates.age < 4 * SHORT), len(plan.promise)) > 0
+        kept = is_young & (accounts.target > STRICT) & (plan.promise < accounts.promise)
+        if kept.any():
+            self.state.planned_rate[:] = 0.0  # The next review plans again.
+        return replace(plan, promise=np.where(kept, accounts.promise, plan.promise))
+
     def _adopt(self, optimum: Plan) -> None:
         state, program = self.state, self.program
         search, accounts, moves = state.search, state.accounts, program.moves
         search.weight[:] = np.where(closed_moves(moves, self.capacity), np.inf, program.cost)
         tolls = np.r_[optimum.prices, 0.0][moves.resource] * moves.usage
+        moves = moves._replace(by_lifetime=state.moves.by_lifetime)
         weigh_losses(search, moves, optimum.miss_cost)
         find_cheapest(moves, search.cost + tolls, search.planned_cost, search.planned_move)
         owner, count = program.commodity, len(optimum.promise)
@@ -164,3 +190,9 @@ class Replan(CompiledController):
         status.cost_tolerance = 1e-10 * self.program.typical_cost
         state.counters.active = state.counters.next_search = state.counters.search_interval = 0
         self.state = state._replace(forecast=tiers, schedule=schedule)
+
+
+def _recount_interval(model: Model) -> int:
+    delays = model.resources.delay[model.resources.is_link]
+    is_fine = len(delays) and delays.min() >= FINE_DELAY and model.reliability.max() <= LAX
+    return int(delays.min()) if is_fine else 1

@@ -4,9 +4,10 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Records
 from resrcnc.compiling import inlined
-from resrcnc.control.parts.budget import open_budget, take
+from resrcnc.control.parts.budget import take
 from resrcnc.control.replan.accounts import BAND, DROP
 from resrcnc.control.replan.state import ReplanState
+from resrcnc.model.layout import RUN, copy
 from resrcnc.solvers.gub.program import NONE
 
 
@@ -15,14 +16,17 @@ def dispatch(state: ReplanState, queues: Floats, flow: Floats, solved: bool) -> 
     """Write the flow, and note it as in flight. Unless `solved`, packets take what is free."""
     schedule, whole = state.schedule, state.budget.whole_packets
     active = schedule.active[: state.counters.active]
-    open_budget(state.budget, queues, state.capacity)
-    flow[:] = 0.0
+    copy(state.capacity, state.budget.capacity)
+    for run, has_flow in enumerate(state.runs):
+        if has_flow:
+            flow[run * RUN : (run + 1) * RUN], state.runs[run] = 0.0, False
     state.dropped[:] = 0.0
     for group in active:
         batch = schedule.batches[group]
-        dropped = schedule.program.columns[batch.drop].value if solved else 0.0
+        dropped = min(max(schedule.program.columns[batch.drop].value, 0.0), batch.packets) * solved
         if dropped > schedule.program.status.tolerance:
             state.dropped[batch.commodity] += dropped
+        state.budget.packets[batch.queue] = queues[batch.queue]
         batch.to_send = (batch.packets - dropped) / state.moves.worth[batch.queue]
     for turn in range((5 if whole else 1) * solved):
         for group in active:
@@ -90,7 +94,7 @@ def _send(state: ReplanState, flow: Floats, batch: Records, arc: int, wanted: fl
         return
     if budget.packets[queue] * moves.worth[queue] < 10 * state.schedule.program.status.tolerance:
         sent, budget.packets[queue] = sent + budget.packets[queue], 0.0
-    flow[arc] += sent
+    flow[arc], state.runs[arc // RUN] = flow[arc] + sent, True
     batch.to_send -= sent
     packets, lifetime = sent * moves.worth[queue], state.search.lifetime
     for target, share in (

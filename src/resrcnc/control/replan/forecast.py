@@ -9,8 +9,8 @@ from resrcnc.arrays import Floats, Integers, ratio
 
 CHANCES = np.array([0.999, 0.3])
 """By tier: the chance that its packets arrive."""
-COARSENING = 8
-"""A period is as long as this goes into its distance from now, and at least a slot."""
+DETAIL = 200
+"""A period is `lifetime / DETAIL` of its distance from now, at most half, and at least a slot."""
 
 
 class Forecast(NamedTuple):
@@ -28,8 +28,8 @@ def period_starts(lifetime: int) -> Integers:
     That one is a whole lifetime long, lest later packets seem free to wait until the horizon.
     """
     starts = [0, 1]
-    while starts[-1] < lifetime - 2:
-        starts.append(starts[-1] + max(starts[-1] // COARSENING, 1))
+    while starts[-1] < lifetime:
+        starts.append(starts[-1] + max(starts[-1] // max(DETAIL // lifetime, 2), 1))
     return np.array([*starts, starts[-1] + lifetime])
 
 

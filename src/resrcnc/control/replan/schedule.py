@@ -90,7 +90,8 @@ def new_schedule(
     period_of = np.repeat(np.arange(len(widths)), widths)
     limits = np.r_[np.outer(widths, capacity).ravel(), np.zeros(commodities)]
     groups = commodities + batches + 64
-    program = new_program(limits, groups, 4 * groups, 24 * groups + 16 * starts[-1], 64)
+    program = new_program(limits, groups, 4 * groups, 2 * (groups + 8) * starts[-1], 256)
+    program.rows["can_wait"][len(capacity) : -commodities] = 1
     longest = max(model.arcs.delay.max(), model.arcs.retry_delay.max())
     periods_in_flight = period_of[min(longest, starts[-1]) - 1] + 1
     return Schedule(
@@ -150,6 +151,7 @@ def add_batch(
         return 0
     group, quota = add_group(program), quota_row(schedule, moves.commodity[queue])
     batch = schedule.batches[group]
+    program.groups[group].can_wait = period > 0
     batch.queue, batch.period, batch.chance = queue, period, chance
     batch.commodity, batch.drop = moves.commodity[queue], program.status.columns
     entries = add_entry(program, 0, quota, 1.0) if chance == 1.0 else 0
@@ -244,10 +246,11 @@ def _add_route(
         route.cost += first_tries * search.weight[move]
         if moves.success[move] < 1.0:
             lost, retry = first_tries * (1 - moves.success[move]), moves.retry[move]
-            missed = lost * search.fallback.missed[retry]
-            route.cost += (
-                lost * search.fallback.to_go[retry] - missed * search.loss_value[batch.commodity]
+            missed, of_miss = (
+                lost * search.fallback.missed[retry],
+                search.loss_value[batch.commodity],
             )
+            route.cost += lost * min(search.fallback.to_go[retry], of_miss) - missed * of_miss
             route.missed, first_tries = route.missed + missed, first_tries - lost
     route.cost += first_tries * search.planned_cost[queue]
     # Equal costs would let the solver stall.

@@ -50,8 +50,8 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
         fallback=new_policy(moves),
         loss_value=np.zeros(len(model.commodity_names)),
         has_loss=bool(model.has_loss),
-        least_cost=np.zeros(queues),
-        planned_cost=np.zeros(queues),
+        least_cost=np.full(queues, np.inf),
+        planned_cost=np.full(queues, np.inf),
         planned_move=np.zeros(queues, dtype=np.uint32),
         lifetime=model.queues.lifetime,
         spent=np.zeros(queues),
@@ -71,7 +71,8 @@ def weigh_losses(search: RouteSearch, moves: Moves, loss_value: Floats) -> None:
         copy(loss_value, search.loss_value)
         find_policy(moves, search.weight, loss_value, search.fallback)
         for move in range(len(search.cost)):
-            setback = max(to_go[moves.retry[move]] - to_go[moves.target[move]], 0.0)
+            lost = min(to_go[moves.retry[move]], loss_value[moves.commodity[moves.queue[move]]])
+            setback = max(lost - to_go[moves.target[move]], 0.0)
             search.cost[move] = search.weight[move] + (1 - moves.success[move]) * setback
     find_cheapest(moves, search.cost, search.least_cost, search.via)
 

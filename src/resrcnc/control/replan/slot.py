@@ -98,25 +98,28 @@ def _add_forecast(state: ReplanState) -> None:
 
 @inlined
 def _count_packets(state: ReplanState, queues: Floats) -> None:
-    """Add up the packets that exist by batch, and by commodity."""
-    for group in state.schedule.active[: state.counters.active]:
-        state.schedule.batches[group].packets = 0.0
+    """Add up the packets that exist by commodity, and by batch unless their recount is not due."""
+    counters, batches = state.counters, state.schedule.batches
+    recount = counters.slot % counters.recount_interval == 0 or not counters.active
+    for group in state.schedule.active[: counters.active]:
+        if recount or batches[group].period == 0:
+            batches[group].packets = 0.0
     state.present[:] = 0.0
-    for queue in range(len(queues)):
+    for queue in state.timely_queues:
         if queues[queue] > 0.0:
-            _count(state, queue, 0, queues[queue] * state.moves.worth[queue])
-    for flight in state.flights[: state.counters.flights]:
-        _count(state, flight.queue, flight.slot - state.counters.slot, flight.packets)
+            _count(state, int(queue), 0, queues[queue] * state.moves.worth[queue], True)
+    for flight in state.flights[: counters.flights]:
+        _count(state, flight.queue, flight.slot - counters.slot, flight.packets, recount)
 
 
 @inlined
-def _count(state: ReplanState, queue: int, ahead: int, packets: float) -> None:
+def _count(state: ReplanState, queue: int, ahead: int, packets: float, by_batch: bool) -> None:
     schedule = state.schedule
     if state.search.least_cost[queue] == np.inf:
         return
     missed = state.search.fallback.missed[queue] if state.search.has_loss else 0.0
     state.present[state.moves.commodity[queue]] += packets * (1 - missed % 1.0)
-    if state.moves.is_destination[queue]:
+    if state.moves.is_destination[queue] or not by_batch:
         return
     period = schedule.period_of[ahead]
     group = int(schedule.batch_of[period, queue])
@@ -140,7 +143,8 @@ def _set_demands(state: ReplanState, known: int) -> None:
         set_demand(program, group, state.forecast.packets[group - commodities])
     for group in schedule.active[: state.counters.active]:
         batch = schedule.batches[group]
-        set_demand(program, group, batch.packets)
+        if batch.packets != program.groups[group].demand:
+            set_demand(program, group, batch.packets)
         batch.is_active, schedule.active[kept] = batch.packets > 0.0, group
         kept += batch.is_active
     state.counters.active = kept
@@ -155,7 +159,7 @@ def _optimise(state: ReplanState, known: int) -> bool:
     schedule, counters, before = state.schedule, state.counters, np.inf
     due = counters.slot >= counters.next_search or _is_misweighed(state)
     for rounds_left in range(MAX_ROUNDS, -1, -1):
-        if not solve(schedule.program):
+        if not solve(schedule.program, counters.patience * (10 if before < np.inf else 1)):
             return False
         if before == np.inf and (due or _is_in_danger(state)):
             before, known = _total_cost(state), len(state.present)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Floats, Indices, Records
+from resrcnc.arrays import Flags, Floats, Indices, Records
 from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
 from resrcnc.control.replan.forecast import Forecast
@@ -26,6 +26,10 @@ class Counters:
     next_search: int
     """When better routes are next sought, unless packets are in danger."""
     search_interval: int
+    recount_interval: int
+    """How often the schedule is told where the packets in flight are."""
+    patience: int
+    """The pivots after which a solve settles only the present slot. A search has ten times it."""
     searches: int
     fallbacks: int
     flights: int
@@ -53,6 +57,10 @@ class ReplanState(NamedTuple):
     """By resource."""
     sources: Indices
     """The queues at which packets arrive."""
+    timely_queues: Indices
+    """Those from which the intact network has a timely route."""
+    runs: Flags
+    """The controller's."""
     rates: Rates
     planned_rate: Floats
     """By source."""

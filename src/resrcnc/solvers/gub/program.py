@@ -28,6 +28,8 @@ class Row:
     """In the working basis, if the row binds."""
     first_entry: int
     is_pending: int
+    can_wait: int
+    """Whether a hurried solve may leave it over its limit."""
 
 
 class Group:
@@ -37,6 +39,8 @@ class Group:
     splits: int
     """How many of its columns are in the working basis."""
     is_touched: int
+    can_wait: int
+    """Whether a hurried solve may leave its columns negative."""
 
 
 class Column:
@@ -77,6 +81,8 @@ class Status:
     """Whether something has found no room."""
     is_repriced: bool
     """Whether the basis may no longer be the cheapest."""
+    cursor: int
+    """The group at which the search for a cheaper column goes on."""
     pivots: int
     next_inversion: int
     next_restart: int

@@ -34,14 +34,19 @@ INVERSION_INTERVAL, RESTART_INTERVAL = 100, 50_000
 
 
 @kernel
-def solve(program: GubProgram) -> bool:
-    """Set the columns' values and the rows' prices. False: the program is full, or has stalled."""
+def solve(program: GubProgram, patience: int) -> bool:
+    """Set the columns' values and the rows' prices. False: the program is full, or has stalled.
+
+    After `patience` pivots, further savings, and the rows and groups that can wait, are left to
+    a later solve.
+    """
     status = program.status
     for attempt in range(2):
         if attempt or status.pivots >= status.next_restart:
             _restart(program)
+            patience = 20 * status.groups
         most_pivots = status.pivots + 20 * status.groups + 100
-        if _iterate(program, most_pivots):
+        if _iterate(program, status.pivots + patience, most_pivots):
             return True
         if status.is_full:
             break
@@ -50,9 +55,9 @@ def solve(program: GubProgram) -> bool:
 
 
 @inlined
-def _iterate(program: GubProgram, most_pivots: int) -> bool:
+def _iterate(program: GubProgram, hurry_at: int, most_pivots: int) -> bool:
     """The primal method, with a dual pivot whenever the solution is not feasible."""
-    status, cursor, entering = program.status, NONE, NONE
+    status, improving = program.status, False
     while status.pivots < most_pivots:
         if status.pivots >= status.next_inversion:
             status.next_inversion = status.pivots + INVERSION_INTERVAL + 2 * status.places
@@ -60,13 +65,14 @@ def _iterate(program: GubProgram, most_pivots: int) -> bool:
             if not invert(program):
                 return False
         balance(program)
-        leaving, entering = _most_infeasible(program), NONE
+        leaving, entering = _most_infeasible(program, status.pivots >= hurry_at), NONE
         if leaving == NONE:
-            if status.is_repriced:
-                _reprice(program)
-                status.is_repriced, cursor = False, 0
-            if cursor != NONE:
-                entering, cursor = _next_cheaper(program, cursor)
+            if status.pivots >= hurry_at:
+                status.is_repriced |= improving
+            elif status.is_repriced or improving:
+                if status.is_repriced:
+                    _reprice(program)
+                status.is_repriced, improving, entering = False, True, _next_cheaper(program)
             if entering == NONE and _is_balanced(program):
                 return True
             if entering == NONE:
@@ -151,7 +157,7 @@ def _forget_saving(program: GubProgram, variable: int) -> None:
 
 
 @inlined
-def _most_infeasible(program: GubProgram) -> int:
+def _most_infeasible(program: GubProgram, hurried: bool) -> int:
     status = program.status
     worst, least, kept = NONE, -status.tolerance, 0
     for item in range(status.pending):
@@ -160,13 +166,14 @@ def _most_infeasible(program: GubProgram) -> int:
         row.is_pending = row.place == NONE and row.slack < -status.tolerance
         program.pending[kept] = number
         kept += row.is_pending
-        if row.is_pending and row.slack < least:
+        if row.is_pending and row.slack < least and not (hurried and row.can_wait):
             worst, least = slack_of(number), row.slack
     status.pending = kept
     for place in range(status.places):
         basic = program.basic[place]
-        for number in (basic, program.groups[program.columns[basic].group].key):
-            if program.columns[number].value < least:
+        group = program.groups[program.columns[basic].group]
+        for number in (basic, group.key):
+            if program.columns[number].value < least and not (hurried and group.can_wait):
                 worst, least = number, program.columns[number].value
     return worst
 
@@ -225,14 +232,14 @@ def _first_to_catch_up(program: GubProgram, group: Records) -> tuple[int, float]
 
 
 @inlined
-def _next_cheaper(program: GubProgram, cursor: int) -> tuple[int, int]:
-    """A variable that saves cost, and the group from which the search goes on."""
+def _next_cheaper(program: GubProgram) -> int:
+    """A variable that saves cost, or NONE."""
     status = program.status
     for row in program.binding[: status.places]:
         if program.rows[row].price < -10 * status.cost_tolerance:
-            return slack_of(row), cursor
+            return slack_of(row)
     for _ in range(status.groups):
-        group, cursor = program.groups[cursor], (cursor + 1) % status.groups
+        group, status.cursor = program.groups[status.cursor], (status.cursor + 1) % status.groups
         if is_live(group):
             best, key = cheapest_column(program, group), program.columns[group.key]
             margin = 10 * status.cost_tolerance + 1e-11 * abs(key.priced)
@@ -240,8 +247,8 @@ def _next_cheaper(program: GubProgram, cursor: int) -> tuple[int, int]:
                 program.columns[best].priced < key.priced - margin
                 and program.columns[best].place == NONE
             ):
-                return best, cursor
-    return NONE, cursor
+                return best
+    return NONE
 
 
 @inlined
