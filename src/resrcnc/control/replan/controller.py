@@ -23,8 +23,8 @@ from resrcnc.model.routing import can_deliver, closed_moves, find_cheapest, list
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12
 """Rates cause one plan in so many slots on average, and so many in a row."""
-PATIENCE = 150
-"""Pivots, for each count of the packets in flight."""
+WORK, MIN_PATIENCE = 500_000, 16
+"""A slot's pivots are limited to this over the number of batches, which their time follows."""
 FINE_DELAY, LAX = 8, 0.95
 """Where every link takes so many slots and no target is higher, flights are counted once a hop."""
 ROUTES_PER_BATCH = 16
@@ -75,8 +75,7 @@ class Replan(CompiledController):
             counters=new_scalars(Counters),
         )
         self.state.counters.plan_due = True
-        self.state.counters.recount_interval = interval = _recount_interval(model)
-        self.state.counters.patience = PATIENCE // interval + 1
+        self.state.counters.recount_interval = _recount_interval(model)
 
     def adapt(self) -> None:
         self.state.counters.plan_due = True
@@ -185,6 +184,8 @@ class Replan(CompiledController):
         schedule = new_schedule(
             self.model, state.accounts, np.r_[capacity, 0.0] / self._unit, starts, batches
         )
+        patience = WORK // (batches * state.counters.recount_interval**2)
+        state.counters.patience = max(patience, MIN_PATIENCE)
         status = schedule.program.status
         status.tolerance = 1e-11 * max(rates.mean.max(), 1.0)
         status.cost_tolerance = 1e-10 * self.program.typical_cost
