@@ -52,6 +52,7 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
         self.slots = whole_number("slots", loaded.slots if slots is None else slots, least=1)
         # The last step, too, must return the observation of the slot after it.
         self.model = build_model(replace(loaded, slots=self.slots + 1))
+        self.model.refuse_keys("The Gymnasium environment", "copies", "resend")
         self._known = without_secrets(self.model)
         self._steering = Steering(self._known)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._steering.action_size,))

@@ -2,6 +2,7 @@
 
 It reads a scenario's document, in which one Gbps is one packet a slot and times are whole slots. A
 move is (commodity, from, to, stage, lifetime), and goes from a node to itself to run a function.
+With `copies` or `resend`, a move and a queue end with the member: (stream, group, copy).
 """
 
 import random
@@ -22,6 +23,9 @@ class Packet:
     """The link or processor that holds it."""
     ready: int = 0
     """The first slot in which it can be sent."""
+    member: tuple = ()
+    sequence: int = 0
+    """Its number among the packets of its stream that have its deadline."""
 
 
 class PacketSimulator:
@@ -72,9 +76,9 @@ class PacketSimulator:
         waiting, after = defaultdict(list), []
         for packet in self.packets:
             (waiting[self._queue(packet)] if packet.ready <= self.slot else after).append(packet)
-        for (commodity, tail, head, stage, lifetime), count in moves.items():
+        for (commodity, tail, head, *rest), count in moves.items():
             for _ in range(count):
-                packet = waiting[commodity, tail, stage, lifetime].pop()
+                packet = self._take(waiting[commodity, tail, *rest])
                 after += self._process(packet) if tail == head else self._send(packet, (tail, head))
         self.slot += 1
         self.packets = []
@@ -83,14 +87,21 @@ class PacketSimulator:
             if packet.ready > self.slot:
                 self.packets.append(packet)
             elif (packet.node, packet.stage) == (goal, len(self.chain(packet.commodity))):
-                self.fates["delivered", packet.commodity, goal] += packet.weight
+                self._deliver(packet)
             elif packet.deadline < self.slot:
                 self._miss(packet, "expired", packet.node)
             else:
                 self.packets.append(packet)
 
     def _queue(self, packet):
-        return packet.commodity, packet.node, packet.stage, packet.deadline - self.slot + 1
+        lifetime = packet.deadline - self.slot + 1
+        return packet.commodity, packet.node, packet.stage, lifetime, *packet.member
+
+    def _take(self, queue):
+        return queue.pop()
+
+    def _deliver(self, packet):
+        self.fates["delivered", packet.commodity, packet.node] += packet.weight
 
     def _process(self, packet):
         function, copies = self.chain(packet.commodity)[packet.stage], []
@@ -121,4 +132,76 @@ class PacketSimulator:
     def _miss(self, packet, fate, place):
         self.fates[fate, packet.commodity, place] += packet.weight
         self.missed[packet.deadline, packet.commodity] += packet.weight
+        return []
+
+
+class SequencedSimulator(PacketSimulator):
+    """Numbers the packets, serves each queue in their order, and eliminates by number.
+
+    Its functions must not scale. A source that resends hears of a failure's losses `delay` later.
+    """
+
+    def __init__(self, document, seed=0, in_fade=None, groups=1):
+        super().__init__(document, seed, in_fade)
+        self.groups, self.delay = groups, max(document.get("detection_delay", 0), 1)
+        self.streams = [
+            (c, a) for c, each in enumerate(document["commodities"]) for a in each["arrivals"]
+        ]
+        self.due, self.on_time, self.duplicates = Counter(), Counter(), Counter()
+        """By (deadline, commodity), and the last by commodity."""
+        self.group_of, self.seen = {}, set()
+        self.resent = []
+
+    def begin_slot(self, arrivals):
+        """Take the number of new packets of each stream."""
+        for stream, ((commodity, arrival), count) in enumerate(
+            zip(self.streams, arrivals, strict=True)
+        ):
+            keys, deadline = (
+                self.document["commodities"][commodity],
+                self.slot + arrival["lifetime"] - 1,
+            )
+            copies = 3 if keys.get("copies") == "auto" else keys.get("copies", 1)
+            self.due[deadline, commodity] += count
+            self.packets += [
+                Packet(
+                    commodity, deadline, arrival["source"], member=(stream, group, copy), sequence=n
+                )
+                for group in range(self.groups if copies > 1 else 1)
+                for copy in range(copies)
+                for n in range(count)
+            ]
+        queues = super().begin_slot([])
+        self.packets, self.resent = self.packets + self.resent, []
+        return queues
+
+    def end_slot(self, moves):
+        super().end_slot(moves)
+        self.packets, self.resent = self.packets + self.resent, []
+
+    def _name(self, packet):
+        return packet.member[0], packet.deadline, packet.sequence
+
+    def _take(self, queue):
+        """The first packet that no other group has sent."""
+        group = queue[0].member[1]
+        own = (each for each in queue if self.group_of.get(self._name(each), group) == group)
+        queue.remove(packet := min(own, key=lambda each: each.sequence))
+        self.group_of[self._name(packet)] = group
+        return packet
+
+    def _deliver(self, packet):
+        if self._name(packet) in self.seen:
+            self.duplicates[packet.commodity] += 1
+        else:
+            self.seen.add(self._name(packet))
+            self.on_time[packet.deadline, packet.commodity] += 1
+
+    def _miss(self, packet, fate, place):
+        commodity, arrival = self.streams[packet.member[0]]
+        source, back = arrival["source"], self.slot + self.delay
+        failed = fate == "lost_in_node" or (fate == "lost_on_link" and self.is_down(place))
+        resends = failed and self.document["commodities"][commodity].get("resend")
+        if resends and back <= packet.deadline and not self.is_down((source, source)):
+            self.resent.append(replace(packet, node=source, stage=0, via=None, ready=back))
         return []

@@ -81,6 +81,9 @@ def _explanation_tables(answer: Explanation) -> Iterator[RenderableType]:
             yield from _targets(phase)
         yield from (*_unserved(phase), *_prices(phase))
         yield from (*_routes(phase, answer.scenario.slot), *_placement(phase))
+        if said := phase.describe_protection():
+            said[MAX_ROWS:-1] = ["--json has the other streams."] * (len(said) > MAX_ROWS + 1)
+            yield from (*said, "")
     if len(answer.phases) > MAX_PHASES:
         yield f"The first {MAX_PHASES} phases are explained. --json and --out have all."
     if any(phase.bottlenecks or phase.savings for phase in answer.phases):
@@ -195,7 +198,7 @@ def _routes(phase: PhaseExplanation, slot: float) -> Iterator[RenderableType]:
         routes.sort(key=lambda each: each not in chosen)
     rows = [
         (
-            each.commodity,
+            each.commodity + f", copy {each.copy}" * bool(each.copy),
             each.describe(),
             time_text(each.slots * slot),
             number(each.gbps, ".4g"),

@@ -21,6 +21,7 @@ from resrcnc.planning.upgrade.upgrade import plan_upgrade
 from resrcnc.report.outputs import NewFile, NewReport
 from resrcnc.studies.what_if.bursts import burst_upgrade, new_simulation
 from resrcnc.studies.what_if.failure_study import FailureStudy, judge, staged, study_failures
+from resrcnc.studies.what_if.protections import compare_protections
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 from resrcnc.trials.progress import ListProgress
 from resrcnc.trials.study import choose_controllers
@@ -36,6 +37,7 @@ def failures(
     seed: int = 0,
     unavailability: Mapping[str, float] | None = None,
     states: int = DEFAULT_STATES,
+    protections: bool = False,
     simulate: int = 0,
     controllers: ControllerLike | Iterable[ControllerLike] = DEFAULT_CONTROLLER,
     trials: int = 1,
@@ -55,6 +57,7 @@ def failures(
     unavailability: the share of the time for which each of the "nodes", "links" or "groups" is
         down. With this or the scenario's `random_failures`, availability is estimated.
     states: the most states to solve for that estimate; 0 leaves it out.
+    protections: also set no protection, `resend` and `copies` side by side.
     simulate: run so many of the worst failures, with `controllers`, `trials`, `slots` and `jobs`.
     report: a folder for the page and its tables, which must be new or empty unless `force`.
     """
@@ -75,6 +78,8 @@ def failures(
     if states and (risks or unavailability):
         estimate = estimate_availability(solver, risks, load, states, seed, track)
         study = replace(study, availability=estimate)
+    if protections:
+        study = replace(study, protections=tuple(compare_protections(loaded, chosen, load, track)))
     for outcome in [each for each in study.failures if not each.lost_all][:simulate]:
         played = staged(replace(loaded, slots=slots or loaded.slots), load, outcome)
         results = run(played, choices, trials=trials, seed=seed, jobs=jobs, progress=progress)

@@ -9,7 +9,7 @@ ScenarioName = Annotated[
     Argument(
         metavar="SCENARIO",
         help="A scenario file, or a bundled name: abilene, campus, diamond, edge-xr, factory, "
-        "five-nines or mesh50.",
+        "five-nines, mesh50 or ring.",
     ),
 ]
 Overrides = Annotated[

@@ -55,6 +55,9 @@ def failures(
     states: Annotated[
         int, Option(metavar="N", help="The most states to solve for availability; 0 skips it.")
     ] = 2000,
+    protections: Annotated[
+        bool, Option("--protections", help="Set no protection, resend and copies side by side.")
+    ] = False,
     simulate: Annotated[int, Option(metavar="N", help="Simulate the N worst failures.")] = 0,
     controllers: options.Controllers = None,
     trials: options.Trials = 1,
@@ -66,7 +69,7 @@ def failures(
         bool,
         Option(
             "--check",
-            help="Exit with 1 if a failure leaves no timely route, or too little capacity.",
+            help="Exit with 1 if a failure leaves no route, too little capacity or too long a gap.",
         ),
     ] = False,
     report: Annotated[
@@ -93,6 +96,7 @@ def failures(
         seed=seed,
         unavailability=_numbers("--unavailability", unavailability, "links=0.001"),
         states=states,
+        protections=protections,
         simulate=simulate,
         controllers=controllers or DEFAULT_CONTROLLER,
         trials=trials,
@@ -112,6 +116,8 @@ def failures(
         cause = f"there is too little capacity for a load of {load:g}"
         if worst.stranded_commodities:
             cause = f"{worst.stranded_commodities[0]} has no timely route"
+        elif not worst.overloaded:
+            cause = study.describe_gap(worst)
         raise ResrcncError(f"With {worst.failure.name} down, {cause}.")
 
 

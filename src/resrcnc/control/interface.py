@@ -47,8 +47,11 @@ class Controller(ABC):
     """Decides in each slot how many packets take each arc of `self.model`."""
 
     options_type: ClassVar[type[Options]] = Options
+    honours: ClassVar[tuple[str, ...]] = ()
+    """Which of the keys `copies` and `resend` it can serve. It refuses the others."""
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
+        require_honoured(type(self), type(self).__name__, model)
         self.model = without_secrets(model)
         self.options = options or self.options_type()
 
@@ -106,9 +109,13 @@ class CompiledController(Controller):
         if not by_queue or deliveries.shape != unreported.shape:
             raise ValueError("The observation comes from another model than the controller's.")
         flow = np.zeros(len(self.model.arcs))
-        if not type(self).step(self.state, queues, arrivals, deliveries, flow):
+        if not self.chosen_step()(self.state, queues, arrivals, deliveries, flow):
             self.finish_slot(queues, arrivals, flow)
         return flow
+
+    def chosen_step(self) -> Any:
+        """The kernel for this model: `step`, unless a subclass has others."""
+        return type(self).step
 
     def learn_capacity(self, capacity: Floats) -> None:
         """Take in the known capacity by resource, and `adapt` if it has changed."""
@@ -138,6 +145,12 @@ class CompiledController(Controller):
         raise NotImplementedError(f"{type(self).__name__}.step left a slot unfinished.")
 
 
+def require_honoured(kind: type[Controller], name: str, model: Model) -> None:
+    """Refuse a model whose commodities have a key that this kind of controller cannot serve."""
+    keys = (key for key in ("copies", "resend") if key not in kind.honours)
+    model.refuse_keys(f"Controller {name}", *keys, advice="Use replan, or leave the key out.")
+
+
 def without_secrets(model: Model) -> Model:
     """Copy a model, less what no real controller knows.
 
@@ -157,4 +170,4 @@ def without_secrets(model: Model) -> Model:
     )
     streams = replace(model.streams, rate=np.zeros(len(model.streams)))
     arrays = deepcopy((model.resources, model.vertices, model.queues, model.arcs, streams))
-    return Model(scenario, model.pruned, *arrays)
+    return Model(scenario, model.pruned, *arrays, deepcopy(model.members))

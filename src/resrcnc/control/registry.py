@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
-from resrcnc.control.interface import Controller, Options, without_secrets
+from resrcnc.control.interface import Controller, Options, require_honoured, without_secrets
 from resrcnc.control.user.digest import digest_class, find_module
 from resrcnc.control.user.loading import (
     Origin,
@@ -79,10 +79,13 @@ class ControllerChoice:
 
     def build_model(self, scenario: Scenario) -> Model:
         """The scenario's model, pruned or not as the options say."""
-        return build_model(scenario, prune=self.options.prune)
+        model = build_model(scenario, prune=self.options.prune)
+        require_honoured(self.kind, self.name, model)
+        return model
 
     def create(self, model: Model) -> Controller:
         """A fresh controller, which is not shown the traffic or the failures to come."""
+        require_honoured(self.kind, self.name, model)
         with self.guarding():
             made = self.kind(without_secrets(model), self.options)
         if not hasattr(made, "model"):

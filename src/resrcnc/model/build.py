@@ -1,6 +1,7 @@
 """Turn a scenario into a model."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text.units import time_text
 from resrcnc.model.graph import Arcs, Edges, Queues, Vertices
 from resrcnc.model.layers import Layers, build_layers, list_resources
-from resrcnc.model.network import Model, Resources, Streams
+from resrcnc.model.network import Members, Model, Resources, Streams
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.objects import unrounded
 
 MAX_ENTRIES = 20_000_000
 """The limit on a model's arcs, queues and places for packets in flight, taken together."""
+MIN_GROUPS, MAX_GROUPS, GROUP_ENTRIES = 2, 5, 2_000_000
+"""A stream with copies has as many groups of members as keep all groups within so many entries."""
 MAX_PARTS = 1000
 """A suggested slot is at most so many times shorter than the scenario's."""
 
@@ -23,6 +26,7 @@ class _Part:
     """One commodity's share of its service's layered graph."""
 
     layers: Layers
+    commodity: int
     destination: int
     sources: Integers
     """The place of each stream."""
@@ -37,6 +41,8 @@ class _Part:
     places: Integers
     top: Integers
     """The longest lifetime that a packet can have at each of `places`."""
+    member: tuple[int, int, int] | None = None
+    """Its stream, group and copy, if it is one of `Members`."""
 
     @property
     def entries(self) -> float:
@@ -61,6 +67,7 @@ def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool 
             layers[commodity.service] = build_layers(scenario, resources, functions, present)
         part = _carve(
             layers[commodity.service],
+            index,
             number[commodity.destination],
             np.array([number[arrival.source] for arrival in commodity.arrivals]),
             np.array([arrival.lifetime for arrival in commodity.arrivals]),
@@ -69,17 +76,43 @@ def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool 
         if require_routes:
             _require_routes(scenario, index, part)
         entries += part.entries
-        if entries > MAX_ENTRIES:
-            raise scenario.error(
-                ("commodities", index),
-                f"the model passes its limit of {MAX_ENTRIES:,} arcs and queues here. "
-                "Use a longer slot, shorter lifetimes or fewer commodities.",
-            )
+        _require_room(scenario, index, entries)
         parts.append(part)
-    return _join(scenario, prune, resources, parts)
+    return _join(scenario, prune, resources, list(_with_members(scenario, parts, prune)))
 
 
-def _carve(layers: Layers, node: int, sources: Integers, lifetimes: Integers, prune: bool) -> _Part:
+def _require_room(scenario: Scenario, commodity: int, entries: float) -> None:
+    if entries > MAX_ENTRIES:
+        raise scenario.error(
+            ("commodities", commodity),
+            f"the model passes its limit of {MAX_ENTRIES:,} arcs and queues here. "
+            "Use a longer slot, shorter lifetimes or fewer commodities.",
+        )
+
+
+def _with_members(scenario: Scenario, parts: list[_Part], prune: bool) -> Iterator[_Part]:
+    """Replace the part of each commodity that has `copies` or `resend` with its members'."""
+    pairs = list(zip(scenario.commodities, parts, strict=True))
+    one_group = sum(p.entries * len(p.sources) * c.max_copies for c, p in pairs if c.copies != 1)
+    groups = int(np.clip(GROUP_ENTRIES // max(one_group, 1), MIN_GROUPS, MAX_GROUPS))
+    stream, entries = 0, 0.0
+    for commodity, part in pairs:
+        copies, own = commodity.max_copies, [part]
+        if copies > 1 or commodity.resend:
+            own, node = [], part.destination % part.layers.nodes
+            for index in range(len(part.sources)):
+                ends = part.sources[index : index + 1], part.lifetimes[index : index + 1]
+                alone = _carve(part.layers, part.commodity, node, *ends, prune)
+                places = np.ndindex(groups if copies > 1 else 1, copies)
+                own += [replace(alone, member=(stream + index, g, c)) for g, c in places]
+        stream, entries = stream + len(part.sources), entries + sum(each.entries for each in own)
+        _require_room(scenario, part.commodity, entries)
+        yield from own
+
+
+def _carve(
+    layers: Layers, commodity: int, node: int, sources: Integers, lifetimes: Integers, prune: bool
+) -> _Part:
     destination = layers.last_place(node)
     onward = layers.tail != destination
     remaining = layers.slots_to(destination)
@@ -93,6 +126,7 @@ def _carve(layers: Layers, node: int, sources: Integers, lifetimes: Integers, pr
     places = np.unique(np.r_[layers.tail[edges], layers.head[edges], sources, destination])
     return _Part(
         layers=layers,
+        commodity=commodity,
         destination=destination,
         sources=sources,
         lifetimes=lifetimes,
@@ -143,18 +177,22 @@ def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
 
 def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_Part]) -> Model:
     vertices = _vertices(parts)
-    columns, stream_queues = [], []
-    for commodity, part in enumerate(parts):
+    columns, stream_queues, members, first = [], [], [], 0
+    for part in parts:
         layers, edge = part.layers, part.edges
         vertex = np.zeros(layers.places, dtype=np.int64)
-        first = np.searchsorted(vertices.commodity, commodity)
         vertex[part.places] = first + np.arange(len(part.places))
+        first += len(part.places)
         ends = vertex[layers.tail[edge]], vertex[layers.head[edge]]
         terms = layers.resource, layers.delay, layers.scaling, layers.usage
         needed = part.remaining[layers.tail[edge]] if pruned else np.ones(len(edge))
         lifetimes = needed.astype(np.int64), part.lowest, part.counts
         columns.append((*ends, *(each[edge] for each in terms), *lifetimes))
-        stream_queues.append(vertices.start[vertex[part.sources]] + part.lifetimes)
+        entrances = vertices.start[vertex[part.sources]] + part.lifetimes
+        if part.member:
+            members.append((*part.member, entrances[0]))
+        if not (part.member and any(part.member[1:])):
+            stream_queues.append(entrances)
     joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
     order = np.argsort(joined[2], kind="stable")
     tail, head, resource, delay, scaling, usage, lowest_retry, lowest, count = (
@@ -182,13 +220,18 @@ def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_P
     owner = vertices.commodity[vertices.of_queue(stream_queue)]
     streams = Streams(stream_queue, owner, gbps * scenario.packets_per_gbps)
     queues, arcs = Queues(vertices), Arcs(vertices, edges)
-    return Model(scenario, pruned, resources, vertices, queues, arcs, streams)
+    stream, group, copy, entrance = np.array(members, np.int64).reshape(-1, 4).T.copy()
+    is_copied = np.array([each.copies != 1 for each in scenario.commodities])
+    listed = Members(stream, group, copy, entrance, is_copied[streams.commodity[stream]])
+    return Model(scenario, pruned, resources, vertices, queues, arcs, streams, listed)
 
 
 def _vertices(parts: list[_Part]) -> Vertices:
     stages = [part.places // part.layers.nodes for part in parts]
+    sizes, is_member = [len(part.places) for part in parts], [bool(p.member) for p in parts]
     return Vertices(
-        commodity=np.repeat(np.arange(len(parts)), [len(part.places) for part in parts]),
+        commodity=np.repeat([part.commodity for part in parts], sizes),
+        member=np.repeat(np.where(is_member, np.cumsum(is_member) - 1, -1), sizes),
         stage=np.concatenate(stages),
         node=np.concatenate([part.places % part.layers.nodes for part in parts]),
         worth=np.concatenate(

@@ -22,6 +22,8 @@ class Vertices:
     worth: Floats
     """Source packets that one packet here stands for (beta)."""
     is_destination: Flags
+    member: Integers
+    """An index of `Members`, or -1 in a commodity that has neither `copies` nor `resend`."""
     start: Integers
     """The queue of lifetime l at vertex v is `start[v] + l`. One entry more than vertices."""
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, sum_by, whole_part
+from resrcnc.errors import InputError
 from resrcnc.model.graph import Arcs, Queues, Vertices
 from resrcnc.scenario import Scenario
 
@@ -57,6 +58,31 @@ class Streams:
 
 
 @dataclass(frozen=True, eq=False)
+class Members:
+    """The layered graphs of streams whose packets must not mix with others. Axis: member.
+
+    A stream with `resend` is one member. A stream with `copies` has several groups of members, and
+    each of its new packets is offered to them all. A packet is sent by the members of one group
+    only, so that a stream can be split over several sets of disjoint routes.
+    """
+
+    stream: Integers
+    group: Integers
+    copy: Integers
+    """From 0 up, within its group."""
+    queue: Integers
+    """Where new packets enter. That of a stream's first member is the stream's own."""
+    is_copy: Flags
+
+    def __len__(self) -> int:
+        return len(self.stream)
+
+
+_NONE = np.zeros(0, np.int64)
+NO_MEMBERS = Members(_NONE, _NONE, _NONE, _NONE, np.zeros(0, bool))
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """A scenario's layered graphs with lifetimes. Nodes and commodities keep the file's order."""
 
@@ -68,6 +94,24 @@ class Model:
     queues: Queues
     arcs: Arcs
     streams: Streams
+    members: Members = NO_MEMBERS
+
+    @cached_property
+    def has_copies(self) -> bool:
+        return bool(self.members.is_copy.any())
+
+    @cached_property
+    def is_copied(self) -> Flags:
+        """By commodity: whether it has `copies`."""
+        return np.array([each.copies != 1 for each in self.scenario.commodities])
+
+    def refuse_keys(self, who: str, *keys: str, advice: str = "") -> None:
+        """Raise `InputError` if a commodity has one of the `keys`, `copies` and `resend`."""
+        for each in self.scenario.commodities:
+            for key in keys:
+                if each.resend if key == "resend" else each.copies != 1:
+                    cause = f"{who} cannot honour the key {key} of the commodity {each.name!r}."
+                    raise InputError(f"{cause} {advice}".strip())
 
     @cached_property
     def has_loss(self) -> bool:

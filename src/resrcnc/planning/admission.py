@@ -10,7 +10,7 @@ from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.route_program import RouteProgram, fair_loads
 from resrcnc.planning.programs.targets import lost_commodities, misses_target
 from resrcnc.scenario import Scenario
@@ -53,7 +53,7 @@ def fair_shares(
         raise InputError(f"The margin must be at least 0 and less than 1, found {margin:g}.")
     commodity, count = model.streams.commodity, len(model.commodity_names)
     priority = model.priority if priority is None else priority
-    pool = RoutePool(model)
+    pool = new_pool(model)
     missed = pool.cover(capacity > 0)
     served = admissible(model, missed, stream_rate) | (not shed_stranded)
     rate = stream_rate * served

@@ -1,6 +1,6 @@
 """The plan with its reasons: routes, functions, bottlenecks, and what cannot be served."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isinf
 from typing import Any
@@ -24,6 +24,7 @@ from resrcnc.planning.plan import (
 from resrcnc.planning.programs.prices import ShadowPrices
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.targets import least_missed, mean_missed
+from resrcnc.planning.protection import Protection, list_protection, with_protection
 from resrcnc.planning.routes import Placement, Route, find_routes, place_functions
 from resrcnc.scenario import Scenario
 
@@ -94,6 +95,20 @@ class PhaseExplanation:
     unserved: tuple[Diagnosis, ...]
     """The commodities that cannot meet their targets with all of their traffic."""
     targets: tuple[Target, ...] = ()
+    protection: tuple[Protection, ...] = ()
+    """By stream with `copies`."""
+    cost_without_copies: float | None = None
+    """The least cost with one copy of each packet; None if that is out of reach, or the plan."""
+
+    def describe_protection(self) -> list[str]:
+        """A sentence for each stream with `copies`, flawed ones first, and then their price."""
+        flawed = sorted(self.protection, key=lambda each: each.is_exact and not each.single_points)
+        cost, without = self.plan.least_cost, self.cost_without_copies
+        price = "With one copy of each packet, the targets are out of reach."
+        if without is not None:
+            price = f"With one copy of each packet, the least cost is {without:.6g}"
+            price += f": copies add {max(cost / without - 1, 0):.1%}." if cost and without else "."
+        return [*(each.describe() for each in flawed), price] if flawed else []
 
     @property
     def bottlenecks(self) -> list[ResourceUse]:
@@ -134,10 +149,15 @@ class PhaseExplanation:
 
     def to_json(self) -> dict[str, Any]:
         parts = ("bottlenecks", "unserved", "routes", "placement", "resources", "targets")
+        copies = {
+            "protection": [each.to_json() for each in self.protection],
+            "cost_without_copies": self.cost_without_copies,
+        }
         return (
             self.plan.to_json()
             | {"joint_price": self.joint_price, "routed_load": self.routed_load}
             | {name: [each.to_json() for each in getattr(self, name)] for name in parts}
+            | (copies if self.protection else {})
         )
 
 
@@ -165,6 +185,10 @@ def explain(scenario: ScenarioLike) -> Explanation:
     """Plan each phase, and give its routes, its bottlenecks and the cause of each shortfall."""
     model = build_model(as_scenario(scenario))
     phases = tuple(_explain(model, each) for each in solve_phases(model))
+    if model.has_copies:
+        single = solve_phases(build_model(with_protection(model.scenario, copies=1)))
+        pairs = zip(phases, single, strict=True)
+        phases = tuple(replace(p, cost_without_copies=s.plan.least_cost) for p, s in pairs)
     warnings = gather(model, [each.plan for each in phases]).warnings
     return Explanation(model.scenario, phases, warnings)
 
@@ -196,6 +220,7 @@ def _explain(model: Model, solved: SolvedPhase) -> PhaseExplanation:
         resources=_resources(model, capacity, used, binding, load_prices, cost_prices),
         unserved=unserved,
         targets=_targets(model, capacity, {each.commodity for each in unserved}),
+        protection=tuple(list_protection(solver.pool, packets)),
     )
 
 

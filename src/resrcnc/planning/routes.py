@@ -1,8 +1,8 @@
 """Read routes, and the placement of functions, off a solution of the static program."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ class Route:
     """What arrives on time this way, as at the source, before any scaling."""
     share: float
     """Of the commodity's traffic. The shares add up to its target, since the rest may expire."""
+    copy: int | None = None
+    """From 1 up, if the commodity has `copies`. Then `gbps` and `share` are what is sent."""
+    bundle: int | None = None
+    """From 1 up in each commodity. The routes of a bundle carry copies of the same packets."""
 
     def describe(self, arrow: str = " > ") -> str:
         """As in `a > b [firewall] > c`."""
@@ -47,7 +51,8 @@ class Route:
 
     def to_json(self) -> dict[str, Any]:
         steps = [dict(vars(step)) for step in self.steps]
-        return vars(self) | {"nodes": list(self.nodes), "steps": steps}
+        given = {key: each for key, each in vars(self).items() if each is not None}
+        return given | {"nodes": list(self.nodes), "steps": steps}
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,23 @@ def find_routes(pool: RoutePool, packets: Floats, load: float) -> tuple[Route, .
     """Commodity by commodity, the busiest first. `packets` is per slot, by column of the pool."""
     model = pool.model
     amounts: dict[tuple[int, tuple[int, ...]], float] = defaultdict(float)
-    for column in np.flatnonzero(packets > 0).tolist():
+    copies, bundles, used = [], Counter[int](), np.flatnonzero(packets > 0).tolist()
+    for column in sorted(used, key=lambda each: -packets[each] * (each in pool.bundles)):
         owner = int(pool.commodity[pool.source[column]])
-        for way, amount in _ways(pool, column, packets[column] / model.commodity_rate[owner], load):
-            amounts[owner, way] += amount
+        share = float(packets[column] / model.commodity_rate[owner])
+        if column not in pool.bundles:
+            for way, amount in _ways(pool, column, share, load):
+                amounts[owner, way] += amount
+        elif share > _NOISE * load:
+            bundles[owner] += 1
+            for copy, arcs in enumerate(pool.bundles[column].routes, 1):
+                way = tuple(model.arcs.resource[list(arcs)].tolist())
+                route = _route(model, owner, way, share, load)
+                copies.append(replace(route, copy=copy, bundle=bundles[owner]))
     ordered = sorted(amounts.items(), key=lambda item: (item[0][0], -round(item[1], 9)))
-    return tuple(_route(model, *key, amount, load) for key, amount in ordered)
+    routes = [_route(model, *key, amount, load) for key, amount in ordered] + copies
+    number = {name: index for index, name in enumerate(model.commodity_names)}
+    return tuple(sorted(routes, key=lambda each: number[each.commodity]))
 
 
 def place_functions(pool: RoutePool, packets: Floats) -> tuple[Placement, ...]:

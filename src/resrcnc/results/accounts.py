@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
 from resrcnc.model.network import Model
 from resrcnc.model.phases import Phase, list_phases
-from resrcnc.simulation.record import Ledger, Record
+from resrcnc.simulation.record import Ledger, Record, split_ledgers
 
 RANDOM_LOSS, FADE = "random_loss", "fade"
 _SMALLEST_LOSS = 1e-6
@@ -69,11 +69,9 @@ class AccountFold:
 
     def accounts(self) -> tuple[PhaseAccount, ...]:
         """By phase, as means over the trials."""
-        steps = [np.diff(each, axis=0, prepend=0) / self._trials for each in self._sums.values()]
-        return tuple(
-            _account(self._model, phase, Ledger(*row))
-            for phase, *row in zip(list_phases(self._model), *steps, strict=True)
-        )
+        steps = {k: np.diff(v, axis=0, prepend=0) / self._trials for k, v in self._sums.items()}
+        pairs = zip(list_phases(self._model), split_ledgers(steps), strict=True)
+        return tuple(_account(self._model, phase, ledger) for phase, ledger in pairs)
 
 
 def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
@@ -85,7 +83,8 @@ def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
     last = model.queues.is_destination[arcs.target]
     commodity, spare = arcs.commodity[last], model.queues.lifetime[arcs.target[last]]
     through = ledger.carried - (0.0 if ledger.corrupted is None else ledger.corrupted)
-    packets = (through * model.queues.worth[arcs.queue])[last]
+    packets = through * model.queues.worth[arcs.queue]
+    packets = (packets if ledger.duplicates is None else packets - ledger.duplicates)[last]
 
     def histogram(slots: Integers) -> Floats:
         counts = np.zeros((len(longest), longest.max() + 1))
@@ -109,6 +108,8 @@ def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
     """By cause, place and commodity, the largest first."""
     nodes, links = model.node_names, _resource_names(model)
     for_good = _corrupted(model, ledger, model.arcs.retry < 0)
+    copied = model.is_copied  # Of their lost copies, only a packet's last one counts.
+    for_good[copied] = np.minimum(for_good, ledger.lost_on_link)[copied]
     fades = model.resources.loss_burst > 0
     causes = (
         ("expired", nodes, ledger.expired),
@@ -131,6 +132,19 @@ def list_retries(model: Model, ledger: Ledger) -> dict[str, float]:
     """By link: the source packets that it lost and handed back to be sent again, each time."""
     packets = _corrupted(model, ledger, model.arcs.retry >= 0).sum(axis=0).tolist()
     return {name: each for name, each in zip(_resource_names(model), packets, strict=True) if each}
+
+
+def list_repeats(model: Model, ledger: Ledger) -> dict[str, dict[str, float]]:
+    """`duplicates` and `resent`, each by commodity, if the scenario has their keys."""
+    commodities, found = model.scenario.commodities, {}
+    if ledger.duplicates is not None:
+        packets = sum_by(model.arcs.commodity, ledger.duplicates, len(commodities)).tolist()
+        pairs = zip(commodities, packets, strict=True)
+        found["duplicates"] = {each.name: max(n, 0.0) for each, n in pairs if each.copies != 1}
+    if ledger.resent is not None:
+        pairs = zip(commodities, ledger.resent.tolist(), strict=True)
+        found["resent"] = {each.name: n for each, n in pairs if each.resend}
+    return found
 
 
 def _corrupted(model: Model, ledger: Ledger, chosen: Flags) -> Floats:

@@ -78,6 +78,8 @@ def attribute(
     if verdict.warm_up is None:
         return _not_judged("the stored trials did not count misses by deadline")
     model = build_model(scenario)
+    if model.has_copies:
+        return _not_judged("the bound with hindsight cannot honour the key copies")
     edges = time_grid(model).edges
     judged = _judged_bins(model, edges, phases, failed, verdict.warm_up)
     first = int(judged.any(axis=1).argmax())

@@ -9,7 +9,7 @@ import numpy as np
 
 from resrcnc.arrays import ratio
 from resrcnc.model.phases import list_phases
-from resrcnc.results.accounts import list_losses, list_retries
+from resrcnc.results.accounts import list_losses, list_repeats, list_retries
 from resrcnc.results.attribution import Attribution, attribute
 from resrcnc.results.metrics import FATES, Totals
 from resrcnc.results.statistics import on_time
@@ -53,6 +53,8 @@ class Run:
         """By commodity and fate, summed over the trials."""
         self.losses = list_losses(model, totals.ledger) if totals.ledger else ()
         """Where and why packets were lost, summed over the trials."""
+        self.repeats = list_repeats(model, totals.ledger) if totals.ledger else {}
+        """`duplicates` and `resent` by commodity, if the scenario has `copies` or `resend`."""
         self.retries = list_retries(model, totals.ledger) if totals.ledger else {}
         """By link: the packets that were lost and could be sent again, summed over the trials."""
         if configuration.scenario.sheds:
@@ -128,4 +130,5 @@ class Run:
             "packets": {name: dict(counts) for name, counts in self.packets.items()},
             "losses": [asdict(each) for each in self.losses],
             "retries": dict(self.retries),
+            **self.repeats,
         }

@@ -215,5 +215,8 @@ def _accounts(run: Run) -> Iterator[Text]:
         if worst := Counter(links).most_common(MAX_LINKS):
             listed = ", ".join(f"{amount(packets)} on {link}" for link, packets in worst)
             yield Text(f"{title}: {listed}" + ", and more" * (len(links) > MAX_LINKS))
+    for key, title in ("duplicates", "Duplicates eliminated"), ("resent", "Sent again by sources"):
+        if key in run.repeats:
+            yield Text(f"{title}: {amount(round(sum(run.repeats[key].values()), 6))}")
     if run.counters:
         yield Text("Counters: " + ", ".join(f"{k} {n:,}" for k, n in run.counters.items()))

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, PlainValidator
 
 from resrcnc.formats.text import units
-from resrcnc.formats.text.document import KeyPath, is_null
+from resrcnc.formats.text.document import KeyPath, describe, is_null
 from resrcnc.scenario.context import Context
 from resrcnc.scenario.network import Network
 from resrcnc.scenario.traffic import Arrival, ArrivalPart, resolve_arrival, write_arrival
 from resrcnc.scenario.values import (
     Amount,
+    Flag,
     Name,
     Part,
     Share,
@@ -27,6 +28,8 @@ from resrcnc.scenario.values import (
 DEFAULT_WINDOW = 500
 DEFAULT_PROBABILITY = 0.9
 DEFAULT_LEVEL_SHARE = 0.9
+MAX_COPIES = 3
+Copies: TypeAlias = int | Literal["auto"]
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,14 @@ class Commodity:
     """Admission control serves higher numbers first."""
     survival_time: int | None = None
     """Slots: the longest gap with no packet on time that its application survives."""
+    copies: Copies = 1
+    """How often each packet is sent, over disjoint routes; `auto` for what the target needs."""
+    resend: bool = False
+    """Whether the source sends again what a failure destroyed."""
+
+    @property
+    def max_copies(self) -> int:
+        return MAX_COPIES if self.copies == "auto" else self.copies
 
 
 class Services(Mapping[str, tuple[Function, ...]]):
@@ -123,6 +134,13 @@ class ResiliencePart(Part, frozen=True):
     within: Time | None = None
 
 
+def _read_copies(value: object) -> Copies:
+    text = str(value).strip().lower().removesuffix(".0")
+    if text not in ("1", "2", "3", "auto"):
+        raise ValueError(f"expected 1, 2, 3 or auto, found {describe(value)}.")
+    return "auto" if text == "auto" else int(text)
+
+
 class CommodityPart(Part, frozen=True):
     name: Name
     service: Name | None = None
@@ -130,6 +148,8 @@ class CommodityPart(Part, frozen=True):
     reliability: Share
     priority: Annotated[Any, PlainValidator(lambda value: units.number(value, signed=True))] = 0
     survival_time: Time | None = None
+    copies: Annotated[Any, PlainValidator(_read_copies)] = 1
+    resend: Flag = False
     arrivals: list[ArrivalPart]
     resilience: ResiliencePart = Field(default_factory=ResiliencePart.model_construct)
 
@@ -199,7 +219,27 @@ def resolve_commodity(
         resilience,
         float(part.priority),
         survival_time=context.slots((*path, "survival_time"), gap, math.floor) if gap else None,
+        copies=part.copies,
+        resend=part.resend,
     )
+
+
+def check_protection(
+    context: Context, index: int, commodity: Commodity, services: Services, whole_packets: bool
+) -> None:
+    """Refuse `copies` and `resend` where the packets could not be told apart."""
+    if commodity.copies == 1 and not commodity.resend:
+        return
+    path = ("commodities", index, "resend" if commodity.resend else "copies")
+    if commodity.resend and commodity.copies != 1:
+        raise context.error(path, "a commodity takes either copies or resend, not both.")
+    for function in services.get(commodity.service or "", ()) if whole_packets else ():
+        if function.scaling != 1 if commodity.resend else function.scaling % 1:
+            raise context.error(
+                path,
+                f"with whole_packets, the scaling of {function.name!r} would mix or split the "
+                f"packets that {path[-1]} must tell apart. Leave whole_packets out.",
+            )
 
 
 def resolve_resilience(context: Context, path: KeyPath, part: ResiliencePart) -> ResilienceSettings:
@@ -235,4 +275,6 @@ def write_commodity(commodity: Commodity) -> dict[str, Any]:
         resilience=written_keys(**commodity.resilience.given()) or None,
         priority=commodity.priority or None,
         survival_time=commodity.survival_time,
+        copies=None if commodity.copies == 1 else commodity.copies,
+        resend=commodity.resend or None,
     )

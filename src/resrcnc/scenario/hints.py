@@ -51,6 +51,8 @@ _HINTS = {
     "reliability": "The share of packets to deliver on time: 0.9 or 90%.",
     "priority": "Admission control serves higher numbers first, and equal ones fairly.",
     "survival_time": f"The longest gap with no packet on time that is survived. {_TIME}",
+    "copies": "Sends each packet 2 or 3 times over disjoint routes; `auto`, as the target needs.",
+    "resend": "With true, the source sends again what a failure destroyed, if time remains.",
     "arrivals": "Where the traffic enters, how much of it, and how long it may take.",
     "source": "The node at which the packets enter; the destination only if there is a function.",
     "lifetime": f"The time to live. Each link and function takes its delay. {_TIME}",

@@ -10,6 +10,7 @@ from resrcnc.scenario import shape
 from resrcnc.scenario.commodities import (
     DEFAULT_PROBABILITY,
     DEFAULT_WINDOW,
+    check_protection,
     resolve_commodity,
     resolve_resilience,
     resolve_services,
@@ -37,6 +38,8 @@ def resolve(document: Document, parts: int = 1) -> dict[str, Any]:
     commodities = tuple(
         resolve_commodity(context, services, *item) for item in enumerate(file.commodities)
     )
+    for index, commodity in enumerate(commodities):
+        check_protection(context, index, commodity, services, file.whole_packets)
     failures = FailureResolver(context, network, file.risk_groups)
     return {
         "name": file.name or document.default_name,

@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 
 from resrcnc.formats.text import units
 from resrcnc.scenario import values
+from resrcnc.scenario.commodities import CommodityPart
 from resrcnc.scenario.hints import hint
 from resrcnc.scenario.shape import VERSION, ScenarioPart
 from resrcnc.scenario.traffic import PROCESSES, ArrivalPart
@@ -41,6 +42,7 @@ _KEYS: dict[tuple[type[values.Part], str], Schema] = {
     (ScenarioPart, "packet"): _WITH_UNIT | {"examples": ["1500 bytes"]},
     (ArrivalPart, "rate"): _WITH_UNIT | {"examples": ["10 Gbps", "1000 pps"]},
     (ArrivalPart, "process"): {"type": ["string"], "examples": list(PROCESSES)},
+    (CommodityPart, "copies"): {"type": ["integer", "string"], "examples": [2, 3, "auto"]},
 }
 
 

@@ -47,9 +47,13 @@ class Arrival(TypedDict):
 
 @with_config(_CHECKED)
 class Queue(Arrival):
-    """Packets at a node, after `stage` functions. Repeated entries add up."""
+    """Packets at a node, after `stage` functions. Repeated entries add up.
+
+    `member` is that of the flow that brought them, if it had one. New packets need none.
+    """
 
     stage: Whole
+    member: NotRequired[Whole]
 
 
 @with_config(_CHECKED)
@@ -106,7 +110,17 @@ class Report(Message):
 
 Flow = TypedDict(
     "Flow",
-    {"commodity": str, "from": str, "to": str, "stage": int, "lifetime": int, "packets": float},
+    {
+        "commodity": str,
+        "from": str,
+        "to": str,
+        "stage": int,
+        "lifetime": int,
+        "packets": float,
+        "member": NotRequired[int],
+        "group": NotRequired[int],
+        "copy": NotRequired[int],
+    },
 )
 
 
@@ -130,6 +144,7 @@ class Rule(TypedDict):
     node: str
     stage: int
     lifetime: int
+    member: NotRequired[int]
     next: list[Hop]
     wait: float
     drop: float

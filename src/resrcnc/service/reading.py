@@ -11,6 +11,7 @@ from resrcnc.errors import suggest
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.network import Model
 from resrcnc.model.routing import can_deliver
+from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Degraded, Delivery, Down, FieldError, Location
 
 MAX_PACKETS = 1e15
@@ -28,6 +29,7 @@ class Cohort(NamedTuple):
     node: str
     stage: int
     lifetime: int
+    member: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +59,30 @@ class Reader:
         self._model, scenario, vertices = model, model.scenario, model.vertices
         self._stages = {each.name: len(scenario.functions(each)) for each in scenario.commodities}
         self._links = {frozenset((link.source, link.target)) for link in scenario.network.links}
-        self._places: dict[tuple[str, str, int], tuple[int, int]] = {}
+        self._places: dict[tuple[str, str, int, int], tuple[int, int]] = {}
         """The queue of lifetime 0, and the longest lifetime."""
+        members = member_numbers(model)
         for vertex in np.flatnonzero(~vertices.is_destination):
             first, end = vertices.start[vertex : vertex + 2].tolist()
             commodity = model.commodity_names[vertices.commodity[vertex]]
             node, stage = model.node_names[vertices.node[vertex]], int(vertices.stage[vertex])
-            self._places[commodity, node, stage] = first, end - first - 1
-        self._entrances = set(model.streams.queue.tolist())
+            self._places[commodity, node, stage, int(members[vertex])] = first, end - first - 1
+        self._entrances = {*model.streams.queue.tolist(), *model.members.queue.tolist()}
+        self._most_members = dict.fromkeys(self._stages, 0)
+        self._senders: dict[tuple[str, str, int], dict[int, list[int]]] = {}
+        """By the place and lifetime of new packets: the members that they are offered to."""
+        first_streams: dict[tuple[object, int], int] = {}
+        for stream, queue in zip(model.members.stream, model.members.queue, strict=True):
+            if number := int(members[model.queues.vertex[queue]]):
+                commodity = model.commodity_names[model.queues.commodity[queue]]
+                place = commodity, model.node_names[model.queues.node[queue]], 0
+                lifetime, self._most_members[commodity] = int(model.queues.lifetime[queue]), number
+                if first_streams.setdefault((place, lifetime), stream) == stream:
+                    self._senders.setdefault(place, {}).setdefault(lifetime, []).append(number)
         self.ceiling = _ceiling(model)
         """By queue. One absurd count would otherwise leave the controller in debt for ever."""
         ends = np.flatnonzero(vertices.is_destination)
+        ends = ends[np.unique(vertices.commodity[ends], return_index=True)[1]]
         self._most_delivered = self.ceiling[vertices.start[ends]] * vertices.worth[ends]
         self._down: Down = {}
         self._condition = self.condition_of(model.resources.capacity)
@@ -91,7 +106,7 @@ class Reader:
         """Packets by queue, as far as the model has one, and the number that match no stream."""
         packets, unplanned = np.zeros(len(self.ceiling)), 0.0
         for cohort, count in self._totals(entries, field).items():
-            first, longest = self._places.get(cohort[:3], (0, 0))
+            first, longest = self._places.get(cohort[:3] + cohort[4:], (0, 0))
             if lifetime := min(cohort[3], longest):
                 packets[first + lifetime] += count
             if not lifetime or first + lifetime not in self._entrances:
@@ -104,7 +119,10 @@ class Reader:
         longer: dict[int, list[tuple[int, float]]] = {}
         unmodelled = {}
         for cohort, count in self._totals(entries, "queues").items():
-            (first, longest), lifetime = self._places.get(cohort[:3], (0, 0)), cohort[3]
+            (first, longest), lifetime = (
+                self._places.get(cohort[:3] + cohort[4:], (0, 0)),
+                cohort[3],
+            )
             count = count // 1 if whole else count
             if not (lifetime and count):
                 continue
@@ -139,13 +157,20 @@ class Reader:
 
     def _totals(
         self, entries: Iterable[Mapping[str, Any]], field: str
-    ) -> dict[tuple[str, str, int, int], float]:
-        totals: dict[tuple[str, str, int, int], float] = {}
+    ) -> dict[tuple[str, str, int, int, int], float]:
+        totals: dict[tuple[str, str, int, int, int], float] = {}
         for index, entry in enumerate(entries):
-            cohort = entry["commodity"], entry["node"], entry.get("stage", 0), entry["lifetime"]
-            if cohort[:3] not in self._places:
-                self._require_place(Cohort(*cohort), (field, index))
-            totals[cohort] = min(totals.get(cohort, 0.0) + entry["packets"], MAX_PACKETS)
+            name, node, stage = entry["commodity"], entry["node"], entry.get("stage", 0)
+            lifetime, members = entry["lifetime"], [entry.get("member", 0)]
+            if (name, node, stage, members[0]) not in self._places:
+                self._require_place(Cohort(name, node, stage, lifetime, *members), (field, index))
+                offered = {} if members[0] else self._senders.get((name, node, stage), {})
+                members = offered.get(
+                    max((n for n in offered if n <= lifetime), default=0), members
+                )
+            for member in members:
+                cohort = name, node, stage, lifetime, member
+                totals[cohort] = min(totals.get(cohort, 0.0) + entry["packets"], MAX_PACKETS)
         return totals
 
     def _require_place(self, cohort: Cohort, location: Location) -> None:
@@ -157,6 +182,9 @@ class Reader:
                 (*location, "stage"),
                 f"The last stage of {cohort.commodity!r} is {last}, found {cohort.stage}.",
             )
+        if cohort.member > (last := self._most_members[cohort.commodity]):
+            cause = f"{cohort.commodity!r} has {last or 'no'} members, found {cohort.member}."
+            raise FieldError((*location, "member"), cause)
 
     def _require_few(self, down: Down) -> None:
         most = MAX_REPEATS * (len(self._model.node_names) + len(self._links))

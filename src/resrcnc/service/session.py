@@ -16,12 +16,12 @@ from resrcnc.arrays import Floats
 from resrcnc.control.interface import Observation, without_secrets
 from resrcnc.control.parts.memory import Arrays, copy_into
 from resrcnc.control.registry import ControllerChoice
-from resrcnc.errors import InadmissibleFlowError
+from resrcnc.errors import InadmissibleFlowError, InputError
 from resrcnc.model.network import Model
 from resrcnc.planning.export.building import build_tables
 from resrcnc.service.advice import Meter, advise
 from resrcnc.service.deciding import Decider, LateError
-from resrcnc.service.messages import Advice, Message, Report, SlotConflictError, Step
+from resrcnc.service.messages import Advice, FieldError, Message, Report, SlotConflictError, Step
 from resrcnc.service.reading import MAX_PACKETS, Condition, Reader
 from resrcnc.service.shadow_queues import ShadowQueues, spread
 from resrcnc.service.snapshots import Snapshot
@@ -117,6 +117,7 @@ class Session:
 
     async def report(self, message: Report) -> bytes:
         """Play the reported slots on the service's own queues, and return the `Ratios`."""
+        self._refuse("Split ratios", "copies")
         last, ceiling = message["slot"], self.reader.ceiling
         async with self._turn:
             condition, arrivals, offered, unplanned = self._read(message)
@@ -145,6 +146,7 @@ class Session:
 
     async def ratios(self, node: str | None = None) -> bytes:
         """The current `Ratios`, of one node or of all."""
+        self._refuse("Split ratios", "copies")
         if node is not None:
             self.reader.require_node(node, ("node",))
         return await self._ratios(self.slot, node)
@@ -160,6 +162,7 @@ class Session:
 
     async def routes(self, max_routes: int | None, margin: float, backups: bool) -> dict[str, Any]:
         """Explicit routes for switches, solved as `advice` is."""
+        self._refuse("Route tables", "copies", "resend")
         async with self._advising:
             rates = self._meter.rates()
             # An idle source is planned for too, as it may start before the next plan.
@@ -193,6 +196,12 @@ class Session:
 
     def close(self) -> None:
         self.decider.close()
+
+    def _refuse(self, who: str, *keys: str) -> None:
+        try:
+            self.model.refuse_keys(who, *keys, advice="Ask for each slot's flows.")
+        except InputError as error:
+            raise FieldError((), str(error)) from None
 
     def _arrays(self) -> Arrays:
         return {

@@ -6,6 +6,7 @@ from resrcnc.arrays import Flags, Floats, ratio, sum_by
 from resrcnc.control.parts.route_costs import miss_costs
 from resrcnc.model.network import Model
 from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
+from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition
 
@@ -48,6 +49,9 @@ class SplitRatios:
         lost = np.where(seen, sum_by(arcs.queue, before * ~self._open, count), 1.0)
         self.usual[:] = before * self._open * seen[arcs.queue]
         moving = (policy.missed < 1) & (policy.best < len(arcs))
+        # Of the members that a source offers its packets to, one is enough to fall back on.
+        members, vertex = self._model.members, self._model.queues.vertex
+        moving &= ~np.isin(vertex, vertex[members.queue[members.group + members.copy > 0]])
         self.usual[policy.best[moving]] += lost[moving]
         self.sent[:] = self.held[:] = 0.0
 
@@ -95,7 +99,7 @@ def list_rules(model: Model, shares: Floats, timely: Flags, node: str | None) ->
     waiting = rest * np.roll(timely, 1)
     columns = queues.commodity, queues.node, queues.stage, queues.lifetime, waiting, rest - waiting
     rows = zip(np.flatnonzero(listed).tolist(), *(c[listed].tolist() for c in columns), strict=True)
-    return [
+    rules: list[Rule] = [
         {
             "commodity": model.commodity_names[commodity],
             "node": names[at],
@@ -107,3 +111,7 @@ def list_rules(model: Model, shares: Floats, timely: Flags, node: str | None) ->
         }
         for queue, commodity, at, stage, lifetime, wait, drop in rows
     ]
+    members = member_numbers(model)[queues.vertex[listed]]
+    for index in np.flatnonzero(members):
+        rules[index]["member"] = int(members[index])
+    return rules

@@ -72,6 +72,8 @@ class UnmodelledRouter:
                         "packets": packets,
                     }
                 )
+                if cohort.member:
+                    flows[-1]["member"] = cohort.member
         return flows
 
     def _list_ways(self, name: str, capacity: Floats) -> dict[int, list[Way]]:

@@ -40,10 +40,11 @@ async def _exercise(session: Session) -> None:
         for each in scenario.commodities
         for new in each.arrivals
     ]
-    queues: list[Queue] = [{**each, "stage": 0} for each in arrivals]
+    queues: list[Queue] = [{**each, "stage": 0, "member": 0} for each in arrivals]
     queues.append({**queues[0], "lifetime": 10**9})
     outage: Down = {"nodes": [arrivals[0]["node"]]}
-    await session.report({"slot": 2, "slots": 3, "arrivals": arrivals})
+    if not session.model.has_copies:
+        await session.report({"slot": 2, "slots": 3, "arrivals": arrivals})
     await session.step({"slot": 3, "arrivals": arrivals, "queues": queues, "down": outage})
     await session.step({"slot": 4, "arrivals": arrivals, "queues": queues, "deliveries": []})
     await session.advice(DEFAULT_MARGIN)

@@ -7,6 +7,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
+from resrcnc.service.labels import labels_of, member_numbers
 from resrcnc.service.messages import Flow
 
 
@@ -17,7 +18,7 @@ def compact(document: object) -> str:
 
 class Writer:
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._members = model, member_numbers(model)
         self._openings: dict[int, str] = {}
         """By arc, once it has been used: its JSON up to the lifetime."""
 
@@ -50,6 +51,7 @@ class Writer:
             "from": model.node_names[model.resources.tail[arcs.resource[arc]]],
             "to": model.node_names[model.resources.head[arcs.resource[arc]]],
             "stage": int(model.queues.stage[arcs.queue[arc]]),
+            **labels_of(model, self._members, model.queues.vertex[arcs.queue[arc]]),
         }
         self._openings[arc] = f'{compact(names)[:-1]},"lifetime":'
         return self._openings[arc]

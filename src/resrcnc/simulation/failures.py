@@ -64,6 +64,13 @@ class Conditions:
             share[resources] = np.minimum(share[resources], damage.remaining)
         return scaled_capacity(self._model, share)
 
+    def detection_delays(self) -> Integers:
+        """By resource: the slots until the loss of a packet there is known; at least 1."""
+        delays = np.full(len(self._model.resources), NEVER // 2)
+        for _, resources, delay, _ in (self._damages[index] for index in self._active[_TRUE]):
+            delays[resources] = np.minimum(delays[resources], max(delay, 1))
+        return delays
+
     def down_nodes(self) -> Flags:
         """By node: whether it has failed altogether."""
         down = np.zeros(len(self._model.node_names), dtype=bool)

@@ -13,6 +13,8 @@ from resrcnc.simulation.traffic import random_stream
 
 FADES, LOSSES = 6, 7
 """The purposes that key this module's random streams."""
+MAX_SINGLE_DRAWS = 2000
+"""Beyond this, a hypergeometric count is drawn as a binomial one, which has the same mean."""
 MAX_EXACT_VARIANCE = 1e6
 """Beyond this, a count of lost packets is drawn from the normal distribution."""
 
@@ -87,6 +89,23 @@ def count_lost(packets: float, chance: float, key: int, slot: int, arc: int) -> 
     rarer = _binomial(whole, min(chance, 1 - chance), seed)
     part = (packets - whole) * (_uniform(seed, 0) < chance)
     return float(part + (rarer if chance <= 0.5 else whole - rarer))
+
+
+@kernel
+def count_shared(total: float, one: float, other: float, key: int, slot: int, draw: int) -> float:
+    """The packets that two random subsets of a total have in common: a hypergeometric count."""
+    fewer, more = min(one, other), max(one, other)
+    if fewer <= 0.0 or more >= total:
+        return max(fewer, 0.0)
+    if fewer > MAX_SINGLE_DRAWS:
+        return min(count_lost(fewer, more / total, key + 1, slot, draw), fewer)
+    seed = _mix(_mix(np.uint64(key) - np.uint64(slot + 1) * _GOLDEN) + np.uint64(draw) * _GOLDEN)
+    shared = 0.0
+    for packet in range(int(np.ceil(fewer))):
+        part = min(fewer - packet, 1.0)
+        if _uniform(seed, packet) * (total - packet) < more - shared:
+            shared += part
+    return shared
 
 
 # NumPy's generators allocate, which kernels cannot. These numbers are SplitMix64's.

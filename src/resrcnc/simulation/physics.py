@@ -11,9 +11,12 @@ import numpy as np
 from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats, Indices
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.layout import RUN, copy
+from resrcnc.simulation.elimination import eliminate, replicate
 from resrcnc.simulation.in_flight import NO_BATCH, add_batch, pop_batch
 from resrcnc.simulation.losses import count_lost
+from resrcnc.simulation.members import close_cohorts, lose_copy, note_corrupted, resend_from
 from resrcnc.simulation.probes import Probes, read_probes
+from resrcnc.simulation.resending import release
 from resrcnc.simulation.state import COST, DELIVERED, SimulationState
 
 ROUNDING = 1e-9
@@ -53,6 +56,8 @@ def admit(state: SimulationState) -> None:
     for stream in range(len(traffic)):
         state.arrivals[state.stream_queue[stream]] += traffic[stream]
         backlog[state.stream_queue[stream]] += traffic[stream]
+    if state.has_members:
+        replicate(state.elimination, state.counters.slot, traffic, state.arrivals, backlog)
 
 
 @kernel
@@ -74,8 +79,11 @@ def carry_out(state: SimulationState, probes: Probes, runs: Flags) -> int:
         state.deliveries[:] = 0.0
         _transmit(state, backlog, active, row)
         _land_in_flight(state, backlog, row)
-        copy(state.deliveries, state.history[row, DELIVERED])
         _expire(state, backlog, row)
+        if state.has_members:
+            close_cohorts(state, row)
+            release(state.resending, state.counters.slot + 1, backlog)
+        copy(state.deliveries, state.history[row, DELIVERED])
         read_probes(probes, state.flow, row)
         state.counters.slot += 1
     return verdict
@@ -153,9 +161,11 @@ def _lose_excess(state: SimulationState, active: int, row: int) -> None:
             if state.whole_packets:
                 kept = min(np.ceil(kept), np.floor(state.room[resource] / usage + NEARLY_WHOLE))
                 state.room[resource] = max(state.room[resource] - kept * usage, 0.0)
-        state.lost[arc] += state.flow[arc] - kept
-        _miss(state, row - 1, state.layout.arc_queue[arc], state.flow[arc] - kept)
+        queue, lost = state.layout.arc_queue[arc], state.flow[arc] - kept
         state.flow[arc] = kept
+        if not (state.has_members and lost > 0.0 and resend_from(state, queue, resource, lost)):
+            state.lost[arc] += lost
+            _miss(state, row - 1, queue, lost, 2 * state.nodes + resource)
 
 
 @inlined
@@ -204,7 +214,9 @@ def _corrupt(state: SimulationState, backlog: Floats, arc: int, row: int) -> flo
         losses.corrupted[arc] += lost
         delay = losses.arc_retry_delay[arc]
         if delay == 0:
-            _miss(state, row - 1, state.layout.arc_queue[arc], lost)
+            _miss(state, row - 1, state.layout.arc_queue[arc], lost, 2 * state.nodes + resource)
+            if state.has_members and losses.fade_column[resource] < 0:
+                note_corrupted(state, state.layout.arc_queue[arc], lost)
         elif delay == 1:
             backlog[losses.arc_retry[arc]] += lost
         else:
@@ -231,6 +243,12 @@ def _land(state: SimulationState, backlog: Floats, arc: int, packets: float, row
     if state.vertex_is_destination[vertex]:
         commodity, on_time = state.vertex_commodity[vertex], landed * state.vertex_worth[vertex]
         spare = np.int64(queue) - np.int64(layout.vertex_start[vertex])
+        if state.has_members and state.elimination.vertex_member[vertex] >= 0:
+            member, deadline = (
+                state.elimination.vertex_member[vertex],
+                state.counters.slot + int(spare),
+            )
+            on_time = eliminate(state.elimination, member, deadline, on_time, int(arc), int(spare))
         state.deliveries[commodity] += on_time
         state.slack[state.deadline_phase[row + spare], commodity, spare] += on_time
         return
@@ -249,13 +267,20 @@ def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
         spent = start[vertex]
         if backlog[spent] != 0.0:
             state.expired[vertex] += backlog[spent]
-            _miss(state, row, spent, backlog[spent])
+            _miss(state, row, spent, backlog[spent], state.vertex_node[vertex])
             backlog[spent] = 0.0
 
 
 @inlined
-def _miss(state: SimulationState, row: int, queue: int, packets: float) -> None:
-    """Book packets that will never be delivered. `row` is the slot that last aged the queue."""
+def _miss(state: SimulationState, row: int, queue: int, packets: float, place: int) -> None:
+    """Book packets that will never be delivered. `row` is the slot that last aged the queue.
+
+    `place` is a column of `Elimination.missed`.
+    """
     vertex = state.layout.queue_vertex[queue]
     deadline = row + np.int64(queue) - np.int64(state.layout.vertex_start[vertex])
-    state.missed[deadline, state.vertex_commodity[vertex]] += packets * state.vertex_worth[vertex]
+    packets *= state.vertex_worth[vertex]
+    if state.has_members and state.elimination.vertex_member[vertex] >= 0:
+        lose_copy(state, int(vertex), int(deadline), packets, int(place))
+    else:
+        state.missed[deadline, state.vertex_commodity[vertex]] += packets

@@ -53,7 +53,10 @@ def add_to_bins(bins: Floats, edges: Integers, start: int, values: Floats) -> No
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Where every packet has gone. Counts are in source packets, whatever the scaling since."""
+    """Where every packet has gone. Counts are in source packets, whatever the scaling since.
+
+    A packet with copies counts once. If none of them arrives, it is lost where the last one was.
+    """
 
     arrived: Floats
     """By stream."""
@@ -74,11 +77,21 @@ class Ledger:
     corrupted: Floats | None = None
     """By arc: those of `carried` that the link's `loss` took. They were back at the sender if the
     arc has a `retry`. None unless some link loses packets."""
+    duplicates: Floats | None = None
+    """By arc: the source packets that it delivered after another copy. None without `copies`."""
+    resent: Floats | None = None
+    """By commodity: the packets that its sources sent again. None without `resend`."""
 
     def __add__(self, other: "Ledger") -> "Ledger":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         sums: list[Any] = [None if one is None else one + two for one, two in pairs]
         return Ledger(*sums)
+
+
+def split_ledgers(columns: dict[str, Floats]) -> tuple[Ledger, ...]:
+    """One ledger for each row of the fields that are given by name."""
+    rows = zip(*columns.values(), strict=True)
+    return tuple(Ledger(**dict(zip(columns, row, strict=True))) for row in rows)
 
 
 @dataclass(frozen=True, eq=False)

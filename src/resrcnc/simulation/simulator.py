@@ -16,6 +16,7 @@ from resrcnc.simulation.deadlines import DeadlineCounter
 from resrcnc.simulation.failures import Conditions
 from resrcnc.simulation.in_flight import list_batches, lose_batches
 from resrcnc.simulation.losses import Fades, of_trial
+from resrcnc.simulation.members import absorb, by_sender, lose_pending, undecided
 from resrcnc.simulation.probes import Watch, new_probes
 from resrcnc.simulation.record import Ledger, Record, Recorder, time_grid
 from resrcnc.simulation.refusals import as_flow, explain
@@ -57,8 +58,8 @@ class Simulator:
         self._shed: Floats | None = None
         self._arrived = np.zeros(len(model.streams))
         self._delivered = np.zeros(commodities)
-        self._lost_in_node = np.zeros((commodities, nodes))
-        self._lost_on_link = np.zeros((commodities, len(model.resources)))
+        self._lost = np.zeros((commodities, 2 * nodes + len(model.resources)))
+        """What is booked outside the kernels. Axes: as of `Elimination.missed`."""
 
     @property
     def slot(self) -> int:
@@ -126,25 +127,33 @@ class Simulator:
         self._fold()
         model, state = self.model, self._state
         queues, vertices = model.queues, model.vertices
-        expired = np.zeros_like(self._lost_in_node)
-        np.add.at(expired, (vertices.commodity, vertices.node), state.expired * vertices.worth)
+        arcs, nodes, commodities = model.arcs, len(model.node_names), len(self._delivered)
+        lost = np.zeros_like(self._lost)
+        np.add.at(lost, (vertices.commodity, vertices.node), state.expired * vertices.worth)
+        gone = (state.lost + state.losses.corrupted * (arcs.retry < 0)) * queues.worth[arcs.queue]
+        np.add.at(lost, (arcs.commodity, 2 * nodes + arcs.resource), gone)
         waiting = state.backlog - state.arrivals if self._admitted else state.backlog
         flying = list_batches(model, state.in_flight)
-        commodities, arcs = len(self._delivered), model.arcs
-        lost_on_link = self._lost_on_link.copy()
-        gone = state.lost + state.losses.corrupted * (arcs.retry < 0)
-        np.add.at(lost_on_link, (arcs.commodity, arcs.resource), gone * queues.worth[arcs.queue])
+        queued = (
+            sum_by(queues.commodity, waiting * queues.worth, commodities)
+            + sum_by(arcs.commodity[flying.arc], flying.source_packets, commodities)
+            + sum_by(vertices.commodity, state.unfinished * vertices.worth, commodities)
+        )
+        if model.has_copies:
+            lost[model.is_copied] = state.elimination.missed[model.is_copied]
+        expired, lost_in_node, lost_on_link = np.hsplit(lost + self._lost, [nodes, 2 * nodes])
+        resent = state.resending.resent
         return Ledger(
             arrived=self._arrived.copy(),
             delivered=self._delivered.copy(),
             expired=expired,
-            lost_in_node=self._lost_in_node.copy(),
+            lost_in_node=lost_in_node,
             lost_on_link=lost_on_link,
-            queued=sum_by(queues.commodity, waiting * queues.worth, commodities)
-            + sum_by(arcs.commodity[flying.arc], flying.source_packets, commodities)
-            + sum_by(vertices.commodity, state.unfinished * vertices.worth, commodities),
+            queued=queued * ~model.is_copied + undecided(model, state, self._admitted),
             carried=state.carried.copy(),
             corrupted=state.losses.corrupted.copy() if model.has_loss else None,
+            duplicates=state.elimination.duplicates.copy() if model.has_copies else None,
+            resent=by_sender(model, state, resent) if len(resent) else None,
         )
 
     def record(self) -> Record:
@@ -157,7 +166,7 @@ class Simulator:
         """Typing the state takes as long as hundreds of slots, so it is not done block by block."""
         state, own = self._state, controller.state
         called_with = (own, state.backlog, state.arrivals, state.deliveries, state.flow)
-        step = type(controller).step
+        step = controller.chosen_step()
         return bind(
             physics.run_slots, step, called_with, own, controller.runs, state, self._probes, 0
         )
@@ -165,7 +174,7 @@ class Simulator:
     def _run_compiled(
         self, run_slots: Callable[..., int], controller: CompiledController, end: int
     ) -> None:
-        state, step = self._state, type(controller).step
+        state, step = self._state, controller.chosen_step()
         controller.learn_capacity(state.capacity)
         controller.runs[:] = True  # Another's decision may still be there.
         while self.slot < end:
@@ -183,6 +192,9 @@ class Simulator:
         self._admitted = False
         if self.slot == self._block_end:
             self._deadlines.close(self._offered)
+            if self._state.elimination.streams["overdrawn"].any():
+                cause = "a packet was sent in more than one group of copies"
+                raise InadmissibleFlowError(f"Before slot {self.slot}: {cause}.")
         if self.slot == self._phases[len(self._ledgers)].end:
             self._ledgers.append(self.ledger())
 
@@ -212,28 +224,30 @@ class Simulator:
         state.history[: len(self._offered)] = self._probes.readings[: len(self._offered)] = 0.0
 
     def _lose_what_failed(self) -> None:
-        state, queues, arcs = self._state, self.model.queues, self.model.arcs
+        model, state, nodes = self.model, self._state, len(self._node_down)
+        queues, vertices, arcs = model.queues, model.vertices, model.arcs
+        state.resending.delay[:] = self._conditions.detection_delays()
+        vertex, left, packets = lose_pending(model, state, self._node_down)
+        self._miss(vertex, left, packets, nodes + vertices.node[vertex])
         held = np.where(self._node_down[queues.node], state.backlog, 0.0)
-        np.add.at(self._lost_in_node, (queues.commodity, queues.node), held * queues.worth)
-        self._miss(queues.lifetime - 1, queues.commodity, held * queues.worth)
+        self._miss(queues.vertex, queues.lifetime - 1, held * queues.worth, nodes + queues.node)
         state.backlog[:] -= held
-        vertices = self.model.vertices
-        held = np.where(self._node_down[vertices.node], state.unfinished, 0.0)
-        np.add.at(self._lost_in_node, (vertices.commodity, vertices.node), held * vertices.worth)
-        self._miss(np.zeros_like(vertices.node), vertices.commodity, held * vertices.worth)
+        held, vertex = state.unfinished * self._node_down[vertices.node], np.arange(len(vertices))
+        self._miss(vertex, 0 * vertex, held * vertices.worth, nodes + vertices.node)
         state.unfinished[:] -= held
-        lost = lose_batches(self.model, state.in_flight, state.working == 0, self._node_down)
-        resources, packets = self.model.resources, lost.source_packets
-        commodity, resource = arcs.commodity[lost.arc], arcs.resource[lost.arc]
-        on_link = resources.is_link[resource] & ~lost.is_retry
-        np.add.at(self._lost_on_link, (commodity, resource), packets * on_link)
-        np.add.at(self._lost_in_node, (commodity, resources.tail[resource]), packets * ~on_link)
-        self._miss(lost.deadline - self.slot, commodity, packets)
+        lost = lose_batches(model, state.in_flight, state.working == 0, self._node_down)
+        resource, vertex = arcs.resource[lost.arc], queues.vertex[arcs.queue[lost.arc]]
+        on_link = model.resources.is_link[resource] & ~lost.is_retry
+        place = np.where(on_link, 2 * nodes + resource, nodes + model.resources.tail[resource])
+        self._miss(vertex, lost.deadline - self.slot, lost.source_packets, place)
 
-    def _miss(self, slots_left: Integers, commodity: Integers, packets: Floats) -> None:
-        """Book source packets as lost, each with its deadline so many slots after this one."""
+    def _miss(self, vertex: Integers, left: Integers, packets: Floats, place: Integers) -> None:
+        """Book source packets as destroyed, each with its deadline so many slots after this one."""
+        packets = absorb(self._state, vertex, left, packets, place)
         some = packets > 0
-        np.add.at(self._state.missed, (slots_left[some], commodity[some]), packets[some])
+        commodity = self.model.vertices.commodity[vertex[some]]
+        np.add.at(self._state.missed, (left[some], commodity), packets[some])
+        np.add.at(self._lost, (commodity, place[some]), packets[some])
 
     def _fold(self) -> None:
         """Move the slots that have ended from the block's buffers into the totals."""
@@ -251,7 +265,6 @@ class Simulator:
         arrived, source = offered.sum(axis=0), self.model.queues.node[streams.queue]
         self._arrived += arrived
         self._delivered += history[:, DELIVERED].sum(axis=0)
-        np.add.at(
-            self._lost_in_node, (streams.commodity, source), arrived * self._node_down[source]
-        )
+        place = streams.commodity, len(self._node_down) + source
+        np.add.at(self._lost, place, arrived * self._node_down[source])
         self._folded = self.slot

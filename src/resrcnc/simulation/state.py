@@ -7,8 +7,10 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Indices, as_indices, new_scalars
 from resrcnc.model.layout import Layout, all_runs, lay_out
 from resrcnc.model.network import Model
+from resrcnc.simulation.elimination import Elimination, new_elimination
 from resrcnc.simulation.in_flight import InFlight, new_in_flight
 from resrcnc.simulation.losses import Losses, new_losses
+from resrcnc.simulation.resending import Resending, new_resending
 
 ARRIVED, DELIVERED, COST = range(3)
 
@@ -36,6 +38,7 @@ class SimulationState(NamedTuple):
     stream_queue: Indices
     vertex_is_destination: Flags
     vertex_commodity: Indices
+    vertex_node: Indices
     vertex_worth: Floats
     capacity: Floats
     """By resource, as the controller knows it. Decisions are checked against this."""
@@ -51,6 +54,10 @@ class SimulationState(NamedTuple):
     """By commodity: the source packets delivered on time in the last slot."""
     in_flight: InFlight
     losses: Losses
+    has_members: bool
+    elimination: Elimination
+    resending: Resending
+    nodes: int
     flow: Floats
     """By arc: this slot's decision."""
     every_run: Flags
@@ -64,7 +71,7 @@ class SimulationState(NamedTuple):
     carried: Floats
     """By arc: packets so far."""
     lost: Floats
-    """By arc: packets so far that were sent into a failure."""
+    """By arc: packets so far that were sent into a failure, and not sent again."""
     unfinished: Floats
     """By vertex: the part of a whole packet that a function has yet to complete."""
     expired: Floats
@@ -107,6 +114,7 @@ def new_state(model: Model, block: int, phases: int = 0) -> SimulationState:
         stream_queue=as_indices(model.streams.queue),
         vertex_is_destination=model.vertices.is_destination,
         vertex_commodity=as_indices(model.vertices.commodity),
+        vertex_node=as_indices(model.vertices.node),
         vertex_worth=model.vertices.worth,
         capacity=model.resources.capacity.copy(),
         working=model.resources.capacity.copy(),
@@ -116,6 +124,10 @@ def new_state(model: Model, block: int, phases: int = 0) -> SimulationState:
         deliveries=np.zeros(commodities),
         in_flight=new_in_flight(model),
         losses=new_losses(model),
+        has_members=bool(len(model.members)),
+        elimination=new_elimination(model),
+        resending=new_resending(model),
+        nodes=len(model.node_names),
         flow=np.zeros(len(arcs)),
         every_run=all_runs(model),
         active=np.zeros(len(arcs) + 1, dtype=np.uint32),

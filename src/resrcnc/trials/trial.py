@@ -20,7 +20,7 @@ from resrcnc.errors import (
     SolverError,
     newer_format,
 )
-from resrcnc.simulation.record import Fates, Ledger, Record
+from resrcnc.simulation.record import Fates, Ledger, Record, split_ledgers
 from resrcnc.simulation.simulator import Simulator
 from resrcnc.trials.measures import FIRST_RELEASE, fates_of
 from resrcnc.trials.study import Configuration
@@ -30,7 +30,7 @@ TRIAL_FORMAT = 2
 _SERIES = ("arrived", "delivered", "cost", "probes")
 _FATES = ("due", "missed", "longest_gap", "slack")
 _LEDGER = tuple(each.name for each in fields(Ledger))
-_ONLY_WITH_LOSS = "corrupted"
+_OPTIONAL = ("corrupted", "duplicates", "resent")
 # What zipfile, zlib, NumPy and json raise, between them, on bytes that were altered or cut short.
 _SYMPTOMS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 
@@ -130,13 +130,12 @@ class TrialTask:
                     release, codes = stamp.pop("resrcnc"), read("missed_window_steps")
                     counts = {name: read(name) for name in _FATES}
                     fates = Fates(**counts, windows=_decode_windows(codes))
-                has_loss = f"ledger_{_ONLY_WITH_LOSS}.npy" in archive.namelist()
-                names = [name for name in _LEDGER if has_loss or name != _ONLY_WITH_LOSS]
-                columns = [read(f"ledger_{name}") for name in names]
+                absent = [n for n in _OPTIONAL if f"ledger_{n}.npy" not in archive.namelist()]
+                columns = {name: read(f"ledger_{name}") for name in _LEDGER if name not in absent}
                 record = Record(
                     **{name: read(name) for name in _SERIES},
                     windows=_decode_windows(read("window_steps")),
-                    ledgers=tuple(Ledger(*row) for row in zip(*columns, strict=True)),
+                    ledgers=split_ledgers(columns),
                     shed=read("shed") if self.configuration.scenario.sheds else None,
                     fates=fates,
                 )

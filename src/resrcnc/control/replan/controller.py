@@ -1,6 +1,7 @@
 """`replan` between slots: a new plan when the rates or the capacities have changed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from resrcnc.arrays import Floats, as_indices, new_records, new_scalars, sum_by
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays
-from resrcnc.control.replan import slot
+from resrcnc.control.replan import forwarding, slot
 from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
+from resrcnc.control.replan.copies import adopt_bundles, new_bookings
 from resrcnc.control.replan.forecast import forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
@@ -20,6 +22,7 @@ from resrcnc.errors import SolverError
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import can_deliver, closed_moves, find_cheapest, list_moves
+from resrcnc.planning.programs.copy_pool import CopyPool
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12
 """Rates cause one plan in so many slots on average, and so many in a row."""
@@ -35,6 +38,7 @@ class Replan(CompiledController):
     """Plans at the measured rates, and schedules every packet afresh in each slot."""
 
     step = staticmethod(slot.step)
+    honours = ("copies", "resend")
     state: ReplanState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
@@ -52,15 +56,19 @@ class Replan(CompiledController):
         # Taken commodity by commodity, a pass over them stays in the cache.
         timely = moves.by_lifetime[can_deliver(model, self.capacity)[moves.by_lifetime]]
         timely = timely[np.argsort(moves.commodity[timely], kind="stable")]
+        is_scheduled = ~moves.is_destination & ~model.is_copied[moves.commodity]
         starts, nothing = period_starts(model.queues.lifetime.max()), np.zeros(len(sources))
+        bookings = new_bookings(model, self.capacity, self._unit)
+        self._reserved = np.zeros(len(model.resources))
+        """The capacity that copies take, on average."""
         self.state = ReplanState(
             layout=lay_out(model),
             moves=moves._replace(
                 usage=moves.usage / self._unit[moves.resource], by_lifetime=timely
             ),
-            capacity=self.capacity,
+            capacity=bookings.room if model.has_copies else self.capacity,
             sources=as_indices(sources),
-            timely_queues=np.sort(timely[~moves.is_destination[timely]]),
+            timely_queues=np.sort(timely[is_scheduled[timely]]),
             runs=self.runs,
             rates=new_rates(len(sources)),
             planned_rate=nothing.copy(),
@@ -72,10 +80,14 @@ class Replan(CompiledController):
             present=np.zeros(len(model.commodity_names)),
             dropped=np.zeros(len(model.commodity_names)),
             budget=new_budget(model),
+            bookings=bookings,
             counters=new_scalars(Counters),
         )
         self.state.counters.plan_due = True
         self.state.counters.recount_interval = _recount_interval(model)
+
+    def chosen_step(self) -> Any:
+        return forwarding.step_with_copies if self.model.has_copies else slot.step
 
     def adapt(self) -> None:
         self.state.counters.plan_due = True
@@ -85,8 +97,12 @@ class Replan(CompiledController):
         status = self.state.schedule.program.status
         if self.state.counters.plan_due or status.columns > ROUTES_PER_BATCH * status.groups:
             self._replan()
+        if self.model.has_copies:
+            forwarding.forward(self.state, queues, arrivals, np.full(len(self._short), np.nan))
         while not slot.complete(self.state, queues, flow):
             self.state = self.state._replace(schedule=with_more_room(self.state.schedule))
+        if self.model.has_copies:
+            forwarding.add_copies(self.state, flow)
 
     def counters(self) -> dict[str, int]:
         counters = self.state.counters
@@ -141,12 +157,20 @@ class Replan(CompiledController):
             np.minimum(state.rates.age, SHORT / 2, out=state.rates.age)
             counters.last_jump = counters.next_review = counters.slot
         self._short[:] = short
+        if isinstance(pool := self.program.pool, CopyPool):
+            bookings, self._reserved = adopt_bundles(
+                state.bookings, pool, optimum.packets, rate, short
+            )
+            self.state = state._replace(bookings=bookings)
+            optimum.admitted[self.model.is_copied[pool.commodity]] = 0.0
         self._adopt(optimum)
 
     def _doubt_overload(self, plan: Plan) -> Plan:
         """A strict promise is not lowered on a few slots' evidence, which may be one burst."""
         accounts, owner = self.state.accounts, self.program.commodity
-        is_young = sum_by(owner, 1.0 * (self.state.rates.age < 4 * SHORT), len(plan.promise)) > 0
+        is_young = (
+            sum_by(owner, (self.state.rates.age < 4 * SHORT).astype(float), len(plan.promise)) > 0
+        )
         kept = is_young & (accounts.target > STRICT) & (plan.promise < accounts.promise)
         if kept.any():
             self.state.planned_rate[:] = 0.0  # The next review plans again.
@@ -156,6 +180,8 @@ class Replan(CompiledController):
         state, program = self.state, self.program
         search, accounts, moves = state.search, state.accounts, program.moves
         search.weight[:] = np.where(closed_moves(moves, self.capacity), np.inf, program.cost)
+        if self.model.has_copies:  # The schedule leaves them alone.
+            search.weight[self.model.is_copied[moves.commodity[moves.queue]]] = np.inf
         tolls = np.r_[optimum.prices, 0.0][moves.resource] * moves.usage
         moves = moves._replace(by_lifetime=state.moves.by_lifetime)
         weigh_losses(search, moves, optimum.miss_cost)
@@ -180,6 +206,7 @@ class Replan(CompiledController):
         state, rates, starts = self.state, self.state.rates, self.state.schedule.starts
         tiers = forecast(self.program.sources, rates.mean, slot_variance(rates), planned, starts)
         capacity = self.model.resources.usable(self.capacity, self.model.scenario.whole_packets)
+        capacity = np.maximum(capacity - self._reserved, 0.0)
         batches = len(tiers.queue) + 2 * max(state.counters.active, len(planned))
         schedule = new_schedule(
             self.model, state.accounts, np.r_[capacity, 0.0] / self._unit, starts, batches

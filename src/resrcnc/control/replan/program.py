@@ -1,7 +1,7 @@
 """The static program at the measured rates: what to promise, what to send, and at what prices."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from resrcnc.arrays import Floats, Integers, sum_by
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves
-from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.route_program import RouteProgram, fair_loads
 from resrcnc.planning.programs.targets import mean_missed, misses_target
 
@@ -32,6 +32,8 @@ class Plan:
     """By resource: the cost that one more unit of capacity would save."""
     miss_cost: Floats
     """By commodity: the cost of delivering one more source packet; 0 if nothing is promised."""
+    packets: Floats = field(default_factory=lambda: np.zeros(0))
+    """By column of the planner's pool: source packets per slot."""
 
 
 class Planner:
@@ -46,7 +48,7 @@ class Planner:
         self.cost: Floats = moves.cost + DELAY_COST * self.typical_cost * moves.slots
         """By move."""
         self._edge_cost = self.cost[model.arcs.edges.first]
-        self._pool, self._unit = RoutePool(model, sources), 0.0
+        self.pool, self._unit = new_pool(model, sources, insists=False), 0.0
 
     def solve(self, rate: Floats, capacity: Floats) -> Plan:
         """Meet every target at least cost, as far as routes and loss allow, or else share fairly.
@@ -54,7 +56,7 @@ class Planner:
         `rate` is in packets per slot, by source.
         """
         self._prepare(float(rate.mean()) or 1.0)
-        model, pool = self.model, self._pool
+        model, pool = self.model, self.pool
         least = pool.cover(capacity > 0, self._edge_cost)
         best = mean_missed(model, self.commodity, rate, least)
         eased = mean_missed(model, self.commodity, rate, least * (1 + LOSS_MARGIN * (1 - least)))
@@ -73,16 +75,15 @@ class Planner:
             found = self._cheapest.optimum(capacity, share)
         admitted = sum_by(pool.source, found.packets, len(rate))
         promise = np.minimum(1 - missed, model.reliability) * share
-        return Plan(
-            np.where(admitted > 1e-9 * rate, admitted, 0.0), promise, found.prices, found.miss_cost
-        )
+        admitted = np.where(admitted > 1e-9 * rate, admitted, 0.0)
+        return Plan(admitted, promise, found.prices, found.miss_cost, found.packets)
 
     def _prepare(self, unit: float) -> None:
         """Start afresh if routes have piled up, or if the flows are no longer near 1."""
-        is_crowded = len(self._pool) > ROUTES_PER_SOURCE * len(self.sources) + 200
+        is_crowded = len(self.pool) > ROUTES_PER_SOURCE * len(self.sources) + 200
         if is_crowded:
-            self._pool = RoutePool(self.model, self.sources)
+            self.pool = new_pool(self.model, self.sources, insists=False)
         if is_crowded or not unit / 8 < self._unit < unit * 8:
             self._unit, nothing = unit, np.zeros(len(self.sources))
-            self._cheapest = RouteProgram(self._pool, nothing, self._edge_cost, unit)
-            self._fairest = RouteProgram(self._pool, nothing, None, unit)
+            self._cheapest = RouteProgram(self.pool, nothing, self._edge_cost, unit)
+            self._fairest = RouteProgram(self.pool, nothing, None, unit)

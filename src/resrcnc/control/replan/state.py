@@ -5,6 +5,7 @@ from typing import NamedTuple
 from resrcnc.arrays import Flags, Floats, Indices, Records
 from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
+from resrcnc.control.replan.booking import Bookings
 from resrcnc.control.replan.forecast import Forecast
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.schedule import Schedule
@@ -54,7 +55,7 @@ class ReplanState(NamedTuple):
     moves: Moves
     """Their usage is scaled to be near 1, as are the capacities of the schedule."""
     capacity: Floats
-    """By resource."""
+    """By resource: what the slot's copies leave."""
     sources: Indices
     """The queues at which packets arrive."""
     timely_queues: Indices
@@ -74,4 +75,5 @@ class ReplanState(NamedTuple):
     dropped: Floats
     """By commodity: those of them that the schedule drops."""
     budget: Budget
+    bookings: Bookings
     counters: Records

@@ -67,6 +67,7 @@ def build_tables(
 
     capacity: by resource; by default that of the intact network.
     """
+    model.refuse_keys("Route tables", "copies", "resend")
     capacity = model.resources.capacity if capacity is None else capacity
     usable, paths = capacity * (1 - margin), Paths(model)
     rates: dict[int, float] = defaultdict(float)

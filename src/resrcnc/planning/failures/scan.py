@@ -11,6 +11,7 @@ from resrcnc.arguments import finite
 from resrcnc.arrays import Flags
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
+from resrcnc.planning.failures.exposure import Exposure, Interruption
 from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.solver import NetworkState, StaticSolver
@@ -38,11 +39,27 @@ class Outcome:
     """Those of the lost that have no route that meets their target, though their ends stand."""
     stranded_share: float = 0.0
     """Their share of the traffic."""
+    interruptions: tuple[Interruption, ...] = ()
+    """What the failure takes before anyone reacts, by commodity."""
 
     @property
     def passes(self) -> bool:
-        """Whether nothing is lost but with its own source or destination, and the rest fits."""
-        return not (self.overloaded or self.stranded_commodities)
+        """Whether each commodity whose ends stand keeps a route, fits, and survives the gap."""
+        return not (self.overloaded or self.stranded_commodities or self.too_long)
+
+    @property
+    def too_long(self) -> list[Interruption]:
+        """Those whose gap passes their survival time."""
+        return [each for each in self.interruptions if each.is_too_long]
+
+    @property
+    def packets_lost(self) -> float:
+        return _tidy(sum(each.packets_lost for each in self.interruptions))
+
+    @property
+    def gap(self) -> int:
+        """The longest, in slots."""
+        return max((each.gap for each in self.interruptions), default=0)
 
     @property
     def overloaded(self) -> bool:
@@ -51,12 +68,14 @@ class Outcome:
 
     @property
     def survived(self) -> bool:
-        return not (self.overloaded or self.lost_commodities)
+        return not (self.overloaded or self.lost_commodities or self.too_long)
 
     @property
     def status(self) -> str:
         if self.overloaded:
             return "overloads"
+        if self.too_long:
+            return "long gap"
         return "cuts off" if self.lost_commodities else "survived"
 
     @property
@@ -76,6 +95,9 @@ class Outcome:
             "stranded_share": self.stranded_share,
             "least_cost": self.least_cost,
             "extra_cost": self.extra_cost,
+            "packets_lost": self.packets_lost,
+            "longest_gap": self.gap,
+            "interruptions": [each.to_json() for each in self.interruptions],
             "overloaded": self.overloaded,
             "survived": self.survived,
             "passes": self.passes,
@@ -83,15 +105,19 @@ class Outcome:
 
 
 def rank_failures(solver: StaticSolver, failures: Iterable[Failure], load: float) -> list[Outcome]:
-    """The most traffic stranded first, then the lowest limit, the most lost, and the dearest."""
+    """The most traffic stranded first, then gaps that are too long, the lowest limit, the most
+    commodities lost, the dearest, and the most packets lost."""
     solver.expect_load(load)
-    outcomes = [examine(solver, failure, load) for failure in failures]
-    return sorted(
-        outcomes, key=lambda o: (-o.stranded_share, o.max_load, -o.lost_share, -o.extra_cost)
-    )
+    exposure = Exposure(solver, load)
+    outcomes = [examine(solver, failure, load, exposure) for failure in failures]
+    outcomes.sort(key=lambda o: (o.max_load, -o.lost_share, -o.extra_cost, -o.packets_lost))
+    return sorted(outcomes, key=lambda o: (-o.stranded_share, not o.too_long))
 
 
-def examine(solver: StaticSolver, failure: Failure, load: float) -> Outcome:
+def examine(
+    solver: StaticSolver, failure: Failure, load: float, exposure: Exposure | None = None
+) -> Outcome:
+    """What a failure leaves in the long run and, given the `exposure`, what it takes at first."""
     model, load = solver.model, load * failure.load
     state = solver.state(capacity_under(model, failure.damages))
     rate = model.commodity_rate
@@ -111,6 +137,7 @@ def examine(solver: StaticSolver, failure: Failure, load: float) -> Outcome:
         lost_all=lost_all,
         stranded_commodities=tuple(compress(model.commodity_names, stranded)),
         stranded_share=_tidy(rate[stranded].sum() / (rate.sum() or 1.0)),
+        interruptions=exposure.interruptions(failure, state.capacity) if exposure else (),
     )
 
 
@@ -118,9 +145,10 @@ def _stranded(model: Model, failure: Failure, state: NetworkState) -> Flags:
     """By commodity: whether it is lost, with traffic between live nodes that misses its target."""
     if not state.lost.any():
         return state.lost
-    streams, vertices = model.streams, model.vertices
+    streams, commodities = model.streams, model.scenario.commodities
     down = [model.node_numbers[name] for name in failure.nodes]
-    source, destination = model.queues.node[streams.queue], vertices.node[vertices.is_destination]
+    source = model.queues.node[streams.queue]
+    destination = [model.node_numbers[each.destination] for each in commodities]
     cut = misses_target(least_missed(model, state.capacity), model.reliability[streams.commodity])
     cut &= (streams.rate > 0) & ~np.isin(source, down)
     has_cut = np.isin(np.arange(len(destination)), streams.commodity[cut])

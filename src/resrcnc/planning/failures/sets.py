@@ -34,6 +34,8 @@ class Failure:
     groups: tuple[str, ...] = ()
     load: float = 1.0
     """The factor that an outage of the scenario puts on the rates."""
+    detection_delay: int | None = None
+    """Slots, if an outage of the scenario has its own."""
 
     @property
     def name(self) -> str:
@@ -176,7 +178,9 @@ def _outages(model: Model) -> list[Failure]:
         damages = (down, *phase.degraded) if down.nodes or down.links else phase.degraded
         if damages or phase.load != 1:
             parts = tuple(part for damage in damages for part in _failure(damage).parts)
-            found.append(Failure(parts, damages, load=phase.load))
+            begun = (each for each in model.scenario.outages if each.at == phase.start)
+            own = (each.detection_delay for each in begun if each.detection_delay is not None)
+            found.append(Failure(parts, damages, (), phase.load, max(own, default=None)))
     if not found:
         raise InputError(f"{model.scenario.name} has no outage within its run.")
     return list(dict.fromkeys(found))

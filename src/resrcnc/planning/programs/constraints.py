@@ -20,6 +20,7 @@ class StaticFlows:
     """
 
     def __init__(self, model: Model, unit: Floats, success: Floats | None = None) -> None:
+        model.refuse_keys("The bound with hindsight", "copies")
         self._success = model.arcs.success if success is None else success
         self.model, self.unit = model, unit
         arcs, queues = model.arcs, model.queues

@@ -83,7 +83,9 @@ class _Graph(NamedTuple):
     start: Integers
     """By vertex: its queue of lifetime 0, counted from its commodity's first."""
     destination: Integers
-    """By commodity."""
+    """The vertices that the streams lead to."""
+    commodity: Integers
+    """By vertex."""
 
 
 _GRAPHS: WeakKeyDictionary[Arcs, _Graph] = WeakKeyDictionary()
@@ -97,6 +99,7 @@ def _new_graph(model: Model) -> _Graph:
         return as_indices(order), as_indices(np.searchsorted(end[order], range(len(vertices) + 1)))
 
     first_vertex = np.searchsorted(vertices.commodity, vertices.commodity)
+    is_first = np.append(model.members.group + model.members.copy == 0, True)
     return _Graph(
         as_indices(edges.tail),
         as_indices(edges.head),
@@ -107,7 +110,8 @@ def _new_graph(model: Model) -> _Graph:
         *by_vertex(edges.head),
         top=np.diff(vertices.start) - 1,
         start=vertices.start[:-1] - vertices.start[first_vertex],
-        destination=np.flatnonzero(vertices.is_destination),
+        destination=np.flatnonzero(vertices.is_destination & is_first[vertices.member]),
+        commodity=vertices.commodity,
     )
 
 
@@ -156,7 +160,8 @@ def _set_labels(
     """False if there is no room for them all."""
     labels.latest[:] = GIVEN_UP
     count = DELIVERED + 1
-    for commodity, destination in enumerate(graph.destination):
+    for destination in graph.destination:
+        commodity = graph.commodity[destination]
         labels.to_go[GIVEN_UP], labels.latest[destination] = miss_cost[commodity], DELIVERED
         lifetime, due = 0, _announce(graph, weight, labels, destination, 0)
         while due:

@@ -6,8 +6,9 @@ wherever a lost packet comes back. Either way it is stored as the chance of maki
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
+from resrcnc.arrays import Flags, Floats, Indices, Integers, ratio, sum_by
 from resrcnc.model.network import Model
+from resrcnc.planning.programs.bundles import Bundle
 from resrcnc.planning.programs.policies import PolicySearch
 
 TIE = 1e-12
@@ -34,6 +35,10 @@ class RoutePool:
         """By column."""
         self.missed: Floats = np.zeros(0)
         """By column: the chance that a packet is not on time."""
+        self.lacking: Floats = np.zeros(0)
+        """By column: how many of its commodity's `copies` it does without."""
+        self.bundles: dict[int, Bundle] = {}
+        """The columns of commodities with `copies`. Only a `CopyPool` has any."""
         self.column: Integers = np.zeros(0, dtype=np.int64)
         """By entry. A packet of `column[e]` crosses `edge[e]`, on `resource[e]`, with `chance[e]`.
         It does so as the arc `move[e]`, and waits first if it has more time than that needs."""
@@ -50,6 +55,10 @@ class RoutePool:
         blocked[self.column[~is_up[self.resource]]] = True
         return blocked
 
+    def sends_all(self, is_up: Flags) -> Flags:
+        """By source: whether even the packets that its target could spare must be sent."""
+        return np.zeros(len(self.sources), bool)
+
     def usage(self, packets: Floats) -> Floats:
         """By resource: the capacity in use when each column carries so many source packets."""
         used = np.flatnonzero((packets > 0)[self.column])
@@ -63,7 +72,7 @@ class RoutePool:
         """
         known, is_open = np.ones(len(self.sources)), ~self.blocked(is_up)
         np.minimum.at(known, self.source[is_open], self.missed[is_open])
-        if not known.any():
+        if not known[~self.model.is_copied[self.commodity]].any():
             return known
         closed = np.where(is_up, 0.0, np.inf)[self.edges.resource]
         miss_cost = np.ones(len(self.model.commodity_names))
@@ -79,6 +88,15 @@ class RoutePool:
     def search(self, weight: Floats, miss_cost: Floats) -> Floats:
         """By source: the least expected `weight` (by edge), with `miss_cost` (by commodity)."""
         return self._policies.search(weight, miss_cost)
+
+    def improve(
+        self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float
+    ) -> bool:
+        """Add columns that cost less than their source's `worth`. Return whether any was new.
+
+        `weight` and `miss_cost` are those of `search`. `per_copy` is the cost of `lacking` one.
+        """
+        return self.add(self.search(weight, miss_cost) < worth)
 
     def add(self, chosen: Flags) -> bool:
         """Add the last search's policy for each chosen source. Return whether any was new."""
@@ -98,11 +116,15 @@ class RoutePool:
         self._known.update(keys)
         kept = np.repeat(is_new, np.diff(starts))
         column = np.repeat(len(self) + np.cumsum(is_new) - 1, np.diff(starts))
-        self.column = np.concatenate([self.column, column[kept]])
-        self.edge = np.concatenate([self.edge, edge[kept]])
-        self.move = np.concatenate([self.move, move[kept]])
-        self.resource = np.concatenate([self.resource, self.edges.resource[edge[kept]]])
-        self.chance = np.concatenate([self.chance, chance[kept]])
+        self._append(column[kept], edge[kept], move[kept], chance[kept])
         self.missed = np.concatenate([self.missed, missed[sources[is_new]]])
+        self.lacking = np.concatenate([self.lacking, np.zeros(is_new.sum())])
         self.source = np.concatenate([self.source, sources[is_new]])
         return True
+
+    def _append(self, column: Integers, edge: Indices, move: Integers, chance: Floats) -> None:
+        self.column = np.concatenate([self.column, column])
+        self.edge = np.concatenate([self.edge, edge])
+        self.move = np.concatenate([self.move, move])
+        self.resource = np.concatenate([self.resource, self.edges.resource[edge]])
+        self.chance = np.concatenate([self.chance, chance])

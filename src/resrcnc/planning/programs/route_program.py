@@ -27,6 +27,8 @@ RARE = 1e-9
 """Smaller chances are left out of the matrix: they lie within the tolerance, and upset HiGHS."""
 COMMON = np.nan
 """Stands for the load of a commodity that follows the common one."""
+PER_COPY = 300
+"""Doing without a copy counts as much as so many of the dearest edges. It is no part of a cost."""
 NO_LIMIT = 1e12
 """A load past this is reported as infinite."""
 SLACK = 1e-9
@@ -75,6 +77,9 @@ class RouteProgram:
             paid = cost * self._unit[pool.edges.commodity]
             self._money = float(np.median(paid[paid > 0]))
             self._cost = cost / self._money
+        self._per_copy = (
+            PER_COPY * self._for_cost * (self._cost.max(initial=0) or 1 / self._unit.max())
+        )
         allowed, self._magnified = 1 - model.reliability, np.ones(count)
         self._must_not_miss = (allowed == 0) & (offered > 0)
         if model.has_loss:
@@ -180,7 +185,9 @@ class RouteProgram:
             (np.ones(len(source)), self._supply[source], each),
             (missed * (missed > RARE / 10), self._misses[owner], each),
         )
-        self._program.add_columns(matrix, sum_by(column, packets * self._cost[edge], len(source)))
+        cost = sum_by(column, packets * self._cost[edge], len(source))
+        cost += self._per_copy * pool.lacking[first:] * self._unit[owner]
+        self._program.add_columns(matrix, cost)
 
     def _set_bounds(self, capacity: Floats, is_up: Flags, loads: Floats, ceiling: float) -> None:
         program, follows = self._program, np.isnan(loads)
@@ -197,6 +204,7 @@ class RouteProgram:
         lowest[1 : 1 + len(loads)] = np.where(follows, 0.0, loads)
         highest[1 : 1 + len(loads)] = np.where(follows, np.inf, loads)
         highest[self._first :][self._pool.blocked(is_up)] = 0.0
+        highest[1 + len(loads) : self._first][self._pool.sends_all(is_up)] = 0.0
         program.set_column_bounds(np.arange(program.columns), lowest, highest)
 
     def _prices(self, solution: Solution) -> tuple[Floats, Floats]:
@@ -216,13 +224,15 @@ class RouteProgram:
         weight = price[resource] * pool.edge_usage
         weight += self._cost
         weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[resource]
-        return pool.add(wanted & (pool.search(weight, miss_cost) * unit < worth - GAIN))
+        worth = np.where(wanted, (worth - GAIN) / unit, 0.0)
+        return pool.improve(is_up, weight, miss_cost, worth, self._per_copy)
 
     def _read(self, solution: Solution, loads: Floats) -> Optimum:
         pool, (price, miss_cost) = self._pool, self._prices(solution)
         value = solution.objective * self._money if self._for_cost else -solution.objective
         is_endless = not self._for_cost and (value >= NO_LIMIT or not np.isnan(loads).any())
         packets = solution.values[self._first :] * self._unit[pool.commodity[pool.source]]
+        value -= self._per_copy * self._money * float(packets @ pool.lacking[: len(packets)])
         return Optimum(
             value=np.inf if is_endless else max(0.0, value),
             packets=packets,

@@ -6,7 +6,7 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats
 from resrcnc.model.network import Model
-from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.route_program import (
     COMMON,
     Optimum,
@@ -87,6 +87,8 @@ class StaticSolver:
 
     def intact_cost(self, state: NetworkState, load: float) -> float:
         """What the traffic that `least_cost` counts would cost with nothing down."""
+        if self.model.has_copies:  # With fewer copies, a damaged network may carry more.
+            load = min(load, self.intact.limit.value)
         key = (state.lost.tobytes(), load)
         if key not in self._intact_costs:
             self._intact_costs[key] = self.cheapest(state, load, self.intact.capacity).value
@@ -118,7 +120,7 @@ class StaticSolver:
         return np.where(rising, loads == load, ~state.lost)
 
     def _start(self, capacity: Floats) -> None:
-        self.pool = pool = RoutePool(self.model)
+        self.pool = pool = new_pool(self.model)
         self._limit = RouteProgram(pool, self.model.streams.rate)
         self._cost = RouteProgram(pool, self.model.streams.rate, pool.edge_cost)
         self.rebase(capacity)
@@ -142,6 +144,8 @@ class StaticSolver:
 
     def _fits(self, optimum: Optimum, capacity: Floats, is_up: Flags) -> bool:
         """Whether an optimum of the intact network is one of this state too."""
+        if self.model.has_copies and (is_up != self.intact.is_up).any():
+            return False
         is_cut = capacity < self.intact.capacity
         if (capacity > self.intact.capacity).any() or (optimum.usage > capacity)[is_cut].any():
             return False

@@ -33,6 +33,7 @@ from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, floats
 from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated
 from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
+from resrcnc.studies.what_if.protections import METHOD
 from resrcnc.terminal import count
 
 MAX_BARS, MAX_MAPS = 20, 2
@@ -41,6 +42,7 @@ DOWN = Column("Down")
 _LOOKS: dict[str, tuple[Tone, str]] = {
     "cuts off": ("bad", colour(3)),
     "overloads": ("bad", ALARM),
+    "long gap": ("bad", colour(4)),
     "end down": ("warning", colour(1)),
     "survived": ("good", colour(2)),
 }
@@ -84,7 +86,26 @@ def failure_section(study: FailureStudy) -> Section:
     heading = f"At load {study.intact.load:g}, by the static program"
     verdict = Text(" ".join(study.sentences()), tone if study.passes else "bad", heading)
     table = ranking(study.failures, "Failures, the worst first", folded=False)
-    return Section("failures", "Failures", [verdict, *_bars(study), table])
+    return Section("failures", "Failures", [verdict, *_bars(study), table, *_protections(study)])
+
+
+def _protections(study: FailureStudy) -> list[Table]:
+    columns = (
+        *(Column("Protection"), Column("Passes"), Column("Least cost", ".6g")),
+        *(
+            Column("Largest load", ".6f"),
+            Column("Packets lost", ",.6g"),
+            Column("Gap in slots", ",d"),
+        ),
+    )
+    rows = [
+        (
+            *(each.protection, each.refusal or ("yes" if each.passes else "no"), each.least_cost),
+            *(each.max_load, each.packets_lost, each.longest_gap),
+        )
+        for each in study.protections
+    ]
+    return [Table("protections", "Protections side by side", columns, rows, METHOD)] * bool(rows)
 
 
 def ranking(outcomes: Sequence[Outcome], title: str, folded: bool) -> Table:
@@ -92,11 +113,13 @@ def ranking(outcomes: Sequence[Outcome], title: str, folded: bool) -> Table:
     columns = (
         *(DOWN, Column("Result"), Column("Largest load", ".6f"), Column("Commodities lost")),
         *(Column("Traffic lost", ".1%"), Column("Least cost", ".6g"), Column("Extra cost", ".4g")),
+        *(Column("Packets lost at first", ",.6g"), Column("Gap in slots", ",d")),
     )
     rows = [
         (
             *(each.failure.name, Status(each.label, _LOOKS[each.label][0]), each.max_load),
             *(", ".join(each.lost_commodities), each.lost_share, each.least_cost, each.extra_cost),
+            *(each.packets_lost, each.gap),
         )
         for each in outcomes
     ]

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.arguments import LONG_RUN, Track, finite, silently
+from resrcnc.formats.text.units import time_text
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
 from resrcnc.planning.diagnosis import diagnose_lost
@@ -27,7 +28,8 @@ from resrcnc.studies.what_if.failure_tables import (
     describe_limit,
     outcome_table,
 )
-from resrcnc.terminal import Readable, count, number, share, table
+from resrcnc.studies.what_if.protections import ProtectionOutcome, protection_table
+from resrcnc.terminal import Readable, amount, count, number, share, table
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
@@ -68,10 +70,12 @@ class FailureStudy(Readable):
     """The worst first."""
     availability: Availability | None = None
     simulations: tuple[Simulated, ...] = ()
+    protections: tuple[ProtectionOutcome, ...] = ()
+    """Empty unless they were asked for."""
 
     @property
     def passes(self) -> bool:
-        """Whether every commodity whose ends stand always has a timely route, and gets the load."""
+        """Whether every commodity whose ends stand keeps a route, fits, and survives each gap."""
         return all(each.passes for each in (self.intact, *self.failures))
 
     def sentences(self) -> list[str]:
@@ -86,7 +90,20 @@ class FailureStudy(Readable):
         overloads = sum(each.overloaded for each in self.failures)
         cutting = [each for each in self.failures if each.stranded_commodities]
         ends = sum(each.label == "end down" for each in self.failures)
-        said.append(f"Survived in full: {survived:,} of {count(total, 'failure')}.")
+        losing = [each for each in self.failures if each.interruptions]
+        how = "once traffic is rerouted" if losing else "in full"
+        said.append(f"Survived {how}: {survived:,} of {count(total, 'failure')}.")
+        if losing:
+            worst = max(losing, key=lambda each: each.packets_lost)
+            said.append(
+                f"Before anyone reacts, packets are lost in {count(len(losing), 'failure')}: "
+                f"at most {amount(worst.packets_lost)}, with {worst.failure.name} down."
+            )
+        if long := [each for each in self.failures if each.too_long]:
+            said.append(
+                f"A gap is too long in {count(len(long), 'failure')}. "
+                f"With {long[0].failure.name} down, {self.describe_gap(long[0])}."
+            )
         if overloads:
             said.append(f"Too little capacity is left after {count(overloads, 'failure')}.")
         if cutting:
@@ -103,6 +120,12 @@ class FailureStudy(Readable):
                 "destination there, which the check allows."
             )
         return said
+
+    def describe_gap(self, outcome: Outcome) -> str:
+        """A clause on the first commodity whose gap is `too_long`."""
+        first, slot = outcome.too_long[0], self.model.scenario.slot
+        gap, limit = (time_text(each * slot) for each in (first.gap, first.survival_time or 0))
+        return f"{first.commodity} has a gap of {gap}, and its survival time is {limit}"
 
     def _loss(self, outcome: Outcome) -> list[str]:
         """Why loss puts a target out of reach, for the first that it was not before the failure."""
@@ -124,6 +147,7 @@ class FailureStudy(Readable):
             "possible_failures": self.chosen.possible,
             "availability": self.availability.to_json() if self.availability else None,
             "simulations": [each.to_json() for each in self.simulations],
+            "protections": [each.to_json() for each in self.protections],
             "note": LONG_RUN,
         }
 
@@ -140,11 +164,12 @@ def show_failures(study: FailureStudy, most: int = MAX_ROWS) -> RenderableType:
         Text(title, style="bold"),
         Text(f"With nothing down, the largest load is {describe_limit(intact.max_load)}{cost}."),
         "",
-        *outcome_table(study.failures, most),
+        *outcome_table(study.failures, most, study.model.scenario.slot),
         "",
         Text(" ".join(study.sentences())),
         Text(COLUMNS),
         *(availability_table(study.availability, most) if study.availability else ()),
+        *protection_table(study.protections, study.model.scenario.slot),
         *_simulations(study.simulations),
         Text(LONG_RUN),
     )

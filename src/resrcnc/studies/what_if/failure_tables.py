@@ -6,6 +6,7 @@ from math import ceil, isinf, log10
 from rich.console import RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.units import time_text
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
 from resrcnc.planning.upgrade.upgrade import Hopeless
@@ -24,10 +25,21 @@ def decimals(availability: Availability) -> int:
     return min(max(ceil(-log10(min(gaps, default=1))) + 2, 6), 12)
 
 
-def outcome_table(outcomes: Sequence[Outcome], most: int) -> Iterator[RenderableType]:
-    """A row for each of the first `most` failures."""
-    headers = ("Down", "Result", "Commodities lost", "Largest load", "Extra cost")
-    yield table(headers, map(_row, outcomes[:most]), texts=3)
+def outcome_table(outcomes: Sequence[Outcome], most: int, slot: float) -> Iterator[RenderableType]:
+    """A row for each of the first `most` failures. `slot` is in seconds."""
+    headers = ["Down", "Result", "Commodities lost", "Largest load", "Extra cost"]
+    rows = [_row(each) for each in outcomes[:most]]
+    if any(each.interruptions for each in outcomes):
+        headers = [each.replace(" ", "\n") for each in (*headers, "Packets lost", "Gap")]
+        rows = [
+            (
+                *row,
+                number(each.packets_lost, ",.4g" if each.packets_lost < 1e3 else ",.0f"),
+                time_text(each.gap * slot),
+            )
+            for row, each in zip(rows, outcomes, strict=False)
+        ]
+    yield table(headers, rows, texts=3)
     yield from _left_out(len(outcomes), most, "--top N shows more, and the JSON has all")
 
 

@@ -36,7 +36,7 @@ class Upgrade(Readable, UpgradePlan):
             )
         if not self.is_cheapest:
             said.append(f"A cheaper choice may exist, but none below {self.lower_bound:.6g}.")
-        if stranding := sum(not each.passes for each in self.outcomes):
+        if stranding := sum(bool(each.stranded_commodities) for each in self.outcomes):
             said.append(
                 "The network still does not pass: whatever is bought, commodities whose ends "
                 f"still stand are cut off by {count(stranding, 'failure')}"
@@ -44,6 +44,11 @@ class Upgrade(Readable, UpgradePlan):
             )
         elif self.beyond_help:
             said.append("A commodity is lost only with its own source or destination.")
+        if gaps := sum(bool(each.too_long) for each in self.outcomes):
+            said.append(
+                f"In {count(gaps, 'failure')}, a gap passes a survival time before anyone reacts. "
+                "That takes copies, resend or quicker detection."
+            )
         if self.beyond_help:
             said.append("Capacity suffices for the rest.")
         return said

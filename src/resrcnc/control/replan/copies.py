@@ -1,0 +1,163 @@
+"""Between slots: turn the plan's bundles into the offers that new cohorts are booked on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats, Integers, new_records, new_scalars, ratio, sum_by
+from resrcnc.control.replan.booking import Booking, Bookings, Counters, Offer, Sender
+from resrcnc.model.network import Model
+from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
+from resrcnc.planning.programs.bundles import Bundle
+from resrcnc.planning.programs.copy_pool import CopyPool
+
+SPARE_BUNDLES = 2
+"""So many more are sought for each number of copies, for bursts that the plan has no room for."""
+UNLIMITED = 1e30
+
+
+def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
+    """With no offers yet. `capacity` is the controller's own, and `unit` the schedule's."""
+    members, queues, moves = model.members, model.queues, list_moves(model)
+    firsts = np.flatnonzero(members.is_copy & (members.group == 0) & (members.copy == 0))
+    queue, some = members.queue[firsts], model.has_copies
+    firsts = firsts[np.lexsort((queues.lifetime[queue], -model.priority[queues.commodity[queue]]))]
+    senders = new_records(Sender, len(firsts))
+    for sender, first in zip(senders, firsts, strict=True):
+        own, queue = members.stream == members.stream[first], members.queue[first]
+        sender["queue"], sender["lifetime"] = queue, queues.lifetime[queue]
+        sender["first_member"], sender["groups"] = first, members.group[own].max() + 1
+        sender["copies"] = members.copy[own].max() + 1
+    slots, in_member = int(senders["lifetime"].max(initial=0)) + 1, model.vertices.member >= 0
+    bounds = np.searchsorted(model.vertices.member[in_member], np.arange(len(members) + 1))
+    vertex = np.flatnonzero(in_member)
+    drafts = 64 * slots * some
+    return Bookings(
+        senders=senders,
+        offers=new_records(Offer, 0),
+        route_start=np.zeros(2, np.int64),
+        hop_arc=np.zeros(0, np.int64),
+        member_queue=members.queue,
+        member_vertices=np.column_stack([vertex[bounds[:-1]], vertex[bounds[1:] - 1] + 1]),
+        vertex_member=model.vertices.member,
+        route_of=np.zeros((slots, len(members)), np.int64),
+        withheld=np.zeros((slots, len(members))),
+        booked=np.zeros((slots, len(capacity))),
+        first=np.zeros(slots, np.int64),
+        entries=new_records(Booking, drafts + 4 * slots * int(in_member.sum()) * some),
+        drafts=new_records(Booking, drafts),
+        usage=moves.usage,
+        lifetime=queues.lifetime,
+        way_out=np.zeros(len(queues) * some, np.uint32),
+        has_way_out=np.zeros(len(queues) * some, bool),
+        whole_packets=model.scenario.whole_packets,
+        capacity=capacity,
+        unit=unit,
+        room=capacity.copy(),
+        flow=np.zeros(len(model.arcs) * some),
+        sent_arcs=np.zeros(len(model.arcs) * some + 1, np.int64),
+        counters=new_scalars(Counters),
+    )
+
+
+def adopt_bundles(
+    book: Bookings, pool: CopyPool, packets: Floats, rate: Floats, is_short: Flags
+) -> tuple[Bookings, Floats]:
+    """Return bookings with new offers, and the capacity by resource that they take on average.
+
+    Cohorts that are under way keep their routes.
+    packets: the plan's, by column of the pool. rate: by source. is_short: by commodity.
+    """
+    model, is_up = pool.model, book.capacity > 0
+    pool.cover(is_up)
+    packets = np.pad(packets, (0, len(pool) - len(packets)))
+    planned = sum_by(pool.source, packets, len(rate))
+    is_limited = is_short[pool.commodity]
+    scale = np.where(is_limited, 1.0, ratio(rate, planned)) * model.is_copied[pool.commodity]
+    packets = packets * scale[pool.source]
+    kept, book.route_of[:] = _renumber(book.route_of)
+    routes = [book.hop_arc[slice(*book.route_start[r : r + 2])].tolist() for r in kept]
+    offers: list[tuple[int, int, float, float, int]] = []
+    leads = np.zeros(len(is_short))
+    owner = model.queues.commodity[book.senders["queue"]]
+    for sender, commodity in zip(book.senders, owner, strict=True):
+        source = int(np.searchsorted(pool.sources, sender["queue"]))
+        amounts = {
+            pool.bundles[int(column)]: float(packets[column])
+            for column in np.flatnonzero((pool.source == source) & (packets > 1e-9 * rate[source]))
+        }
+        full, reduced = _choose(pool, source, is_up, amounts)
+        sent = np.array([amounts.get(each, 0.0) for each in full])
+        misses = [(not amount, each.missed) for each, amount in zip(full, sent, strict=True)]
+        sender["first_offer"], sender["reduced_offer"] = len(offers), len(offers) + len(full)
+        sender["safest"] = len(offers) + (misses.index(min(misses)) if misses else 0)
+        for bundle, share in zip(
+            full + reduced, [*ratio(sent, sent.sum()), *[0.0] * len(reduced)], strict=True
+        ):
+            offers.append((len(routes), len(bundle.routes), share, 0.0, -1))
+            routes += map(list, bundle.routes)
+        sender["end_offer"] = len(offers)
+        is_reduced = any(each in amounts for each in reduced)
+        sender["rate"] = sum(amounts.values()) if is_limited[source] and rate[source] else UNLIMITED
+        sender["full_rate"] = sent.sum() if is_reduced else UNLIMITED
+        sender["tokens"] = sender["full_tokens"] = UNLIMITED
+        for bundle, amount in amounts.items():
+            slots = min(model.arcs.delay[list(route)].sum() for route in bundle.routes)
+            leads[commodity] += amount * (slots - 1)
+        # Where all that is planned is equally safe, there is no way to catch up.
+        sender["lead"] = 0.0 if len({each.missed for each in amounts}) > 1 else np.inf
+    book.senders["lead"] += leads[owner]
+    _find_ways_out(book, pool)
+    return book._replace(
+        offers=np.array(offers, dtype=book.offers.dtype),
+        route_start=np.cumsum([0, *map(len, routes)]),
+        hop_arc=np.array([arc for route in routes for arc in route], np.int64),
+    ), pool.usage(packets)
+
+
+def _renumber(route_of: Integers) -> tuple[list[int], Integers]:
+    kept = np.union1d(route_of, [0])
+    return kept.tolist(), np.searchsorted(kept, route_of)
+
+
+def _choose(
+    pool: CopyPool, source: int, is_up: Flags, amounts: dict[Bundle, float]
+) -> tuple[list[Bundle], list[Bundle]]:
+    """The bundles with all the copies, and those with fewer: the planned first, then spare ones."""
+    reach, search = pool.reaches(is_up)[source], pool.searches[source]
+    found = sorted(amounts, key=lambda each: -amounts[each])
+    found += sorted(reach.safest, key=lambda each: each.missed)
+    for copies in reach.most_shared:
+        found += _spares(pool, source, is_up, copies, found)
+    distinct: dict[tuple[tuple[int, ...], ...], Bundle] = {}
+    for each in found:
+        distinct.setdefault(tuple(sorted(each.routes)), each)
+    least = 1 if search.is_auto else max(reach.most_shared, default=0)
+    reduced = [each for each in distinct.values() if each.copies < least]
+    full = [each for each in distinct.values() if each.copies >= least]
+    return full, sorted(reduced, key=lambda each: (each not in amounts, -each.copies))
+
+
+def _spares(
+    pool: CopyPool, source: int, is_up: Flags, copies: int, known: list[Bundle]
+) -> Iterator[Bundle]:
+    """Each is the cheapest when the resources of those before it weigh more."""
+    resource, search = pool.model.arcs.resource, pool.searches[source]
+    reach, uses = pool.reaches(is_up)[source], np.zeros(len(is_up))
+    latest = [each for each in known if each.copies == copies][:1]
+    for _ in range(SPARE_BUNDLES):
+        for each in latest:
+            uses[resource[list(each.chances)]] += 1.0
+        weight = pool.plain_weight + pool.plain_weight.max() * uses[resource] ** 2
+        latest = list(search.candidates(reach, copies, is_up, weight, 0.0, np.inf))
+        yield from latest
+
+
+def _find_ways_out(book: Bookings, pool: CopyPool) -> None:
+    moves = list_moves(pool.model)
+    policy = new_policy(moves)
+    weight = np.r_[pool.plain_weight, np.full(len(moves.worth), np.inf)]
+    weight[closed_moves(moves, book.capacity)] = np.inf
+    miss_cost = np.full(len(pool.model.commodity_names), 1e9 * pool.plain_weight.max())
+    find_policy(moves, weight, miss_cost, policy)
+    book.way_out[:], book.has_way_out[:] = policy.best, policy.missed < 1

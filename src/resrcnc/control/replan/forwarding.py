@@ -1,0 +1,139 @@
+"""One slot of `replan` where commodities have `copies`: those first, and then the usual slot."""
+
+import numpy as np
+
+from resrcnc.arrays import NEARLY_WHOLE, Floats
+from resrcnc.compiling import callback, inlined, kernel
+from resrcnc.control.replan import slot as usual
+from resrcnc.control.replan.booking import arc_over, book_cohort
+from resrcnc.control.replan.state import ReplanState
+from resrcnc.model.layout import RUN
+from resrcnc.solvers.gub.program import set_limit
+
+
+@callback
+def step_with_copies(
+    state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
+) -> bool:
+    """As `slot.step`. Copies wait for a plan that is due, as their routes may have failed."""
+    if not state.counters.plan_due:
+        forward(state, queues, arrivals, deliveries)
+    if not usual.step(state, queues, arrivals, deliveries, flow):
+        return False
+    add_copies(state, flow)
+    return True
+
+
+@kernel
+def forward(state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Floats) -> None:
+    """Decide the slot's copies, unless that is done, and leave the schedule what room remains."""
+    book, slot, accounts = state.bookings, state.counters.slot, state.accounts
+    if book.counters.forwarded != slot + 1:
+        book.counters.forwarded = slot + 1
+        book.booked[(slot - 1) % len(book.booked)] = 0.0
+        for index in range(len(book.senders)):
+            sender = book.senders[index]
+            owner = state.moves.commodity[sender.queue]
+            owed = accounts.deficit[owner] + accounts.reserve[owner] - deliveries[owner]
+            new = min(arrivals[sender.queue], queues[sender.queue])
+            book_cohort(book, state.moves, index, slot, new, owed > sender.lead)
+        for arc in book.sent_arcs[: book.counters.sent]:
+            book.flow[arc] = 0.0
+        book.counters.sent = 0
+        for resource in range(len(book.room)):
+            book.room[resource] = book.capacity[resource]
+        _keep_bookings(state, queues, slot)
+        _send_stragglers(state, queues, slot)
+    for resource in range(len(book.room)):
+        limit = book.room[resource] / book.unit[resource]
+        if state.schedule.program.rows[resource].limit != limit:
+            set_limit(state.schedule.program, resource, limit)
+
+
+@kernel
+def add_copies(state: ReplanState, flow: Floats) -> None:
+    """Add the slot's copies to the schedule's flow."""
+    for arc in state.bookings.sent_arcs[: state.bookings.counters.sent]:
+        flow[arc], state.runs[arc // RUN] = state.bookings.flow[arc], True
+
+
+@inlined
+def _keep_bookings(state: ReplanState, queues: Floats, slot: int) -> None:
+    book = state.bookings
+    row = slot % len(book.first)
+    while book.first[row]:
+        number = book.first[row]
+        entry = book.entries[number]
+        queue = state.moves.queue[entry.arc]
+        _send(state, queues, entry.arc, entry.packets / state.moves.worth[queue])
+        book.first[row], entry.following = entry.following, book.counters.first_free
+        book.counters.first_free = number
+
+
+@inlined
+def _send_stragglers(state: ReplanState, queues: Floats, slot: int) -> None:
+    """Give the room that is left to retries, and to copies that are held up or cut off."""
+    book, start = state.bookings, state.layout.vertex_start
+    for sender in book.senders:
+        first = sender.first_member
+        for member in range(first, first + sender.groups * sender.copies):
+            offset, vertices = (
+                book.member_queue[member] - sender.queue,
+                book.member_vertices[member],
+            )
+            for queue in range(start[vertices[0]], start[vertices[1]]):
+                if queues[queue] > 0.0 and _held(state, queues, queue) > 1e-9 * queues[queue]:
+                    _send_on(state, queues, member, offset, queue, slot)
+
+
+@inlined
+def _send_on(
+    state: ReplanState, queues: Floats, member: int, offset: int, queue: int, slot: int
+) -> None:
+    book, moves = state.bookings, state.moves
+    route, arc = book.route_of[(slot + book.lifetime[queue] - 1) % len(book.route_of), member], -1
+    hops = book.hop_arc[book.route_start[route] : book.route_start[route + 1]]
+    for hop in hops:
+        first = np.int64(moves.queue[hop]) + offset
+        if state.layout.queue_vertex[first] == state.layout.queue_vertex[queue]:
+            is_timely = first - queue <= book.lifetime[moves.target[hops[-1]]]
+            arc = arc_over(moves, queue, moves.resource[hop]) if is_timely else -1
+        if book.capacity[moves.resource[hop]] == 0.0:
+            arc = -1
+    if arc < 0 and book.has_way_out[queue]:
+        arc = int(book.way_out[queue])
+    if 0 <= arc < len(book.flow):
+        _send(state, queues, int(arc), np.inf)
+
+
+@kernel
+def _held(state: ReplanState, queues: Floats, queue: int) -> float:
+    """The packets of a queue that are yet to leave. A source also holds those of other groups."""
+    book, moves, vertex = state.bookings, state.moves, state.layout.queue_vertex[queue]
+    member, held = book.vertex_member[vertex], queues[queue]
+    if state.layout.queue_vertex[book.member_queue[member]] == vertex:
+        deadline = (state.counters.slot + book.lifetime[queue] - 1) % len(book.route_of)
+        if not book.route_of[deadline, member]:
+            return 0.0
+        held -= max(book.withheld[deadline, member], 0.0)
+    for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
+        if move < len(book.flow):
+            held -= book.flow[move]
+    return float(held)
+
+
+@kernel
+def _send(state: ReplanState, queues: Floats, arc: int, wanted: float) -> None:
+    book, layout = state.bookings, state.layout
+    queue, resource, usage = layout.arc_queue[arc], layout.arc_resource[arc], layout.arc_usage[arc]
+    held = _held(state, queues, queue)
+    packets = held if wanted > held * (1 - 1e-9) else wanted
+    if packets * usage > book.room[resource] + 1e-11 * book.capacity[resource]:
+        packets = book.room[resource] / usage
+    if book.whole_packets:
+        packets = np.floor(packets + NEARLY_WHOLE)
+    if packets > 0.0 and book.room[resource] > 0.0:
+        book.sent_arcs[book.counters.sent] = arc
+        book.counters.sent += book.flow[arc] == 0.0
+        book.flow[arc] += packets
+        book.room[resource] = max(book.room[resource] - packets * usage, 0.0)

@@ -1,0 +1,174 @@
+"""A *bundle* is one route for each copy of a packet. This finds those of one stream."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from resrcnc.arrays import Flags, Floats
+from resrcnc.model.network import Model
+from resrcnc.model.routing import Policy, safest_policy
+from resrcnc.planning.programs.disjoint import (
+    NO_RISKS,
+    DisjointSearch,
+    Path,
+    RiskSet,
+    shared_risks,
+)
+
+SAFETY_FIRST = 1e13
+"""The cost of a miss, in the dearest arcs, with which the safest bundles are found."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    copies: int
+    """It has fewer routes if some would be the same, and lose nothing."""
+    routes: tuple[tuple[int, ...], ...]
+    """The arcs of each copy, if it never waits. They are all those of the stream's first member."""
+    shared: RiskSet
+    """The risks that two or more copies run."""
+    fatal: RiskSet
+    """Those that all run: the single points of failure."""
+    chances: dict[int, float]
+    """By arc: how often a source packet takes it, on average."""
+    missed: float
+    """The chance that loss takes every copy."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """How well one state of the network can protect a stream."""
+
+    unavoidable: RiskSet
+    most_shared: dict[int, int]
+    """For each number of copies that is worth sending: how many risks they must share."""
+    safest: tuple[Bundle, ...]
+    """Some of each number."""
+
+
+class BundleSearch:
+    """For the packets that enter at the queue `source`. The rest is as in `DisjointSearch`."""
+
+    def __init__(self, model: Model, source: int, weight: Floats, room: Policy) -> None:
+        self._model, self.paths = model, DisjointSearch(model, source, weight, room)
+        commodity = model.scenario.commodities[model.queues.commodity[source]]
+        self.is_lossy = bool((model.arcs.success[self.paths.arcs] < 1).any())
+        self.is_auto = commodity.copies == "auto"
+        self.copies = 1 if self.is_auto and not self.is_lossy else commodity.max_copies
+        self._hazard = np.zeros(len(self.paths.arcs))
+        """By arc of the stream: about the chance that a loss on it ends in a miss."""
+        if self.is_lossy:
+            arcs, own = model.arcs, self.paths.arcs
+            missed = np.append(safest_policy(model, model.resources.capacity).missed, 1.0)
+            self._hazard = (1 - arcs.success[own]) * missed[arcs.retry[own]]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every bundle found so far was the best. With loss, that is never proven."""
+        return self.paths.is_exact and not self.is_lossy
+
+    def reach(self, is_up: Flags, weight: Floats) -> Reach:
+        """`weight` is by arc and positive: what the bundles should spare, safety aside."""
+        paths, own = self.paths, self._open(is_up, weight)
+        paths.weigh(own)
+        if not (first := paths.cheapest()):
+            return Reach(NO_RISKS, {}, ())
+        free, most_shared = paths.unavoidable(), {}
+        found = {1: [first]}
+        if self.copies > 1 and (self.is_lossy or not paths.sheltered(free)):
+            found[2] = self._most_disjoint(first, free)
+        if self.copies > 2 and 2 in found and (three := paths.disjoint(3, free)):
+            found[3] = three
+        for copies, each in found.items():
+            most_shared[copies] = len(shared_risks(each))
+        reach = Reach(free, most_shared, ())
+        safest = [self._bundle(each) for each in found.values()]
+        for copies in most_shared if self.is_lossy else ():
+            safest += self.candidates(reach, copies, is_up, weight, np.inf, np.inf)
+        return Reach(free, most_shared, tuple(safest))
+
+    def candidates(
+        self, reach: Reach, copies: int, is_up: Flags, weight: Floats, of_miss: float, below: float
+    ) -> Iterator[Bundle]:
+        """Bundles that may cost less than `below`, with `weight` by arc and the cost of a miss.
+
+        Without loss, that is the cheapest one. With loss the copies' costs no longer add up, and a
+        few likely ones are tried.
+        """
+        own, free = self._open(is_up, weight), reach.unavoidable
+        spare = max(reach.most_shared[copies] - len(free), 0)
+        of_miss = min(of_miss, SAFETY_FIRST * float(own[np.isfinite(own)].max())) * self.is_lossy
+        prices = [of_miss]
+        if of_miss and copies > 1:
+            paths: list[Path] = []
+            for _ in range(copies):
+                self.paths.weigh(own + prices[-1] * self._hazard)
+                if path := self.paths.cheapest(NO_RISKS.union(*(p.risks for p in paths)) - free):
+                    paths.append(path)
+                    prices.append(prices[-1] * self._follow(path.arcs)[1])
+            if len(paths) == copies:
+                yield self._bundle(paths)
+        for price in dict.fromkeys(prices[:copies] + [0.0] * (copies > 1)):
+            self.paths.weigh(own + price * self._hazard)
+            if found := self.paths.disjoint(
+                copies, free, spare, np.inf if self.is_lossy else below
+            ):
+                yield self._bundle(found)
+
+    def _most_disjoint(self, first: Path, free: RiskSet) -> list[Path]:
+        best = [first, self.paths.apart_from(first)]
+        for spare in range(len(shared_risks(best) - free) + 1):
+            if found := self.paths.disjoint(2, free, spare):
+                return found
+        return best
+
+    def _open(self, is_up: Flags, weight: Floats) -> Floats:
+        arcs, own = self._model.arcs, self.paths.arcs
+        return np.where(is_up[arcs.resource[own]] & (arcs.success[own] > 0), weight[own], np.inf)
+
+    def _bundle(self, paths: Sequence[Path]) -> Bundle:
+        model, routes, misses = self._model, [], []
+        chances: dict[int, float] = defaultdict(float)
+        for path in paths:
+            taken, missed = self._follow(path.arcs)
+            if missed or path.arcs not in routes:
+                routes.append(path.arcs)
+                misses.append(missed)
+                for arc, chance in taken.items():
+                    chances[arc] += chance
+        # A fade takes every copy that crosses it.
+        used = np.concatenate([np.unique(model.arcs.resource[list(each)]) for each in routes])
+        common = np.bincount(used, minlength=len(model.resources)) > 1
+        faded = float(model.resources.loss[common & (model.resources.loss_burst > 0)].sum())
+        return Bundle(
+            copies=len(paths),
+            routes=tuple(routes),
+            shared=shared_risks(paths),
+            fatal=paths[0].risks.intersection(*(each.risks for each in paths)),
+            chances=dict(chances),
+            missed=min(prod(misses) + faded, *misses),
+        )
+
+    def _follow(self, route: tuple[int, ...]) -> tuple[dict[int, float], float]:
+        """The chance of taking each arc, and of a miss, if every retry keeps to the route.
+
+        The arcs of one hop are numbered by lifetime, so a packet d slots late takes arc - d.
+        """
+        arcs, missed, taken = self._model.arcs, 0.0, {}
+        slack = int(self._model.queues.lifetime[arcs.target[route[-1]]])
+        late = {0: 1.0}
+        for arc in route:
+            success, wait = float(arcs.success[arc]), int(arcs.retry_delay[arc])
+            through = {}
+            while late:
+                chance = late.pop(slots := min(late))
+                taken[arc - slots], through[slots] = chance, chance * success
+                if wait and slots + wait <= slack and chance > 1e-30:
+                    late[slots + wait] = late.get(slots + wait, 0.0) + chance * (1 - success)
+                else:
+                    missed += chance * (1 - success)
+            late = through
+        return taken, missed

@@ -1,0 +1,149 @@
+"""The cheapest timely routes of one stream that share no link, transit node or risk group.
+
+With deadlines, chains or risk groups this is NP-hard, so it is solved by branch and bound. Each
+copy takes its cheapest route. Where two share a risk, one branch forbids it to the first and
+another to the second. The search is exact unless it runs out of steps, which it then notes.
+"""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from itertools import combinations, count
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
+from resrcnc.model.network import Model
+from resrcnc.model.risks import list_risks
+from resrcnc.model.routing import Policy, find_cheapest, list_moves
+
+MAX_STEPS = 3000
+"""Of one search."""
+RiskSet: TypeAlias = frozenset[int]
+NO_RISKS: RiskSet = frozenset()
+
+
+class Path(NamedTuple):
+    weight: float
+    arcs: tuple[int, ...]
+    """Those of a packet that never waits."""
+    risks: RiskSet
+    """Without the stream's own source and destination."""
+
+
+def shared_risks(paths: Sequence[Path]) -> RiskSet:
+    """The risks that two or more of the paths run."""
+    return NO_RISKS.union(*(one.risks & other.risks for one, other in combinations(paths, 2)))
+
+
+class DisjointSearch:
+    """For the packets that enter at the queue `source`. Call `weigh` before any search.
+
+    `weight`, by move and infinite throughout, and `room` are scratch space that searches may share.
+    """
+
+    def __init__(self, model: Model, source: int, weight: Floats, room: Policy) -> None:
+        queues, member = model.queues, model.vertices.member
+        own = np.flatnonzero(member[queues.vertex] == member[queues.vertex[source]])
+        order = own[np.argsort(queues.lifetime[own], kind="stable")].astype(np.uint32)
+        self._moves, self._source = list_moves(model)._replace(by_lifetime=order), source
+        self._risks, self._weight, self._room = list_risks(model), weight, room
+        self.arcs: Integers = np.flatnonzero(
+            (own[0] <= model.arcs.queue) & (model.arcs.queue <= own[-1])
+        )
+        """The stream's own."""
+        self._resource, self._resources = model.arcs.resource[self.arcs], len(model.resources)
+        self._ends = {
+            int(queues.node[source]),
+            int(queues.node[own[queues.is_destination[own]][0]]),
+        }
+        self.is_exact = True
+        """Whether every search so far has run to its end."""
+
+    def weigh(self, weight: Floats) -> None:
+        """Set the weight of each of `arcs`: positive, and infinite where it is closed."""
+        self._own = weight
+        self._found: dict[RiskSet, Path | None] = {}
+
+    def cheapest(self, avoided: RiskSet = NO_RISKS) -> Path | None:
+        """The timely route of least weight that runs none of these risks, if there is one."""
+        if avoided not in self._found:
+            self._found[avoided] = self._follow(self._with(avoided, np.inf))
+        return self._found[avoided]
+
+    def unavoidable(self) -> RiskSet:
+        """The risks that every timely route runs."""
+        path = self.cheapest()
+        risks = path.risks if path else NO_RISKS
+        return frozenset(each for each in risks if not self.cheapest(frozenset([each])))
+
+    def sheltered(self, unavoidable: RiskSet) -> Path | None:
+        """A route that runs no other risks than these: no copy could make it safer from failure."""
+        return self.cheapest(frozenset(range(len(self._risks.names))) - unavoidable - self._ends)
+
+    def apart_from(self, path: Path) -> Path:
+        """A route that shares little with this one."""
+        heavy = 1e3 * float(self._own[np.isfinite(self._own)].max())
+        return self._follow(self._with(path.risks, heavy)) or path
+
+    def disjoint(
+        self, copies: int, free: RiskSet, spare: int = 0, below: float = np.inf
+    ) -> list[Path] | None:
+        """The routes of least weight in all, if that is `below` the bound.
+
+        They may share the `free` risks, and `spare` more.
+        """
+        best, order = self._one_by_one(copies, free), count()
+        if best and (weight := sum(each.weight for each in best)) < below:
+            below = weight * (1 - 1e-12)
+        else:
+            best = None
+        heap: list[tuple[float, int, tuple[RiskSet, ...], RiskSet, list[Path]]] = []
+        seen = set()
+
+        def branch(avoided: tuple[RiskSet, ...], shared: RiskSet) -> None:
+            if (key := (tuple(sorted(avoided, key=sorted)), shared)) not in seen:
+                seen.add(key)
+                paths = [path for each in avoided if (path := self.cheapest(each))]
+                if len(paths) == copies and (total := sum(p.weight for p in paths)) < below:
+                    heapq.heappush(heap, (total, -next(order), avoided, shared, paths))
+
+        branch((NO_RISKS,) * copies, free)
+        while heap and len(seen) < MAX_STEPS:
+            _, _, avoided, shared, paths = heapq.heappop(heap)
+            if not (conflicts := shared_risks(paths) - shared):
+                return sorted(paths)
+            risk = min(conflicts)
+            for copy in [index for index, path in enumerate(paths) if risk in path.risks][:2]:
+                branch((*avoided[:copy], avoided[copy] | {risk}, *avoided[copy + 1 :]), shared)
+            if len(shared - free) < spare:
+                branch(avoided, shared | {risk})
+        self.is_exact &= not heap
+        return best
+
+    def _one_by_one(self, copies: int, free: RiskSet) -> list[Path] | None:
+        paths: list[Path] = []
+        while len(paths) < copies:
+            if not (path := self.cheapest(NO_RISKS.union(*(p.risks for p in paths)) - free)):
+                return None
+            paths.append(path)
+        return paths
+
+    def _with(self, risks: Iterable[int], added: float) -> Floats:
+        surcharge = np.zeros(self._resources)
+        for risk in risks:
+            surcharge[self._risks.resources[risk]] += added
+        return self._own + surcharge[self._resource]
+
+    def _follow(self, weight: Floats) -> Path | None:
+        moves, room, queue = self._moves, self._room, self._source
+        self._weight[self.arcs] = weight
+        find_cheapest(moves, self._weight, room.to_go, room.best)
+        if np.isinf(room.to_go[queue]):
+            return None
+        arcs, risks = [], set()
+        while not moves.is_destination[queue]:
+            arcs.append(arc := int(room.best[queue]))
+            risks |= self._risks.of_resource[moves.resource[arc]]
+            queue = moves.target[arc]
+        return Path(float(room.to_go[self._source]), tuple(arcs), frozenset(risks - self._ends))
