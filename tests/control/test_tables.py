@@ -65,6 +65,24 @@ def test_fast_failover_loses_what_is_sent_until_the_cut_is_noticed():
     assert simulate(mesh(ways((9, 1), (9, 2)), lifetime=3, outages=outages))[0] == 99
 
 
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("victim", ["m0", "m1", "m2"])
+def test_two_copies_miss_nothing_however_late_a_failure_is_noticed(victim, whole):
+    arrivals = [{"source": "s", "rate": "4 Gbps", "lifetime": 4, "process": "constant"}] * 2
+    keys = {"outages": [{"at": 50, "nodes": [victim]}], "detection_delay": 999}
+    protected = {"copies": 2, "arrivals": arrivals}
+    scenario = mesh(ways((7, 1), (7, 2), (7, 3)), commodity=protected, whole_packets=whole, **keys)
+    missed, _, hops = simulate(scenario)
+    assert missed == 0
+    assert sum(hops["s", f"m{n}"] for n in range(3)) == pytest.approx(2 * 8 * 200, abs=4)
+
+
+def test_what_the_source_sends_again_takes_the_backup():
+    keys = {"outages": [{"at": 50, "links": [["s", "m0"]]}], "detection_delay": 3, "lifetime": 9}
+    assert simulate(mesh(ways((9, 1), (9, 2)), **keys))[0] == 3
+    assert simulate(mesh(ways((9, 1), (9, 2)), commodity={"resend": True}, **keys))[0] == 0
+
+
 def test_a_link_sends_again_what_it_lost():
     link = ("s", "t", 10**6, 1, {"loss": 0.1, "retransmit": 1})
     missed, _, _ = simulate(mesh([link], rate=10**4, lifetime=3, target=0.999))

@@ -41,10 +41,18 @@ def test_fast_failover_carries_traffic_past_a_cut_and_a_dead_node():
     assert case.periods[0].simulator.missed == 0
 
 
+def test_two_copies_lose_nothing():
+    require_open_vswitch()
+    (case,) = run_lab(TWO_WAYS, ["copies"], **BRIEFLY).cases
+    assert sum(each.lab.missed for each in case.periods) <= case.late
+    assert sum(each.simulator.missed for each in case.periods) == 0
+    assert 0 < case.duplicates < 320
+
+
 def test_new_routes_go_in_under_traffic_and_no_packet_is_lost():
     small = shrink(TWO_WAYS, deadline=0.1, rate=300, seconds=0.4)
     experiment = Experiment(small, "failover", ("s", "m0"), "m0", 0)
-    (route,) = experiment.routes
+    (route,) = experiment.tables.routes
     plans = [[route], [replace(route, steps=route.backups[0].steps, backups=())]]
     with switches(small) as (box, network):
         reach = {

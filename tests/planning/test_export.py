@@ -126,6 +126,28 @@ def test_lossy_links_give_first_tries_at_the_rate_that_is_sent():
     assert "first tries" in found.warnings[0]
 
 
+def test_copies_are_disjoint_routes_of_one_bundle():
+    routes = routes_of(mesh(ways((9, 1), (9, 2), (9, 3)), commodity={"copies": 2}))
+    assert {name: (x["bundle"], x["copy"], x["weight"]) for name, x in routes.items()} == {
+        "sm0t": (0, 0, 256),
+        "sm1t": (0, 1, 256),
+    }
+
+
+def test_auto_copies_the_share_that_the_target_needs_rounded_up():
+    links = [(*link, {"loss": 0.01 * (link[0] == "s")}) for link in ways((9, 1), (9, 1))]
+    tables = resrcnc.export(mesh(links, target=0.995, commodity={"copies": "auto"})).tables
+    (copy,) = (each for each in tables.routes if each.copy)
+    assert (copy.gbps, tables.cost) == pytest.approx((0.50505, 2.99505), rel=1e-5)
+    assert copy.weight == 130
+
+
+def test_a_cap_counts_bundles_and_keeps_the_copies():
+    scenario = mesh(ways((1, 1), (3, 2), (3, 3)), rate=2, commodity={"copies": 2})
+    assert len(resrcnc.export(scenario).tables.routes) == 4
+    assert list(routes_of(scenario, max_routes=1)) == ["sm1t", "sm2t"]
+
+
 def test_too_much_traffic_is_told():
     assert "planned for 0.5 of it" in resrcnc.export(mesh(ways((1, 1)), rate=2)).warnings[0]
 

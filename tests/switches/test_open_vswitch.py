@@ -13,7 +13,9 @@ ODD = ['=a "b" #c', "../d, actions=drop", "é 東"]
 SCENARIOS = {
     "campus": lambda: resrcnc.load_scenario("campus"),
     "a split and a drop": lambda: mesh(ways((5, 1), (2, 2), (1, 3)), rate=9, target=0.85),
-    "odd names": lambda: mesh([(end, name, 1, 1) for name in ODD for end in "st"], rate=2.5),
+    "split copies and odd names": lambda: mesh(
+        [(end, name, 1, 1) for name in ODD for end in "st"], rate=1.4, commodity={"copies": 2}
+    ),
 }
 
 

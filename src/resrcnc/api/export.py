@@ -166,6 +166,8 @@ def _describe_routes(tables: RouteTables) -> Iterator[RenderableType]:
             f"The cap of {cap.max_routes} changes it from {cap.cost_without:.6g}{change}{fit}. "
             "The routes were chosen among those that planning met, so a better choice may exist."
         )
+    if any(each.copy for each in routes):
+        yield "The switches deliver every copy: the receiving host must drop the duplicates."
     if bare := sum(len(each.unprotected) for each in routes):
         yield f"Hops with no backup: {bare:,} of {sum(len(each.steps) - 1 for each in routes):,}."
 

@@ -119,10 +119,10 @@ def agent(
 
 
 def lab(
-    scenario: options.ScenarioName = "diamond",
+    scenario: options.ScenarioName = "ring",
     cases: Annotated[
         list[str] | None,
-        Option("--case", metavar="NAME", help="failover or agent; by default all."),
+        Option("--case", metavar="NAME", help="failover, agent or copies; by default all."),
     ] = None,
     link: Annotated[
         tuple[str, str] | None,

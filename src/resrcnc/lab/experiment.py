@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import mul
+from typing import Self
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.network import Model
 from resrcnc.model.routing import served_streams
-from resrcnc.planning.export.building import build_tables
-from resrcnc.planning.export.tables import Route
+from resrcnc.planning.export.building import RouteTables, build_tables
 from resrcnc.scenario import Commodity, Outage, Scenario
 from resrcnc.simulation.traffic import Traffic
 
 PERIODS = ("intact", "link cut", "repaired", "node dead")
-CASES = ("failover", "agent")
+CASES = ("failover", "agent", "copies")
 USUAL_FRAME = 400
 """Bytes."""
 MAX_NODES, MAX_SLOTS, MIN_SLOT = 100, 200_000, 0.001
@@ -35,6 +35,12 @@ class Experiment:
     link: tuple[str, str]
     node: str
     seed: int
+
+    @classmethod
+    def of(cls, scenario: Scenario, case: str, link: tuple[str, str], node: str, seed: int) -> Self:
+        """Give every commodity of a shrunk scenario the copies of the case."""
+        own = (replace(each, copies=1 + (case == "copies")) for each in scenario.commodities)
+        return cls(replace(scenario, commodities=tuple(own)), case, link, node, seed)
 
     @cached_property
     def model(self) -> Model:
@@ -51,9 +57,9 @@ class Experiment:
         return Traffic(self.model, self.seed, trial=0).draw(self.scenario.slots, 1.0)
 
     @cached_property
-    def routes(self) -> tuple[Route, ...]:
+    def tables(self) -> RouteTables:
         """What the switches start with. Each case has only its own protection."""
-        return build_tables(self.model, backups=self.case == "failover").routes
+        return build_tables(self.model, backups=self.case == "failover")
 
     def with_failures(self, detection_delays: tuple[int, int]) -> Scenario:
         """The slots until the switches' routes avoid the link, and the node."""
@@ -99,7 +105,12 @@ def shrink(scenario: Scenario, *, deadline: float, rate: float, seconds: float) 
     links = (replace(each, capacity=each.capacity * factor, **lossless) for each in network.links)  # type: ignore[arg-type]
     nodes = (replace(each, cpu=each.cpu * factor) for each in network.nodes)
     commodities = (
-        replace(each, arrivals=tuple(replace(a, rate=a.rate * factor) for a in each.arrivals))
+        replace(
+            each,
+            copies=1,
+            resend=False,
+            arrivals=tuple(replace(a, rate=a.rate * factor) for a in each.arrivals),
+        )
         for each in scenario.commodities
     )
     return replace(

@@ -107,9 +107,13 @@ def run_lab(
     found, warnings = [], []
     if any(each.loss for each in scenario.network.links):
         warnings.append("The lab's links have no `loss`, so the prediction leaves it out too.")
+    if any(each.resend for each in scenario.commodities):
+        warnings.append("The lab's hosts do not `resend`, so the prediction leaves it out too.")
     for case in dict.fromkeys(cases):
         say(f"Running the case {case}, for {len(PERIODS) * period:g} s.")
-        found.append(_run_case(Experiment(small, case, link, node, seed)))
+        experiment = Experiment.of(small, case, link, node, seed)
+        found.append(_run_case(experiment))
+        warnings += [f"In the case {case}: {each}" for each in experiment.tables.warnings]
     if any(each.overslept > USUAL_OVERSLEEP * small.slots for each in found):
         warnings.append("This machine was too busy to keep the slots. Try a longer --deadline.")
     return LabResults(

@@ -44,7 +44,7 @@ def measure(experiment: Experiment) -> Measurement:
             helpers["service"] = start_service(sandbox, "--memory", str(ceil(0.5 / scenario.slot)))
         network = LabNetwork(sandbox, inventory)
         network.shape(dict(_shapes(experiment)))
-        network.load(write_rules(scenario, inventory, experiment.routes))
+        network.load(write_rules(scenario, inventory, experiment.tables.routes))
         hosts = start_hosts(sandbox, script_of(experiment, network))
         if helpers:
             helpers["agent"] = start_agent(sandbox, "--no-backups")
@@ -184,7 +184,7 @@ def _shapes(experiment: Experiment) -> Iterator[tuple[tuple[str, str], Shape]]:
 def _spare_slots(experiment: Experiment) -> dict[tuple[str, str], int]:
     """By hop: the most that a packet on it may wait. Where no route goes yet, the most of any."""
     spare: dict[tuple[str, str], int] = {}
-    for route in experiment.routes:
+    for route in experiment.tables.routes:
         for way in (Backup(0, route.steps, route.slots), *route.backups):
             for hop in pairwise(way.steps[way.at :]):
                 spare[hop] = max(spare.get(hop, 0), route.lifetime - way.slots)

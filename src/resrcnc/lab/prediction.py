@@ -1,5 +1,7 @@
 """The same experiment in the simulator, under the `tables` controller."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from resrcnc.arrays import Floats, Integers
@@ -19,7 +21,9 @@ class _Replanned(Tables):
     def __init__(self, model: Model) -> None:
         self._capacities = [phase.capacity for phase in list_phases(model)]
         self._plans = [build_tables(model, each, backups=False).routes for each in self._capacities]
-        super().__init__(model, TablesOptions.of([r for plan in self._plans for r in plan]))
+        routes = (route for plan in self._plans for route in plan)
+        apart = [replace(route, bundle=number) for number, route in enumerate(routes)]
+        super().__init__(model, TablesOptions.of(apart))
         self.adapt()
 
     def adapt(self) -> None:
@@ -44,7 +48,9 @@ def predict(experiment: Experiment, reactions: tuple[float | None, ...]) -> tupl
     model = build_model(experiment.with_failures((cut, death)))
     simulator = Simulator(model, seed=experiment.seed)
     simulator.run(
-        _Replanned(model) if has_agent else Tables(model, TablesOptions.of(experiment.routes))
+        _Replanned(model)
+        if has_agent
+        else Tables(model, TablesOptions.of(experiment.tables.routes))
     )
     fates = simulator.record().fates
     assert fates is not None

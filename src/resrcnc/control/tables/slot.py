@@ -45,8 +45,9 @@ class TablesState(NamedTuple):
     whole_packets: bool
     clock: Integers
     """One number: the slots so far."""
-    share: Floats
-    """By cell: its share of the arrivals in its queue."""
+    span: Floats
+    """The stretch, within 0 to 1, that a cell takes of the new packets in its queue. The copies of
+    a packet have the same. Axes: cell, its two ends."""
     held: Floats
     """By cell."""
     sent: Floats
@@ -99,15 +100,20 @@ def _label(state: TablesState, queues: Floats, arrivals: Floats) -> None:
     for cell in range(len(due)):
         state.claimed[cells.queue[cell]] += due[cell]
     for cell in range(len(due)):
-        queue = cells.queue[cell]
+        queue, start, end = cells.queue[cell], state.span[cell, 0], state.span[cell, 1]
+        if due[cell] == 0.0 and start == end:
+            continue
+        landed = max(queues[queue] - arrivals[queue] - state.left[queue + 1], 0.0)
         if due[cell] > 0.0:
-            landed = max(queues[queue] - arrivals[queue] - state.left[queue + 1], 0.0)
             state.held[cell] += _deal(state, queue, landed * due[cell] / state.claimed[queue])
             due[cell] = 0.0
-    for cell in range(len(due)):
-        if state.share[cell] > 0.0:
-            queue = cells.queue[cell]
-            state.held[cell] += _deal(state, queue, arrivals[queue] * state.share[cell])
+        # What turns up unannounced is being sent again by its source.
+        new = arrivals[queue] if cells.waited[cell] == 0 else landed * (state.claimed[queue] == 0.0)
+        if state.whole_packets:
+            offset = _offset(state, 0)
+            state.held[cell] += np.floor(new * end + offset) - np.floor(new * start + offset)
+        else:
+            state.held[cell] += new * (end - start)
 
 
 @inlined

@@ -25,6 +25,7 @@ from resrcnc.planning.export.tables import (
 from resrcnc.planning.export.weights import choose_weights
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.solver import StaticSolver
+from resrcnc.planning.protection import list_protection
 
 MAX_MARGIN = 0.99
 _NOISE = 1e-9
@@ -70,10 +71,13 @@ def build_tables(
     model.refuse_keys("Route tables", "copies", "resend")
     capacity = model.resources.capacity if capacity is None else capacity
     usable, paths = capacity * (1 - margin), Paths(model)
-    rates: dict[int, float] = defaultdict(float)
-    for queue, rate in zip(model.streams.queue.tolist(), model.streams.rate.tolist(), strict=True):
+    # A switch cannot tell streams with the same ingress apart, so the first's queue serves all.
+    firsts: dict[Ingress, int] = {}
+    queues = [firsts.setdefault(paths.ingress(q), q) for q in model.streams.queue.tolist()]
+    rates = dict.fromkeys(queues, 0.0)
+    for queue, rate in zip(queues, model.streams.rate.tolist(), strict=True):
         rates[queue] += rate
-    planned, others, warnings = _solve(paths, usable, rates)
+    planned, others, warnings = _solve(paths, usable, queues, rates)
     cap = None
     if max_routes is not None:
         cost_without = _cost(paths, planned)
@@ -89,7 +93,7 @@ def build_tables(
         for number, each in enumerate(order)
         for route in _routes(paths, each, number, planned[each], weights[each], detours)
     )
-    warnings += _warnings(model, routes, cap)
+    warnings += _warnings(model, list(firsts), routes, cap)
     return RouteTables(routes, _cost(paths, planned), cap, tuple(warnings))
 
 
@@ -98,13 +102,8 @@ def check_margin(margin: float) -> float:
     return within("margin", margin, 0, MAX_MARGIN)
 
 
-def list_ingresses(model: Model) -> dict[Ingress, int]:
-    """The queue of each kind of arriving traffic, in the scenario's order."""
-    return {_ingress(model, queue): queue for queue in model.streams.queue.tolist()}
-
-
 def _solve(
-    paths: Paths, capacity: Floats, rates: dict[int, float]
+    paths: Paths, capacity: Floats, queues: list[int], rates: dict[int, float]
 ) -> tuple[dict[Bundle, float], list[Bundle], list[str]]:
     """The optimum's packets a slot by bundle, the other bundles that were tried, and warnings."""
     model = paths.model
@@ -115,9 +114,10 @@ def _solve(
     packets = solver.direct_routes(state, 1.0)
     found: dict[Bundle, float] = defaultdict(float)
     for column in np.flatnonzero(~pool.blocked(capacity > 0)).tolist():
-        bundle = Bundle(int(pool.sources[pool.source[column]]), (paths.first_try(pool, column),))
+        bundle = paths.first_tries(pool, column, queues[pool.source[column]])
         found[bundle] += float(packets[column]) if column < len(packets) else 0.0
-    warnings = []
+    protection = list_protection(pool, packets)
+    warnings = [each.describe() for each in protection if each.single_points]
     if lost := list(compress(model.commodity_names, state.lost)):
         warnings.append(f"No plan can meet the target of {', '.join(lost)}.")
     if not reaches(state.limit.value, 1.0):
@@ -147,16 +147,10 @@ def _cost(paths: Paths, planned: dict[Bundle, float]) -> float:
     return float(sum(packets * paths.use(each).cost for each, packets in planned.items()))
 
 
-def _ingress(model: Model, queue: int) -> Ingress:
-    queues = model.queues
-    names = model.commodity_names[queues.commodity[queue]], model.node_names[queues.node[queue]]
-    return Ingress(*names, int(queues.lifetime[queue]))
-
-
 def _routes(
     paths: Paths, bundle: Bundle, number: int, packets: float, weight: int, detours: dict[int, Path]
 ) -> Iterator[Route]:
-    ingress = _ingress(paths.model, bundle.queue)
+    ingress = paths.ingress(bundle.queue)
     for copy, path in enumerate(bundle.paths):
         ways = {at: path[:at] + detours[arc] for at, arc in enumerate(path) if arc in detours}
         yield Route(
@@ -175,16 +169,20 @@ def _routes(
         )
 
 
-def _warnings(model: Model, routes: tuple[Route, ...], cap: Cap | None) -> Iterator[str]:
+def _warnings(
+    model: Model, ingresses: list[Ingress], routes: tuple[Route, ...], cap: Cap | None
+) -> Iterator[str]:
     if model.has_loss:
         yield (
             "Links lose packets, and these are the routes of first tries. A link sends a lost "
             "packet again itself, where the plan might send it another way."
         )
+    if any(each.resend for each in model.scenario.commodities):
+        yield "The switches keep no packets: `resend` is the work of the sending host."
     bundles = list_bundles(routes)
     dropped = {
         each: WEIGHTS - sum(routes[bundle[0]].weight for bundle in bundles.get(each, ()))
-        for each in list_ingresses(model)
+        for each in ingresses
     }
     if short := [each for each, parts in dropped.items() if parts]:
         worst = max(short, key=dropped.__getitem__)

@@ -13,8 +13,9 @@ from resrcnc.planning.export.paths import Bundle, Paths
 
 MAX_NODES = 200
 """Of the search tree. A limit on time would make the answer depend on the machine."""
-SHORTFALL = 1e4
-"""The cost of a promised packet that is not carried, in packets of the dearest route."""
+SHORTFALL, LACKING = 1e4, 10
+"""The cost of not carrying a commodity, and of doing without one of a source's `copies`, as a
+multiple of the cost of sending a whole source the dearest way."""
 
 
 def cap_routes(
@@ -46,12 +47,15 @@ def cap_routes(
     count, rows = len(bundles), dict[tuple[str, int], tuple[int, float]]()
     entries, cost = [], np.zeros(2 * count + len(wanted))
 
+    lacking = np.zeros(count)
+
     def put(kind: str, index: int, bound: float, column: int, value: float) -> None:
         entries.append((value, rows.setdefault((kind, index), (len(rows), bound))[0], column))
 
     for column, bundle in enumerate(bundles):
         use, rate, commodity = paths.use(bundle), rates[bundle.queue], int(owner[bundle.queue])
-        cost[column] = rate * use.cost
+        cost[column], asked = rate * use.cost, model.scenario.commodities[commodity].copies
+        lacking[column] = 0 if asked == "auto" else asked - len(bundle.paths)
         for resource, usage in use.usage.items():
             put("capacity", resource, 1, column, rate * usage / capacity[resource])
         put("source", bundle.queue, 1, column, 1)
@@ -62,6 +66,7 @@ def cap_routes(
     for commodity in np.flatnonzero(wanted).tolist():
         put("target", commodity, -1, 2 * count + commodity, -1)
     cost /= cost.max() or 1.0
+    cost[:count] += LACKING * lacking
     cost[2 * count :] = SHORTFALL
     values, row, columns = map(np.array, zip(*entries, strict=True))
     matrix = coo_array((values, (row, columns)), shape=(len(rows), len(cost)))

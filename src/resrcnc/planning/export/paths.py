@@ -9,6 +9,7 @@ import numpy as np
 from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
 from resrcnc.model.routing import cheapest, list_moves
+from resrcnc.planning.export.tables import Ingress
 from resrcnc.planning.programs.route_pool import RoutePool
 from resrcnc.planning.programs.solver import HOP
 
@@ -53,18 +54,25 @@ class Paths:
         """By the names of their two ends."""
         self._uses: dict[Bundle, Use] = {}
 
-    def first_try(self, pool: RoutePool, column: int) -> Path:
-        """The way of a column's packet that is never lost, without its waits."""
+    def first_tries(self, pool: RoutePool, column: int, queue: int) -> Bundle:
+        """The ways of a column's packet that is never lost, without waits, laid from `queue`."""
         arcs = self.model.arcs
-        own = pool.move[slice(*np.searchsorted(pool.column, [column, column + 1]))]
-        arc_in = dict(zip(arcs.queue[own].tolist(), own.tolist(), strict=True))
-        start = queue = int(pool.sources[pool.source[column]])
-        resources = []
-        while not self.model.queues.is_destination[queue]:
-            if queue in arc_in:
-                resources.append(int(arcs.resource[arc_in[queue]]))
-            queue = int(arcs.target[arc_in[queue]]) if queue in arc_in else queue - 1
-        return self.over(start, resources)
+        if column in pool.bundles:
+            ways = [list(route) for route in pool.bundles[column].routes]
+        else:
+            own = pool.move[slice(*np.searchsorted(pool.column, [column, column + 1]))]
+            arc_in = dict(zip(arcs.queue[own].tolist(), own.tolist(), strict=True))
+            ways, at = [[]], int(pool.sources[pool.source[column]])
+            while not self.model.queues.is_destination[at]:
+                ways[0] += [arc_in[at]] if at in arc_in else []
+                at = int(arcs.target[arc_in[at]]) if at in arc_in else at - 1
+        return Bundle(queue, tuple(self.over(queue, arcs.resource[w].tolist()) for w in ways))
+
+    def ingress(self, queue: int) -> Ingress:
+        """The traffic that arrives in a queue."""
+        model, queues = self.model, self.model.queues
+        names = model.commodity_names[queues.commodity[queue]], model.node_names[queues.node[queue]]
+        return Ingress(*names, int(queues.lifetime[queue]))
 
     def over(self, queue: int, resources: list[int]) -> Path:
         """The arcs of a timely route from a queue, given as resources."""
