@@ -18,6 +18,8 @@ from resrcnc.lab.sandbox import why_no_sandbox
 from resrcnc.scenario import Scenario
 from resrcnc.terminal import share, table
 
+FULL = 0.01
+"""With more than this share missed in the intact network, queueing decides the outcome."""
 USUAL_OVERSLEEP = 0.02
 """The share of slots that may begin late without a warning."""
 
@@ -114,6 +116,11 @@ def run_lab(
         experiment = Experiment.of(small, case, link, node, seed)
         found.append(_run_case(experiment))
         warnings += [f"In the case {case}: {each}" for each in experiment.tables.warnings]
+    if any(each.periods[0].simulator.missed > FULL * each.periods[0].due for each in found):
+        warnings.append(
+            "Links are full. The lab's have no delay, which leaves packets more time to wait, so "
+            "it may do better than the simulator."
+        )
     if any(each.overslept > USUAL_OVERSLEEP * small.slots for each in found):
         warnings.append("This machine was too busy to keep the slots. Try a longer --deadline.")
     return LabResults(
