@@ -72,8 +72,8 @@ def test_two_copies_miss_nothing_however_late_a_failure_is_noticed(victim, whole
     keys = {"outages": [{"at": 50, "nodes": [victim]}], "detection_delay": 999}
     protected = {"copies": 2, "arrivals": arrivals}
     scenario = mesh(ways((7, 1), (7, 2), (7, 3)), commodity=protected, whole_packets=whole, **keys)
-    missed, _, hops = simulate(scenario)
-    assert missed == 0
+    assert simulate(scenario)[0] == 0
+    hops = simulate(replace(scenario, outages=()))[2]
     assert sum(hops["s", f"m{n}"] for n in range(3)) == pytest.approx(2 * 8 * 200, abs=4)
 
 

@@ -105,7 +105,7 @@ class Agent:
             {"commodity": name, "node": node, "lifetime": lifetime, "packets": rate * slots}
             for (name, node, lifetime), rate in (self._fabric.rates() or self._expected()).items()
         ]
-        self._client.report((health["slot"] or 0) + slots, arrivals, down, slots)
+        self._client.report((health["slot"] or 0) + slots, arrivals, down, slots, ratios=False)
         self._reported = now
 
     def _expected(self) -> dict[Ingress, float]:

@@ -84,10 +84,12 @@ class Client:
         down: Mapping[str, Any] | None = None,
         slots: int | None = None,
         offered: Entries | None = None,
+        ratios: bool = True,
     ) -> dict[str, Any]:
         """New `ratios`, given the total arrivals of the `slots` slots that end with `slot`."""
         fields = {"slots": slots, "arrivals": arrivals, "down": down, "offered": offered}
-        return self._call("/v1/report", {"slot": slot, **fields})
+        wanted = {} if ratios else {"ratios": False}
+        return self._call("/v1/report", {"slot": slot, **fields, **wanted})
 
     def ratios(self, node: str | None = None) -> dict[str, Any]:
         """The current split `ratios` of one node, or of all."""

@@ -103,9 +103,13 @@ class Step(Message):
 
 @with_config(_CHECKED)
 class Report(Message):
-    """The total arrivals of the `slots` slots that end with `slot`: by default, all new ones."""
+    """The total arrivals of the `slots` slots that end with `slot`: by default, all new ones.
+
+    With `ratios` false, the rates and what is down are noted, but no slot is played.
+    """
 
     slots: NotRequired[Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_as_whole)]]
+    ratios: NotRequired[bool]
 
 
 Flow = TypedDict(

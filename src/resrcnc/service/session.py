@@ -117,7 +117,8 @@ class Session:
 
     async def report(self, message: Report) -> bytes:
         """Play the reported slots on the service's own queues, and return the `Ratios`."""
-        self._refuse("Split ratios", "copies")
+        if wants_ratios := message.get("ratios", True):
+            self._refuse("Split ratios", "copies")
         last, ceiling = message["slot"], self.reader.ceiling
         async with self._turn:
             condition, arrivals, offered, unplanned = self._read(message)
@@ -131,14 +132,18 @@ class Session:
                 )
             self._begin(first, condition, unplanned)
             self._meter.record(np.minimum(offered / slots, ceiling), slots)
-            played = min(slots, MAX_PLAYED)
-            total = np.minimum(np.minimum(arrivals / slots, ceiling) * played, MAX_PACKETS)
-            deadline = time.perf_counter() + max(self.budget, REPORT_SECONDS)
-            dealt = spread(total, played, self.model.scenario.whole_packets, seed=last)
-            for slot, new in enumerate(dealt, start=last - played + 1):
-                seen = Observation(max(slot, 0), self._shadow.queues + new, new, condition.capacity)
-                await self._play(seen, deadline)
-            answer = await self._ratios(last, None)
+            answer = compact({"slot": last, "ratios": []}).encode()
+            if wants_ratios:
+                played = min(slots, MAX_PLAYED)
+                total = np.minimum(np.minimum(arrivals / slots, ceiling) * played, MAX_PACKETS)
+                deadline = time.perf_counter() + max(self.budget, REPORT_SECONDS)
+                dealt = spread(total, played, self.model.scenario.whole_packets, seed=last)
+                for slot, new in enumerate(dealt, start=last - played + 1):
+                    seen = Observation(
+                        max(slot, 0), self._shadow.queues + new, new, condition.capacity
+                    )
+                    await self._play(seen, deadline)
+                answer = await self._ratios(last, None)
             self._last = _Answered(last, ("report", message), answer)
             self.telemetry.reports.inc()
             self.telemetry.slot.set(last)
@@ -162,7 +167,6 @@ class Session:
 
     async def routes(self, max_routes: int | None, margin: float, backups: bool) -> dict[str, Any]:
         """Explicit routes for switches, solved as `advice` is."""
-        self._refuse("Route tables", "copies", "resend")
         async with self._advising:
             rates = self._meter.rates()
             # An idle source is planned for too, as it may start before the next plan.

@@ -68,7 +68,6 @@ def build_tables(
 
     capacity: by resource; by default that of the intact network.
     """
-    model.refuse_keys("Route tables", "copies", "resend")
     capacity = model.resources.capacity if capacity is None else capacity
     usable, paths = capacity * (1 - margin), Paths(model)
     # A switch cannot tell streams with the same ingress apart, so the first's queue serves all.
