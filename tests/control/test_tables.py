@@ -53,6 +53,16 @@ def test_a_full_link_is_not_relieved_by_an_idle_one():
     assert (missed, hops["s", "m1"]) == (199, 0)
 
 
+def test_hashing_each_packet_splits_as_coin_tosses_do():
+    model = build_model(mesh(ways((2, 1), (2, 1)), rate=4, lifetime=2, slots=4000))
+    routes = by_hand((("s", "m0", "t"), 128), (("s", "m1", "t"), 128), lifetime=2)
+    simulator, controller = Simulator(model), Tables(model, TablesOptions.of(routes))
+    controller.hash_each_packet()
+    simulator.run(controller)
+    # Of four tosses, three are alike half of the time, and all four an eighth of it.
+    assert simulator.record().fates.missed.sum() / 4000 == pytest.approx(0.75, abs=0.04)
+
+
 def test_a_burst_waits_while_its_route_has_slots_to_spare():
     batches = {"source": "s", "process": "periodic", "period": 10, "packets": 10, "lifetime": 4}
     assert simulate(mesh(ways((3, 1)), commodity={"arrivals": [batches]}))[0] == 20 * (10 - 3 * 3)

@@ -119,7 +119,7 @@ def run_lab(
     if any(each.periods[0].simulator.missed > FULL * each.periods[0].due for each in found):
         warnings.append(
             "Links are full. The lab's have no delay, which leaves packets more time to wait, so "
-            "it may do better than the simulator."
+            "it may do much better than the simulator."
         )
     if any(each.overslept > USUAL_OVERSLEEP * small.slots for each in found):
         warnings.append("This machine was too busy to keep the slots. Try a longer --deadline.")

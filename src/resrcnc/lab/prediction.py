@@ -46,12 +46,13 @@ def predict(experiment: Experiment, reactions: tuple[float | None, ...]) -> tupl
         for each in reactions
     )
     model = build_model(experiment.with_failures((cut, death)))
-    simulator = Simulator(model, seed=experiment.seed)
-    simulator.run(
-        _Replanned(model)
-        if has_agent
-        else Tables(model, TablesOptions.of(experiment.tables.routes))
+    simulator, options = (
+        Simulator(model, seed=experiment.seed),
+        TablesOptions.of(experiment.tables.routes),
     )
+    controller = _Replanned(model) if has_agent else Tables(model, options)
+    controller.hash_each_packet()
+    simulator.run(controller)
     fates = simulator.record().fates
     assert fates is not None
     starts = time_grid(model).edges.searchsorted(np.arange(len(PERIODS)) * experiment.period)

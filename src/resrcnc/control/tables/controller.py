@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import Self
 
@@ -80,6 +80,7 @@ class Tables(CompiledController):
             whole_packets=model.scenario.whole_packets,
             clock=np.zeros(1, dtype=np.int64),
             span=np.zeros((count, 2)),
+            hash_key=np.zeros(count, dtype=np.int64),
             held=np.zeros(count),
             sent=np.zeros(count),
             expected=np.zeros((ring, count)),
@@ -98,6 +99,12 @@ class Tables(CompiledController):
             for bundle, span in zip(bundles, pairwise(ends), strict=True):
                 for route in bundle:
                     self.state.span[self._entries[route]] = span
+
+    def hash_each_packet(self) -> None:
+        """Split as a switch does if every packet is a flow of its own. Each packet takes time."""
+        for key, bundles in enumerate(list_bundles(self.options.routes).values(), 1):
+            for route in chain(*bundles):
+                self.state.hash_key[self._entries[route]] = key
 
     def adapt(self) -> None:
         """The tables stay as they are, and each slot looks at what is down."""

@@ -48,6 +48,8 @@ class TablesState(NamedTuple):
     span: Floats
     """The stretch, within 0 to 1, that a cell takes of the new packets in its queue. The copies of
     a packet have the same. Axes: cell, its two ends."""
+    hash_key: Integers
+    """By cell: 0 to split exactly. Otherwise each new packet is hashed, with this key."""
     held: Floats
     """By cell."""
     sent: Floats
@@ -109,11 +111,23 @@ def _label(state: TablesState, queues: Floats, arrivals: Floats) -> None:
             due[cell] = 0.0
         # What turns up unannounced is being sent again by its source.
         new = arrivals[queue] if cells.waited[cell] == 0 else landed * (state.claimed[queue] == 0.0)
-        if state.whole_packets:
+        if state.hash_key[cell]:
+            for packet in range(int(new)):
+                place = _hash(_hash(_hash(state.hash_key[cell]) + state.clock[0]) + packet) / 2**32
+                state.held[cell] += start <= place < end
+        elif state.whole_packets:
             offset = _offset(state, 0)
             state.held[cell] += np.floor(new * end + offset) - np.floor(new * start + offset)
         else:
             state.held[cell] += new * (end - start)
+
+
+@inlined
+def _hash(value: int) -> int:
+    """Scatter the numbers below 2**32 among themselves."""
+    for _ in range(3):
+        value = ((value ^ value >> 16) & 0xFFFF_FFFF) * 0x45D9F3B & 0xFFFF_FFFF
+    return value
 
 
 @inlined
