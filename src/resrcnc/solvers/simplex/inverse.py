@@ -47,6 +47,8 @@ class Inverse(NamedTuple):
     hint_column: Indices
     seen: Integers
     """By row or column: the tick of the pass that last met it."""
+    unmet: Indices
+    """Work space: the rows in which a column gains an entry."""
     counts: Usage
 
 
@@ -78,6 +80,7 @@ def new_inverse(size: int, entries: int) -> Inverse:
         next_hint=np.zeros(2 * half, dtype=np.uint32),
         hint_column=np.zeros(2 * half, dtype=np.uint32),
         seen=np.zeros(size, dtype=np.int64),
+        unmet=np.zeros(size + 1, dtype=np.uint32),
         counts=new_scalars(Usage),
     )
 
@@ -180,14 +183,17 @@ def eliminate(
             inverse.seen[other] = tick
             inverse.row[kept], inverse.value[kept] = other, value
             kept = np.uint32(kept + (abs(value) > CANCELLED * abs(change) + NEGLIGIBLE))
-        filled = kept
+        unmet = np.uint32(0)
         for position in range(rows):
-            other = entering.at[position]
+            inverse.unmet[unmet] = other = entering.at[position]
+            unmet = np.uint32(unmet + (inverse.seen[other] != tick))
+        for position in range(unmet):
+            other = inverse.unmet[position]
             value = -factor * entering.value[other]
-            inverse.row[kept], inverse.value[kept] = other, value
-            kept = np.uint32(kept + ((inverse.seen[other] != tick) & (abs(value) > NEGLIGIBLE)))
+            if abs(value) > NEGLIGIBLE:
+                inverse.row[kept], inverse.value[kept] = other, value
+                kept, hints = np.uint32(kept + 1), _hint(inverse, other, column, hints)
         inverse.end[column] = kept
-        hints = _hint(inverse, column, filled, hints)
     inverse.counts.hints_used, inverse.counts.tick = hints, tick
     if hints > inverse.counts.hints_limit:
         _rebuild_hints(inverse)
@@ -195,14 +201,12 @@ def eliminate(
 
 
 @inlined
-def _hint(inverse: Inverse, column: int, first: int, hints: int) -> int:
-    """Tell the rows of a column's entries, from `first` on, about it. Return the hints in use."""
-    for entry in range(first, inverse.end[column]):
-        row, hint = inverse.row[entry], np.uint32(hints)
-        inverse.hint_column[hint], inverse.next_hint[hint] = column, inverse.first_hint[row]
-        inverse.first_hint[row] = hint
-        hints += 1
-    return hints
+def _hint(inverse: Inverse, row: int, column: int, hints: int) -> int:
+    """Tell a row about its entry in a column. Return the hints in use."""
+    hint = np.uint32(hints)
+    inverse.hint_column[hint], inverse.next_hint[hint] = column, inverse.first_hint[row]
+    inverse.first_hint[row] = hint
+    return hints + 1
 
 
 @inlined
@@ -210,9 +214,10 @@ def _rebuild_hints(inverse: Inverse) -> None:
     inverse.first_hint[:] = 0
     hints = 1
     for column in range(len(inverse.start)):
-        hints = _hint(inverse, column, inverse.start[column], hints)
+        for entry in range(inverse.start[column], inverse.end[column]):
+            hints = _hint(inverse, inverse.row[entry], column, hints)
     inverse.counts.hints_used = hints
-    inverse.counts.hints_limit = min(3 * hints, len(inverse.value) // 2 + hints // 2)
+    inverse.counts.hints_limit = min(8 * hints, len(inverse.value) // 2 + hints // 2)
 
 
 @inlined
@@ -259,13 +264,12 @@ def times_vector(inverse: Inverse, vector: Floats, result: Floats, work: Indices
 
 
 @inlined
-def vector_times(inverse: Inverse, vector: Floats, result: Floats) -> None:
-    """Write `vector @ inverse` into `result`."""
-    for column in range(len(result)):
-        total = 0.0
-        for entry in range(inverse.start[column], inverse.end[column]):
-            total += vector[inverse.row[entry]] * inverse.value[entry]
-        result[column] = total
+def times_column(inverse: Inverse, vector: Floats, column: int) -> float:
+    """One entry of `vector @ inverse`."""
+    total = 0.0
+    for entry in range(inverse.start[column], inverse.end[column]):
+        total += vector[inverse.row[entry]] * inverse.value[entry]
+    return total
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.compiling import inlined, kernel
-from resrcnc.solvers.simplex.inverse import Sparse, clear, list_nonzero, times_vector, vector_times
+from resrcnc.solvers.simplex.inverse import Sparse, clear, read_row, times_column, times_vector
 from resrcnc.solvers.simplex.tableau import (
     Tableau,
     exchange,
@@ -79,16 +79,22 @@ def _restore_feasibility(tableau: Tableau, tolerance: float, max_pivots: int) ->
             clear(tableau.row, variables)
             return False
         rows = load_column(tableau, variable)
-        tableau.gain[variable] = min(tableau.gain[variable], 0.0)
-        if not exchange(tableau, row, variable, rows, variables):
+        price, line = min(tableau.gain[variable], 0.0) / column.value[row], tableau.row
+        for item in range(variables):
+            other = line.at[item]
+            tableau.gain[other] -= price * line.value[other]
+            line.value[other], line.listed[other] = 0.0, 0
+        if not exchange(tableau, row, variable, rows):
             return False
-        waiting = _add_pending(pending, waiting, column, rows, tableau.value, -1.0, tolerance)
+        for item in range(rows):
+            changed = column.at[item]
+            waiting = _add_if(tableau.value[changed] < -tolerance, pending, waiting, changed)
     return False
 
 
 @inlined
 def _restore_optimality(tableau: Tableau, tolerance: float, max_pivots: int) -> bool:
-    pending, line = tableau.pending, tableau.row
+    pending = tableau.pending
     waiting = _list_pending(pending, tableau.gain, 1.0, tolerance)
     for _ in range(max_pivots):
         variable, waiting = _take_pending(pending, waiting, tableau.gain, 1.0, tolerance)
@@ -99,12 +105,26 @@ def _restore_optimality(tableau: Tableau, tolerance: float, max_pivots: int) -> 
         if row < 0 or _is_doubtful(tableau, tableau.column.value[row]):
             clear(tableau.column, rows)
             return False
-        variables = load_row(tableau, row)
+        tableau.counts.row_length = read_row(tableau.inverse, row, tableau.inverse_row)
+        price = tableau.gain[variable] / tableau.column.value[row]
+        waiting = _reprice(tableau, price, waiting, tolerance)
         tableau.value[row] = max(tableau.value[row], 0.0)
-        if not exchange(tableau, row, variable, rows, variables):
+        if not exchange(tableau, row, variable, rows):
             return False
-        waiting = _add_pending(pending, waiting, line, variables, tableau.gain, 1.0, tolerance)
     return False
+
+
+@inlined
+def _reprice(tableau: Tableau, price: float, waiting: int, tolerance: float) -> int:
+    """Take `price` times the leaving row off the reduced costs. Return how many are pending."""
+    rows, weights, pending = tableau.rows, tableau.inverse_row, tableau.pending
+    for position in range(tableau.counts.row_length):
+        line, factor = weights.at[position], price * weights.value[position]
+        for item in range(rows.start[line], rows.start[line + 1]):
+            variable = rows.at[item]
+            tableau.gain[variable] = gain = tableau.gain[variable] - factor * rows.value[item]
+            waiting = _add_if(gain > tolerance, pending, waiting, variable)
+    return waiting
 
 
 @inlined
@@ -121,24 +141,19 @@ def _price(tableau: Tableau, scale: float) -> float:
     """
     rows, gain, basic = tableau.rows, tableau.gain, tableau.basic
     for variable in range(len(gain)):
-        idle = min(tableau.idle[variable] + 1, MAX_IDLE_SOLVES) * tableau.blocked[variable]
-        tableau.idle[variable] = idle
-        gain[variable] = -scale if idle == MAX_IDLE_SOLVES else tableau.cost[variable]
+        blocked = tableau.blocked[variable]
+        tableau.idle[variable] = min(tableau.idle[variable] + 1, MAX_IDLE_SOLVES) * blocked
+        gain[variable] = tableau.cost[variable] - (BARRIER * scale if blocked else 0.0)
     for row in range(len(basic)):
-        tableau.scratch[row] = gain[basic[row]]
-    vector_times(tableau.inverse, tableau.scratch, tableau.prices)
-    priced = tableau.column.at
-    for position in range(list_nonzero(tableau.prices, priced)):
-        line = priced[position]
-        price = tableau.prices[line]
+        cost, idle = tableau.cost[basic[row]], tableau.idle[basic[row]]
+        tableau.scratch[row] = gain[basic[row]] = -scale if idle == MAX_IDLE_SOLVES else cost
+    for position in range(tableau.counts.tight):
+        line = tableau.tight[position]
+        price = times_column(tableau.inverse, tableau.scratch, line)
         for item in range(rows.start[line], rows.start[line + 1]):
             gain[rows.at[item]] -= price * rows.value[item]
     for row in range(len(basic)):
-        tableau.scratch[row] = gain[basic[row]]
-    for variable in range(len(gain)):
-        gain[variable] -= BARRIER * scale * tableau.blocked[variable]
-    for row in range(len(basic)):
-        gain[basic[row]] = 0.0
+        tableau.scratch[row], gain[basic[row]] = gain[basic[row]], 0.0
     return _largest(tableau.scratch)
 
 
@@ -169,11 +184,11 @@ def _ratio_test(line: Sparse, count: int, room: Floats, sign: float) -> int:
     for item in range(count):
         position = line.at[item]
         entry = sign * line.value[position]
-        if entry > SMALLEST_PIVOT:
-            left = max(sign * room[position], 0.0)
-            ours, theirs = left * best_entry, best_room * entry
-            if ours < theirs or (ours == theirs and entry > best_entry):
-                best, best_room, best_entry = position, left, entry
+        left = max(sign * room[position], 0.0)
+        ours, theirs = left * best_entry, best_room * entry
+        # One test that seldom passes, as the sign of `entry` cannot be predicted.
+        if min(theirs - ours, entry - SMALLEST_PIVOT) >= 0 and (ours < theirs or entry > best_entry):
+            best, best_room, best_entry = position, left, entry
     return best
 
 
@@ -181,30 +196,17 @@ def _ratio_test(line: Sparse, count: int, room: Floats, sign: float) -> int:
 def _list_pending(pending: Sparse, values: Floats, sign: float, tolerance: float) -> int:
     count = 0
     for position in range(len(values)):
-        wrong = sign * values[position] > tolerance
-        pending.listed[position] = wrong
-        pending.at[np.uint32(count)] = position
-        count += wrong
+        if sign * values[position] > tolerance:
+            count = _add_if(True, pending, count, position)
     return count
 
 
 @inlined
-def _add_pending(
-    pending: Sparse,
-    count: int,
-    changed: Sparse,
-    changes: int,
-    values: Floats,
-    sign: float,
-    tolerance: float,
-) -> int:
-    for item in range(changes):
-        position = changed.at[item]
-        new = (sign * values[position] > tolerance) & (pending.listed[position] == 0)
-        pending.listed[position] |= new
-        pending.at[np.uint32(count)] = position
-        count += new
-    return count
+def _add_if(wrong: bool, pending: Sparse, count: int, position: int) -> int:
+    new: int = wrong > pending.listed[position]
+    pending.listed[position] |= wrong
+    pending.at[np.uint32(count)] = position
+    return count + new
 
 
 @inlined

@@ -39,6 +39,7 @@ class Counts:
     """1 if the inverse has outgrown its pool."""
     row_length: int
     """The entries of `inverse_row`."""
+    tight: int
 
 
 class Compressed(NamedTuple):
@@ -67,8 +68,10 @@ class Tableau(NamedTuple):
     """By row: the value of the basic variable."""
     gain: Floats
     """By variable: the reduced cost."""
-    prices: Floats
-    """By row: the dual values when the costs were last priced."""
+    tight: Indices
+    """The rows whose slacks are not basic, which alone have a price. `counts` has how many."""
+    place: Indices
+    """By row: where it is in `tight`."""
     scratch: Floats
     """By row."""
     column: Sparse
@@ -101,7 +104,8 @@ def new_tableau(matrix: Any, entries: int) -> Tableau:
         basic=np.zeros(rows, dtype=np.uint32),
         value=np.zeros(rows),
         gain=np.zeros(columns + rows),
-        prices=np.zeros(rows),
+        tight=np.zeros(rows + 1, dtype=np.uint32),
+        place=np.zeros(rows, dtype=np.uint32),
         scratch=np.zeros(rows),
         column=new_sparse(rows),
         row=new_sparse(columns + rows),
@@ -120,6 +124,7 @@ def start_from_slacks(tableau: Tableau) -> None:
         tableau.basic[row] = first_slack + row
         tableau.value[row] = tableau.limit[row]
     tableau.gain[:] = 0.0
+    tableau.pending.listed[:] = tableau.counts.tight = 0
 
 
 @inlined
@@ -155,17 +160,26 @@ def load_row(tableau: Tableau, row: int) -> int:
 
 
 @inlined
-def exchange(tableau: Tableau, row: int, variable: int, rows: int, variables: int) -> bool:
-    """Make `variable` basic at `row`, given their loaded column and row. False means no room."""
-    column, line = tableau.column, tableau.row
+def exchange(tableau: Tableau, row: int, variable: int, rows: int) -> bool:
+    """Make `variable` basic at `row`, given its loaded column and `inverse_row`.
+
+    The reduced costs are left to the caller. False means no room.
+    """
+    column = tableau.column
     step = tableau.value[row] / column.value[row]
     for item in range(rows):
         tableau.value[column.at[item]] -= step * column.value[column.at[item]]
-    tableau.value[row] = step
-    price = tableau.gain[variable] / column.value[row]
-    for item in range(variables):
-        tableau.gain[line.at[item]] -= price * line.value[line.at[item]]
-    tableau.gain[variable] = 0.0
+    tableau.value[row], tableau.gain[variable] = step, 0.0
+    first_slack, counts = len(tableau.cost) - len(tableau.limit), tableau.counts
+    tight, place = tableau.tight, tableau.place
+    if tableau.basic[row] >= first_slack:
+        line = tableau.basic[row] - first_slack
+        tight[counts.tight], place[line] = line, counts.tight
+        counts.tight += 1
+    if variable >= first_slack:
+        counts.tight -= 1
+        hole, last = place[variable - first_slack], tight[counts.tight]
+        tight[hole], place[last] = last, hole
     tableau.basic[row] = variable
     tableau.counts.pivots += 1
     fits = eliminate(
@@ -174,5 +188,4 @@ def exchange(tableau: Tableau, row: int, variable: int, rows: int, variables: in
     if not fits:
         tableau.counts.out_of_room = 1
     clear(column, rows)
-    clear(line, variables)
     return fits
