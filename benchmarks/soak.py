@@ -71,6 +71,8 @@ def random_runs(seeds, controllers, problems):
         for name in controllers:
             if found := attempt(problems, f"seed {seed}, {name}", soak, scenario, name):
                 totals[name].add(found)
+                if fallbacks := found.counters.get("fallbacks"):
+                    print(f"seed {seed}, {name}: {fallbacks} fallbacks", flush=True)
     return totals
 
 

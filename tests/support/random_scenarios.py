@@ -165,6 +165,20 @@ def with_lifetimes(scenario, lifetime):
     return replace(scenario, commodities=commodities)
 
 
+def with_protection(scenario, random):
+    """Some commodities get `copies` or `resend`, which whole packets allow only unscaled."""
+    choices = [{}, {"resend": True}, {"copies": 2}, {"copies": 3}, {"copies": "auto"}]
+    services, commodities = dict(scenario.services), []
+    for commodity in scenario.commodities:
+        keys = choices[random.integers(len(choices))]
+        if keys and commodity.service and scenario.whole_packets:
+            chain, name = scenario.functions(commodity), f"unscaled-{commodity.service}"
+            services[name] = tuple(replace(function, scaling=1.0) for function in chain)
+            keys = keys | {"service": name}
+        commodities.append(replace(commodity, **keys))
+    return replace(scenario, services=services, commodities=tuple(commodities))
+
+
 def scaled(scenario, factor):
     commodities = tuple(
         replace(each, arrivals=tuple(replace(a, rate=a.rate * factor) for a in each.arrivals))

@@ -1,7 +1,7 @@
 """Run a controller, and check on the way what must hold in any scenario."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,9 +32,15 @@ class Findings:
 
 
 def soak(scenario, name, checks=10, on_check=lambda: None):
-    """Stop so many times to check. The simulator itself refuses an inadmissible flow."""
+    """Stop so many times to check. The simulator itself refuses an inadmissible flow.
+
+    A controller that would refuse `copies` or `resend` gets the scenario without them.
+    """
     choice = choose_controller(name)
-    model = choice.build_model(scenario)
+    plain = {"copies": 1, "resend": False}
+    plain = {key: value for key, value in plain.items() if key not in choice.kind.honours}
+    commodities = tuple(replace(each, **plain) for each in scenario.commodities)
+    model = choice.build_model(replace(scenario, commodities=commodities))
     simulator, controller = Simulator(model), choice.create(model)
     found = Findings(scenario.slots)
     for stop in np.linspace(0, scenario.slots, checks + 1)[1:]:
@@ -55,7 +61,8 @@ def unaccounted(model, ledger):
     arrived = sum_by(model.streams.commodity, ledger.arrived, len(ledger.delivered))
     gone = (ledger.expired, ledger.lost_in_node, ledger.lost_on_link)
     accounted = ledger.delivered + ledger.queued + sum(each.sum(axis=1) for each in gone)
-    return float(np.max(np.abs(arrived - accounted) / np.maximum(arrived, 1.0)))
+    below_zero = -np.min([ledger.delivered, ledger.queued, *(each.min(axis=1) for each in gone)], 0)
+    return float(np.max(np.maximum(abs(arrived - accounted), below_zero) / np.maximum(arrived, 1)))
 
 
 def gap_to_highs(program, solution):

@@ -187,7 +187,9 @@ def _ratio_test(line: Sparse, count: int, room: Floats, sign: float) -> int:
         left = max(sign * room[position], 0.0)
         ours, theirs = left * best_entry, best_room * entry
         # One test that seldom passes, as the sign of `entry` cannot be predicted.
-        if min(theirs - ours, entry - SMALLEST_PIVOT) >= 0 and (ours < theirs or entry > best_entry):
+        if min(theirs - ours, entry - SMALLEST_PIVOT) >= 0 and (
+            ours < theirs or entry > best_entry
+        ):
             best, best_room, best_entry = position, left, entry
     return best
 
