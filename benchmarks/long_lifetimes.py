@@ -1,0 +1,67 @@
+"""How the time and memory of planning grow with ten times the lifetime.
+
+Usage: python benchmarks/long_lifetimes.py
+
+Times are the least CPU time of a few runs. Memory is the peak of Python's and NumPy's allocations
+in one call, and so leaves out the interpreter, the compiled code and HiGHS.
+"""
+
+import sys
+import tracemalloc
+from pathlib import Path
+from time import process_time
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from _harness import check, size
+from fine_slots import FINER, finer
+from support.meshes import mesh_document
+from support.random_scenarios import with_lifetimes
+
+from resrcnc import build_model, explain, load_scenario, plan
+
+RUNS, NODES, COMMODITIES = size((5, 50, 20), (1, 10, 2))
+
+
+def longer(scenario):
+    return with_lifetimes(scenario, lambda _, arrival: arrival.lifetime * FINER)
+
+
+def seconds(job, scenario):
+    before = process_time()
+    job(scenario)
+    return process_time() - before
+
+
+def peak_bytes(job, scenario):
+    tracemalloc.start()
+    job(scenario)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def compare(label, pair):
+    usual, long = (plan(each).phases[0].max_load for each in pair)
+    check(long >= usual * (1 - 1e-9), "more time never lowers the largest load")
+    few, many = (len(build_model(each).arcs) for each in pair)
+    print(f"{label}: {many / few:.3g} times the arcs")
+    for job in (plan, explain):
+        times = [[seconds(job, each) for each in pair] for _ in range(RUNS)]
+        quick, slow = map(min, zip(*times, strict=True))
+        small, large = (peak_bytes(job, each) for each in pair)
+        print(
+            f"  {job.__name__:8} {slow / quick:.2g} times the time ({slow:.3f} s), "
+            f"{large / small:.2g} times the memory ({large / 1e6:.1f} MB)"
+        )
+
+
+def main():
+    mesh, abilene = load_scenario(mesh_document(NODES, COMMODITIES)), load_scenario("abilene")
+    for scenario in size([mesh, abilene, load_scenario("campus")], [mesh]):
+        compare(f"{scenario.name}, longer lifetimes", (scenario, longer(scenario)))
+    compare("abilene, finer slots", (abilene, finer(abilene, function_delay=False)))
+
+
+if __name__ == "__main__":
+    main()
