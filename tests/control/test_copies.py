@@ -138,3 +138,11 @@ def test_hindsight_refuses_copies():
 def test_bad_keys_are_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
         load_scenario(network(paths(), **keys))
+
+
+def test_in_a_burst_no_packet_is_dropped_to_make_room_for_a_second_copy():
+    document = network(paths(), rate=8, copies=2, lifetime=2, slots=1000)
+    document["commodities"][0]["arrivals"][0]["process"] = "poisson"
+    fates = simulate(load_scenario(document)).record().fates
+    assert (fates.due > 12).sum() > 20
+    assert fates.missed.sum() == np.maximum(fates.due - 20, 0).sum()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, new_records, new_scalars, ratio, sum_by
-from resrcnc.control.replan.booking import Booking, Bookings, Counters, Offer, Sender
+from resrcnc.control.replan.copy_state import Booking, Bookings, Counters, Offer, Sender
 from resrcnc.model.network import Model
 from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
 from resrcnc.planning.programs.bundles import Bundle
@@ -42,6 +42,8 @@ def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
         vertex_member=model.vertices.member,
         route_of=np.zeros((slots, len(members)), np.int64),
         withheld=np.zeros((slots, len(members))),
+        arrived=np.zeros((slots, len(senders))),
+        under_way=np.zeros((2, len(model.commodity_names))),
         booked=np.zeros((slots, len(capacity))),
         first=np.zeros(slots, np.int64),
         entries=new_records(Booking, drafts + 4 * slots * int(in_member.sum()) * some),
@@ -78,41 +80,38 @@ def adopt_bundles(
     kept, book.route_of[:] = _renumber(book.route_of)
     routes = [book.hop_arc[slice(*book.route_start[r : r + 2])].tolist() for r in kept]
     offers: list[tuple[int, int, float, float, int]] = []
-    leads = np.zeros(len(is_short))
-    owner = model.queues.commodity[book.senders["queue"]]
-    for sender, commodity in zip(book.senders, owner, strict=True):
+    for sender in book.senders:
         source = int(np.searchsorted(pool.sources, sender["queue"]))
-        amounts = {
-            pool.bundles[int(column)]: float(packets[column])
-            for column in np.flatnonzero((pool.source == source) & (packets > 1e-9 * rate[source]))
-        }
+        columns = np.flatnonzero((pool.source == source) & (packets > 1e-9 * rate[source]))
+        amounts = {pool.bundles[column]: float(packets[column]) for column in columns.tolist()}
         full, reduced = _choose(pool, source, is_up, amounts)
-        sent = np.array([amounts.get(each, 0.0) for each in full])
-        misses = [(not amount, each.missed) for each, amount in zip(full, sent, strict=True)]
-        sender["first_offer"], sender["reduced_offer"] = len(offers), len(offers) + len(full)
-        sender["safest"] = len(offers) + (misses.index(min(misses)) if misses else 0)
-        for bundle, share in zip(
-            full + reduced, [*ratio(sent, sent.sum()), *[0.0] * len(reduced)], strict=True
-        ):
+        sent, first = sum(amounts.get(each, 0.0) for each in full), len(offers)
+        for bundle in full + reduced:
+            share = amounts.get(bundle, 0.0) / sent if sent and bundle in full else 0.0
             offers.append((len(routes), len(bundle.routes), share, 0.0, -1))
             routes += map(list, bundle.routes)
-        sender["end_offer"] = len(offers)
-        is_reduced = any(each in amounts for each in reduced)
+        sender["first_offer"], sender["end_offer"] = first, len(offers)
+        sender["reduced_offer"] = first + len(full)
+        sender["safer"] = _safest(full, [each for each in full if each in amounts], first)
+        sender["safest"] = _safest(full, full, first)
+        quickest = (min(model.arcs.delay[list(r)].sum() for r in each.routes) for each in amounts)
+        sender["slots"] = max(quickest, default=sender["lifetime"])
         sender["rate"] = sum(amounts.values()) if is_limited[source] and rate[source] else UNLIMITED
-        sender["full_rate"] = sent.sum() if is_reduced else UNLIMITED
+        sender["full_rate"] = sent if any(each in amounts for each in reduced) else UNLIMITED
         sender["tokens"] = sender["full_tokens"] = UNLIMITED
-        for bundle, amount in amounts.items():
-            slots = min(model.arcs.delay[list(route)].sum() for route in bundle.routes)
-            leads[commodity] += amount * (slots - 1)
-        # Where all that is planned is equally safe, there is no way to catch up.
-        sender["lead"] = 0.0 if len({each.missed for each in amounts}) > 1 else np.inf
-    book.senders["lead"] += leads[owner]
     _find_ways_out(book, pool)
     return book._replace(
         offers=np.array(offers, dtype=book.offers.dtype),
         route_start=np.cumsum([0, *map(len, routes)]),
         hop_arc=np.array([arc for route in routes for arc in route], np.int64),
     ), pool.usage(packets)
+
+
+def _safest(offered: list[Bundle], among: list[Bundle], first: int) -> int:
+    """The offer that misses least, if `offered` are those from `first` on; -1 if all are alike."""
+    if len({each.missed for each in among}) < 2:
+        return -1
+    return first + offered.index(min(among, key=lambda each: each.missed))
 
 
 def _renumber(route_of: Integers) -> tuple[list[int], Integers]:

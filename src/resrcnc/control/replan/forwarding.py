@@ -27,16 +27,11 @@ def step_with_copies(
 @kernel
 def forward(state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Floats) -> None:
     """Decide the slot's copies, unless that is done, and leave the schedule what room remains."""
-    book, slot, accounts = state.bookings, state.counters.slot, state.accounts
+    book, slot = state.bookings, state.counters.slot
     if book.counters.forwarded != slot + 1:
         book.counters.forwarded = slot + 1
         book.booked[(slot - 1) % len(book.booked)] = 0.0
-        for index in range(len(book.senders)):
-            sender = book.senders[index]
-            owner = state.moves.commodity[sender.queue]
-            owed = accounts.deficit[owner] + accounts.reserve[owner] - deliveries[owner]
-            new = min(arrivals[sender.queue], queues[sender.queue])
-            book_cohort(book, state.moves, index, slot, new, owed > sender.lead)
+        _book_arrivals(state, queues, arrivals, deliveries)
         for arc in book.sent_arcs[: book.counters.sent]:
             book.flow[arc] = 0.0
         book.counters.sent = 0
@@ -55,6 +50,33 @@ def add_copies(state: ReplanState, flow: Floats) -> None:
     """Add the slot's copies to the schedule's flow."""
     for arc in state.bookings.sent_arcs[: state.bookings.counters.sent]:
         flow[arc], state.runs[arc // RUN] = state.bookings.flow[arc], True
+
+
+@inlined
+def _book_arrivals(
+    state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Floats
+) -> None:
+    """A commodity that has lost more than it may takes safer bundles, until it has caught up."""
+    book, slot, accounts = state.bookings, state.counters.slot, state.accounts
+    book.under_way[:] = 0.0
+    for index in range(len(book.senders)):
+        sender = book.senders[index]
+        owner = state.moves.commodity[sender.queue]
+        for age in range(1, sender.lifetime * state.search.has_loss):
+            packets = book.arrived[(slot - age) % len(book.arrived), index]
+            book.under_way[0, owner] += packets * (age < sender.slots)
+            book.under_way[1, owner] += packets
+    for index in range(len(book.senders)):
+        sender = book.senders[index]
+        owner = state.moves.commodity[sender.queue]
+        owed, favoured = accounts.deficit[owner] - deliveries[owner], -1
+        if owed > book.under_way[1, owner] + accounts.deficit_scale[owner]:
+            favoured = sender.safest
+        elif owed + accounts.reserve[owner] > book.under_way[0, owner]:
+            favoured = sender.safer
+        new = min(arrivals[sender.queue], queues[sender.queue])
+        book.arrived[slot % len(book.arrived), index] = new
+        book_cohort(book, state.moves, index, slot, new, favoured)
 
 
 @inlined

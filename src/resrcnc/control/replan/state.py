@@ -5,7 +5,7 @@ from typing import NamedTuple
 from resrcnc.arrays import Flags, Floats, Indices, Records
 from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
-from resrcnc.control.replan.booking import Bookings
+from resrcnc.control.replan.copy_state import Bookings
 from resrcnc.control.replan.forecast import Forecast
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.schedule import Schedule
