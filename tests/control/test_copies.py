@@ -146,3 +146,14 @@ def test_in_a_burst_no_packet_is_dropped_to_make_room_for_a_second_copy():
     fates = simulate(load_scenario(document)).record().fates
     assert (fates.due > 12).sum() > 20
     assert fates.missed.sum() == np.maximum(fates.due - 20, 0).sum()
+
+
+def test_where_auto_needs_no_copies_it_is_as_good_as_without_the_key():
+    links = paths(first={"loss": 0.1, "retransmit": 1})
+    plain, auto = (
+        simulate(load_scenario(network(links, rate=8, slots=2000, reliability=0.99, copies=copies)))
+        for copies in (1, "auto")
+    )
+    assert auto.ledger().duplicates.sum() == 0
+    assert auto.record().cost.sum() == pytest.approx(plain.record().cost.sum(), rel=0.01)
+    assert auto.record().fates.missed.sum() <= 0.01 * auto.record().fates.due.sum()

@@ -105,6 +105,11 @@ class Model:
         """By commodity: whether it has `copies`."""
         return np.array([each.copies != 1 for each in self.scenario.commodities])
 
+    @cached_property
+    def is_always_copied(self) -> Flags:
+        """By commodity: whether it has `copies`, and not as `auto`."""
+        return np.array([each.copies not in (1, "auto") for each in self.scenario.commodities])
+
     def refuse_keys(self, who: str, *keys: str, advice: str = "") -> None:
         """Raise `InputError` if a commodity has one of the `keys`, `copies` and `resend`."""
         for each in self.scenario.commodities:

@@ -25,7 +25,7 @@ class Protection:
     copied_share: float
     """Of the packets that are sent: those with more than one copy."""
     single_points: tuple[str, ...]
-    """The nodes, risk groups and links that all copies of some packet cross, its ends aside."""
+    """The nodes, risk groups and links that all copies of a copied packet cross, but its ends."""
     is_exact: bool
     """Whether no cheaper or more disjoint routes can exist."""
 
@@ -62,11 +62,9 @@ def list_protection(pool: RoutePool, packets: Floats) -> Iterator[Protection]:
         own = np.where(pool.source[: len(packets)] == source, packets, 0.0)
         if not len(columns := np.flatnonzero(own > 1e-9 * own.sum())):
             continue
-        bundles, shares = (
-            [pool.bundles[each] for each in columns.tolist()],
-            own[columns] / own.sum(),
-        )
-        copies = np.array([len(each.routes) for each in bundles])
+        bundles, shares = [pool.bundles.get(c) for c in columns.tolist()], own[columns] / own.sum()
+        copies = np.array([len(each.routes) if each else 1 for each in bundles])
+        fatal = {risk for each in bundles if each for risk in each.fatal}
         commodity = model.scenario.commodities[pool.commodity[source]]
         yield Protection(
             commodity=commodity.name,
@@ -74,6 +72,6 @@ def list_protection(pool: RoutePool, packets: Floats) -> Iterator[Protection]:
             asked=commodity.copies,
             copies=round(float(shares @ copies), 9),
             copied_share=round(float(shares @ (copies > 1)), 9),
-            single_points=tuple(names[r] for r in sorted({r for b in bundles for r in b.fatal})),
+            single_points=tuple(names[r] for r in sorted(fatal)),
             is_exact=search.is_exact,
         )

@@ -19,13 +19,15 @@ TINY = 1e-12
 def book_cohort(
     state: Bookings, moves: Moves, index: int, slot: int, packets: float, favoured: int
 ) -> None:
-    """Book a sender's new packets. Unless `favoured` is -1, that offer takes the place of all."""
+    """Book a sender's new packets. Unless `favoured` is -1, they all take that offer first."""
     sender = state.senders[index]
     sender.tokens = min(sender.tokens + sender.rate, sender.rate * sender.lifetime + 1)
     sender.full_tokens = min(
         sender.full_tokens + sender.full_rate, sender.full_rate * sender.lifetime + 1
     )
-    wanted = _whole(state, min(packets, sender.tokens))
+    wanted = packets if favoured >= 0 else min(sender.share * packets + sender.fraction, packets)
+    sender.fraction = wanted - _whole(state, wanted) if packets else sender.fraction
+    wanted = _whole(state, min(wanted, sender.tokens))
     for number in range(sender.first_offer, sender.end_offer * (wanted > 0.0)):
         offer = state.offers[number]
         share = offer.share if favoured < 0 else 1.0 * (number == favoured)
@@ -40,6 +42,7 @@ def book_cohort(
         _withdraw(state, moves, 0)
         most_full = max(full - (wanted - booked), 0.0) * (attempt == 0)
     _confirm(state)
+    state.copied[slot % len(state.copied), index] = booked
     sender.tokens, sender.full_tokens = sender.tokens - booked, sender.full_tokens - full
 
 
@@ -70,7 +73,8 @@ def _assign(
                 asked, np.ceil(offer.credit - 1e-9) if state.whole_packets else offer.credit
             )
         # The last group is kept for what finds no room for all its copies.
-        if asked <= TINY * packets or (offer.group < 0 and groups >= sender.groups - is_full):
+        is_kept = is_full and sender.end_offer > sender.reduced_offer
+        if asked <= TINY * packets or (offer.group < 0 and groups >= sender.groups - is_kept):
             continue
         group = offer.group if offer.group >= 0 else groups
         member = sender.first_member + group * sender.copies

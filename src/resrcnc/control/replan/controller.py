@@ -11,7 +11,7 @@ from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import forwarding, slot
 from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
-from resrcnc.control.replan.copies import adopt_bundles, new_bookings
+from resrcnc.control.replan.copies import adopt_bundles, new_bookings, scheduled_queues
 from resrcnc.control.replan.forecast import forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
@@ -56,7 +56,7 @@ class Replan(CompiledController):
         # Taken commodity by commodity, a pass over them stays in the cache.
         timely = moves.by_lifetime[can_deliver(model, self.capacity)[moves.by_lifetime]]
         timely = timely[np.argsort(moves.commodity[timely], kind="stable")]
-        is_scheduled = ~moves.is_destination & ~model.is_copied[moves.commodity]
+        is_scheduled = ~moves.is_destination & scheduled_queues(model)
         starts, nothing = period_starts(model.queues.lifetime.max()), np.zeros(len(sources))
         bookings = new_bookings(model, self.capacity, self._unit)
         self._reserved = np.zeros(len(model.resources))
@@ -99,6 +99,7 @@ class Replan(CompiledController):
             self._replan()
         if self.model.has_copies:
             forwarding.forward(self.state, queues, arrivals, np.full(len(self._short), np.nan))
+            queues = self.state.bookings.scheduled
         while not slot.complete(self.state, queues, flow):
             self.state = self.state._replace(schedule=with_more_room(self.state.schedule))
         if self.model.has_copies:
@@ -158,11 +159,10 @@ class Replan(CompiledController):
             counters.last_jump = counters.next_review = counters.slot
         self._short[:] = short
         if isinstance(pool := self.program.pool, CopyPool):
-            bookings, self._reserved = adopt_bundles(
+            bookings, self._reserved, optimum.admitted[:] = adopt_bundles(
                 state.bookings, pool, optimum.packets, rate, short
             )
             self.state = state._replace(bookings=bookings)
-            optimum.admitted[self.model.is_copied[pool.commodity]] = 0.0
         self._adopt(optimum)
 
     def _doubt_overload(self, plan: Plan) -> Plan:
@@ -181,7 +181,7 @@ class Replan(CompiledController):
         search, accounts, moves = state.search, state.accounts, program.moves
         search.weight[:] = np.where(closed_moves(moves, self.capacity), np.inf, program.cost)
         if self.model.has_copies:  # The schedule leaves them alone.
-            search.weight[self.model.is_copied[moves.commodity[moves.queue]]] = np.inf
+            search.weight[~scheduled_queues(self.model)[moves.queue]] = np.inf
         tolls = np.r_[optimum.prices, 0.0][moves.resource] * moves.usage
         moves = moves._replace(by_lifetime=state.moves.by_lifetime)
         weigh_losses(search, moves, optimum.miss_cost)

@@ -16,6 +16,14 @@ SPARE_BUNDLES = 2
 UNLIMITED = 1e30
 
 
+def scheduled_queues(model: Model) -> Flags:
+    """By queue: whether the schedule sends its packets. The others are booked."""
+    members = model.members
+    owner = model.streams.commodity[members.stream]
+    is_booked = model.is_always_copied[owner] | (members.group + members.copy > 0)
+    return ~np.append(is_booked, False)[model.vertices.member][model.queues.vertex]
+
+
 def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
     """With no offers yet. `capacity` is the controller's own, and `unit` the schedule's."""
     members, queues, moves = model.members, model.queues, list_moves(model)
@@ -28,6 +36,9 @@ def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
         sender["queue"], sender["lifetime"] = queue, queues.lifetime[queue]
         sender["first_member"], sender["groups"] = first, members.group[own].max() + 1
         sender["copies"] = members.copy[own].max() + 1
+        if not model.is_always_copied[queues.commodity[queue]]:
+            sender["is_auto"], sender["groups"] = True, sender["groups"] - 1
+            sender["first_member"] += sender["copies"]
     slots, in_member = int(senders["lifetime"].max(initial=0)) + 1, model.vertices.member >= 0
     bounds = np.searchsorted(model.vertices.member[in_member], np.arange(len(members) + 1))
     vertex = np.flatnonzero(in_member)
@@ -43,6 +54,8 @@ def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
         route_of=np.zeros((slots, len(members)), np.int64),
         withheld=np.zeros((slots, len(members))),
         arrived=np.zeros((slots, len(senders))),
+        copied=np.zeros((slots, len(senders))),
+        scheduled=np.zeros(len(queues) * some),
         under_way=np.zeros((2, len(model.commodity_names))),
         booked=np.zeros((slots, len(capacity))),
         first=np.zeros(slots, np.int64),
@@ -64,8 +77,9 @@ def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
 
 def adopt_bundles(
     book: Bookings, pool: CopyPool, packets: Floats, rate: Floats, is_short: Flags
-) -> tuple[Bookings, Floats]:
-    """Return bookings with new offers, and the capacity by resource that they take on average.
+) -> tuple[Bookings, Floats, Floats]:
+    """Return bookings with new offers, the capacity by resource that they take on average, and the
+    packets by source that are left to the schedule.
 
     Cohorts that are under way keep their routes.
     packets: the plan's, by column of the pool. rate: by source. is_short: by commodity.
@@ -74,9 +88,11 @@ def adopt_bundles(
     pool.cover(is_up)
     packets = np.pad(packets, (0, len(pool) - len(packets)))
     planned = sum_by(pool.source, packets, len(rate))
-    is_limited = is_short[pool.commodity]
-    scale = np.where(is_limited, 1.0, ratio(rate, planned)) * model.is_copied[pool.commodity]
-    packets = packets * scale[pool.source]
+    is_always, is_bundle = model.is_always_copied[pool.commodity], np.zeros(len(pool), bool)
+    is_limited, is_bundle[list(pool.bundles)] = is_short[pool.commodity] & is_always, True
+    rest = sum_by(pool.source, packets * ~is_bundle, len(rate))
+    scale = np.where(is_always & ~is_limited, ratio(rate, planned), 1.0)
+    packets = packets * scale[pool.source] * is_bundle
     kept, book.route_of[:] = _renumber(book.route_of)
     routes = [book.hop_arc[slice(*book.route_start[r : r + 2])].tolist() for r in kept]
     offers: list[tuple[int, int, float, float, int]] = []
@@ -92,26 +108,26 @@ def adopt_bundles(
             routes += map(list, bundle.routes)
         sender["first_offer"], sender["end_offer"] = first, len(offers)
         sender["reduced_offer"] = first + len(full)
-        sender["safer"] = _safest(full, [each for each in full if each in amounts], first)
-        sender["safest"] = _safest(full, full, first)
+        sender["share"] = sent / (rate[source] or 1.0) if sender["is_auto"] else 1.0
+        for name, among in ("safer", [each for each in full if each in amounts]), ("safest", full):
+            safest = min(among, key=lambda each: each.missed, default=None)
+            gains = safest and (sender["is_auto"] or any(e.missed > safest.missed for e in among))
+            sender[name] = first + full.index(safest) if safest and gains else -1
         quickest = (min(model.arcs.delay[list(r)].sum() for r in each.routes) for each in amounts)
         sender["slots"] = max(quickest, default=sender["lifetime"])
         sender["rate"] = sum(amounts.values()) if is_limited[source] and rate[source] else UNLIMITED
         sender["full_rate"] = sent if any(each in amounts for each in reduced) else UNLIMITED
         sender["tokens"] = sender["full_tokens"] = UNLIMITED
     _find_ways_out(book, pool)
-    return book._replace(
-        offers=np.array(offers, dtype=book.offers.dtype),
-        route_start=np.cumsum([0, *map(len, routes)]),
-        hop_arc=np.array([arc for route in routes for arc in route], np.int64),
-    ), pool.usage(packets)
-
-
-def _safest(offered: list[Bundle], among: list[Bundle], first: int) -> int:
-    """The offer that misses least, if `offered` are those from `first` on; -1 if all are alike."""
-    if len({each.missed for each in among}) < 2:
-        return -1
-    return first + offered.index(min(among, key=lambda each: each.missed))
+    return (
+        book._replace(
+            offers=np.array(offers, dtype=book.offers.dtype),
+            route_start=np.cumsum([0, *map(len, routes)]),
+            hop_arc=np.array([arc for route in routes for arc in route], np.int64),
+        ),
+        pool.usage(packets),
+        np.where(rest > 1e-9 * rate, rest, 0.0),
+    )
 
 
 def _renumber(route_of: Integers) -> tuple[list[int], Integers]:

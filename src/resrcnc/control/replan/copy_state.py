@@ -13,12 +13,19 @@ class Sender:
     first_member: int
     groups: int
     copies: int
+    is_auto: bool
+    """If so, the schedule carries the packets that are not copied, as the stream's first member.
+    That member's group is then left out of `first_member` and `groups`."""
+    share: float
+    """Of its packets: those that are booked here."""
+    fraction: float
+    """The part of a whole packet that this share has left over."""
     first_offer: int
     reduced_offer: int
     """Its offers from this one on have fewer copies than there are routes for."""
     end_offer: int
     safer: int
-    """The planned offer that loses least, or -1 if they are all alike."""
+    """The planned offer that loses least, or -1 if that would gain nothing."""
     safest: int
     """The same among all its offers."""
     slots: int
@@ -81,6 +88,10 @@ class Bookings(NamedTuple):
     """What a member holds at its source but is not to send. Axes likewise."""
     arrived: Floats
     """Axes: slot modulo their number, sender."""
+    copied: Floats
+    """Those of them that were booked. Axes likewise."""
+    scheduled: Floats
+    """By queue: the packets that are the schedule's to send."""
     under_way: Floats
     """Axes: packets that are likely to be on their way, or that may be; commodity."""
     booked: Floats

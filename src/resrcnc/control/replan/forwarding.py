@@ -7,7 +7,7 @@ from resrcnc.compiling import callback, inlined, kernel
 from resrcnc.control.replan import slot as usual
 from resrcnc.control.replan.booking import arc_over, book_cohort
 from resrcnc.control.replan.state import ReplanState
-from resrcnc.model.layout import RUN
+from resrcnc.model.layout import RUN, copy
 from resrcnc.solvers.gub.program import set_limit
 
 
@@ -18,7 +18,7 @@ def step_with_copies(
     """As `slot.step`. Copies wait for a plan that is due, as their routes may have failed."""
     if not state.counters.plan_due:
         forward(state, queues, arrivals, deliveries)
-    if not usual.step(state, queues, arrivals, deliveries, flow):
+    if not usual.step(state, state.bookings.scheduled, arrivals, deliveries, flow):
         return False
     add_copies(state, flow)
     return True
@@ -39,6 +39,7 @@ def forward(state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Fl
             book.room[resource] = book.capacity[resource]
         _keep_bookings(state, queues, slot)
         _send_stragglers(state, queues, slot)
+        _leave_the_rest(state, queues, slot)
     for resource in range(len(book.room)):
         limit = book.room[resource] / book.unit[resource]
         if state.schedule.program.rows[resource].limit != limit:
@@ -77,6 +78,17 @@ def _book_arrivals(
         new = min(arrivals[sender.queue], queues[sender.queue])
         book.arrived[slot % len(book.arrived), index] = new
         book_cohort(book, state.moves, index, slot, new, favoured)
+
+
+@inlined
+def _leave_the_rest(state: ReplanState, queues: Floats, slot: int) -> None:
+    book = state.bookings
+    copy(queues, book.scheduled)
+    for index in range(len(book.senders)):
+        sender = book.senders[index]
+        for age in range(sender.lifetime * sender.is_auto):
+            rest = queues[sender.queue - age] - book.copied[(slot - age) % len(book.copied), index]
+            book.scheduled[sender.queue - age] = rest * (rest > 1e-9 * queues[sender.queue - age])
 
 
 @inlined

@@ -82,6 +82,8 @@ class BundleSearch:
             found[2] = self._most_disjoint(first, free)
         if self.copies > 2 and 2 in found and (three := paths.disjoint(3, free)):
             found[3] = three
+        if self.is_auto:  # A packet that is not copied follows a policy, like any other.
+            del found[1]
         for copies, each in found.items():
             most_shared[copies] = len(shared_risks(each))
         reach = Reach(free, most_shared, ())

@@ -38,6 +38,7 @@ class CopyPool(RoutePool):
         cost = moves.cost[: len(model.arcs)]
         self.plain_weight: Floats = cost + HOP * (cost.max(initial=0.0) or 1.0)
         """By arc."""
+        self._is_closed = model.is_always_copied[self.edges.commodity]
         self._reaches: dict[bytes, dict[int, Reach]] = {}
 
     def reaches(self, is_up: Flags) -> dict[int, Reach]:
@@ -66,13 +67,12 @@ class CopyPool(RoutePool):
             for bundle in safest:
                 self._add_bundle(source, bundle)
         missed = super().cover(is_up, weight)
-        missed[list(least)] = list(least.values())
+        missed[list(least)] = np.minimum(missed[list(least)], list(least.values()))
         return missed
 
     def search(self, weight: Floats, miss_cost: Floats) -> Floats:
-        """The sources with copies are given up: they take no policy."""
-        is_copied = self.model.is_copied[self.edges.commodity]
-        return super().search(np.where(is_copied, np.inf, weight), miss_cost)
+        """Sources whose packets are all copied take no policy, and so are given up."""
+        return super().search(np.where(self._is_closed, np.inf, weight), miss_cost)
 
     def improve(
         self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float

@@ -71,8 +71,9 @@ class RoutePool:
         weight: by edge, what such a policy should spare; by default, shares of the capacities.
         """
         known, is_open = np.ones(len(self.sources)), ~self.blocked(is_up)
+        is_open[list(self.bundles)] = False
         np.minimum.at(known, self.source[is_open], self.missed[is_open])
-        if not known[~self.model.is_copied[self.commodity]].any():
+        if not known.any():
             return known
         closed = np.where(is_up, 0.0, np.inf)[self.edges.resource]
         miss_cost = np.ones(len(self.model.commodity_names))
