@@ -23,6 +23,7 @@ nav:
   - glossary.md
   - Guides:
       - guides/plan.md
+      - guides/protect.md
       - guides/campus.md
       - guides/simulate.md
       - guides/controller.md
