@@ -11,9 +11,14 @@ from resrcnc.simulation.state import SimulationState
 
 
 @kernel
-def close_cohorts(state: SimulationState, row: int) -> None:
-    """Book what is known only once no more copies of this slot's deadline can arrive."""
+def close_cohorts(state: SimulationState, backlog: Floats, row: int) -> None:
+    """Let the copies of this slot's deadline expire, and book what became of their packets."""
     copies, slot = state.elimination, state.counters.slot
+    for vertex in range(len(copies.vertex_member)):
+        spent = state.layout.vertex_start[vertex]
+        if backlog[spent] != 0.0 and copies.vertex_member[vertex] >= 0:
+            packets, backlog[spent] = backlog[spent] * state.vertex_worth[vertex], 0.0
+            lose_copy(state, vertex, row, packets, int(state.vertex_node[vertex]))
     for index in range(len(copies.streams)):
         commodity = copies.streams[index].commodity
         spare = copies.cohorts[slot % len(copies.cohorts), index].duplicate_spare

@@ -79,10 +79,10 @@ def carry_out(state: SimulationState, probes: Probes, runs: Flags) -> int:
         state.deliveries[:] = 0.0
         _transmit(state, backlog, active, row)
         _land_in_flight(state, backlog, row)
-        _expire(state, backlog, row)
         if state.has_members:
-            close_cohorts(state, row)
+            close_cohorts(state, backlog, row)
             release(state.resending, state.counters.slot + 1, backlog)
+        _expire(state, backlog, row)
         copy(state.deliveries, state.history[row, DELIVERED])
         read_probes(probes, state.flow, row)
         state.counters.slot += 1
@@ -267,7 +267,8 @@ def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
         spent = start[vertex]
         if backlog[spent] != 0.0:
             state.expired[vertex] += backlog[spent]
-            _miss(state, row, spent, backlog[spent], state.vertex_node[vertex])
+            missed = backlog[spent] * state.vertex_worth[vertex]
+            state.missed[row, state.vertex_commodity[vertex]] += missed
             backlog[spent] = 0.0
 
 
