@@ -4,7 +4,8 @@ Usage: python benchmarks/slot_speed.py [SCENARIO ...]
 
 The yardstick is the time inside HiGHS's `run()`, warm-started and with presolve off, on stretches
 of consecutive programs spread over one run of `mc-resrcnc`. Each controller is then timed over that
-whole run: traffic, decision, checks, physics and recording. All of it happens on one core.
+whole run: traffic, decision, checks, physics and recording. They take turns on one core, stretch by
+stretch, so that other work on the machine slows all of them alike.
 """
 
 import resource
@@ -30,10 +31,10 @@ def start(scenario, name):
     return Simulator(model), choice.create(model)
 
 
-def highs_seconds(scenario):
-    """Return HiGHS's mean time, and the largest relative gap between its objective and ours."""
+def highs_stretches(scenario):
+    """Yield HiGHS's mean time in each, and the largest relative gap to our objective."""
     simulator, controller = start(scenario, "mc-resrcnc")
-    program, times, gap = controller.program, [], 0.0
+    program = controller.program
     rows, no_floor = np.arange(program.rows), np.full(program.rows, -np.inf)
     highs = HighsProgram(
         program.matrix,
@@ -45,6 +46,7 @@ def highs_seconds(scenario):
     )
     for stretch in range(STRETCHES):
         simulator.run(controller, int((stretch + 0.4) * scenario.slots / STRETCHES))
+        times, gap = [], 0.0
         for slot in range(STRETCH + 1):
             simulator.run(controller, simulator.slot + 1)
             cost = program.tableau.cost[: program.columns]
@@ -56,25 +58,31 @@ def highs_seconds(scenario):
                 times.append(process_time() - before)
             ours = cost @ controller.state.solution[: program.columns]
             gap = max(gap, abs(ours + highs.optimum().objective) / max(abs(ours), 1.0))
-    return np.mean(times), gap
+        yield np.mean(times), gap
 
 
-def slot_seconds(scenario, name):
-    simulator, controller = start(scenario, name)
-    simulator.run(controller, 1)  # Loads the compiled code.
-    before = process_time()
-    simulator.run(controller)
-    return (process_time() - before) / (scenario.slots - 1), controller.counters()
+def take_turns(scenario):
+    """HiGHS's mean time and largest gap, and each controller's seconds a slot and counters."""
+    runs = {name: start(scenario, name) for name in CONTROLLERS}
+    seconds, stretches = dict.fromkeys(runs, 0.0), []
+    for stretch in highs_stretches(scenario):
+        stretches.append(stretch)
+        for name, (simulator, controller) in runs.items():
+            simulator.run(controller, max(simulator.slot, 1))  # Loads the compiled code.
+            before = process_time()
+            simulator.run(controller, len(stretches) * scenario.slots // STRETCHES)
+            seconds[name] += (process_time() - before) / (scenario.slots - 1)
+    times, gaps = zip(*stretches, strict=True)
+    return np.mean(times), max(gaps), {n: (seconds[n], runs[n][1].counters()) for n in runs}
 
 
 def main(names):
     for name in names:
         scenario = load_scenario(name, size({}, {"slots": 100}))
-        yardstick, gap = highs_seconds(scenario)
+        yardstick, gap, timed = take_turns(scenario)
         check(gap < 1e-7, "both solvers reach the same objectives")
         print(f"{name}: HiGHS run() takes {yardstick * 1e6:.0f} us; objectives differ by {gap:.1e}")
-        for controller in CONTROLLERS:
-            seconds, counters = slot_seconds(scenario, controller)
+        for controller, (seconds, counters) in timed.items():
             print(
                 f"  {controller:28} {seconds * 1e6:7.1f} us a slot, "
                 f"{yardstick / seconds:5.1f} times faster than HiGHS on "

@@ -232,7 +232,7 @@ class RouteProgram:
         value = solution.objective * self._money if self._for_cost else -solution.objective
         is_endless = not self._for_cost and (value >= NO_LIMIT or not np.isnan(loads).any())
         packets = solution.values[self._first :] * self._unit[pool.commodity[pool.source]]
-        value -= self._per_copy * self._money * float(packets @ pool.lacking[: len(packets)])
+        value -= float(self._per_copy * self._money * (packets @ pool.lacking[: len(packets)]))
         return Optimum(
             value=np.inf if is_endless else max(0.0, value),
             packets=packets,
