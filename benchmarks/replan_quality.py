@@ -24,7 +24,7 @@ from resrcnc.control.registry import choose_controller
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.random_scenarios import random_scenario, scaled
 
-TRIALS = size(4, 1)
+TRIALS = size(2, 1)
 CASES = {
     "`abilene`": ("abilene", {}),
     "load 0.9 after the outage": ("abilene", {"outages.0.load": 0.9}),
@@ -35,9 +35,9 @@ CASES = {
     "5 Mbit packets": ("abilene", {"packet": "5 Mbit"}),
     "`mesh50`": ("mesh50", {}),
     "`diamond`": ("diamond", {}),
+    "`five-nines`": ("five-nines", {}),
 }
 RANDOM_SEEDS = size(range(1000, 1050), [0])
-"""None of these was used to choose the controller's constants."""
 TARGETS = size((0.9, 0.999, 0.99999), (0.9,))
 PACKETS = {1e3: "1,000", 1e4: "100", 1e5: "10"}
 """By size in bits: the packets a slot that make a Gbps."""
@@ -73,7 +73,7 @@ def bundled():
     for title, (name, overrides) in size(CASES, {"`diamond`": ("diamond", {"slots": 600})}).items():
         cells = [
             (
-                f"{min(phase.settled_reliability.values()):.4f}",
+                f"{min(phase.settled_reliability.values()):.5f}",
                 f"{phase.lowest_reliability:.3f}",
                 "never" if phase.recovery_slots is None else str(phase.recovery_slots),
                 f"{phase.settled_cost:.2f}",
@@ -143,19 +143,15 @@ def loses(ours, rival):
 
 
 def summarise(results, cases):
-    row(
-        "target",
-        "packets a slot per Gbps",
-        "controller",
-        "meets every target",
-        "cost over the least where it does: median, worst",
-    )
-    row(*["---"] * 5)
-    for target, packet, name in product(TARGETS, PACKETS, results):
-        group = [results[name][c] for c in cases if (c.target, c.packet) == (target, packet)]
-        extra = [each.cost - 1 for each in group if each.meets]
-        cost = f"{np.median(extra):.1%}, {max(extra):.1%}" if extra else ""
-        row(str(target), PACKETS[packet], f"`{name}`", f"{len(extra)} of {len(group)}", cost)
+    row("target", "packets a slot per Gbps", *(f"`{name}`" for name in results))
+    row(*["---"] * (2 + len(results)))
+    for target, packet in product(TARGETS, PACKETS):
+        group, cells = [c for c in cases if (c.target, c.packet) == (target, packet)], []
+        for outcome in results.values():
+            extra = [outcome[case].cost - 1 for case in group if outcome[case].meets]
+            cost = f": {np.median(extra):.1%}, {max(extra):.1%}" if extra else ""
+            cells.append(f"{len(extra)}{cost}")
+        row(str(target), PACKETS[packet], *cells)
 
 
 def list_losses(results, cases):

@@ -72,7 +72,7 @@ class Replan(CompiledController):
             runs=self.runs,
             rates=new_rates(len(sources)),
             planned_rate=nothing.copy(),
-            forecast=forecast(sources, nothing, nothing, nothing, starts),
+            forecast=forecast(sources, nothing, nothing, nothing, nothing > 0, starts),
             accounts=(accounts := new_accounts(model.reliability, model.has_loss)),
             search=new_search(model, moves),
             schedule=new_schedule(model, accounts, self._unit, starts, 0),
@@ -204,7 +204,12 @@ class Replan(CompiledController):
     def _empty_schedule(self, planned: Floats) -> None:
         """Begin a schedule with a forecast of the packets a slot that are `planned`, by source."""
         state, rates, starts = self.state, self.state.rates, self.state.schedule.starts
-        tiers = forecast(self.program.sources, rates.mean, slot_variance(rates), planned, starts)
+        sources, is_strict = (
+            self.program.sources,
+            self.model.reliability[self.program.commodity] > STRICT,
+        )
+        is_guarded = is_strict & np.isinf(state.search.least_cost[sources - 1])
+        tiers = forecast(sources, rates.mean, slot_variance(rates), planned, is_guarded, starts)
         capacity = self.model.resources.usable(self.capacity, self.model.scenario.whole_packets)
         capacity = np.maximum(capacity - self._reserved, 0.0)
         batches = len(tiers.queue) + 2 * max(state.counters.active, len(planned))

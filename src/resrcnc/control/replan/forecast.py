@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from resrcnc.arrays import Floats, Integers, ratio
+from resrcnc.arrays import Flags, Floats, Integers, ratio
 
 CHANCES = np.array([0.999, 0.3])
 """By tier: the chance that its packets arrive."""
+NEAR, FAR_VARIANCE = 2, 0.4
+"""Peaks seldom last, so after so many periods only this share of the variance counts."""
+EXTREME, EXTREME_CHANCE = 1e-5, 0.15
+"""Strict packets that cannot wait have one more tier in the near periods, up to so rare a peak."""
 DETAIL = 200
 """A period is `lifetime / DETAIL` of its distance from now, at most half, and at least a slot."""
 
@@ -34,20 +38,29 @@ def period_starts(lifetime: int) -> Integers:
 
 
 def forecast(
-    sources: Integers, mean: Floats, variance: Floats, planned: Floats, starts: Integers
+    sources: Integers,
+    mean: Floats,
+    variance: Floats,
+    planned: Floats,
+    is_guarded: Flags,
+    starts: Integers,
 ) -> Forecast:
     """Fit a gamma distribution to each source, and keep its tiers up to the `planned` mean.
 
     The arguments are by source, for one slot. The present period is known, and is left out.
     """
-    widths, kind = np.unique(np.diff(starts)[1:], return_inverse=True)
-    slots, edges = widths[:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]
-    # Axes: width, source, tier.
-    shape = np.clip(slots * ratio(mean**2, variance, np.inf)[:, None], 1e-2, 1e9)
+    # Axes: period, source, tier.
+    widths, edges = np.diff(starts)[1:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]
+    is_near, mean = (np.arange(len(widths)) < NEAR)[:, None, None], mean[:, None]
+    spread = variance[:, None] * np.where(is_near, 1.0, FAR_VARIANCE)
+    shape = np.clip(widths * ratio(mean**2 + 0 * spread, spread, np.inf), 1e-2, 1e9)
     below = gammainc(shape + 1, gammaincinv(shape, edges))
-    sizes = np.diff(np.diff(below) / np.diff(edges), prepend=0.0) * mean[:, None]
-    expected = np.minimum(np.cumsum(sizes * (1 - edges[:-1]), axis=-1), planned[:, None])
-    rates = np.diff(expected, prepend=0.0) / (1 - edges[:-1])
-    period, source, tier = np.nonzero(rates[kind] > 1e-3 * mean[:, None])
-    packets = (rates * slots)[kind[period], source, tier]
-    return Forecast(sources[source], period + 1, packets, CHANCES[tier])
+    levels = np.diff(below) / np.diff(edges) * mean
+    expected = np.cumsum(np.diff(levels, prepend=0.0) * (1 - edges[:-1]), axis=-1)
+    usual = np.diff(np.minimum(expected, planned[:, None]), prepend=0.0) / (1 - edges[:-1])
+    extreme = gammaincinv(shape, 1 - EXTREME) / shape * mean - levels[..., -1:]
+    extreme *= is_near & (is_guarded & (planned > 0))[:, None]
+    rates = np.concatenate([usual, extreme], axis=-1)
+    period, source, tier = tiers = np.nonzero(rates > 1e-3 * mean)
+    chance = np.r_[CHANCES, EXTREME_CHANCE][tier]
+    return Forecast(sources[source], period + 1, (rates * widths)[tiers], chance)

@@ -212,12 +212,24 @@ def _slot_cost(state: ReplanState) -> float:
 
 @inlined
 def _is_in_danger(state: ReplanState) -> bool:
-    """Whether the schedule drops packets that exist and are `URGENT`."""
-    schedule, accounts, program = state.schedule, state.accounts, state.schedule.program
-    for group in schedule.active[: state.counters.active]:
-        batch = schedule.batches[group]
-        if program.columns[batch.drop].value > program.status.tolerance:
-            usual = accounts.marginal_cost[batch.commodity]
-            if accounts.values[DROP, batch.commodity] > URGENT * usual:
-                return True
-    return False
+    """Whether the schedule drops `URGENT` packets that exist, or that are sure to come next."""
+    found = False
+    for group in state.schedule.active[: state.counters.active]:
+        found |= _drops_urgent(state, group)
+    for tier in range(len(state.forecast.queue)):
+        if state.forecast.period[tier] > 1:
+            break
+        found |= state.forecast.chance[tier] > 0.9 and _drops_urgent(
+            state, len(state.present) + tier
+        )
+    return found
+
+
+@inlined
+def _drops_urgent(state: ReplanState, group: int) -> bool:
+    batch, program, accounts = state.schedule.batches[group], state.schedule.program, state.accounts
+    if program.columns[batch.drop].value <= program.status.tolerance:
+        return False
+    return bool(
+        accounts.values[DROP, batch.commodity] > URGENT * accounts.marginal_cost[batch.commodity]
+    )
