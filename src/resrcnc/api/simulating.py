@@ -1,6 +1,8 @@
 """The Python front: run a study, a sweep or a search, and leave its files in a folder."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 from resrcnc.arguments import whole_number
@@ -10,7 +12,7 @@ from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
-from resrcnc.studies.region.region import Region
+from resrcnc.studies.region.region import Region, load_region
 from resrcnc.studies.region.search import keeping, new_region, search_region
 from resrcnc.studies.running import run_study
 from resrcnc.studies.sweep.grid import Vary, configure_grid, read_axes
@@ -103,6 +105,12 @@ def region(
     """
     choices = choose_controllers(controllers)
     study = Study(configure(_load(scenario, slots), choices), trials=trials, seed=seed)
+    if saved := out and load_region(out):
+        # A default that has changed since must not stop a search from resuming.
+        pairs = zip(study.configurations, cycle(saved.searches))
+        begun = [new.with_defaults_of(replace(new, options=old.options)) for new, old in pairs]
+        study = Study(begun, trials=trials, seed=seed)
+        choices = [each.choice for each in begun if each.choice]
     found, executor = new_region(study, resolution, tolerance), choose_executor(jobs, scheduler)
     listener = _listener(study, progress)
     if out is None:
