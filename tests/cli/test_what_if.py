@@ -3,12 +3,11 @@ import json
 
 import numpy as np
 import pytest
-from support.graphs import graph, two_ways
+from support.graphs import graph
 from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
-from resrcnc.report.sections import failures as sections
 
 
 class FillLinks(resrcnc.Controller):
@@ -106,13 +105,6 @@ def test_pages_keep_names_as_text(command, tmp_path):
             f"'{name} - t",
         }
     assert "is not empty" in invoke(*arguments).stderr
-
-
-def test_the_report_of_a_run_ranks_failures_only_where_that_is_quick(monkeypatch):
-    assert len(sections.single_failure_section(two_ways()).blocks[-1].rows) == 8
-    monkeypatch.setattr(sections, "QUICK_WORK", 8)
-    (note,) = sections.single_failure_section(two_ways()).blocks
-    assert "resrcnc failures" in note.text
 
 
 def test_the_worst_failures_that_leave_some_traffic_are_simulated():

@@ -103,6 +103,7 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
+    pyplot.close("all")
     monkeypatch.chdir(tmp_path)
     notebook = json.loads((Path(__file__).parents[2] / "examples/compare.ipynb").read_bytes())
     names = {}

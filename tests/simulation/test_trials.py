@@ -60,7 +60,7 @@ def test_every_packet_is_accounted_for(seed):
         gone = ledger.expired.sum(1) + ledger.lost_in_node.sum(1) + ledger.lost_on_link.sum(1)
         arrived = np.bincount(model.streams.commodity, ledger.arrived)
         assert ledger.delivered + gone + ledger.queued == pytest.approx(arrived, rel=1e-10)
-        assert all(values.min() >= 0 for values in asdict(ledger).values())
+        assert all(each.min() >= 0 for each in asdict(ledger).values() if each is not None)
     assert ledger.carried.any()
     assert record.arrived.sum(axis=0) == pytest.approx(arrived)
     assert record.delivered.sum(axis=0) == pytest.approx(ledger.delivered)

@@ -9,9 +9,9 @@ from resrcnc.arrays import Flags, Floats, Integers, ratio
 
 CHANCES = np.array([0.999, 0.3])
 """By tier: the chance that its packets arrive."""
-NEAR, FAR_VARIANCE = 2, 0.4
+NEAR, FAR_VARIANCE = 2, 0.15
 """Peaks seldom last, so after so many periods only this share of the variance counts."""
-EXTREME, EXTREME_CHANCE = 1e-5, 0.15
+EXTREME, EXTREME_CHANCE = 1e-3, 0.13
 """Strict packets that cannot wait have one more tier in the near periods, up to so rare a peak."""
 DETAIL = 200
 """A period is `lifetime / DETAIL` of its distance from now, at most half, and at least a slot."""

@@ -193,10 +193,13 @@ def _travels(choice: ControllerChoice) -> None:
 
 
 def _arrays(model: Model) -> dict[str, Any]:
+    """By dotted name, those that are built on first use included."""
+    parts = ("resources", "vertices", "queues", "arcs", "streams")
     return {
         f"{part}.{name}": values
-        for part in ("resources", "vertices", "queues", "arcs", "streams")
-        for name, values in vars(getattr(model, part)).items()
+        for part in parts
+        for name, values in inspect.getmembers(getattr(model, part))
+        if isinstance(values, np.ndarray)
     }
 
 
