@@ -94,4 +94,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or size(["abilene", "mesh50"], ["abilene"]))
+    main(sys.argv[1:] or size(["abilene", "mesh50", "five-nines"], ["abilene"]))

@@ -53,7 +53,7 @@ def forecast(
     widths, edges = np.diff(starts)[1:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]
     is_near, mean = (np.arange(len(widths)) < NEAR)[:, None, None], mean[:, None]
     spread = variance[:, None] * np.where(is_near, 1.0, FAR_VARIANCE)
-    shape = np.clip(widths * ratio(mean**2 + 0 * spread, spread, np.inf), 1e-2, 1e9)
+    shape = np.clip(widths * ratio(np.broadcast_to(mean**2, spread.shape), spread, np.inf), 1e-2, 1e9)
     below = gammainc(shape + 1, gammaincinv(shape, edges))
     levels = np.diff(below) / np.diff(edges) * mean
     expected = np.cumsum(np.diff(levels, prepend=0.0) * (1 - edges[:-1]), axis=-1)
