@@ -12,7 +12,7 @@ from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import forwarding, slot
 from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
 from resrcnc.control.replan.copies import adopt_bundles, new_bookings, scheduled_queues
-from resrcnc.control.replan.forecast import forecast, period_starts
+from resrcnc.control.replan.forecast import MANY_SOURCES, forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
 from resrcnc.control.replan.schedule import new_schedule, with_more_room
@@ -57,7 +57,11 @@ class Replan(CompiledController):
         timely = moves.by_lifetime[can_deliver(model, self.capacity)[moves.by_lifetime]]
         timely = timely[np.argsort(moves.commodity[timely], kind="stable")]
         is_scheduled = ~moves.is_destination & scheduled_queues(model)
-        starts, nothing = period_starts(model.queues.lifetime.max()), np.zeros(len(sources))
+        is_coarse = len(sources) > MANY_SOURCES and model.reliability.max() <= LAX
+        starts, nothing = (
+            period_starts(model.queues.lifetime.max(), is_coarse),
+            np.zeros(len(sources)),
+        )
         bookings = new_bookings(model, self.capacity, self._unit)
         self._reserved = np.zeros(len(model.resources))
         """The capacity that copies take, on average."""

@@ -13,6 +13,8 @@ NEAR, FAR_VARIANCE = 2, 0.15
 """Peaks seldom last, so after so many periods only this share of the variance counts."""
 EXTREME, EXTREME_CHANCE = 1e-3, 0.13
 """Strict packets that cannot wait have one more tier in the near periods, up to so rare a peak."""
+MANY_SOURCES = 64
+"""The peaks of more sources than this even out, and count only in the near periods."""
 DETAIL = 200
 """A period is `lifetime / DETAIL` of its distance from now, at most half, and at least a slot."""
 
@@ -26,14 +28,15 @@ class Forecast(NamedTuple):
     chance: Floats
 
 
-def period_starts(lifetime: int) -> Integers:
+def period_starts(lifetime: int, is_coarse: bool) -> Integers:
     """In slots from now, given the longest lifetime. One more entry ends the last period.
 
     That one is a whole lifetime long, lest later packets seem free to wait until the horizon.
+    Coarse periods double in length.
     """
-    starts = [0, 1]
+    starts, parts = [0, 1], 1 if is_coarse else max(DETAIL // lifetime, 2)
     while starts[-1] < lifetime:
-        starts.append(starts[-1] + max(starts[-1] // max(DETAIL // lifetime, 2), 1))
+        starts.append(starts[-1] + max(starts[-1] // parts, 1))
     return np.array([*starts, starts[-1] + lifetime])
 
 
@@ -52,8 +55,12 @@ def forecast(
     # Axes: period, source, tier.
     widths, edges = np.diff(starts)[1:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]
     is_near, mean = (np.arange(len(widths)) < NEAR)[:, None, None], mean[:, None]
-    spread = variance[:, None] * np.where(is_near, 1.0, FAR_VARIANCE)
-    shape = np.clip(widths * ratio(np.broadcast_to(mean**2, spread.shape), spread, np.inf), 1e-2, 1e9)
+    spread = variance[:, None] * np.where(
+        is_near, 1.0, FAR_VARIANCE * (len(sources) <= MANY_SOURCES)
+    )
+    shape = np.clip(
+        widths * ratio(np.broadcast_to(mean**2, spread.shape), spread, np.inf), 1e-2, 1e9
+    )
     below = gammainc(shape + 1, gammaincinv(shape, edges))
     levels = np.diff(below) / np.diff(edges) * mean
     expected = np.cumsum(np.diff(levels, prepend=0.0) * (1 - edges[:-1]), axis=-1)

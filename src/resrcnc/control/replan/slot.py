@@ -23,8 +23,8 @@ LONGEST_INTERVAL = 500
 """Slots. Reviews of the plan, and searches that find nothing, grow ever rarer up to this."""
 URGENT = 4.0
 """Packets worth so many times their cost are not dropped without a search for a route."""
-MAX_ROUNDS = 20
-"""Of searching and solving, in one slot."""
+MAX_ROUNDS, PIVOTS_PER_ROUND = 20, 50
+"""Of searching and solving, in one slot. A schedule with less patience has fewer, less often."""
 
 
 @callback
@@ -158,7 +158,8 @@ def _optimise(state: ReplanState, known: int) -> bool:
     """Solve the schedule, and seek better routes: always for the batches that are not `known`."""
     schedule, counters, before = state.schedule, state.counters, np.inf
     due = counters.slot >= counters.next_search or _is_misweighed(state)
-    for rounds_left in range(MAX_ROUNDS, -1, -1):
+    rounds = min(counters.patience // PIVOTS_PER_ROUND + 1, MAX_ROUNDS)
+    for rounds_left in range(rounds, -1, -1):
         if not solve(schedule.program, counters.patience * (10 if before < np.inf else 1)):
             return False
         if before == np.inf and (due or _is_in_danger(state)):
@@ -175,7 +176,7 @@ def _optimise(state: ReplanState, known: int) -> bool:
     if before < np.inf:
         helped = before - _total_cost(state) > 1e-3 * _slot_cost(state)
         interval = counters.search_interval // 2 if helped else 2 * counters.search_interval
-        counters.search_interval = min(max(interval, 1), LONGEST_INTERVAL)
+        counters.search_interval = min(max(interval, MAX_ROUNDS // rounds), LONGEST_INTERVAL)
         counters.next_search = counters.slot + counters.search_interval
     return True
 

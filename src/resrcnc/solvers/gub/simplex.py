@@ -199,13 +199,10 @@ def _dual_ratio_test(program: GubProgram, leaving: int, groups: int, shortfall: 
             elif ratio < least:
                 program.candidate[count], program.ratio[count] = number, ratio
                 count += 1
-    while count:
-        first = 0
-        for item in range(count):
-            first = item if program.ratio[item] < program.ratio[first] else first
-        if program.ratio[first] >= least:
-            break
-        number = program.candidate[first]
+    for item in range(count // 2 - 1, -1, -1):
+        _sift_down(program, item, count)
+    while count and program.ratio[0] < least:
+        number = program.candidate[0]
         group = program.groups[program.columns[number].group]
         shortfall -= group.demand * (
             program.columns[group.key].change - program.columns[number].change
@@ -213,8 +210,23 @@ def _dual_ratio_test(program: GubProgram, leaving: int, groups: int, shortfall: 
         if shortfall <= status.tolerance:
             return int(number)
         flip(program, number)
-        program.candidate[first], program.ratio[first] = _first_to_catch_up(program, group)
+        program.candidate[0], program.ratio[0] = _first_to_catch_up(program, group)
+        _sift_down(program, 0, count)
     return entering
+
+
+@inlined
+def _sift_down(program: GubProgram, item: int, count: int) -> None:
+    """Keep the candidates in a heap, with the least ratio first."""
+    ratio, candidate = program.ratio, program.candidate
+    while 2 * item + 1 < count:
+        child = 2 * item + 1
+        child += child + 1 < count and ratio[child + 1] < ratio[child]
+        if ratio[child] >= ratio[item]:
+            break
+        ratio[item], ratio[child] = ratio[child], ratio[item]
+        candidate[item], candidate[child] = candidate[child], candidate[item]
+        item = child
 
 
 @inlined
