@@ -88,8 +88,8 @@ def test_version_1_of_the_other_controllers_is_restored_under_its_stored_names(n
         learnt = {key.split(".", 1)[1]: old[key] for key in old if key.startswith("controller.")}
     assert learnt
     for key, array in learnt.items():
-        # The first is room for sorting, and the second was an estimate that is no longer made.
-        if not key.startswith(("ranking.", "delivering")):
+        # Room for sorting and searching, the model's own arrays, and an estimate no longer made.
+        if not key.startswith(("ranking.", "search.", "moves.is_destination", "delivering")):
             np.testing.assert_array_equal(again[key], array, key)
 
 

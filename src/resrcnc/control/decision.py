@@ -76,7 +76,7 @@ class _Routes:
         arcs = model.arcs
         self.cost = route_costs(model, step_cost, miss_cost)
         scale = np.abs(step_cost[np.isfinite(step_cost)]).max(initial=0.0) or 1.0
-        rank = route_costs(model, step_cost + TIE * scale * arcs.delay, miss_cost)
+        rank = route_costs(model, step_cost + TIE * scale * arcs.edges.delay, miss_cost)
         timely = np.flatnonzero(np.isfinite(rank))
         order = timely[np.lexsort((rank[timely], arcs.queue[timely]))]
         self.arcs: list[int] = order.tolist()
@@ -85,9 +85,9 @@ class _Routes:
 
 @lru_cache(maxsize=4)
 def _rank_routes(model: Model, is_up: bytes, prices: bytes) -> _Routes:
-    arcs = model.arcs
-    cost = arcs.cost + arcs.usage * np.frombuffer(prices)[arcs.resource]
-    step_cost = np.where(np.frombuffer(is_up, bool)[arcs.resource], cost, inf)
+    edges = model.arcs.edges
+    cost = edges.cost + edges.usage * np.frombuffer(prices)[edges.resource]
+    step_cost = np.where(np.frombuffer(is_up, bool)[edges.resource], cost, inf)
     return _Routes(model, step_cost, _miss_costs(model, is_up))
 
 

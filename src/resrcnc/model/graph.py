@@ -111,6 +111,10 @@ class Edges:
         """The arc of lifetime `lowest`. Those of longer lifetimes follow it."""
         return np.cumsum(self.count) - self.count
 
+    def of_arc(self, arcs: Integers) -> Integers:
+        """The edge of each of these arcs."""
+        return np.searchsorted(self.first, arcs, side="right") - 1
+
 
 @dataclass(frozen=True, eq=False)
 class Arcs:

@@ -1,58 +1,100 @@
 """The best timely way from every queue to its destination: one backward pass over lifetimes.
 
-A *move* is an arc, or a wait of one slot. Moves are numbered as the arcs are, and the wait in queue
-`q` is move `len(arcs) + q`. Every move, and every retry of a lost packet, lowers the lifetime, so
-one pass from the shortest lifetime up settles every queue.
+A *move* is an edge, or a wait of one slot at a vertex. It serves every lifetime, so nothing here is
+held by arc. A packet in `queue` may make the moves of its vertex whose `lowest` is at most `queue`:
+
+    it lands in                   queue + shift[move]
+    it takes the arc              queue + to_arc[move]
+    if it is lost, it is back in  queue - min(retry_delay[move], lifetime[queue])
+
+Every move, and every retry, lowers the lifetime, so one pass from the shortest lifetime up settles
+every queue. It visits only those from which the intact network has a timely route.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
-from resrcnc.arrays import Flags, Floats, Indices, as_indices
+from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.graph import Arcs
 from resrcnc.model.network import Model
 
+NEVER = 2**31 - 1
+"""More slots than any lifetime."""
+
 
 class Moves(NamedTuple):
-    queue: Indices
-    """By move: the queue that packets leave."""
-    target: Indices
+    """Moves are sorted by vertex, and so by commodity. A vertex's last move is its wait."""
+
+    tail: Indices
+    """By move, as are the fields up to `retry_delay`: the vertex that packets leave."""
+    edge: Indices
+    """Waits have one past the last edge."""
     resource: Indices
     """Waits use one past the last resource."""
-    slots: Indices
+    lowest: Integers
+    """The first queue that may make it."""
+    shift: Integers
+    to_arc: Integers
+    """That of a wait leads past the last arc."""
+    slots: Integers
     usage: Floats
-    """By move: units of capacity per source packet."""
+    """Units of capacity per source packet."""
+    packet_usage: Floats
+    """The same per packet of `tail`."""
     cost: Floats
-    """By move: cost per source packet."""
+    """Per source packet."""
     success: Floats
-    """By move: the chance that a packet lands in `target`."""
-    retry: Indices
-    """By move: the queue in which a lost packet is back; one of lifetime 0 if it is gone."""
-    start: Indices
-    """The moves open to queue `q` are `leaving[start[q]:start[q + 1]]`, arcs first."""
-    leaving: Indices
-    by_lifetime: Indices
-    """All queues, from the shortest lifetime up."""
+    retry_delay: Integers
+    """NEVER where a lost packet is gone: it then counts as back with a lifetime of 0."""
+    of_edge: Indices
+    """By edge: its move."""
+    start: Integers
+    """The moves of vertex `v` are those from `start[v]` to before `start[v + 1]`."""
+    first_queue: Integers
+    """Its queues, likewise."""
+    needed: Integers
+    """By vertex: the fewest slots to its destination in the intact network."""
+    order: Indices
+    """The vertices that a pass visits, by commodity and then by `needed`."""
+    order_start: Integers
+    """By commodity, and one more: where its part of `order` begins."""
+    first_move: Integers
+    """By commodity, and one more."""
+    vertex: Indices
+    """By queue, as are the rest."""
+    lifetime: NDArray[np.int32]
     is_destination: Flags
-    """By queue."""
     worth: Floats
-    """By queue: source packets per packet."""
+    """Source packets per packet."""
     commodity: Indices
-    """By queue."""
 
 
 class Policy(NamedTuple):
-    """What a packet should do in each queue, and how it then fares. Axis: queue."""
+    """What a packet should do in each queue, and how it then fares. Axis: queue.
+
+    One from `new_policy` expects losses and may give packets up. One from `new_routes` follows a
+    packet that is never lost, and knows of losses only by its `setback`.
+    """
 
     to_go: Floats
-    """The expected weight of its moves, plus the cost of a miss times `missed`."""
-    missed: Floats
-    """The chance that it is not on time. Exactly 1 where it is given up."""
+    """The expected weight of its moves, plus the cost of a miss times `missed`. Infinite in the
+    queues that no pass visits, and for routes wherever there is no timely one."""
     best: Indices
     """Its move. A packet that is given up waits."""
+    missed: Floats
+    """The chance that it is not on time. Exactly 1 where it is given up. Empty for routes."""
+    miss_cost: Floats
+    """By commodity. An infinite one rules out every chance of a miss."""
+    if_lost: Floats
+    """For routes: the cost to go of a lost packet that is back in a queue. May be empty."""
+    if_landed: Floats
+    """The cost to go that it is compared with."""
 
 
 _LISTED: WeakKeyDictionary[Arcs, Moves] = WeakKeyDictionary()
@@ -66,30 +108,59 @@ def list_moves(model: Model) -> Moves:
 
 
 def _list_moves(model: Model) -> Moves:
-    arcs, queues = model.arcs, model.queues
-    waits, nothing = np.arange(len(queues)), np.zeros(len(queues))
-    queue = np.r_[arcs.queue, waits]
-    can_wait = (queues.lifetime > 1) & ~queues.is_destination
-    possible = np.flatnonzero(np.r_[np.ones(len(arcs), dtype=bool), can_wait])
-    leaving = possible[np.argsort(queue[possible], kind="stable")]
-    back = np.r_[arcs.retry, np.full(len(queues), -1)]
-    retry = np.where(back >= 0, back, queue - queues.lifetime[queue])
+    edges, vertices = model.arcs.edges, model.vertices
+    tail = np.r_[edges.tail, np.arange(len(vertices))]
+    by_tail, first, sizes = np.argsort(tail, kind="stable"), vertices.start, np.diff(vertices.start)
+
+    def column(by_edge: Integers | Floats, of_wait: Integers | float) -> NDArray[Any]:
+        return np.concatenate([by_edge, np.broadcast_to(of_wait, len(vertices))])[by_tail]
+
+    needed = np.minimum(fewest_slots(model, model.resources.capacity), sizes).astype(np.int64)
+    timely, worth = np.flatnonzero(needed < sizes), vertices.worth[edges.tail]
+    order = timely[np.lexsort((needed[timely], vertices.commodity[timely]))]
+    lowest = first[edges.tail] + edges.lowest
+    lowest_wait = np.where(vertices.is_destination, first[1:], first[:-1] + needed + 1)
+    start = np.searchsorted(tail[by_tail], np.arange(len(vertices) + 1))
+    commodities = np.arange(len(model.commodity_names) + 1)
+    vertex = np.repeat(np.arange(len(vertices), dtype=np.uint32), sizes)
     return Moves(
-        queue=as_indices(queue),
-        target=as_indices(np.r_[arcs.target, waits - can_wait]),
-        resource=as_indices(np.r_[arcs.resource, nothing + len(model.resources)]),
-        slots=as_indices(np.r_[arcs.delay, nothing + 1]),
-        usage=np.r_[arcs.usage / queues.worth[arcs.queue], nothing],
-        cost=np.r_[arcs.cost / queues.worth[arcs.queue], nothing],
-        success=np.r_[arcs.success, nothing + 1],
-        retry=as_indices(retry),
-        start=as_indices(np.searchsorted(queue[leaving], np.arange(len(queues) + 1))),
-        leaving=as_indices(leaving),
-        by_lifetime=as_indices(np.argsort(queues.lifetime, kind="stable")),
-        is_destination=queues.is_destination,
-        worth=queues.worth,
-        commodity=as_indices(queues.commodity),
+        tail=as_indices(tail[by_tail]),
+        edge=as_indices(np.minimum(by_tail, len(edges))),
+        resource=as_indices(column(edges.resource, len(model.resources))),
+        lowest=column(lowest, lowest_wait),
+        shift=column(first[edges.head] - first[edges.tail] - edges.delay, -1),
+        to_arc=column(edges.first - lowest, len(model.arcs)),
+        slots=column(edges.delay, 1),
+        usage=column(edges.usage / worth, 0.0),
+        packet_usage=column(edges.usage, 0.0),
+        cost=column(edges.cost / worth, 0.0),
+        success=column(edges.success, 1.0),
+        retry_delay=column(np.where(edges.retry_delay > 0, edges.retry_delay, NEVER), NEVER),
+        of_edge=as_indices(np.argsort(by_tail)[: len(edges)]),
+        start=start,
+        first_queue=first,
+        needed=needed,
+        order=as_indices(order),
+        order_start=np.searchsorted(vertices.commodity[order], commodities),
+        first_move=start[np.searchsorted(vertices.commodity, commodities)],
+        vertex=vertex,
+        lifetime=np.arange(first[-1], dtype=np.int32) - first.astype(np.int32)[vertex],
+        is_destination=np.repeat(vertices.is_destination, sizes),
+        worth=np.repeat(vertices.worth, sizes),
+        commodity=np.repeat(as_indices(vertices.commodity), sizes),
     )
+
+
+def only(moves: Moves, chosen: Flags) -> Moves:
+    """The same moves, for passes that visit only the `chosen` vertices: whole layered graphs."""
+    kept = chosen[moves.order]
+    start = np.r_[0, np.cumsum(kept)][moves.order_start]
+    return moves._replace(order=moves.order[kept], order_start=start)
+
+
+def by_move(moves: Moves, by_edge: Floats, of_wait: float) -> Floats:
+    """Give each move its edge's value."""
+    return np.append(by_edge, of_wait)[moves.edge]
 
 
 def closed_moves(moves: Moves, capacity: Floats) -> Flags:
@@ -98,75 +169,130 @@ def closed_moves(moves: Moves, capacity: Floats) -> Flags:
     return closed
 
 
-def new_policy(moves: Moves) -> Policy:
-    """Arrays for `find_policy`, in which no queue has a route yet."""
-    queues = len(moves.worth)
-    return Policy(np.full(queues, np.inf), np.ones(queues), np.zeros(queues, dtype=np.uint32))
+def new_routes(moves: Moves) -> Policy:
+    """Room for the routes of least weight. No queue has one yet, and losses count for nothing."""
+    queues, nothing = len(moves.vertex), np.zeros(0)
+    miss_cost = np.full(len(moves.order_start) - 1, np.inf)
+    to_go, best = np.full(queues, np.inf), np.zeros(queues, dtype=np.uint32)
+    return Policy(to_go, best, nothing, miss_cost, nothing, nothing)
+
+
+def new_policy(moves: Moves, miss_cost: Floats) -> Policy:
+    """Room for the policy of least expected weight. It shares `miss_cost` with the caller."""
+    return new_routes(moves)._replace(missed=np.ones(len(moves.vertex)), miss_cost=miss_cost)
 
 
 @kernel
-def find_policy(moves: Moves, weight: Floats, miss_cost: Floats, policy: Policy) -> None:
-    """Give each queue the move with the least expected `weight` to go, misses included.
+def find_policy(moves: Moves, weight: Floats, policy: Policy, first: int, end: int) -> None:
+    """Give each queue of the commodities from `first` to before `end` its best move.
 
-    `weight` is by move, and infinite where it is closed. `miss_cost` is by commodity; an infinite
-    one rules out every chance of a miss. A tie goes to giving up, then to an arc, then to a wait.
-    Queues that have no timely route may be left out of `moves.by_lifetime`.
+    `weight` is by move, and infinite where it is closed. A tie goes to giving up, then to an arc,
+    then to a wait.
     """
-    for queue in moves.by_lifetime:
-        of_miss = miss_cost[moves.commodity[queue]]
-        least, move = _best_move(moves, queue, weight, policy.to_go, of_miss, True)
-        if least < of_miss and not moves.is_destination[queue]:
-            ahead = policy.missed[moves.target[move]]
-            missed = ahead + (1 - moves.success[move]) * (policy.missed[moves.retry[move]] - ahead)
-        else:
-            missed = 0.0 if moves.is_destination[queue] else 1.0
-        policy.to_go[queue], policy.missed[queue], policy.best[queue] = least, missed, move
-
-
-@kernel
-def find_cheapest(moves: Moves, weight: Floats, to_go: Floats, best: Indices) -> None:
-    """The same pass as if no link lost packets: each queue's least `weight`, and its first move.
-
-    `to_go` is infinite where there is no timely route.
-    """
-    for queue in moves.by_lifetime:
-        to_go[queue], best[queue] = _best_move(moves, queue, weight, to_go, np.inf, False)
+    order, first_queue = moves.order, moves.first_queue
+    for commodity in range(first, end):
+        of_miss = policy.miss_cost[commodity] if len(policy.missed) else np.inf
+        # The vertices that have a timely queue of this lifetime lie from `low` to before `high`.
+        low = high = moves.order_start[commodity]
+        last, lifetime = moves.order_start[commodity + 1], 0
+        while low < last:
+            while high < last and moves.needed[order[high]] <= lifetime:
+                high += 1
+            for place in range(low, high):
+                vertex = order[place]
+                queue = first_queue[vertex] + lifetime
+                if queue < first_queue[vertex + 1]:
+                    _settle(moves, weight, policy, vertex, queue, of_miss)
+                else:
+                    low += place == low
+            lifetime += 1
 
 
 @inlined
-def _best_move(
-    moves: Moves, queue: int, weight: Floats, to_go: Floats, of_miss: float, with_loss: bool
-) -> tuple[float, np.uint32]:
-    least = 0.0 if moves.is_destination[queue] else of_miss
-    best = np.uint32(len(moves.queue) - len(moves.worth) + np.int64(queue))
-    for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
-        ahead = to_go[moves.target[move]]
-        if with_loss and moves.success[move] < 1:
-            ahead += (1 - moves.success[move]) * (min(to_go[moves.retry[move]], of_miss) - ahead)
-        if weight[move] + ahead < least:
-            least, best = weight[move] + ahead, move
-    return least, best
+def _settle(
+    moves: Moves, weight: Floats, policy: Policy, vertex: int, queue: int, of_miss: float
+) -> None:
+    to_go, best, is_policy = policy.to_go, moves.start[vertex + 1] - 1, len(policy.missed) > 0
+    least, missed = (0.0, 0.0) if moves.is_destination[queue] else (of_miss, 1.0)
+    for number in range(moves.start[vertex], best + 1):
+        move: Any = np.uint64(number)  # Numba then omits its test for negative positions.
+        if queue < moves.lowest[move]:
+            continue
+        own, ahead = weight[move], to_go[np.uint64(queue + moves.shift[move])]
+        if moves.success[move] < 1:
+            if is_policy:
+                lost = min(to_go[retry_queue(moves, number, queue)], of_miss)
+                ahead += (1 - moves.success[move]) * (lost - ahead)
+            elif len(policy.if_lost):
+                own += setback(moves, policy, number, queue)
+        if own + ahead < least:
+            least, best = own + ahead, number
+    to_go[queue], policy.best[queue] = least, best
+    if is_policy:
+        if missed and least < of_miss:
+            missed = policy.missed[queue + moves.shift[best]]
+            again = policy.missed[retry_queue(moves, best, queue)]
+            missed += (1 - moves.success[best]) * (again - missed)
+        policy.missed[queue] = missed
 
 
-def cheapest(moves: Moves, weight: Floats) -> tuple[Floats, Indices]:
-    """`find_cheapest` into new arrays."""
-    to_go, best = np.zeros(len(moves.worth)), np.zeros(len(moves.worth), dtype=np.uint32)
-    find_cheapest(moves, weight, to_go, best)
-    return to_go, best
+@inlined
+def retry_queue(moves: Moves, move: int, queue: int) -> int:
+    """Where a packet is back if the move loses it; a queue of lifetime 0 if it is gone."""
+    return int(queue - min(moves.retry_delay[move], moves.lifetime[queue]))
+
+
+@inlined
+def setback(moves: Moves, routes: Policy, move: int, queue: int) -> float:
+    """What a loss on a move is expected to add to the cost to go, up to that of a miss."""
+    lost = routes.if_lost[retry_queue(moves, move, queue)]
+    lost = min(lost, routes.miss_cost[moves.commodity[queue]])
+    added = max(lost - routes.if_landed[queue + moves.shift[move]], 0.0)
+    return float((1 - moves.success[move]) * added)
+
+
+def solved(moves: Moves, weight: Floats, policy: Policy) -> Policy:
+    """Return `policy` after a pass over every commodity."""
+    find_policy(moves, weight, policy, 0, len(policy.miss_cost))
+    return policy
+
+
+def cheapest(moves: Moves, weight: Floats) -> Policy:
+    """Each queue's timely route of least `weight`, as if no link lost packets."""
+    return solved(moves, weight, new_routes(moves))
+
+
+def follow(moves: Moves, policy: Policy, queue: int) -> list[tuple[int, int]]:
+    """The queue and the move of each step of a packet that is on time unless it is lost."""
+    steps = []
+    while not moves.is_destination[queue]:
+        steps.append((queue, move := int(policy.best[queue])))
+        queue += int(moves.shift[move])
+    return steps
 
 
 def safest_policy(model: Model, capacity: Floats) -> Policy:
     """The policy with the least chance of a miss, whatever it costs."""
     moves = list_moves(model)
-    policy, miss_cost = new_policy(moves), np.ones(len(model.commodity_names))
-    find_policy(moves, np.where(closed_moves(moves, capacity), np.inf, 0.0), miss_cost, policy)
-    return policy
+    weight = np.where(closed_moves(moves, capacity), np.inf, 0.0)
+    return solved(moves, weight, new_policy(moves, np.ones(len(model.commodity_names))))
+
+
+def fewest_slots(model: Model, capacity: Floats) -> Floats:
+    """By vertex: the least lifetime with a timely route. If none has, it is above them all."""
+    edges, vertices = model.arcs.edges, model.vertices
+    is_open = capacity[edges.resource] > 0
+    ends = edges.head[is_open].astype(np.int32), edges.tail[is_open].astype(np.int32)
+    graph = csr_array((edges.delay[is_open].astype(float), ends), shape=(len(vertices),) * 2)
+    destinations = np.flatnonzero(vertices.is_destination)
+    return np.asarray(dijkstra(graph, indices=destinations, min_only=True))
 
 
 def can_deliver(model: Model, capacity: Floats) -> Flags:
     """By queue: whether a packet in it can still be on time."""
-    moves = list_moves(model)
-    return np.isfinite(cheapest(moves, np.where(closed_moves(moves, capacity), np.inf, 0.0))[0])
+    sizes = np.diff(model.vertices.start)
+    late = np.minimum(fewest_slots(model, capacity), sizes).astype(np.int64)
+    return np.repeat(np.tile([False, True], len(sizes)), np.c_[late, sizes - late].ravel())
 
 
 def usable_arcs(model: Model, capacity: Floats) -> Flags:

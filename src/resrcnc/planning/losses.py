@@ -1,13 +1,12 @@
 """What lossy links mean for a target, in the user's terms."""
 
-from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from resrcnc.formats.text.units import time_text
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, Policy, list_moves
+from resrcnc.model.routing import Moves, Policy, follow, list_moves
 
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -15,16 +14,17 @@ _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", 
 def describe_loss(model: Model, safest: Policy, queue: int) -> str:
     """Name the hop that costs the packets of a queue the most misses, and the tries that fit."""
     moves, resources = list_moves(model), model.resources
-    hops = list(_lossy_hops(moves, safest, queue))
-    worst = max(hops, key=lambda hop: (1 - moves.success[hop]) * safest.missed[moves.retry[hop]])
-    link, tries = int(moves.resource[worst]), [worst]
-    while (again := next(_lossy_hops(moves, safest, moves.retry[tries[-1]]), None)) is not None:
-        tries.append(again)
+    hops = _lossy_hops(moves, safest, queue)
+    move, retry = max(hops, key=lambda hop: (1 - moves.success[hop[0]]) * safest.missed[hop[1]])
+    link, tries = int(moves.resource[move]), [move]
+    while again := _lossy_hops(moves, safest, retry):
+        move, retry = again[0]
+        tries.append(move)
     text = f"{model.describe_resource(link)} loses {_percent(resources.loss[link])}"
     if len(hops) > 1:
         text = f"the safest route has {_count(len(hops))} lossy hops. Of those, {text}"
     if resources.retransmit[link]:
-        deadline = time_text(model.queues.lifetime[queue] * model.scenario.slot)
+        deadline = time_text(int(moves.lifetime[queue]) * model.scenario.slot)
         noun = "try" if len(tries) == 1 else "tries"
         text += f", and the deadline of {deadline} leaves time for {_count(len(tries))} {noun}"
         text += ", on it or another" * bool((moves.resource[tries] != link).any())
@@ -69,13 +69,13 @@ def fade_caveat(model: Model) -> str | None:
     )
 
 
-def _lossy_hops(moves: Moves, policy: Policy, queue: int) -> Iterator[int]:
-    """The moves that may lose a packet, on its way from a queue if none does."""
-    while policy.missed[queue] < 1 and not moves.is_destination[queue]:
-        move = int(policy.best[queue])
-        if moves.success[move] < 1:
-            yield move
-        queue = moves.target[move]
+def _lossy_hops(moves: Moves, policy: Policy, queue: int) -> list[tuple[int, int]]:
+    """The moves that may lose a packet on its way from a queue, each with where it is then back."""
+    return [
+        (move, at - int(min(moves.retry_delay[move], moves.lifetime[at])))
+        for at, move in (follow(moves, policy, int(queue)) if policy.missed[queue] < 1 else [])
+        if moves.success[move] < 1
+    ]
 
 
 def _percent(share: float, digits: int = 3) -> str:

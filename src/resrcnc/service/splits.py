@@ -5,7 +5,7 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, ratio, sum_by
 from resrcnc.control.parts.route_costs import miss_costs
 from resrcnc.model.network import Model
-from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
+from resrcnc.model.routing import closed_moves, list_moves, new_policy, solved
 from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition
@@ -41,18 +41,19 @@ class SplitRatios:
         arcs, moves, count = self._model.arcs, self._moves, len(self.held)
         before, seen = self.shares(), self.held > TRACE
         closed = closed_moves(moves, condition.capacity)
-        self._open = ~closed[: len(arcs)] & condition.timely[arcs.target]
+        self._open = ~arcs.spread(closed[moves.of_edge]) & condition.timely[arcs.target]
         # Time has a small cost, so that of two equal routes the quicker is taken.
         weight = moves.cost + 1e-6 * (moves.cost.max(initial=0.0) or 1.0) * moves.slots
         miss_cost = miss_costs(self._model, condition.capacity > 0)
-        find_policy(moves, np.where(closed, np.inf, weight), miss_cost, policy := new_policy(moves))
+        policy = solved(moves, np.where(closed, np.inf, weight), new_policy(moves, miss_cost))
         lost = np.where(seen, sum_by(arcs.queue, before * ~self._open, count), 1.0)
         self.usual[:] = before * self._open * seen[arcs.queue]
-        moving = (policy.missed < 1) & (policy.best < len(arcs))
+        best = np.arange(count) + moves.to_arc[policy.best]
+        moving = (policy.missed < 1) & (best < len(arcs))
         # Of the members that a source offers its packets to, one is enough to fall back on.
         members, vertex = self._model.members, self._model.queues.vertex
         moving &= ~np.isin(vertex, vertex[members.queue[members.group + members.copy > 0]])
-        self.usual[policy.best[moving]] += lost[moving]
+        self.usual[best[moving]] += lost[moving]
         self.sent[:] = self.held[:] = 0.0
 
     def shares(self) -> Floats:

@@ -9,7 +9,7 @@ from support.small_networks import line
 
 import resrcnc
 from resrcnc.control.interface import Observation
-from resrcnc.model.routing import cheapest, list_moves
+from resrcnc.model.routing import can_deliver
 
 SHORT = {"slots": 8000, "outages.0.at": 4000}
 
@@ -114,8 +114,7 @@ def test_arcs_that_lead_nowhere_in_time_are_never_used():
     scenario = resrcnc.load_scenario("abilene", {"slots": 2000, "outages.0.at": 1000})
     controller, ledger = finished(scenario, "local:prune=false")
     model = controller.model
-    moves = list_moves(model)
-    hopeless = np.isinf(cheapest(moves, moves.cost)[0][model.arcs.target])
+    hopeless = ~can_deliver(model, model.resources.capacity)[model.arcs.target]
     assert hopeless.any()
     assert not ledger.carried[hopeless].any()
     arrived = np.bincount(model.streams.commodity, ledger.arrived)

@@ -8,7 +8,7 @@ from support.random_scenarios import random_scenario, with_lifetimes, with_loss,
 import resrcnc
 from resrcnc.arrays import sum_by
 from resrcnc.model.graph import Arcs, Queues
-from resrcnc.model.routing import find_policy, list_moves, new_policy
+from resrcnc.model.routing import by_move, list_moves, new_policy, solved
 from resrcnc.planning.programs.policies import PolicySearch
 
 
@@ -22,12 +22,12 @@ def test_every_queue_gets_the_dense_cost_and_a_policy_that_has_it(seed):
     edges, queues, moves = model.arcs.edges, np.arange(len(model.queues)), list_moves(model)
     weight = random.choice([0, 1, 1, 1, 1, np.inf], len(edges)) * random.uniform(1, 2, len(edges))
     miss_cost = random.choice([3, 100, 1e6, np.inf], len(model.commodity_names))
-    dense, by_move = new_policy(moves), np.r_[model.arcs.spread(weight), np.zeros(len(queues))]
-    find_policy(moves, by_move, miss_cost, dense)
+    dense = solved(moves, by_move(moves, weight, 0.0), new_policy(moves, miss_cost))
+    expected = np.minimum(dense.to_go, miss_cost[moves.commodity])
 
     policies = PolicySearch(model, queues)
     to_go = policies.search(weight, miss_cost)
-    np.testing.assert_allclose(to_go, dense.to_go, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(to_go, expected, rtol=1e-9, atol=1e-9)
     sent = np.flatnonzero((policies.missed < 1) & ~model.queues.is_destination)
     starts, edge, lifetime, chance = policies.follow(sent)
     assert (edges.lowest[edge] <= lifetime).all()

@@ -11,7 +11,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.parts.route_costs import miss_costs, route_costs
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import cheapest, closed_moves, list_moves
+from resrcnc.model.routing import fewest_slots
 
 SAME_COST = 1e-9
 """The share by which the costs of two routes may differ and still tie."""
@@ -58,7 +58,6 @@ class ShortestPath(CompiledController):
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         model = self.model
-        self.moves = list_moves(model)
         order, length = np.zeros(len(model.arcs), dtype=np.uint32), np.zeros(1, dtype=np.int64)
         self.state = ShortestPathState(
             lay_out(model), self.capacity, new_budget(model), order, length
@@ -66,19 +65,18 @@ class ShortestPath(CompiledController):
         self.adapt()
 
     def adapt(self) -> None:
-        arcs, moves = self.model.arcs, self.moves
-        closed = closed_moves(moves, self.capacity)
-        fewest_slots, _ = cheapest(moves, np.where(closed, np.inf, moves.slots))
-        step_cost = np.where(closed[: len(arcs)], np.inf, arcs.cost)
+        arcs, edges = self.model.arcs, self.model.arcs.edges
+        needed = fewest_slots(self.model, self.capacity)[self.model.queues.vertex]
+        step_cost = np.where(self.capacity[edges.resource] > 0, edges.cost, np.inf)
         cost = route_costs(self.model, step_cost, miss_costs(self.model, self.capacity > 0))
         least_cost = np.full(len(self.model.queues), np.inf)
         np.minimum.at(least_cost, arcs.queue, cost)
         arc = np.flatnonzero(np.isfinite(cost) & (cost <= least_cost[arcs.queue] * (1 + SAME_COST)))
         queue = arcs.queue[arc]
         lifetime = self.model.queues.lifetime[queue]
-        slack = lifetime - fewest_slots[queue]
+        slack = lifetime - needed[queue]
         urgency = (lifetime, slack) if self.options.urgency == "slack" else (slack, lifetime)
-        order = arc[np.lexsort((arcs.delay[arc] + fewest_slots[arcs.target[arc]], *urgency))]
+        order = arc[np.lexsort((arcs.delay[arc] + needed[arcs.target[arc]], *urgency))]
         if not self.options.multipath:
             order = order[np.sort(np.unique(arcs.queue[order], return_index=True)[1])]
         self.state.order[: len(order)] = order

@@ -29,7 +29,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, copy, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, find_cheapest, list_moves, usable_arcs
+from resrcnc.model.routing import Moves, Policy, find_policy, list_moves, new_routes, usable_arcs
 
 MIN_PACKETS = 1e-9
 """Packets, or a share of a queue, that only rounding can have left."""
@@ -58,14 +58,15 @@ class UcncSearch(NamedTuple):
 
     timely: bool
     moves: Moves
-    move_edge: Indices
+    arc_edge: Indices
     """By arc."""
     edge_weight: Floats
-    move_weight: Floats
+    weight: Floats
+    """By move."""
     at_rest: Floats
     """By vertex: 0 at a destination, else infinite."""
-    to_go: Floats
-    best: Indices
+    routes: Policy
+    """By vertex, at the start of its arrays, unless `timely`."""
 
 
 class UcncState(NamedTuple):
@@ -131,17 +132,17 @@ def _valid(state: UcncState, cell: int) -> float:
 
 @inlined
 def _find_routes(state: UcncState) -> None:
-    search = state.search
+    search, routes = state.search, state.search.routes
     for edge in range(len(state.toll)):
         virtual = state.virtual[state.edges.resource[edge]]
         search.edge_weight[edge] = state.toll[edge] + state.pressure[edge] * virtual
     if search.timely:
-        for arc in range(len(search.move_edge)):
-            search.move_weight[arc] = search.edge_weight[search.move_edge[arc]]
-        find_cheapest(search.moves, search.move_weight, search.to_go, search.best)
+        for edge, move in enumerate(search.moves.of_edge):
+            search.weight[move] = search.edge_weight[edge]
+        find_policy(search.moves, search.weight, routes, 0, len(routes.miss_cost))
     else:
-        copy(search.at_rest, search.to_go)
-        find_shortest(state.edges, search.edge_weight, search.to_go, search.best)
+        copy(search.at_rest, routes.to_go)
+        find_shortest(state.edges, search.edge_weight, routes.to_go, routes.best)
 
 
 @kernel
@@ -150,10 +151,10 @@ def _route(state: UcncState, queue: int, packets: float, charged: float) -> None
     search, edges, tickets = state.search, state.edges, state.tickets
     source_packets, hops = packets * search.moves.worth[queue], 0.0
     place = queue if search.timely else int(state.layout.queue_vertex[queue])
-    while 0.0 < search.to_go[place] < np.inf:
-        best = search.best[place]
-        edge = search.move_edge[best] if search.timely else best
-        place = int(search.moves.target[best] if search.timely else edges.head[best])
+    while 0.0 < search.routes.to_go[place] < np.inf:
+        best = search.routes.best[place]
+        edge = search.moves.edge[best] if search.timely else best
+        place = int(place + search.moves.shift[best] if search.timely else edges.head[best])
         cell, added = _cell(state, edge, state.lifetime[queue]), source_packets / state.worth[edge]
         held = tickets.packets[cell]
         tickets.hops[cell] = hops + (tickets.hops[cell] - hops) * held / max(
@@ -169,9 +170,10 @@ def _route(state: UcncState, queue: int, packets: float, charged: float) -> None
 def _ticketed(state: UcncState, queue: int) -> float:
     """The packets of a queue for which there are tickets that can still be used."""
     moves, packets = state.search.moves, 0.0
-    for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
-        if move < len(state.usable) and state.usable[move]:
-            edge = state.search.move_edge[move]
+    vertex = moves.vertex[queue]
+    for move in range(moves.start[vertex], moves.start[vertex + 1] - 1):
+        if queue >= moves.lowest[move] and state.usable[queue + moves.to_arc[move]]:
+            edge = moves.edge[move]
             packets += _valid(state, _cell(state, edge, state.lifetime[queue]))
     return packets
 
@@ -183,7 +185,7 @@ def _serve(state: UcncState, queues: Floats, flow: Floats) -> None:
         flow[arc], queue = 0.0, state.layout.arc_queue[arc]
         if queues[queue] > 0.0 and state.usable[arc]:
             lifetime = state.lifetime[queue]
-            cell = _cell(state, state.search.move_edge[arc], lifetime)
+            cell = _cell(state, state.search.arc_edge[arc], lifetime)
             hops = tickets.hops[cell] if state.ento else 0.0
             ranking.arc[count], ranking.key[count] = arc, TIE / lifetime - hops
             count += tickets.packets[cell] > 0.0
@@ -191,7 +193,7 @@ def _serve(state: UcncState, queues: Floats, flow: Floats) -> None:
     open_budget(state.budget, queues, state.capacity)
     for arc in ranking.arc[:count]:
         lifetime = state.lifetime[state.layout.arc_queue[arc]]
-        cell = _cell(state, state.search.move_edge[arc], lifetime)
+        cell = _cell(state, state.search.arc_edge[arc], lifetime)
         flow[arc] = take(state.budget, state.layout, arc, _valid(state, cell))
         tickets.packets[cell] = max(tickets.packets[cell] - flow[arc], 0.0)
 
@@ -241,16 +243,14 @@ class Ucnc(CompiledController):
 
 def _new_search(model: Model, edges: Edges) -> UcncSearch:
     moves = list_moves(model)
-    places = len(model.queues if model.pruned else model.vertices)
     return UcncSearch(
         timely=model.pruned,
         moves=moves,
-        move_edge=as_indices(np.repeat(np.arange(len(edges.tail)), np.diff(edges.start))),
+        arc_edge=as_indices(np.repeat(np.arange(len(edges.tail)), np.diff(edges.start))),
         edge_weight=np.zeros(len(edges.tail)),
-        move_weight=np.full(len(moves.queue), np.inf),  # A route never plans a wait.
+        weight=np.full(len(moves.edge), np.inf),  # A route never plans a wait.
         at_rest=np.where(model.vertices.is_destination, 0.0, np.inf),
-        to_go=np.zeros(places),
-        best=np.zeros(places, dtype=np.uint32),
+        routes=new_routes(moves),
     )
 
 

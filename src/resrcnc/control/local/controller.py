@@ -20,6 +20,7 @@ from resrcnc.control.local.bids import (
     pass_tallies,
     revise_bids,
 )
+from resrcnc.control.local.choices import Choices, list_choices
 from resrcnc.control.local.forwarding import (
     Forwarding,
     divide,
@@ -46,7 +47,6 @@ from resrcnc.control.local.messages import (
 from resrcnc.control.local.risks import is_worth_sending
 from resrcnc.control.local.splits import Splits, new_splits, revise_splits
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, list_moves
 
 DELAY_COST, MIN_BID = 1e-3, 0.05
 """As shares of a typical arc's cost: the cost put on each slot of a route, and the lowest bid."""
@@ -54,7 +54,7 @@ DELAY_COST, MIN_BID = 1e-3, 0.05
 
 class LocalState(NamedTuple):
     gains: Gains
-    moves: Moves
+    moves: Choices
     messages: Messages
     bids: Bids
     splits: Splits
@@ -130,7 +130,7 @@ class Local(CompiledController):
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         model = self.model
-        moves = list_moves(model)
+        moves = list_choices(model)
         paid = moves.cost[moves.cost > 0]
         typical = float(np.quantile(paid, 0.25)) if len(paid) else 1.0
         self._cost = moves.cost + DELAY_COST * typical * moves.slots

@@ -6,13 +6,13 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices
 from resrcnc.compiling import inlined
+from resrcnc.control.local.choices import Choices
 from resrcnc.control.local.gains import Gains, spans
 from resrcnc.control.local.messages import BID, SCALE
 from resrcnc.control.local.splits import Splits
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
 
 GOLDEN = (5**0.5 - 1) / 2
 """Its multiples spread evenly over the unit interval, so rounding by them has no bias."""
@@ -62,7 +62,9 @@ def new_forwarding(model: Model) -> Forwarding:
 
 
 @inlined
-def divide(own: Forwarding, splits: Splits, moves: Moves, queues: Floats, capacity: Floats) -> None:
+def divide(
+    own: Forwarding, splits: Splits, moves: Choices, queues: Floats, capacity: Floats
+) -> None:
     """Share out each queue among its arcs, with no thought yet of their capacity."""
     open_budget(own.budget, queues, capacity)
     for queue in range(len(queues)):
@@ -85,7 +87,7 @@ def divide(own: Forwarding, splits: Splits, moves: Moves, queues: Floats, capaci
 def serve(
     own: Forwarding,
     splits: Splits,
-    moves: Moves,
+    moves: Choices,
     gains: Gains,
     first_arc: Indices,
     adverts: Floats,
@@ -117,7 +119,7 @@ def _grant(own: Forwarding, count: int, share: float, flow: Floats) -> None:
 
 @inlined
 def _sort_by_urgency(
-    own: Forwarding, splits: Splits, moves: Moves, adverts: Floats, count: int
+    own: Forwarding, splits: Splits, moves: Choices, adverts: Floats, count: int
 ) -> None:
     for filled in range(count):
         arc = own.waiting[filled]
@@ -137,7 +139,7 @@ def _sort_by_urgency(
 
 @inlined
 def reroute(
-    own: Forwarding, splits: Splits, moves: Moves, gains: Gains, adverts: Floats, flow: Floats
+    own: Forwarding, splits: Splits, moves: Choices, gains: Gains, adverts: Floats, flow: Floats
 ) -> None:
     """Give the packets that were turned away their best moves with room, while these pay."""
     for arc in range(len(flow)):
@@ -163,7 +165,7 @@ def reroute(
 
 @inlined
 def _best_with_room(
-    own: Forwarding, splits: Splits, moves: Moves, queue: int, bid: float
+    own: Forwarding, splits: Splits, moves: Choices, queue: int, bid: float
 ) -> tuple[int, float]:
     """The move and its total cost; -1 if there is none. Room that would lie idle needs no toll."""
     best, least = -1, np.inf

@@ -6,8 +6,8 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, as_indices, ratio
 from resrcnc.compiling import inlined
+from resrcnc.control.local.choices import Choices
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
 
 
 class Risks(NamedTuple):
@@ -47,7 +47,7 @@ def is_worth_sending(risks: Risks, to_go: Floats, queue: int, bid: float) -> boo
 
 @inlined
 def expect(
-    risks: Risks, moves: Moves, arc: int, heard: tuple[float, float], to_go: Floats, bid: float
+    risks: Risks, moves: Choices, arc: int, heard: tuple[float, float], to_go: Floats, bid: float
 ) -> tuple[float, float]:
     """The cost beyond an arc and the chance of a miss, given those `heard` from its target."""
     cost, risk = heard

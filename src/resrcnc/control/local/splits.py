@@ -6,11 +6,11 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, as_indices
 from resrcnc.compiling import inlined
+from resrcnc.control.local.choices import Choices
 from resrcnc.control.local.gains import Gains, spans
 from resrcnc.control.local.messages import BID, SCALE, Messages
 from resrcnc.control.local.risks import Risks, expect, new_risks
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
 
 
 class Splits(NamedTuple):
@@ -50,7 +50,7 @@ def new_splits(model: Model, cost: Floats) -> Splits:
 
 @inlined
 def revise_splits(
-    splits: Splits, moves: Moves, gains: Gains, messages: Messages, price: Floats, adverts: Floats
+    splits: Splits, moves: Choices, gains: Gains, messages: Messages, price: Floats, adverts: Floats
 ) -> None:
     """Take one step of Bellman and Ford's method, and one toward each queue's best move."""
     arcs, has_loss = len(messages.heard_cost), len(messages.heard_risk) > 0
@@ -83,7 +83,7 @@ def revise_splits(
 
 
 @inlined
-def _rank(splits: Splits, moves: Moves, arcs: int, queue: int) -> tuple[float, int]:
+def _rank(splits: Splits, moves: Choices, arcs: int, queue: int) -> tuple[float, int]:
     """Settle a queue's `to_go`, and return its least `total` with that move."""
     least, best = np.inf, moves.leaving[moves.start[queue]]
     for place in range(moves.start[queue], moves.start[queue + 1]):
@@ -98,7 +98,7 @@ def _rank(splits: Splits, moves: Moves, arcs: int, queue: int) -> tuple[float, i
 
 @inlined
 def _rank_with_loss(
-    splits: Splits, moves: Moves, messages: Messages, price: Floats, queue: int, bid: float
+    splits: Splits, moves: Choices, messages: Messages, price: Floats, queue: int, bid: float
 ) -> tuple[float, int]:
     """As `_rank`. Until a bid is heard, risk has no price."""
     risks, of_miss = splits.risks, bid if bid < np.inf else 0.0

@@ -36,6 +36,12 @@ def open_budget(budget: Budget, queues: Floats, capacity: Floats) -> None:
 def take(budget: Budget, layout: Layout, arc: int, wanted: float) -> float:
     """Grant an arc as many of the `wanted` packets as its queue and its resource still allow."""
     queue, resource, usage = layout.arc_queue[arc], layout.arc_resource[arc], layout.arc_usage[arc]
+    return grant(budget, queue, resource, usage, wanted)
+
+
+@inlined
+def grant(budget: Budget, queue: int, resource: int, usage: float, wanted: float) -> float:
+    """`take`, for the arc from a queue that uses so much of a resource for each packet."""
     granted: float = min(wanted, budget.packets[queue])
     if granted * usage > budget.capacity[resource]:
         granted = budget.capacity[resource] / usage

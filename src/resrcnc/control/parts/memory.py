@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from resrcnc.arrays import Integers
 from resrcnc.errors import InputError
+from resrcnc.model.routing import Moves
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 
 def arrays_in(state: Any, stored_as: Mapping[str, str], prefix: str = "") -> Arrays:
-    """The arrays in nested named tuples, by dotted path. Positions (`Indices`) are left out."""
+    """The arrays in nested named tuples, by dotted path, but for `Indices` and `Moves`."""
     found: Arrays = {}
-    for field in getattr(state, "_fields", ()):
+    for field in () if isinstance(state, Moves) else getattr(state, "_fields", ()):
         name, value = prefix + stored_as.get(field, field), getattr(state, field)
         if isinstance(value, np.record):
             found[name] = counters_in(value)

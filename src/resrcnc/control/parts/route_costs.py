@@ -4,7 +4,7 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats
 from resrcnc.model.network import Model
-from resrcnc.model.routing import cheapest, find_policy, list_moves, new_policy, safest_policy
+from resrcnc.model.routing import by_move, cheapest, list_moves, new_policy, safest_policy, solved
 
 MAX_DOUBLINGS = 50
 
@@ -20,15 +20,15 @@ def miss_costs(model: Model, is_up: Flags) -> Floats:
         return price
     moves = list_moves(model)
     weight = np.where(np.append(is_up, True)[moves.resource], moves.cost, np.inf)
-    to_go = cheapest(moves, weight)[0]
+    to_go = cheapest(moves, weight).to_go
     price[:] = moves.cost[moves.cost > 0].min(initial=1.0)
     np.maximum.at(price, moves.commodity, np.where(np.isfinite(to_go), to_go, 0.0))
     least = safest_policy(model, is_up.astype(float)).missed[streams.queue]
     allowed = np.maximum(1 - model.reliability[streams.commodity], least) * (1 + 1e-9)
-    short, policy = np.arange(len(price)), new_policy(moves)
+    short, policy = np.arange(len(price)), new_policy(moves, price)
     for _ in range(MAX_DOUBLINGS):
         price[short] *= 2
-        find_policy(moves, weight, price, policy)
+        solved(moves, weight, policy)
         short = np.unique(streams.commodity[policy.missed[streams.queue] > allowed])
         if not len(short):
             break
@@ -36,16 +36,18 @@ def miss_costs(model: Model, is_up: Flags) -> Floats:
 
 
 def route_costs(model: Model, step_cost: Floats, miss_cost: Floats) -> Floats:
-    """By arc, per packet: its `step_cost` and the least expected cost from there on.
+    """By arc, per packet: its edge's `step_cost` and the least expected cost from there on.
 
     A step's cost is infinite where it is closed, and a route's where it cannot be on time.
     """
-    moves, arcs, worth = list_moves(model), model.arcs, model.queues.worth[model.arcs.queue]
-    weight = np.r_[step_cost / worth, np.zeros(len(model.queues))]
-    ahead = cheapest(moves, weight)[0][arcs.target]
+    moves, arcs = list_moves(model), model.arcs
+    worth = model.vertices.worth[arcs.edges.tail]
+    weight = by_move(moves, step_cost / worth, 0.0)
+    ahead = cheapest(moves, weight).to_go[arcs.target]
     if model.has_loss:
-        find_policy(moves, weight, miss_cost, policy := new_policy(moves))
-        landed, lost = policy.to_go[arcs.target], policy.to_go[moves.retry[: len(arcs)]]
+        to_go = solved(moves, weight, new_policy(moves, miss_cost)).to_go
+        to_go, of_miss = np.minimum(to_go, miss_cost[moves.commodity]), miss_cost[arcs.commodity]
+        landed, lost = to_go[arcs.target], np.where(arcs.retry < 0, of_miss, to_go[arcs.retry])
         expected = landed + (1 - arcs.success) * (lost - landed)
         ahead = np.where(np.isfinite(ahead) & (arcs.success > 0), expected, np.inf)
-    return step_cost + worth * ahead
+    return arcs.spread(step_cost) + arcs.spread(worth) * ahead

@@ -143,27 +143,30 @@ def _draft(
 ) -> float:
     """Send packets along a route as early as there is room, and return how many are on time."""
     hops = state.hop_arc[state.route_start[route] : state.route_start[route + 1]]
-    slack, counters, left = state.lifetime[moves.target[hops[-1]]], state.counters, wanted
+    slack, counters, left = spare_slots(state, moves, hops[-1]), state.counters, wanted
     while left > TINY * wanted and _has_room(state, len(hops)):
         packets, late, ahead = left, 0, 0
         drafts = state.drafts[counters.drafted : counters.drafted + len(hops)]
         for hop in range(len(hops)):
-            arc, resource, room = hops[hop], moves.resource[hops[hop]], 0.0
+            move, room = state.arc_move[hops[hop]], 0.0
+            resource, usage = moves.resource[move], state.usage[move]
             while late <= slack:
                 row = (slot + ahead + late) % len(state.booked)
                 free = state.capacity[resource] - state.booked[row, resource]
-                room = _whole(state, free / state.usage[arc]) if state.usage[arc] else left
+                room = _whole(state, free / usage) if usage else left
                 if room > 1e-9 * wanted:
                     break
                 late += 1
             if late > slack:
                 return wanted - left
-            drafts[hop].arc = arc_over(moves, moves.queue[arc] + offset - late, resource)
+            drafts[hop].arc = arc_over(
+                moves, hops[hop] - moves.to_arc[move] + offset - late, resource
+            )
             drafts[hop].row = (slot + ahead + late) % len(state.booked)
-            packets, ahead = min(packets, room), ahead + moves.slots[arc]
+            packets, ahead = min(packets, room), ahead + moves.slots[move]
         for draft in drafts:
-            draft.packets = packets
-            state.booked[draft.row, moves.resource[draft.arc]] += packets * state.usage[draft.arc]
+            draft.packets, move = packets, state.arc_move[draft.arc]
+            state.booked[draft.row, moves.resource[move]] += packets * state.usage[move]
         counters.drafted, left = counters.drafted + len(hops), left - packets
     return wanted - left
 
@@ -177,7 +180,8 @@ def _has_room(state: Bookings, hops: int) -> bool:
 @kernel
 def _withdraw(state: Bookings, moves: Moves, kept: int) -> None:
     for draft in state.drafts[kept : state.counters.drafted]:
-        state.booked[draft.row, moves.resource[draft.arc]] -= draft.packets * state.usage[draft.arc]
+        move = state.arc_move[draft.arc]
+        state.booked[draft.row, moves.resource[move]] -= draft.packets * state.usage[move]
     state.counters.drafted = kept
 
 
@@ -199,7 +203,15 @@ def _confirm(state: Bookings) -> None:
 @inlined
 def arc_over(moves: Moves, queue: int, resource: int) -> int:
     """The arc from a queue over a resource, or -1."""
-    for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
-        if moves.resource[move] == resource:
-            return int(move)
+    vertex = moves.vertex[queue]
+    for move in range(moves.start[vertex], moves.start[vertex + 1]):
+        if moves.resource[move] == resource and queue >= moves.lowest[move]:
+            return int(queue + moves.to_arc[move])
     return -1
+
+
+@inlined
+def spare_slots(state: Bookings, moves: Moves, arc: int) -> int:
+    """The lifetime with which an arc's packets land."""
+    move = state.arc_move[arc]
+    return int(moves.lifetime[arc - moves.to_arc[move]] - moves.slots[move])

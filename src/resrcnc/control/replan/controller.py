@@ -11,7 +11,7 @@ from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.replan import forwarding, slot
 from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
-from resrcnc.control.replan.copies import adopt_bundles, new_bookings, scheduled_queues
+from resrcnc.control.replan.copies import adopt_bundles, new_bookings, scheduled_vertices
 from resrcnc.control.replan.forecast import MANY_SOURCES, forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
@@ -19,9 +19,8 @@ from resrcnc.control.replan.schedule import new_schedule, with_more_room
 from resrcnc.control.replan.search import new_search, weigh_losses
 from resrcnc.control.replan.state import Counters, Flight, ReplanState
 from resrcnc.errors import SolverError
-from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import can_deliver, closed_moves, find_cheapest, list_moves
+from resrcnc.model.routing import can_deliver, closed_moves, list_moves, solved
 from resrcnc.planning.programs.copy_pool import CopyPool
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12
@@ -53,26 +52,22 @@ class Replan(CompiledController):
         """By resource or wait: the most capacity that a source packet takes."""
         np.maximum.at(self._unit, moves.resource, moves.usage)
         self._unit[self._unit == 0] = 1.0
-        # Taken commodity by commodity, a pass over them stays in the cache.
-        timely = moves.by_lifetime[can_deliver(model, self.capacity)[moves.by_lifetime]]
-        timely = timely[np.argsort(moves.commodity[timely], kind="stable")]
-        is_scheduled = ~moves.is_destination & scheduled_queues(model)
+        is_scheduled = ~moves.is_destination & scheduled_vertices(model)[moves.vertex]
         is_coarse = len(sources) > MANY_SOURCES and model.reliability.max() <= LAX
         starts, nothing = (
-            period_starts(model.queues.lifetime.max(), is_coarse),
+            period_starts(int(moves.lifetime.max()), is_coarse),
             np.zeros(len(sources)),
         )
         bookings = new_bookings(model, self.capacity, self._unit)
         self._reserved = np.zeros(len(model.resources))
         """The capacity that copies take, on average."""
         self.state = ReplanState(
-            layout=lay_out(model),
-            moves=moves._replace(
-                usage=moves.usage / self._unit[moves.resource], by_lifetime=timely
-            ),
+            moves=moves._replace(usage=moves.usage / self._unit[moves.resource]),
             capacity=bookings.room if model.has_copies else self.capacity,
             sources=as_indices(sources),
-            timely_queues=np.sort(timely[is_scheduled[timely]]),
+            timely_queues=as_indices(
+                np.flatnonzero(is_scheduled & can_deliver(model, self.capacity))
+            ),
             runs=self.runs,
             rates=new_rates(len(sources)),
             planned_rate=nothing.copy(),
@@ -80,7 +75,7 @@ class Replan(CompiledController):
             accounts=(accounts := new_accounts(model.reliability, model.has_loss)),
             search=new_search(model, moves),
             schedule=new_schedule(model, accounts, self._unit, starts, 0),
-            flights=new_records(Flight, 4 * int(model.arcs.delay.sum())),
+            flights=new_records(Flight, 4 * int(model.arcs.edges.delay @ model.arcs.edges.count)),
             present=np.zeros(len(model.commodity_names)),
             dropped=np.zeros(len(model.commodity_names)),
             budget=new_budget(model),
@@ -185,11 +180,10 @@ class Replan(CompiledController):
         search, accounts, moves = state.search, state.accounts, program.moves
         search.weight[:] = np.where(closed_moves(moves, self.capacity), np.inf, program.cost)
         if self.model.has_copies:  # The schedule leaves them alone.
-            search.weight[~scheduled_queues(self.model)[moves.queue]] = np.inf
+            search.weight[~scheduled_vertices(self.model)[moves.tail]] = np.inf
         tolls = np.r_[optimum.prices, 0.0][moves.resource] * moves.usage
-        moves = moves._replace(by_lifetime=state.moves.by_lifetime)
-        weigh_losses(search, moves, optimum.miss_cost)
-        find_cheapest(moves, search.cost + tolls, search.planned_cost, search.planned_move)
+        weigh_losses(search, moves, optimum.miss_cost, 0, len(optimum.promise))
+        solved(moves, search.weight + tolls, search.planned)
         owner, count = program.commodity, len(optimum.promise)
         cost = search.planned_cost[program.sources]
         dearest, least = np.zeros(count), np.full(count, np.inf)

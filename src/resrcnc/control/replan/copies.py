@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Integers, new_records, new_scalars, ratio, sum_by
 from resrcnc.control.replan.copy_state import Booking, Bookings, Counters, Offer, Sender
 from resrcnc.model.network import Model
-from resrcnc.model.routing import closed_moves, find_policy, list_moves, new_policy
+from resrcnc.model.routing import by_move, closed_moves, list_moves, new_policy, solved
 from resrcnc.planning.programs.bundles import Bundle
 from resrcnc.planning.programs.copy_pool import CopyPool
 
@@ -16,27 +16,27 @@ SPARE_BUNDLES = 2
 UNLIMITED = 1e30
 
 
-def scheduled_queues(model: Model) -> Flags:
-    """By queue: whether the schedule sends its packets. The others are booked."""
+def scheduled_vertices(model: Model) -> Flags:
+    """By vertex: whether the schedule sends its packets. The others are booked."""
     members = model.members
     owner = model.streams.commodity[members.stream]
     is_booked = model.is_always_copied[owner] | (members.group + members.copy > 0)
-    return ~np.append(is_booked, False)[model.vertices.member][model.queues.vertex]
+    return ~np.append(is_booked, False)[model.vertices.member]
 
 
 def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
     """With no offers yet. `capacity` is the controller's own, and `unit` the schedule's."""
-    members, queues, moves = model.members, model.queues, list_moves(model)
+    members, queues, moves = model.members, len(model.queues), list_moves(model)
     firsts = np.flatnonzero(members.is_copy & (members.group == 0) & (members.copy == 0))
     queue, some = members.queue[firsts], model.has_copies
-    firsts = firsts[np.lexsort((queues.lifetime[queue], -model.priority[queues.commodity[queue]]))]
+    firsts = firsts[np.lexsort((moves.lifetime[queue], -model.priority[moves.commodity[queue]]))]
     senders = new_records(Sender, len(firsts))
     for sender, first in zip(senders, firsts, strict=True):
         own, queue = members.stream == members.stream[first], members.queue[first]
-        sender["queue"], sender["lifetime"] = queue, queues.lifetime[queue]
+        sender["queue"], sender["lifetime"] = queue, moves.lifetime[queue]
         sender["first_member"], sender["groups"] = first, members.group[own].max() + 1
         sender["copies"] = members.copy[own].max() + 1
-        if not model.is_always_copied[queues.commodity[queue]]:
+        if not model.is_always_copied[moves.commodity[queue]]:
             sender["is_auto"], sender["groups"] = True, sender["groups"] - 1
             sender["first_member"] += sender["copies"]
     slots, in_member = int(senders["lifetime"].max(initial=0)) + 1, model.vertices.member >= 0
@@ -55,16 +55,15 @@ def new_bookings(model: Model, capacity: Floats, unit: Floats) -> Bookings:
         withheld=np.zeros((slots, len(members))),
         arrived=np.zeros((slots, len(senders))),
         copied=np.zeros((slots, len(senders))),
-        scheduled=np.zeros(len(queues) * some),
+        scheduled=np.zeros(queues * some),
         under_way=np.zeros((2, len(model.commodity_names))),
         booked=np.zeros((slots, len(capacity))),
         first=np.zeros(slots, np.int64),
         entries=new_records(Booking, drafts + 4 * slots * int(in_member.sum()) * some),
         drafts=new_records(Booking, drafts),
         usage=moves.usage,
-        lifetime=queues.lifetime,
-        way_out=np.zeros(len(queues) * some, np.uint32),
-        has_way_out=np.zeros(len(queues) * some, bool),
+        arc_move=np.repeat(moves.of_edge, model.arcs.edges.count * some),
+        way_out=np.full(queues * some, -1),
         whole_packets=model.scenario.whole_packets,
         capacity=capacity,
         unit=unit,
@@ -157,12 +156,12 @@ def _spares(
     pool: CopyPool, source: int, is_up: Flags, copies: int, known: list[Bundle]
 ) -> Iterator[Bundle]:
     """Each is the cheapest when the resources of those before it weigh more."""
-    resource, search = pool.model.arcs.resource, pool.searches[source]
+    resource, search = pool.edges.resource, pool.searches[source]
     reach, uses = pool.reaches(is_up)[source], np.zeros(len(is_up))
     latest = [each for each in known if each.copies == copies][:1]
     for _ in range(SPARE_BUNDLES):
         for each in latest:
-            uses[resource[list(each.chances)]] += 1.0
+            uses[resource[pool.edges.of_arc(np.array(list(each.chances)))]] += 1.0
         weight = pool.plain_weight + pool.plain_weight.max() * uses[resource] ** 2
         latest = list(search.candidates(reach, copies, is_up, weight, 0.0, np.inf))
         yield from latest
@@ -170,9 +169,9 @@ def _spares(
 
 def _find_ways_out(book: Bookings, pool: CopyPool) -> None:
     moves = list_moves(pool.model)
-    policy = new_policy(moves)
-    weight = np.r_[pool.plain_weight, np.full(len(moves.worth), np.inf)]
+    weight = by_move(moves, pool.plain_weight, np.inf)
     weight[closed_moves(moves, book.capacity)] = np.inf
     miss_cost = np.full(len(pool.model.commodity_names), 1e9 * pool.plain_weight.max())
-    find_policy(moves, weight, miss_cost, policy)
-    book.way_out[:], book.has_way_out[:] = policy.best, policy.missed < 1
+    policy = solved(moves, weight, new_policy(moves, miss_cost))
+    arc = np.arange(len(policy.best)) + moves.to_arc[policy.best]
+    book.way_out[:] = np.where((policy.missed < 1) & (arc < len(book.flow)), arc, -1)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Flags, Floats, Indices, Integers, Records
+from resrcnc.arrays import Floats, Indices, Integers, Records
 
 
 class Sender:
@@ -103,11 +103,11 @@ class Bookings(NamedTuple):
     """Bookings that may yet be withdrawn."""
     usage: Floats
     """By move: capacity per source packet."""
-    lifetime: Integers
-    """By queue."""
-    way_out: Indices
-    """By queue: the first move of the cheapest timely route, for a copy that has lost its own."""
-    has_way_out: Flags
+    arc_move: Indices
+    """By arc."""
+    way_out: Integers
+    """By queue: the first arc of the cheapest timely route, for a copy that has lost its own.
+    -1 where there is none."""
     whole_packets: bool
     capacity: Floats
     """By resource, as it is known."""

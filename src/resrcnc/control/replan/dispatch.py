@@ -4,10 +4,12 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Records
 from resrcnc.compiling import inlined
-from resrcnc.control.parts.budget import take
+from resrcnc.control.parts.budget import grant
 from resrcnc.control.replan.accounts import BAND, DROP
+from resrcnc.control.replan.search import move_cost
 from resrcnc.control.replan.state import ReplanState
 from resrcnc.model.layout import RUN, copy
+from resrcnc.model.routing import retry_queue
 from resrcnc.solvers.gub.program import NONE
 
 
@@ -61,7 +63,8 @@ def _send_columns(state: ReplanState, flow: Floats, number: int, turn: int) -> N
             is_next = turn == 1 + 2 * _can_wait(state, batch) + (fraction < 0.5)
             packets = 1.0 * (is_next and fraction > 2e-6 and batch.to_send >= 0.5)
         is_rounding = group.splits and value <= program.status.tolerance
-        if column != batch.drop and move < len(flow) and packets > 0.0 and not is_rounding:
+        is_arc = column != batch.drop and state.moves.resource[move] < len(state.capacity)
+        if is_arc and packets > 0.0 and not is_rounding:
             _send(state, flow, batch, move, packets)
         column = program.columns[column].next if group.splits else NONE
 
@@ -69,17 +72,18 @@ def _send_columns(state: ReplanState, flow: Floats, number: int, turn: int) -> N
 @inlined
 def _send_the_rest(state: ReplanState, flow: Floats, batch: Records) -> None:
     """Take the cheapest arcs that have room, if the packets are worth it."""
-    search, moves, tried = state.search, state.moves, -1.0
-    leaving = moves.leaving[moves.start[batch.queue] : moves.start[batch.queue + 1]]
+    search, moves, queue, tried = state.search, state.moves, batch.queue, -1.0
+    first, wait = moves.start[moves.vertex[queue]], moves.start[moves.vertex[queue] + 1] - 1
     value = state.accounts.values[DROP, batch.commodity]
-    for _ in leaving:
+    for _ in range(first, wait):
         best, least = NONE, (1 + BAND) * value
-        for move in leaving:
-            cost = (search.cost[move] + search.planned_cost[moves.target[move]]) * (
-                1 + move * 1e-14
-            )
-            if move < len(flow) and tried < cost < least:
-                best, least = int(move), cost
+        for move in range(first, wait):
+            if queue >= moves.lowest[move]:
+                ahead = search.planned_cost[queue + moves.shift[move]]
+                tie = 1 + (queue + moves.to_arc[move]) * 1e-14
+                cost = (move_cost(search, moves, move, queue) + ahead) * tie
+                if tried < cost < least:
+                    best, least = move, cost
         if best == NONE or batch.to_send <= 0.0:
             break
         _send(state, flow, batch, best, batch.to_send + 0.5 * state.budget.whole_packets)
@@ -87,19 +91,20 @@ def _send_the_rest(state: ReplanState, flow: Floats, batch: Records) -> None:
 
 
 @inlined
-def _send(state: ReplanState, flow: Floats, batch: Records, arc: int, wanted: float) -> None:
+def _send(state: ReplanState, flow: Floats, batch: Records, move: int, wanted: float) -> None:
     budget, moves, counters, queue = state.budget, state.moves, state.counters, batch.queue
-    sent = take(budget, state.layout, arc, wanted + 1e-6 * budget.whole_packets)
+    arc, wanted = queue + moves.to_arc[move], wanted + 1e-6 * budget.whole_packets
+    sent = grant(budget, queue, moves.resource[move], moves.packet_usage[move], wanted)
     if sent <= 0.0:
         return
     if budget.packets[queue] * moves.worth[queue] < 10 * state.schedule.program.status.tolerance:
         sent, budget.packets[queue] = sent + budget.packets[queue], 0.0
     flow[arc], state.runs[arc // RUN] = flow[arc] + sent, True
     batch.to_send -= sent
-    packets, lifetime = sent * moves.worth[queue], state.search.lifetime
+    packets, lifetime = sent * moves.worth[queue], moves.lifetime
     for target, share in (
-        (moves.target[arc], moves.success[arc]),
-        (moves.retry[arc], 1 - moves.success[arc]),
+        (queue + moves.shift[move], moves.success[move]),
+        (retry_queue(moves, move, queue), 1 - moves.success[move]),
     ):
         if (
             share > 0.0

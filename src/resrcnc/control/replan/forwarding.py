@@ -5,7 +5,7 @@ import numpy as np
 from resrcnc.arrays import NEARLY_WHOLE, Floats
 from resrcnc.compiling import callback, inlined, kernel
 from resrcnc.control.replan import slot as usual
-from resrcnc.control.replan.booking import arc_over, book_cohort
+from resrcnc.control.replan.booking import arc_over, book_cohort, spare_slots
 from resrcnc.control.replan.state import ReplanState
 from resrcnc.model.layout import RUN, copy
 from resrcnc.solvers.gub.program import set_limit
@@ -98,7 +98,7 @@ def _keep_bookings(state: ReplanState, queues: Floats, slot: int) -> None:
     while book.first[row]:
         number = book.first[row]
         entry = book.entries[number]
-        queue = state.moves.queue[entry.arc]
+        queue = entry.arc - state.moves.to_arc[book.arc_move[entry.arc]]
         _send(state, queues, entry.arc, entry.packets / state.moves.worth[queue])
         book.first[row], entry.following = entry.following, book.counters.first_free
         book.counters.first_free = number
@@ -107,7 +107,7 @@ def _keep_bookings(state: ReplanState, queues: Floats, slot: int) -> None:
 @inlined
 def _send_stragglers(state: ReplanState, queues: Floats, slot: int) -> None:
     """Give the room that is left to retries, and to copies that are held up or cut off."""
-    book, start = state.bookings, state.layout.vertex_start
+    book, start = state.bookings, state.moves.first_queue
     for sender in book.senders:
         first = sender.first_member
         for member in range(first, first + sender.groups * sender.copies):
@@ -125,41 +125,46 @@ def _send_on(
     state: ReplanState, queues: Floats, member: int, offset: int, queue: int, slot: int
 ) -> None:
     book, moves = state.bookings, state.moves
-    route, arc = book.route_of[(slot + book.lifetime[queue] - 1) % len(book.route_of), member], -1
+    route, arc = book.route_of[(slot + moves.lifetime[queue] - 1) % len(book.route_of), member], -1
     hops = book.hop_arc[book.route_start[route] : book.route_start[route + 1]]
     for hop in hops:
-        first = np.int64(moves.queue[hop]) + offset
-        if state.layout.queue_vertex[first] == state.layout.queue_vertex[queue]:
-            is_timely = first - queue <= book.lifetime[moves.target[hops[-1]]]
-            arc = arc_over(moves, queue, moves.resource[hop]) if is_timely else -1
-        if book.capacity[moves.resource[hop]] == 0.0:
+        move = book.arc_move[hop]
+        first = hop - moves.to_arc[move] + offset
+        if moves.vertex[first] == moves.vertex[queue]:
+            is_timely = first - queue <= spare_slots(book, moves, hops[-1])
+            arc = arc_over(moves, queue, moves.resource[move]) if is_timely else -1
+        if book.capacity[moves.resource[move]] == 0.0:
             arc = -1
-    if arc < 0 and book.has_way_out[queue]:
-        arc = int(book.way_out[queue])
-    if 0 <= arc < len(book.flow):
+    if arc < 0:
+        arc = book.way_out[queue]
+    if arc >= 0:
         _send(state, queues, int(arc), np.inf)
 
 
 @kernel
 def _held(state: ReplanState, queues: Floats, queue: int) -> float:
     """The packets of a queue that are yet to leave. A source also holds those of other groups."""
-    book, moves, vertex = state.bookings, state.moves, state.layout.queue_vertex[queue]
+    book, moves, vertex = state.bookings, state.moves, state.moves.vertex[queue]
     member, held = book.vertex_member[vertex], queues[queue]
-    if state.layout.queue_vertex[book.member_queue[member]] == vertex:
-        deadline = (state.counters.slot + book.lifetime[queue] - 1) % len(book.route_of)
+    if moves.vertex[book.member_queue[member]] == vertex:
+        deadline = (state.counters.slot + moves.lifetime[queue] - 1) % len(book.route_of)
         if not book.route_of[deadline, member]:
             return 0.0
         held -= max(book.withheld[deadline, member], 0.0)
-    for move in moves.leaving[moves.start[queue] : moves.start[queue + 1]]:
-        if move < len(book.flow):
-            held -= book.flow[move]
+    for move in range(moves.start[vertex], moves.start[vertex + 1] - 1):
+        if queue >= moves.lowest[move]:
+            held -= book.flow[queue + moves.to_arc[move]]
     return float(held)
 
 
 @kernel
 def _send(state: ReplanState, queues: Floats, arc: int, wanted: float) -> None:
-    book, layout = state.bookings, state.layout
-    queue, resource, usage = layout.arc_queue[arc], layout.arc_resource[arc], layout.arc_usage[arc]
+    book, moves, move = state.bookings, state.moves, state.bookings.arc_move[arc]
+    queue, resource, usage = (
+        arc - moves.to_arc[move],
+        moves.resource[move],
+        moves.packet_usage[move],
+    )
     held = _held(state, queues, queue)
     packets = held if wanted > held * (1 - 1e-9) else wanted
     if packets * usage > book.room[resource] + 1e-11 * book.capacity[resource]:

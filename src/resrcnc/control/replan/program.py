@@ -36,18 +36,27 @@ class Plan:
     """By column of the planner's pool: source packets per slot."""
 
 
+def _median_paid(cost: Floats, arcs: Integers) -> float:
+    """The median cost of the arcs that have one, or 1. Both are by edge."""
+    order = np.argsort(cost)[np.count_nonzero(cost <= 0) :]
+    if not len(order):
+        return 1.0
+    ends = np.cumsum(arcs[order])
+    middle = np.searchsorted(ends, [(ends[-1] - 1) // 2, ends[-1] // 2], side="right")
+    return float(cost[order[middle]].mean())
+
+
 class Planner:
     """Plans again and again for the packets that arrive in the queues `sources`."""
 
     def __init__(self, model: Model, moves: Moves, sources: Integers) -> None:
         self.model, self.moves, self.sources = model, moves, sources
-        self.commodity: Integers = model.queues.commodity[sources]
+        self.commodity: Integers = moves.commodity[sources].astype(np.int64)
         """By source."""
-        paid = moves.cost[moves.cost > 0]
-        self.typical_cost = float(np.median(paid)) if len(paid) else 1.0
+        self.typical_cost = _median_paid(moves.cost[moves.of_edge], model.arcs.edges.count)
         self.cost: Floats = moves.cost + DELAY_COST * self.typical_cost * moves.slots
         """By move."""
-        self._edge_cost = self.cost[model.arcs.edges.first]
+        self._edge_cost = self.cost[moves.of_edge]
         self.pool, self._unit = new_pool(model, sources, insists=False), 0.0
 
     def solve(self, rate: Floats, capacity: Floats) -> Plan:

@@ -18,7 +18,7 @@ from resrcnc.compiling import inlined, kernel
 from resrcnc.control.replan.accounts import BAND, DROP, FORECAST, LOSS, Accounts
 from resrcnc.control.replan.search import RouteSearch, find_route, planned_route
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
+from resrcnc.model.routing import Moves, retry_queue
 from resrcnc.solvers.gub.program import (
     GubProgram,
     add_column,
@@ -92,7 +92,9 @@ def new_schedule(
     groups = commodities + batches + 64
     program = new_program(limits, groups, 4 * groups, 2 * (groups + 8) * starts[-1], 256)
     program.rows["can_wait"][len(capacity) : -commodities] = 1
-    longest = max(model.arcs.delay.max(), model.arcs.retry_delay.max())
+    edges = model.arcs.edges
+    is_retried = edges.lowest + edges.count > edges.retry_delay + edges.lowest_retry
+    longest = max(edges.delay.max(), (edges.retry_delay * is_retried).max())
     periods_in_flight = period_of[min(longest, starts[-1]) - 1] + 1
     return Schedule(
         program=program,
@@ -242,16 +244,16 @@ def _add_route(
             count = add_entry(program, count, row, share * usage)
         if usage > 0.0 and share < 1.0 and period + 2 < len(starts):
             count = add_entry(program, count, row + resources, (1 - share) * usage)
-        queue, ahead = np.int64(moves.target[move]), ahead + moves.slots[move]
         route.cost += first_tries * search.weight[move]
         if moves.success[move] < 1.0:
-            lost, retry = first_tries * (1 - moves.success[move]), moves.retry[move]
+            lost, retry = first_tries * (1 - moves.success[move]), retry_queue(moves, move, queue)
             missed, of_miss = (
                 lost * search.fallback.missed[retry],
                 search.loss_value[batch.commodity],
             )
             route.cost += lost * min(search.fallback.to_go[retry], of_miss) - missed * of_miss
             route.missed, first_tries = route.missed + missed, first_tries - lost
+        queue, ahead = queue + moves.shift[move], ahead + moves.slots[move]
     route.cost += first_tries * search.planned_cost[queue]
     # Equal costs would let the solver stall.
     route.cost *= 1 + 1e-7 * (program.status.columns * 0.618034 % 1.0)

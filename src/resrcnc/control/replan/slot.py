@@ -165,7 +165,8 @@ def _optimise(state: ReplanState, known: int) -> bool:
         if before == np.inf and (due or _is_in_danger(state)):
             before, known = _total_cost(state), len(state.present)
             if due and state.search.has_loss:
-                weigh_losses(state.search, state.moves, state.accounts.values[LOSS])
+                values = state.accounts.values[LOSS]
+                weigh_losses(state.search, state.moves, values, 0, len(values))
         if known == schedule.program.status.groups or not rounds_left:
             break
         counters.searches += before < np.inf

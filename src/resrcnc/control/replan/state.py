@@ -10,7 +10,6 @@ from resrcnc.control.replan.forecast import Forecast
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.schedule import Schedule
 from resrcnc.control.replan.search import RouteSearch
-from resrcnc.model.layout import Layout
 from resrcnc.model.routing import Moves
 
 
@@ -51,7 +50,6 @@ class Flight:
 
 
 class ReplanState(NamedTuple):
-    layout: Layout
     moves: Moves
     """Their usage is scaled to be near 1, as are the capacities of the schedule."""
     capacity: Floats

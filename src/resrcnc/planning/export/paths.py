@@ -8,7 +8,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
-from resrcnc.model.routing import cheapest, list_moves
+from resrcnc.model.routing import by_move, cheapest, follow, list_moves
 from resrcnc.planning.export.tables import Ingress
 from resrcnc.planning.programs.route_pool import RoutePool
 from resrcnc.planning.programs.solver import HOP
@@ -41,10 +41,10 @@ class Paths:
 
     def __init__(self, model: Model) -> None:
         self.model, self._moves = model, list_moves(model)
-        cost = self._moves.cost[: len(model.arcs)]
+        self._cost = cost = model.arcs.spread(self._moves.cost[self._moves.of_edge])
         self.weight: Floats = cost + HOP * (np.median(cost[cost > 0]) if cost.any() else 1.0)
         """By arc: the cost of a source packet, with ties going to fewer hops."""
-        self.usage: Floats = self._moves.usage[: len(model.arcs)]
+        self.usage: Floats = model.arcs.spread(self._moves.usage[self._moves.of_edge])
         """By arc: units of capacity per source packet."""
         tails, heads = (
             np.take(model.node_names, ends).tolist()
@@ -78,26 +78,26 @@ class Paths:
         """The arcs of a timely route from a queue, given as resources."""
         moves, path = self._moves, []
         for resource in resources:
-            leaving = moves.leaving[moves.start[queue] : moves.start[queue + 1]]
-            path.append(int(leaving[moves.resource[leaving] == resource][0]))
-            queue = int(moves.target[path[-1]])
+            first, end = moves.start[moves.vertex[queue] :][:2]
+            move = first + moves.resource[first:end].tolist().index(resource)
+            path.append(queue + int(moves.to_arc[move]))
+            queue += int(moves.shift[move])
         return tuple(path)
 
     def search(self, weight: Floats) -> Callable[[int], Path | None]:
-        """For a `weight` by arc, a function from a queue to its lightest timely path, if any."""
+        """A function from a queue to its lightest timely path, if any.
+
+        `weight` is by arc, and the same for all those of an edge.
+        """
         moves = self._moves
-        to_go, best = cheapest(moves, np.r_[weight, np.full(len(moves.worth), np.inf)])
+        routes = cheapest(moves, by_move(moves, weight[self.model.arcs.edges.first], np.inf))
 
-        def follow(queue: int) -> Path | None:
-            if np.isinf(to_go[queue]):
+        def lightest(queue: int) -> Path | None:
+            if np.isinf(routes.to_go[queue]):
                 return None
-            path = []
-            while not moves.is_destination[queue]:
-                path.append(int(best[queue]))
-                queue = int(moves.target[path[-1]])
-            return tuple(path)
+            return tuple(int(at + moves.to_arc[move]) for at, move in follow(moves, routes, queue))
 
-        return follow
+        return lightest
 
     def use(self, bundle: Bundle) -> Use:
         """See `Use`. Each lossy link is given the path's spare slots for its own retries."""
@@ -114,7 +114,7 @@ class Paths:
                 lost = loss ** int(1 + spare // wait if wait else 1)
                 tries = alive * (1 - lost) / (1 - loss) if loss < 1 else alive
                 usage[resource] = usage.get(resource, 0.0) + tries * float(self.usage[arc])
-                cost, alive = cost + tries * float(self._moves.cost[arc]), alive * (1 - lost)
+                cost, alive = cost + tries * float(self._cost[arc]), alive * (1 - lost)
             missed *= 1 - alive
         return self._uses.setdefault(bundle, Use(usage, cost, missed))
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Policy, safest_policy
 from resrcnc.planning.programs.disjoint import (
     NO_RISKS,
     DisjointSearch,
     Path,
     RiskSet,
+    Scratch,
     shared_risks,
 )
 
@@ -52,18 +52,12 @@ class Reach:
 class BundleSearch:
     """For the packets that enter at the queue `source`. The rest is as in `DisjointSearch`."""
 
-    def __init__(self, model: Model, source: int, weight: Floats, room: Policy) -> None:
-        self._model, self.paths = model, DisjointSearch(model, source, weight, room)
+    def __init__(self, model: Model, source: int, scratch: Scratch) -> None:
+        self._model, self.paths = model, DisjointSearch(model, source, scratch)
         commodity = model.scenario.commodities[model.queues.commodity[source]]
-        self.is_lossy = bool((model.arcs.success[self.paths.arcs] < 1).any())
+        self.is_lossy = bool((model.arcs.edges.success[self.paths.edges] < 1).any())
         self.is_auto = commodity.copies == "auto"
         self.copies = 1 if self.is_auto and not self.is_lossy else commodity.max_copies
-        self._hazard = np.zeros(len(self.paths.arcs))
-        """By arc of the stream: about the chance that a loss on it ends in a miss."""
-        if self.is_lossy:
-            arcs, own = model.arcs, self.paths.arcs
-            missed = np.append(safest_policy(model, model.resources.capacity).missed, 1.0)
-            self._hazard = (1 - arcs.success[own]) * missed[arcs.retry[own]]
 
     @property
     def is_exact(self) -> bool:
@@ -71,7 +65,7 @@ class BundleSearch:
         return self.paths.is_exact and not self.is_lossy
 
     def reach(self, is_up: Flags, weight: Floats) -> Reach:
-        """`weight` is by arc and positive: what the bundles should spare, safety aside."""
+        """`weight` is by edge and positive: what the bundles should spare, safety aside."""
         paths, own = self.paths, self._open(is_up, weight)
         paths.weigh(own)
         if not (first := paths.cheapest()):
@@ -95,7 +89,7 @@ class BundleSearch:
     def candidates(
         self, reach: Reach, copies: int, is_up: Flags, weight: Floats, of_miss: float, below: float
     ) -> Iterator[Bundle]:
-        """Bundles that may cost less than `below`, with `weight` by arc and the cost of a miss.
+        """Bundles that may cost less than `below`, with `weight` by edge and the cost of a miss.
 
         Without loss, that is the cheapest one. With loss the copies' costs no longer add up, and a
         few likely ones are tried.
@@ -107,14 +101,14 @@ class BundleSearch:
         if of_miss and copies > 1:
             paths: list[Path] = []
             for _ in range(copies):
-                self.paths.weigh(own + prices[-1] * self._hazard)
+                self.paths.weigh(own, prices[-1])
                 if path := self.paths.cheapest(NO_RISKS.union(*(p.risks for p in paths)) - free):
                     paths.append(path)
                     prices.append(prices[-1] * self._follow(path.arcs)[1])
             if len(paths) == copies:
                 yield self._bundle(paths)
         for price in dict.fromkeys(prices[:copies] + [0.0] * (copies > 1)):
-            self.paths.weigh(own + price * self._hazard)
+            self.paths.weigh(own, price)
             if found := self.paths.disjoint(
                 copies, free, spare, np.inf if self.is_lossy else below
             ):
@@ -128,8 +122,9 @@ class BundleSearch:
         return best
 
     def _open(self, is_up: Flags, weight: Floats) -> Floats:
-        arcs, own = self._model.arcs, self.paths.arcs
-        return np.where(is_up[arcs.resource[own]] & (arcs.success[own] > 0), weight[own], np.inf)
+        edges, own = self._model.arcs.edges, self.paths.edges
+        is_open = is_up[edges.resource[own]] & (edges.success[own] > 0)
+        return np.where(is_open, weight[own], np.inf)
 
     def _bundle(self, paths: Sequence[Path]) -> Bundle:
         model, routes, misses = self._model, [], []

@@ -4,8 +4,8 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, as_indices
 from resrcnc.model.network import Model
-from resrcnc.model.routing import list_moves, new_policy
 from resrcnc.planning.programs.bundles import Bundle, BundleSearch, Reach
+from resrcnc.planning.programs.disjoint import new_scratch
 from resrcnc.planning.programs.route_pool import RoutePool
 
 MAX_STATES = 8
@@ -29,15 +29,14 @@ class CopyPool(RoutePool):
     def __init__(self, model: Model, sources: Integers | None, insists: bool) -> None:
         super().__init__(model, sources)
         self._insists = insists
-        moves = list_moves(model)
-        scratch = np.full(len(moves.queue), np.inf), new_policy(moves)
+        scratch = new_scratch(model)
         self.searches = {
-            source: BundleSearch(model, int(self.sources[source]), *scratch)
+            source: BundleSearch(model, int(self.sources[source]), scratch)
             for source in np.flatnonzero(model.is_copied[self.commodity]).tolist()
         }
-        cost = moves.cost[: len(model.arcs)]
+        cost = self.edge_cost
         self.plain_weight: Floats = cost + HOP * (cost.max(initial=0.0) or 1.0)
-        """By arc."""
+        """By edge."""
         self._is_closed = model.is_always_copied[self.edges.commodity]
         self._reaches: dict[bytes, dict[int, Reach]] = {}
 
@@ -78,7 +77,6 @@ class CopyPool(RoutePool):
         self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float
     ) -> bool:
         found = super().improve(is_up, weight, miss_cost, worth, per_copy)
-        weight = self.model.arcs.spread(weight)
         reaches, allowed = self.reaches(is_up), self._allowed(is_up)
         for source, search in self.searches.items():
             of_miss = miss_cost[self.commodity[source]]
@@ -88,7 +86,8 @@ class CopyPool(RoutePool):
                 for each in search.candidates(
                     reaches[source], copies, is_up, weight, of_miss, below
                 ):
-                    cost = sum(weight[arc] * chance for arc, chance in each.chances.items())
+                    taken = weight[self.edges.of_arc(np.array(list(each.chances)))]
+                    cost = sum(taken * list(each.chances.values()))
                     if cost + (each.missed and each.missed * of_miss) < below:
                         found |= self._add_bundle(source, each)
         return found
@@ -120,7 +119,7 @@ class CopyPool(RoutePool):
         self._known.add(key)
         self.bundles[len(self)] = bundle
         move, chance = np.array(list(bundle.chances)), np.array(list(bundle.chances.values()))
-        edge = as_indices(np.searchsorted(self.edges.first, move, side="right") - 1)
+        edge = as_indices(self.edges.of_arc(move))
         self._append(np.full(len(move), len(self)), edge, move, chance)
         self.missed = np.append(self.missed, bundle.missed)
         self.lacking = np.append(self.lacking, self._lacking(source, bundle.copies))

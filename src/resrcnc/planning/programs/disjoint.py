@@ -15,7 +15,15 @@ import numpy as np
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.risks import list_risks
-from resrcnc.model.routing import Policy, find_cheapest, list_moves
+from resrcnc.model.routing import (
+    Policy,
+    follow,
+    list_moves,
+    new_routes,
+    only,
+    safest_policy,
+    solved,
+)
 
 MAX_STEPS = 3000
 """Of one search."""
@@ -36,33 +44,51 @@ def shared_risks(paths: Sequence[Path]) -> RiskSet:
     return NO_RISKS.union(*(one.risks & other.risks for one, other in combinations(paths, 2)))
 
 
+class Scratch(NamedTuple):
+    """Room that the searches of one model share."""
+
+    weight: Floats
+    """By move. Infinite for every wait."""
+    routes: Policy
+    missed: Floats
+    """By queue: the least chance of a miss. Empty without loss."""
+
+
+def new_scratch(model: Model) -> Scratch:
+    """Room for any number of `DisjointSearch`."""
+    moves = list_moves(model)
+    missed = (
+        safest_policy(model, model.resources.capacity).missed if model.has_loss else np.zeros(0)
+    )
+    routes = new_routes(moves)._replace(if_lost=0 * missed, if_landed=0 * missed)
+    return Scratch(np.full(len(moves.edge), np.inf), routes, missed)
+
+
 class DisjointSearch:
-    """For the packets that enter at the queue `source`. Call `weigh` before any search.
+    """For the packets that enter at the queue `source`. Call `weigh` before any search."""
 
-    `weight`, by move and infinite throughout, and `room` are scratch space that searches may share.
-    """
-
-    def __init__(self, model: Model, source: int, weight: Floats, room: Policy) -> None:
-        queues, member = model.queues, model.vertices.member
-        own = np.flatnonzero(member[queues.vertex] == member[queues.vertex[source]])
-        order = own[np.argsort(queues.lifetime[own], kind="stable")].astype(np.uint32)
-        self._moves, self._source = list_moves(model)._replace(by_lifetime=order), source
-        self._risks, self._weight, self._room = list_risks(model), weight, room
-        self.arcs: Integers = np.flatnonzero(
-            (own[0] <= model.arcs.queue) & (model.arcs.queue <= own[-1])
-        )
+    def __init__(self, model: Model, source: int, scratch: Scratch) -> None:
+        moves, vertices, edges = list_moves(model), model.vertices, model.arcs.edges
+        is_own = vertices.member == vertices.member[moves.vertex[source]]
+        own = np.flatnonzero(is_own)
+        self._moves, self._source = only(moves, is_own), source
+        self._risks, self._scratch = list_risks(model), scratch
+        self._queues = slice(vertices.start[own[0]], vertices.start[own[-1] + 1])
+        self.edges: Integers = np.flatnonzero(is_own[edges.tail])
         """The stream's own."""
-        self._resource, self._resources = model.arcs.resource[self.arcs], len(model.resources)
-        self._ends = {
-            int(queues.node[source]),
-            int(queues.node[own[queues.is_destination[own]][0]]),
-        }
+        self._resource, self._resources = edges.resource[self.edges], len(model.resources)
+        ends = moves.vertex[source], own[vertices.is_destination[own]][0]
+        self._ends = {int(vertices.node[end]) for end in ends}
         self.is_exact = True
         """Whether every search so far has run to its end."""
 
-    def weigh(self, weight: Floats) -> None:
-        """Set the weight of each of `arcs`: positive, and infinite where it is closed."""
-        self._own = weight
+    def weigh(self, weight: Floats, of_miss: float = 0.0) -> None:
+        """Set the weight of each of `edges`: positive, and infinite where it is closed.
+
+        `of_miss` is added, times about the chance that a loss on the edge ends in a miss.
+        """
+        self._own, scratch = weight, self._scratch
+        scratch.routes.if_lost[self._queues] = of_miss * scratch.missed[self._queues]
         self._found: dict[RiskSet, Path | None] = {}
 
     def cheapest(self, avoided: RiskSet = NO_RISKS) -> Path | None:
@@ -136,14 +162,12 @@ class DisjointSearch:
         return self._own + surcharge[self._resource]
 
     def _follow(self, weight: Floats) -> Path | None:
-        moves, room, queue = self._moves, self._room, self._source
-        self._weight[self.arcs] = weight
-        find_cheapest(moves, self._weight, room.to_go, room.best)
-        if np.isinf(room.to_go[queue]):
+        moves, scratch = self._moves, self._scratch
+        scratch.weight[moves.of_edge[self.edges]] = weight
+        total = float(solved(moves, scratch.weight, scratch.routes).to_go[self._source])
+        if total == np.inf:
             return None
-        arcs, risks = [], set()
-        while not moves.is_destination[queue]:
-            arcs.append(arc := int(room.best[queue]))
-            risks |= self._risks.of_resource[moves.resource[arc]]
-            queue = moves.target[arc]
-        return Path(float(room.to_go[self._source]), tuple(arcs), frozenset(risks - self._ends))
+        steps = follow(moves, scratch.routes, self._source)
+        risks = NO_RISKS.union(*(self._risks.of_resource[moves.resource[m]] for _, m in steps))
+        arcs = tuple(queue + int(moves.to_arc[move]) for queue, move in steps)
+        return Path(total, arcs, risks - self._ends)
