@@ -38,6 +38,7 @@ def outer(number):
 def is_even(number):
     return number % 2 == 0
 
+@kernel
 def _count(test, end):
     count = 0
     for number in range(end):

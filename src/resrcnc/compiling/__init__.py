@@ -1,12 +1,16 @@
 """Compile kernels with Numba, and cache them safely between runs.
 
-A kernel takes arrays and named tuples of arrays, and allocates nothing. That lets Numba drop its
-reference counting, which would otherwise cost more than the arithmetic of a slot. It reads a named
-tuple by field name only, and does not call itself. With `NUMBA_DISABLE_JIT=1` it is plain Python.
+A kernel takes numbers, arrays, records and named tuples of these, and allocates nothing. That lets
+Numba drop its reference counting, which would otherwise cost more than the arithmetic of a slot.
+With `NUMBA_DISABLE_JIT=1` it is plain Python, and `NUMBA_BOUNDSCHECK=1` checks its indices.
+
+It may assign, branch, return, and loop with `while` or over a `range`, an array, a tuple or
+`enumerate`. A loop has no `else`, and a slice has no step and is assigned only a single value. It
+reads a named tuple by field name only. It may call other kernels, but not itself, and the functions
+of `math` and NumPy that Numba knows. Anything else is refused with its file and line.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,11 +34,11 @@ def callback(function: Function) -> Function:
     """Compile a kernel that can also be handed to a loop made by `bind`."""
     if numba.config.DISABLE_JIT:
         return function
-    return cast(Function, Kernel(function, no_cfunc_wrapper=False))
+    return cast(Function, Kernel(function, is_callback=True))
 
 
 def bind(loop: Function, called: Any, called_with: tuple[Any, ...], *rest: Any) -> Function:
-    """Compile `loop(called, *rest)`, in which `called(*called_with)` returns a truth value.
+    """Compile the kernel `loop(called, *rest)`, in which `called(*called_with)` is true or false.
 
     The arguments serve as examples of their types. `called` is reached through a pointer, so one
     loop serves every controller and can still be cached.
@@ -43,10 +47,4 @@ def bind(loop: Function, called: Any, called_with: tuple[Any, ...], *rest: Any) 
         return loop
     pointer = numba.types.FunctionType(numba.types.boolean(*map(numba.typeof, called_with)))
     # The entry point skips the typing of every array on each call.
-    return cast(Function, _lasting_kernel(loop).compile((pointer, *map(numba.typeof, rest))))
-
-
-@cache
-def _lasting_kernel(loop: Any) -> Kernel:
-    """An entry point lives only as long as its kernel."""
-    return Kernel(loop)
+    return cast(Function, cast(Kernel, loop).compile((pointer, *map(numba.typeof, rest))))

@@ -27,7 +27,7 @@ DIGEST_BYTES = 32
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 
 
-def fingerprint(function: Any, options: dict[str, Any]) -> str:
+def fingerprint(function: Any, *more: Any) -> str:
     """A digest of a function's code, the constants that it freezes, and the functions it calls."""
     code = function.__code__
     names = list(_names(code))
@@ -35,7 +35,7 @@ def fingerprint(function: Any, options: dict[str, Any]) -> str:
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     place = function.__module__, function.__qualname__
     described = _describe((code, function.__defaults__, *used, *cells), names)
-    return hashlib.sha256(repr((_compiler(), place, options, described)).encode()).hexdigest()
+    return hashlib.sha256(repr((_compiler(), place, more, described)).encode()).hexdigest()
 
 
 def load(name: str) -> Any:

@@ -5,6 +5,8 @@ time on those. Here a tuple is copied into one block of memory when Python calls
 """
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -24,6 +26,8 @@ from numba.extending import (
 )
 
 ALIGNMENT = 8
+_Row = tuple[int, int, int]
+"""The number of a tuple, an index in it, and the offset of that field or else its own number."""
 _typeof_any_tuple = typeof_impl.dispatch(tuple)
 
 
@@ -88,46 +92,74 @@ class _Fields(AttributeTemplate):
         return kind.members[field][0] if field in kind.members else None
 
 
+def field_address(context: Any, builder: Any, kind: Any, block: Any, field: str) -> tuple[Any, Any]:
+    """The type of a field, and where it lies."""
+    member, offset = kind.members[field]
+    value_type = context.get_value_type(member)
+    pointer = value_type if isinstance(member, TupleAddress) else value_type.as_pointer()
+    return member, builder.bitcast(cgutils.gep_inbounds(builder, block, 0, offset), pointer)
+
+
 @lower_getattr_generic(TupleAddress)
 def _read(context: Any, builder: Any, kind: TupleAddress, block: Any, field: str) -> Any:
-    member, offset = kind.members[field]
-    address, value_type = (
-        cgutils.gep_inbounds(builder, block, 0, offset),
-        context.get_value_type(member),
-    )
-    if isinstance(member, TupleAddress):
-        return builder.bitcast(address, value_type)
-    return builder.load(builder.bitcast(address, value_type.as_pointer()))
+    """For functions that Numba compiles, such as a user's."""
+    member, address = field_address(context, builder, kind, block, field)
+    return address if isinstance(member, TupleAddress) else builder.load(address)
 
 
 @unbox(TupleAddress)
 def _unbox(kind: TupleAddress, value: Any, c: Any) -> Any:
-    builder = c.builder
+    """By loops over tables, as code for each of hundreds of fields would be slow to compile."""
+    builder, nested, fields = c.builder, *_tables(kind)
     block = cgutils.alloca_once(builder, c.context.get_value_type(kind).pointee)
     block.align = ALIGNMENT
-    # Arrays are only borrowed, even by a function that counts references.
-    borrowing = c.context.subtarget(enable_nrt=False).get_python_api(builder)
-    unboxed = []
+    tuples = cgutils.alloca_once(builder, value.type, size=len(nested) + 1)
+    builder.store(value, tuples)
+    # All is only borrowed from the tuple, even by a function that counts references.
+    context = c.context.subtarget(enable_nrt=False)
+    c = c._replace(context=context, pyapi=context.get_python_api(builder))
+    shape = ir.FunctionType(value.type, [value.type, cgutils.intp_t])
+    get_item = cgutils.get_or_insert_function(builder.module, shape, "PyTuple_GetItem")
 
-    def fill(kind: TupleAddress, value: Any, start: int) -> None:
-        for index, (member, offset) in enumerate(kind.members.values()):
-            item = c.pyapi.tuple_getitem(value, index)
-            if isinstance(member, TupleAddress):
-                fill(member, item, start + offset)
-                continue
-            address = cgutils.gep_inbounds(builder, block, 0, start + offset)
+    @contextmanager
+    def each(rows: list[_Row]) -> Iterator[tuple[Any, Any]]:
+        numbers = [number for row in rows for number in row]
+        table = ir.ArrayType(cgutils.intp_t, len(numbers))(numbers)
+        table = cgutils.global_constant(builder, "fields", table)
+        with cgutils.for_range_slice(builder, *map(cgutils.intp_t, (0, len(numbers), 3))) as (
+            at,
+            _,
+        ):
+            row = cgutils.gep(builder, table, 0, at)
+            owner, index, place = (builder.load(cgutils.gep(builder, row, i)) for i in range(3))
+            yield builder.call(get_item, [builder.load(builder.gep(tuples, [owner])), index]), place
+
+    with each(nested) as (item, number):
+        builder.store(item, builder.gep(tuples, [number]))
+    for member, rows in fields.values():
+        with each(rows) as (item, offset):
+            address = cgutils.gep_inbounds(builder, block, 0, offset)
             if isinstance(member, types.Array):  # It has been typed, so this cannot fail.
-                borrowing.numba_array_adaptor(item, address)
-            else:
-                unboxed.append(native := c.unbox(member, item))
-                builder.store(
-                    native.value, builder.bitcast(address, native.value.type.as_pointer())
-                )
-
-    def clean_up() -> None:
-        for native in unboxed:
+                c.pyapi.numba_array_adaptor(item, address)
+                continue
+            native = c.unbox(member, item)
+            builder.store(native.value, builder.bitcast(address, native.value.type.as_pointer()))
             if native.cleanup:
                 native.cleanup()
+    return NativeValue(block, is_error=c.pyapi.c_api_error())
 
-    fill(kind, value, 0)
-    return NativeValue(block, is_error=c.pyapi.c_api_error(), cleanup=clean_up)
+
+def _tables(whole: TupleAddress) -> tuple[list[_Row], dict[Any, tuple[Any, list[_Row]]]]:
+    """The tuples within a tuple, and all other fields by how they are unboxed, with one's type."""
+    nested: list[_Row] = []
+    fields: dict[Any, tuple[Any, list[_Row]]] = {}
+    waiting = [(whole, 0)]
+    for owner, (kind, start) in enumerate(waiting):
+        for index, (member, offset) in enumerate(kind.members.values()):
+            if isinstance(member, TupleAddress):
+                nested.append((owner, index, len(waiting)))
+                waiting.append((member, start + offset))
+            else:
+                way = type(member) if isinstance(member, types.Array | types.Record) else member
+                fields.setdefault(way, (member, []))[1].append((owner, index, start + offset))
+    return nested, fields

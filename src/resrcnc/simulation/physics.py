@@ -25,6 +25,7 @@ ROUNDING = 1e-9
 ADMISSIBLE, NEGATIVE, UNAVAILABLE, OVER_CAPACITY, FRACTIONAL, NEEDS_HELP = range(6)
 
 
+@kernel
 def run_slots(
     step: Callable[[Any, Floats, Floats, Floats, Floats], bool],
     controller: Any,
