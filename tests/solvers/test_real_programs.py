@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from support.hard_scenarios import hard_scenario
 from support.random_scenarios import random_scenario
+from support.soaking import soak
 
 from resrcnc.control.registry import choose_controller
 from resrcnc.scenario import load_scenario
@@ -49,13 +51,25 @@ def test_random_scenarios(seed):
     compare_with_highs(scenario, f"mc-resrcnc:v_prime=1,lookahead={1 + seed % 3}", 37)
 
 
+def test_lost_packets_that_return_within_the_lookahead():
+    lossy = {"network.link_defaults.loss": 0.2, "network.link_defaults.retransmit": 1}
+    changes = {"slots": 400, "commodities.0.arrivals.0.lifetime": 6, **lossy}
+    scenario, name = load_scenario("diamond", changes), "mc-resrcnc:v_prime=0,lookahead=5"
+    assert start(scenario, name)[1].program.tableau.form.has_forks
+    compare_with_highs(scenario, name, 20)
+
+
+def test_highs_keeps_to_rows_a_million_times_smaller_than_others():
+    assert soak(hard_scenario(208), "mc-resrcnc").gap < 1e-10
+
+
 def test_rounding_error_is_not_taken_for_a_pivot():
     scenario = random_scenario(8, slots=1500)
     simulator, controller = start(scenario, "mc-resrcnc:v_prime=1,lookahead=3")
-    pool = len(controller.program.tableau.inverse.value)
+    pool = len(controller.program.tableau.inverse.pool)
     simulator.run(controller, 800)
     assert controller.counters()["fallbacks"] == 0
-    assert len(controller.program.tableau.inverse.value) <= 2 * pool
+    assert len(controller.program.tableau.inverse.pool) <= 2 * pool
 
 
 def test_fallbacks_are_counted_and_the_run_goes_on():

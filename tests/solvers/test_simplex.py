@@ -8,6 +8,7 @@ from scipy.sparse import csc_array
 from resrcnc.errors import SolverError
 from resrcnc.solvers.highs import HighsProgram
 from resrcnc.solvers.repeated import RepeatedProgram
+from resrcnc.solvers.simplex.form import FIRST, SIDE
 from resrcnc.solvers.simplex.inverse import new_inverse
 from resrcnc.solvers.simplex.method import solve
 
@@ -23,48 +24,74 @@ def fast(program, max_pivots=10_000):
 
 
 def textbook():
-    program = RepeatedProgram(csc_array([[1.0, 0.0], [0.0, 2.0], [3.0, 2.0]]))
-    pose(program, [3, 5], [4, 12, 18])
+    matrix = csc_array([[1.0, 0.0], [0.0, 1.0], [3.0, 2.0]])
+    program = RepeatedProgram(matrix, np.array([FIRST, FIRST, SIDE]))
+    pose(program, [3, 5], [4, 6, 18])
     return program
 
 
-def random_matrix(random, rows=30, columns=50, density=0.12):
-    matrix = random.choice([1, 1, -1, 2.3, -1 / 3], (rows, columns))
-    matrix *= random.random((rows, columns)) < density
-    matrix[0] = 1  # Keeps the program bounded.
-    return matrix
+def random_flow(random, chains=6, length=4, sides=8, columns=80):
+    """A program over chains of nodes, and the matrix that makes its limits from supplies."""
+    nodes = chains * length
+    flow = np.zeros((nodes + sides, columns))
+    for column in flow.T:
+        tail = random.integers(nodes)
+        later = np.arange((tail // chains + 1) * chains, nodes)
+        heads = random.permutation(later)[: random.integers(3)]
+        column[tail], column[heads] = 1, -random.choice([1, 1, 2.25, 0.125], len(heads))
+        column[nodes + random.integers(sides)] = random.choice([1, 1, 0.3, 0])
+    totals = np.eye(nodes + sides)
+    totals[:nodes, :nodes] = np.kron(np.tri(length), np.eye(chains))
+    before = np.r_[[FIRST] * chains, np.arange(nodes - chains), [SIDE] * sides]
+    return RepeatedProgram(csc_array(totals @ flow), before), totals
 
 
 def test_textbook_optimum_and_warm_starts():
     program = textbook()
     assert fast(program) == pytest.approx([2, 6])
     pivots = program.tableau.counts.pivots
-    pose(program, [3, 4], [4, 12, 21])
+    pose(program, [3, 4], [4, 6, 21])
     assert fast(program) == pytest.approx([3, 6])
     assert program.tableau.counts.pivots == pivots
-    pose(program, [3, -1], [4, 12, 6])
+    pose(program, [3, -1], [4, 6, 6])
     assert fast(program) == pytest.approx([2, 0])
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_degenerate_sequences_agree_with_scipy(seed):
     random = np.random.default_rng(seed)
-    matrix = random_matrix(random)
-    program = RepeatedProgram(csc_array(matrix))
+    program, totals = random_flow(random)
+    matrix = program.matrix.toarray()
     for _ in range(25):
-        cost = random.integers(-2, 5, 50).astype(float)
-        limit = np.r_[40, random.integers(0, 6, 29) * (random.random(29) < 0.6)]
-        pose(program, cost, limit)
+        cost = random.integers(-2, 5, program.columns).astype(float)
+        supply = random.integers(0, 6, program.rows) * (random.random(program.rows) < 0.6)
+        pose(program, cost, limit := totals @ supply)
         solution = fast(program)
         assert solution.min() >= 0
         assert (matrix @ solution <= limit + 1e-9).all()
         assert cost @ solution == pytest.approx(-linprog(-cost, matrix, limit).fun, abs=1e-8)
+    assert program.tableau.counts.restarts == 0
+
+
+def test_a_gain_far_below_the_largest_cost_is_taken():
+    program = textbook()
+    pose(program, [5e-7, 1e6], [4, 6, 18])
+    assert fast(program) == pytest.approx([2, 6])
+
+
+@pytest.mark.parametrize(
+    ("column", "before"),
+    [([1, 1], [SIDE, SIDE]), ([2, 0], [FIRST, FIRST]), ([-1, 1], [FIRST, FIRST])],
+)
+def test_a_program_of_another_shape_is_refused(column, before):
+    with pytest.raises(ValueError, match="Variable 0 is not part of an acyclic flow"):
+        RepeatedProgram(csc_array(np.array([column], float).T), np.array(before))
 
 
 def test_a_damaged_inverse_is_noticed_and_rebuilt():
     program = textbook()
     fast(program)
-    program.tableau.inverse.value[:] *= 1.001
+    program.tableau.inverse.pool["value"] *= 1.001
     assert fast(program) == pytest.approx([2, 6], abs=1e-12)
     assert program.tableau.counts.restarts == 1
 
@@ -78,14 +105,14 @@ def test_a_stall_gives_no_answer_and_highs_gives_it():
 
 def test_a_crowded_inverse_gets_more_room():
     random = np.random.default_rng(0)
-    matrix, cost, limit = random.random((30, 50)) + 30 * np.eye(30, 50), np.ones(50), np.ones(30)
-    program = RepeatedProgram(csc_array(matrix))
-    program.tableau = program.tableau._replace(inverse=new_inverse(30, 10))
+    program, totals = random_flow(random, sides=24, columns=200)
+    matrix, cost, limit = program.matrix, random.random(200), totals @ np.ones(program.rows)
+    program.tableau = program.tableau._replace(inverse=new_inverse(program.rows, 0))
     pose(program, cost, limit)
     assert fast(program) is None
     solution = np.zeros(len(program.tableau.cost))
     assert program.solve_with_more_room(solution)
-    assert solution[:50].sum() == pytest.approx(-linprog(-cost, matrix, limit).fun)
+    assert cost @ solution[:200] == pytest.approx(-linprog(-cost, matrix, limit).fun)
 
 
 def test_highs_tells_infeasible_from_unbounded():

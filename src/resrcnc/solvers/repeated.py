@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from resrcnc.arrays import Floats
+from resrcnc.arrays import Floats, Integers
+from resrcnc.solvers.simplex.form import new_form
 from resrcnc.solvers.simplex.inverse import new_inverse
 from resrcnc.solvers.simplex.method import solve
 from resrcnc.solvers.simplex.tableau import Tableau, new_tableau
@@ -13,20 +14,23 @@ ENTRIES_PER_ROW = 64
 """The first guess at the size of the basis inverse. It doubles whenever it proves too small."""
 MAX_ENTRIES_PER_ROW = 1024
 """Past this the inverse is too dense to pay, and the program is left to HiGHS."""
+HIGHS_TOLERANCE = 1e-9
+"""For numbers of up to 1e4. The default lets HiGHS overstep rows a million times smaller."""
 
 
 class RepeatedProgram:
     """Maximise `cost @ x` with `matrix @ x <= limit` and `x >= 0`, for a `limit >= 0`.
 
+    With the chains of rows in `before`, the matrix must have the shape that `simplex.form` states.
     Kernels write the costs and limits into `tableau` and call `method.solve` on it. Where that
     gives up, `solve_with_more_room` or else `solve_with_highs` answers the same program.
     """
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, before: Integers) -> None:
         self.matrix = matrix
         self.rows, self.columns = matrix.shape
         self._entries_per_row = ENTRIES_PER_ROW
-        self.tableau: Tableau = new_tableau(matrix, ENTRIES_PER_ROW * self.rows)
+        self.tableau: Tableau = new_tableau(new_form(matrix, before), ENTRIES_PER_ROW * self.rows)
         self.max_pivots: int = 5 * (self.rows + self.columns) + 100
         self._highs: Any = None
 
@@ -55,7 +59,15 @@ class RepeatedProgram:
         cost_unit, limit_unit = np.abs(cost).max() / 1e4, tableau.limit.max() / 1e4 or 1.0
         cost, limit = cost / cost_unit, tableau.limit / limit_unit
         if self._highs is None:
-            self._highs = HighsProgram(self.matrix, cost, no_floor, limit, presolve="off")
+            self._highs = HighsProgram(
+                self.matrix,
+                cost,
+                no_floor,
+                limit,
+                presolve="off",
+                primal_feasibility_tolerance=HIGHS_TOLERANCE,
+                dual_feasibility_tolerance=HIGHS_TOLERANCE,
+            )
         self._highs.set_cost(cost)
         self._highs.set_row_bounds(np.arange(self.rows), no_floor, limit)
         values: Floats = self._highs.optimum().values

@@ -31,6 +31,7 @@ from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs
 from resrcnc.scenario import Scenario
 from resrcnc.solvers.repeated import RepeatedProgram
+from resrcnc.solvers.simplex.form import SIDE
 from resrcnc.solvers.simplex.method import solve
 
 
@@ -99,8 +100,10 @@ class FlowMatching(CompiledController):
                 f"A lookahead of {ahead} over {arcs:,} arcs is too large a program. "
                 "Lower `lookahead`, or use `matching=greedy`."
             )
-        lookahead, matrix = new_lookahead(model, ahead)
-        self.program = RepeatedProgram(csc_array((1, 1)) if greedy else matrix)
+        lookahead, matrix, before = new_lookahead(model, ahead)
+        if greedy:
+            matrix, before = csc_array((1, 1)), np.array([SIDE])
+        self.program = RepeatedProgram(matrix, before)
         self.cost_weight = cost_weight(model, self.options.v_prime)
         self.state = RcncState(
             settings=Settings(

@@ -16,7 +16,7 @@ from resrcnc.compiling import inlined
 from resrcnc.control.rcnc.sent_packets import SentPackets, landing_cell, nothing_sent
 from resrcnc.model.layout import Layout, copy
 from resrcnc.model.network import Model
-from resrcnc.solvers.simplex.tableau import Tableau
+from resrcnc.solvers.simplex.form import FIRST, SIDE
 
 MAX_DEFAULT_COLUMNS = 5000
 """The default look-ahead stops short of a larger program, as a slot's time grows faster still."""
@@ -36,9 +36,6 @@ class Lookahead(NamedTuple):
     """The queues of lifetime 0."""
     supply: Floats
     """By queue: work space."""
-    reached: Indices
-    """Whether a queue can hold packets at all. Axes: slot ahead (and one spare), queue."""
-    arc_delay: Indices
     arc_success: Floats
     sent: SentPackets
     """The controller's own record of the packets in flight."""
@@ -57,8 +54,8 @@ def default_lookahead(model: Model) -> int:
     return max(min(wanted, MAX_DEFAULT_COLUMNS // max(len(model.arcs), 1)), 2)
 
 
-def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
-    """Return the program's description and its matrix."""
+def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any, Integers]:
+    """Return the program's description, its matrix, and for each row the one that it continues."""
     arcs, vertex = model.arcs, model.queues.vertex
     every_arc = np.arange(len(arcs))
     resources, resource_row = np.unique(arcs.resource, return_inverse=True)
@@ -99,12 +96,20 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any]:
         queues=as_indices(queues),
         spent=as_indices(model.vertices.start[:-1]),
         supply=np.zeros(len(vertex)),
-        reached=np.zeros((slots + 1, len(vertex)), dtype=np.uint32),
-        arc_delay=as_indices(arcs.delay),
         arc_success=arcs.success,
         sent=nothing_sent(model),
     )
-    return lookahead, matrix.tocsc()
+    return lookahead, matrix.tocsc(), _rows_before(len(resources), queues, vertex, slots)
+
+
+def _rows_before(resources: int, queues: Integers, vertex: Integers, slots: int) -> Integers:
+    """By row: the same cohort's last row before it. It may have passed queues that have none."""
+    rows = resources + len(queues)
+    before = np.tile(np.repeat([SIDE, FIRST], [resources, len(queues)]), (slots, 1))
+    lower = np.flatnonzero(np.diff(vertex[queues]) == 0)
+    ahead = np.arange(slots)[:, None] - np.diff(queues)[lower]
+    before[:, resources + lower] = np.where(ahead >= 0, ahead * rows + resources + lower + 1, FIRST)
+    return before.ravel()
 
 
 @inlined
@@ -134,13 +139,12 @@ def set_availability_constraints(
     slot: int,
     queues: Floats,
     mean_arrivals: Floats,
-    tableau: Tableau,
+    limit: Floats,
 ) -> None:
     """Limit each cohort to its backlog, its expected arrivals and what is in flight toward it."""
     supply, sent = lookahead.supply, lookahead.sent
     rows = len(lookahead.resources) + len(lookahead.queues)
     copy(queues, supply)
-    lookahead.reached[:] = 0
     for ahead in range(lookahead.slots):
         if ahead:
             for queue in lookahead.spent:
@@ -153,10 +157,9 @@ def set_availability_constraints(
                     arc = sent.arc[ring]
                     landing = sent.packets[landing_cell(sent, ring, slot + ahead - 1)]
                     supply[layout.arc_target[arc]] += layout.arc_scaling[arc] * landing
-        slot_limit = tableau.limit[ahead * rows + len(lookahead.resources) :]
+        slot_limit = limit[ahead * rows + len(lookahead.resources) :]
         for row in range(len(lookahead.queues)):
             slot_limit[row] = supply[lookahead.queues[row]]
-        _block_starved_arcs(lookahead, layout, ahead, tableau.blocked)
 
 
 @inlined
@@ -166,24 +169,6 @@ def _age(backlog: Floats) -> None:
     for queue in range(last):
         backlog[queue] = backlog[queue + 1]
     backlog[last] = 0.0
-
-
-@inlined
-def _block_starved_arcs(lookahead: Lookahead, layout: Layout, ahead: int, blocked: Indices) -> None:
-    """Tell the solver which arcs no packet can have reached by that slot. Most are such."""
-    reached, arcs = lookahead.reached[ahead], len(layout.arc_queue)
-    for queue in range(len(reached)):
-        reached[queue] |= lookahead.supply[queue] > 0.0
-    slot_blocked = blocked[ahead * arcs : (ahead + 1) * arcs]
-    for arc in range(arcs):
-        slot_blocked[arc] = 1 - reached[layout.arc_queue[arc]]
-    if ahead + 1 < lookahead.slots:
-        following = lookahead.reached[ahead + 1]
-        for queue in range(len(reached) - 1):
-            following[queue] |= reached[queue + 1]
-        for arc in range(arcs):
-            landing = np.uint32(min(ahead + lookahead.arc_delay[arc], lookahead.slots))
-            lookahead.reached[landing, layout.arc_target[arc]] |= 1 - slot_blocked[arc]
 
 
 @inlined

@@ -87,7 +87,7 @@ def step(
         set_objective(lookahead, backlog, state.usable, tableau.cost)
         set_capacity_constraints(lookahead, state.capacity, tableau.limit)
         set_availability_constraints(
-            lookahead, state.layout, slot, queues, state.mean_arrivals, tableau
+            lookahead, state.layout, slot, queues, state.mean_arrivals, tableau.limit
         )
         if not (settings.max_pivots and solve(tableau, state.solution, settings.max_pivots)):
             state.counts.unsolved = 1

@@ -1,33 +1,41 @@
 """The state of the simplex method, and one pivot.
 
-The program is: maximise `cost @ x` with `A @ x <= limit` and `x >= 0`, where `limit >= 0`. The
-variables are the columns of A, followed by one slack per row.
+Each node keeps one of the variables that leave it in the basis, at its own row: its key. The keys
+form a triangular matrix, so the inverse's columns for nodes follow from those for side rows by a
+short walk. Only the latter are stored, and most pivots change few of them or none.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import eye_array, hstack
 
 from resrcnc.arrays import Floats, Indices, as_indices, new_scalars
-from resrcnc.compiling import inlined
+from resrcnc.compiling import inlined, kernel
+from resrcnc.solvers.simplex.form import GROUP, SPARE_ROWS, Form
 from resrcnc.solvers.simplex.inverse import (
     Inverse,
+    add_column,
+    eliminate,
+    new_inverse,
+    read_row,
+    set_identity,
+    swap_rows,
+)
+from resrcnc.solvers.simplex.vectors import (
     Packed,
     Sparse,
     accumulate,
-    add_column,
     clear,
-    eliminate,
-    new_inverse,
     new_packed,
     new_sparse,
-    read_row,
-    set_identity,
+    put,
+    take,
 )
 
 ROUNDING = 1e-13
 """Entries of the tableau below this size are taken as zero."""
+IGNORED, MAY_ENTER, KEY = 0, 1, 2
+"""A variable's role in a solve. All are ignored that leave a node which no supply can reach."""
 
 
 class Counts:
@@ -39,153 +47,214 @@ class Counts:
     """1 if the inverse has outgrown its pool."""
     row_length: int
     """The entries of `inverse_row`."""
-    tight: int
-
-
-class Compressed(NamedTuple):
-    """A matrix whose line i holds `value[k]` at `at[k]`, for `start[i] <= k < start[i + 1]`."""
-
-    start: Indices
-    at: Indices
-    value: Floats
+    live_nodes: int
+    live_variables: int
 
 
 class Tableau(NamedTuple):
-    columns: Compressed
-    rows: Compressed
+    form: Form
     inverse: Inverse
     cost: Floats
     """By variable; set by the caller."""
     limit: Floats
-    """By row; set by the caller."""
-    blocked: Indices
-    """By variable; the caller may set 1 for those that are zero in every feasible solution."""
-    idle: Indices
-    """By variable: the solves in a row in which it has been blocked."""
+    """By row; set by the caller. It may not fall along a chain."""
+    supply: Floats
+    """By row: the limit, less that of the row before."""
+    reached: Indices
+    """By row: 0 for a node that no supply can reach. Most are such."""
+    live_nodes: Indices
+    live_variables: Indices
+    """The other nodes, and the variables that leave them or no node. `counts` has how many."""
+    role: Indices
+    """By variable."""
     basic: Indices
     """By row: the basic variable."""
+    place: Indices
+    """By variable: the row at which it was last basic."""
+    others: Indices
+    """By row: how many basic variables leave the node, besides its key. 1 for a side row.
+    A lone key never has to leave, as it is negative only while something upstream of it is."""
     value: Floats
     """By row: the value of the basic variable."""
     gain: Floats
-    """By variable: the reduced cost."""
-    tight: Indices
-    """The rows whose slacks are not basic, which alone have a price. `counts` has how many."""
-    place: Indices
-    """By row: where it is in `tight`."""
+    """By live variable: the reduced cost."""
+    shifted_gain: Floats
+    """The same, under costs for which the solve's first basis is optimal."""
     scratch: Floats
     """By row."""
     column: Sparse
     """The entering column of the tableau."""
+    terms: Packed
+    """The leaving row of the tableau, in which a variable may have several terms."""
     row: Sparse
-    """The leaving row of the tableau."""
+    """Their sums."""
     inverse_row: Packed
-    """The leaving row of the inverse."""
+    """The stored part of the leaving row of the inverse."""
+    front: Sparse
+    side_front: Sparse
+    keys_met: Packed
+    """Work space: the rows and keys that a walk has yet to visit."""
     pending: Sparse
     """The rows, or the variables, that may still need a pivot."""
     counts: Counts
 
 
-def new_tableau(matrix: Any, entries: int) -> Tableau:
-    """Prepare to solve over `matrix`, with room for so many entries in the basis inverse."""
-    rows, columns = matrix.shape
-    full = hstack([matrix, eye_array(rows)])
-    by_column, by_row = (
-        Compressed(as_indices(form.indptr), as_indices(form.indices), form.data.astype(float))
-        for form in (full.tocsc(), full.tocsr())
-    )
+def new_tableau(form: Form, entries: int) -> Tableau:
+    """Prepare to solve, with room for so many entries in the basis inverse."""
+    rows, variables = len(form.before), len(form.variables)
+    padded = rows + SPARE_ROWS
+    front, side_front = new_sparse(padded, rows * form.depth), new_sparse(padded, rows)
+    front.listed[rows:] = side_front.listed[rows:] = 1  # So no walk visits a spare row.
     return Tableau(
-        columns=by_column,
-        rows=by_row,
+        form=form,
         inverse=new_inverse(rows, entries),
-        cost=np.zeros(columns + rows),
+        cost=np.zeros(variables),
         limit=np.zeros(rows),
-        blocked=np.zeros(columns + rows, dtype=np.uint32),
-        idle=np.zeros(columns + rows, dtype=np.uint32),
+        supply=np.zeros(padded),
+        reached=np.ones(padded, dtype=np.uint32),
+        live_nodes=np.zeros(rows, dtype=np.uint32),
+        live_variables=as_indices(np.r_[form.tailless, np.zeros(variables + GROUP)]),
+        role=np.zeros(variables, dtype=np.uint32),
         basic=np.zeros(rows, dtype=np.uint32),
+        place=np.zeros(variables, dtype=np.uint32),
+        others=np.zeros(padded, dtype=np.uint32),
         value=np.zeros(rows),
-        gain=np.zeros(columns + rows),
-        tight=np.zeros(rows + 1, dtype=np.uint32),
-        place=np.zeros(rows, dtype=np.uint32),
-        scratch=np.zeros(rows),
-        column=new_sparse(rows),
-        row=new_sparse(columns + rows),
+        gain=np.zeros(variables),
+        shifted_gain=np.zeros(variables),
+        scratch=np.zeros(padded),
+        column=new_sparse(rows, rows),
+        terms=new_packed(len(form.value) * form.depth + variables),
+        row=new_sparse(variables, variables),
         inverse_row=new_packed(rows),
-        pending=new_sparse(columns + rows),
+        front=front,
+        side_front=side_front,
+        keys_met=new_packed(len(form.value)),
+        pending=new_sparse(variables, variables),
         counts=new_scalars(Counts),
     )
 
 
 @inlined
 def start_from_slacks(tableau: Tableau) -> None:
-    """Take the basis in which every x is zero. It is feasible, and optimal while costs are zero."""
-    set_identity(tableau.inverse)
+    """Take the basis in which every x is zero. It is feasible."""
+    set_identity(tableau.inverse, tableau.form.sides)
     first_slack = len(tableau.cost) - len(tableau.limit)
     for row in range(len(tableau.limit)):
-        tableau.basic[row] = first_slack + row
-        tableau.value[row] = tableau.limit[row]
-    tableau.gain[:] = 0.0
-    tableau.pending.listed[:] = tableau.counts.tight = 0
+        tableau.basic[row], tableau.place[first_slack + row] = first_slack + row, row
+    tableau.others[:] = 0
+    for row in tableau.form.sides:
+        tableau.others[row] = 1
+        tableau.others[tableau.form.tail[first_slack + row]] += 1
+    tableau.pending.listed[:] = 0
 
 
-@inlined
+@kernel
 def load_column(tableau: Tableau, variable: int) -> int:
-    """Fill `tableau.column` for a variable, and return how many rows it lists."""
-    columns, column = tableau.columns, tableau.column
-    count = 0
-    for item in range(columns.start[variable], columns.start[variable + 1]):
-        count = add_column(tableau.inverse, columns.at[item], columns.value[item], column, count)
+    """Fill `tableau.column` for the variable that is to enter. Return how many rows it lists.
+
+    From here on, the variable counts among the `others` of its node.
+    """
+    form, column, front = tableau.form, tableau.column, tableau.front
+    tableau.others[form.tail[variable]] += 1
+    nodes = accumulate(front, 0, form.tail[variable], 1.0)
+    count = sides = visited = 0
+    amount = -1.0  # The basis makes up for the variable, so it counts with the opposite sign.
+    while True:
+        moved = form.variables[variable]
+        sides = accumulate(tableau.side_front, sides, moved.side, -amount * moved.usage)
+        nodes = accumulate(front, nodes, moved.head, amount * moved.share)
+        if form.has_forks:
+            nodes = accumulate(front, nodes, moved.fork, amount * moved.fork_share)
+        if visited == nodes:
+            break
+        node, amount = take(front, visited)
+        count = accumulate(column, count, node, amount)
+        variable, visited = tableau.basic[node], visited + 1
+    for item in range(sides):
+        side, amount = take(tableau.side_front, item)
+        count = add_column(tableau.inverse, side, amount, column, count)
     kept = 0
     for item in range(count):
         row = column.at[item]
         real = abs(column.value[row]) > ROUNDING
         column.value[row] *= real
         column.listed[row] = real
-        column.at[kept] = row
+        column.at[np.uint32(kept)] = row
         kept += real
     return kept
 
 
-@inlined
+@kernel
 def load_row(tableau: Tableau, row: int) -> int:
-    """Fill `tableau.row` for a basic row, and return how many variables it lists."""
-    rows, weights = tableau.rows, tableau.inverse_row
-    length = read_row(tableau.inverse, row, weights)
-    tableau.counts.row_length = length
-    count = 0
-    for position in range(length):
-        line, factor = weights.at[position], weights.value[position]
-        for item in range(rows.start[line], rows.start[line + 1]):
-            count = accumulate(tableau.row, count, rows.at[item], factor * rows.value[item])
+    """Fill `tableau.terms` for a basic row, for the variables that may enter. Return how many.
+
+    The row of the inverse starts as its stored part. Each key that this gives an entry then adds
+    its own node, with the weight that cancels the entry.
+    """
+    form, front, stored = tableau.form, tableau.front, tableau.inverse_row
+    tableau.counts.row_length = length = read_row(tableau.inverse, row, stored)
+    lines = count = 0
+    if form.tail[tableau.basic[row]] == row:
+        lines = accumulate(front, lines, np.uint32(row), 1.0)
+    for item in range(length):
+        lines = accumulate(front, lines, stored.at[item], stored.value[item])
+    while lines:
+        keys = 0
+        for position in range(lines):
+            line, weight = take(front, position)
+            own = tableau.basic[line]
+            own_role, tableau.role[own] = tableau.role[own], IGNORED
+            for item in range(form.start[line], form.start[line + 1]):
+                variable, term = form.variable[item], weight * form.value[item]
+                role = tableau.role[variable]
+                put(tableau.terms, count, variable, term)
+                put(tableau.keys_met, keys, variable, term)
+                count, keys = count + (role & MAY_ENTER), keys + (role >> 1)
+            tableau.role[own] = own_role
+        lines = 0
+        for item in range(keys):
+            node = form.tail[tableau.keys_met.at[item]]
+            lines = accumulate(front, lines, node, -tableau.keys_met.value[item])
     return count
 
 
-@inlined
+@kernel
 def exchange(tableau: Tableau, row: int, variable: int, rows: int) -> bool:
-    """Make `variable` basic at `row`, given its loaded column and `inverse_row`.
+    """Make `variable` basic in place of the one at `row`, given its column and that row.
 
-    The reduced costs are left to the caller. False means no room.
+    The reduced costs of the other variables are left to the caller. False means no room.
     """
-    column = tableau.column
+    column, leaving, tail = tableau.column, tableau.basic[row], tableau.form.tail
     step = tableau.value[row] / column.value[row]
     for item in range(rows):
         tableau.value[column.at[item]] -= step * column.value[column.at[item]]
     tableau.value[row], tableau.gain[variable] = step, 0.0
-    first_slack, counts = len(tableau.cost) - len(tableau.limit), tableau.counts
-    tight, place = tableau.tight, tableau.place
-    if tableau.basic[row] >= first_slack:
-        line = tableau.basic[row] - first_slack
-        tight[counts.tight], place[line] = line, counts.tight
-        counts.tight += 1
-    if variable >= first_slack:
-        counts.tight -= 1
-        hole, last = place[variable - first_slack], tight[counts.tight]
-        tight[hole], place[last] = last, hole
-    tableau.basic[row] = variable
+    tableau.basic[row], tableau.place[variable] = variable, row
+    tableau.role[leaving] = MAY_ENTER * tableau.reached[tail[leaving]]
+    tableau.role[variable] = KEY * (tail[variable] == row)
+    tableau.others[tail[leaving]] -= 1
     tableau.counts.pivots += 1
-    fits = eliminate(
-        tableau.inverse, row, tableau.inverse_row, tableau.counts.row_length, column, rows
-    )
+    length = tableau.counts.row_length
+    fits = not length or eliminate(tableau.inverse, row, tableau.inverse_row, length, column, rows)
+    clear(column, rows)
     if not fits:
         tableau.counts.out_of_room = 1
-    clear(column, rows)
+    elif tail[leaving] == row != tail[variable]:
+        _replace_key(tableau, row)
     return fits
+
+
+@inlined
+def _replace_key(tableau: Tableau, node: int) -> None:
+    """Bring another of a node's basic variables to its row."""
+    form, basic, value = tableau.form, tableau.basic, tableau.value
+    for item in range(form.tail_start[node], form.tail_start[node + 1]):
+        key = form.by_tail[item]
+        row = tableau.place[key]
+        if basic[row] == key:
+            tableau.place[basic[node]], tableau.place[key] = row, node
+            basic[row], basic[node] = basic[node], key
+            value[row], value[node] = value[node], value[row]
+            tableau.role[key] = KEY * tableau.reached[node]
+            swap_rows(tableau.inverse, np.uint32(node), row)
+            return
