@@ -7,7 +7,8 @@ With `NUMBA_DISABLE_JIT=1` it is plain Python, and `NUMBA_BOUNDSCHECK=1` checks 
 It may assign, branch, return, and loop with `while` or over a `range`, an array, a tuple or
 `enumerate`. A loop has no `else`, and a slice has no step and is assigned only a single value. It
 reads a named tuple by field name only. It may call other kernels, but not itself, and the functions
-of `math` and NumPy that Numba knows. Anything else is refused with its file and line.
+of `math` and NumPy that Numba knows. A branch on `is None` is compiled only if it is taken.
+Anything else is refused with its file and line.
 """
 
 from collections.abc import Callable
@@ -23,6 +24,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a function once, for Python and other kernels to call."""
     return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function))
+
+
+class Typed:
+    """Calls a kernel with arguments that keep their first types, which Numba is slow to check."""
+
+    def __init__(self, function: Any) -> None:
+        self._kernel = function
+        self._entry = function if numba.config.DISABLE_JIT else None
+
+    def __call__(self, *arguments: Any) -> Any:
+        self._entry = self._entry or self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Typed, (self._kernel,)
 
 
 def inlined(function: Function) -> Function:

@@ -39,6 +39,7 @@ class Calls(Branching):
             enumerate: self._enumerate,
             float: lambda item: self.convert(item, types.float64),
             int: self._int,
+            int.bit_count: self._bit_count,
             len: self.length,
             range: self._range,
         }
@@ -71,6 +72,10 @@ class Calls(Branching):
         if kind_of(item) == types.uint64:
             return item
         return Value(types.int64, self.code(item, types.int64), is_natural(item))
+
+    def _bit_count(self, item: Any) -> Value:
+        """Of an integer that is not negative."""
+        return Value(types.int64, self.builder.ctpop(self.integer(item)), natural=True)
 
     def _enumerate(self, item: Any, first: Any = 0) -> Series:
         each = self.series(item)

@@ -16,7 +16,7 @@ from numba import types
 from resrcnc.compiling.branching import RESULT, Path
 from resrcnc.compiling.calls import Calls
 from resrcnc.compiling.source import Source
-from resrcnc.compiling.values import Value
+from resrcnc.compiling.values import Value, kind_of
 
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -194,6 +194,8 @@ class Translation(Calls):
             case ast.In(), (item, among):
                 is_equal = partial(self.apply, operator.eq, item)
                 return self._until(True, self.members(among), is_equal)
+            case ast.Is() | ast.IsNot(), (item, None):
+                return (kind_of(item) == types.none) == isinstance(operation, ast.Is)
             case ast.NotIn(), _:
                 return self.apply(operator.xor, self._operate(ast.In(), *items), True)
         if type(operation) not in _OPERATORS:

@@ -9,7 +9,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from resrcnc.arrays import Floats
+from resrcnc.compiling import Typed
 from resrcnc.control.parts.memory import Arrays, arrays_in, copy_into
+from resrcnc.errors import InputError
+from resrcnc.model.graph import MAX_ENTRIES, SMALLER, Arcs, Queues
 from resrcnc.model.layout import all_runs
 from resrcnc.model.network import Model
 from resrcnc.scenario import Arrival, Scenario
@@ -49,6 +52,8 @@ class Controller(ABC):
     options_type: ClassVar[type[Options]] = Options
     honours: ClassVar[tuple[str, ...]] = ()
     """Which of the keys `copies` and `resend` it can serve. It refuses the others."""
+    _visits_every_arc: ClassVar[bool] = True
+    """If so, it refuses a model of more than `MAX_ENTRIES`."""
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         require_honoured(type(self), type(self).__name__, model)
@@ -96,11 +101,13 @@ class CompiledController(Controller):
         self.capacity = model.resources.capacity.copy()
         self.runs = all_runs(model)
         """By run of arcs: whether it may have flow. A `step` that keeps it up spares a scan."""
+        self._step: Typed | None = None
 
     def decide(self, observation: Observation) -> Floats:
         self.learn_capacity(observation.capacity)
         queues, arrivals = (
-            np.array(values, dtype=float) for values in (observation.queues, observation.arrivals)
+            np.require(values, float, ["C", "A", "W", "E"])
+            for values in (observation.queues, observation.arrivals)
         )
         unreported = np.full(len(self.model.commodity_names), np.nan)
         reported = observation.deliveries
@@ -109,7 +116,8 @@ class CompiledController(Controller):
         if not by_queue or deliveries.shape != unreported.shape:
             raise ValueError("The observation comes from another model than the controller's.")
         flow = np.zeros(len(self.model.arcs))
-        if not self.chosen_step()(self.state, queues, arrivals, deliveries, flow):
+        self._step = self._step or Typed(self.chosen_step())
+        if not self._step(self.state, queues, arrivals, deliveries, flow):
             self.finish_slot(queues, arrivals, flow)
         return flow
 
@@ -146,9 +154,14 @@ class CompiledController(Controller):
 
 
 def require_honoured(kind: type[Controller], name: str, model: Model) -> None:
-    """Refuse a model whose commodities have a key that this kind of controller cannot serve."""
+    """Refuse a model with a key that this kind of controller cannot serve, or too large for it."""
     keys = (key for key in ("copies", "resend") if key not in kind.honours)
     model.refuse_keys(f"Controller {name}", *keys, advice="Use replan, or leave the key out.")
+    if kind._visits_every_arc and model.arcs.entries > MAX_ENTRIES:
+        raise InputError(
+            f"Controller {name} takes at most {MAX_ENTRIES:,} arcs, queues and places in flight, "
+            f"and this model has {model.arcs.entries:,}. {SMALLER} Or use replan, which takes more."
+        )
 
 
 def without_secrets(model: Model) -> Model:
@@ -169,5 +182,7 @@ def without_secrets(model: Model) -> Model:
         _written=None,
     )
     streams = replace(model.streams, rate=np.zeros(len(model.streams)))
-    arrays = deepcopy((model.resources, model.vertices, model.queues, model.arcs, streams))
-    return Model(scenario, model.pruned, *arrays, deepcopy(model.members))
+    shown = model.resources, model.vertices, model.arcs.edges, streams, model.members
+    resources, vertices, edges, streams, members = deepcopy(shown)
+    queues, arcs = Queues(vertices), Arcs(vertices, edges)
+    return Model(scenario, model.pruned, resources, vertices, queues, arcs, streams, members)

@@ -7,14 +7,14 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text.units import time_text
-from resrcnc.model.graph import Arcs, Edges, Queues, Vertices
+from resrcnc.model.graph import MAX_ENTRIES, SMALLER, Arcs, Edges, Queues, Vertices
 from resrcnc.model.layers import Layers, build_layers, list_resources
 from resrcnc.model.network import Members, Model, Resources, Streams
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.objects import unrounded
 
-MAX_ENTRIES = 20_000_000
-"""The limit on a model's arcs, queues and places for packets in flight, taken together."""
+MAX_SIZE = 50_000_000
+"""The limit on a model's arcs and queues, taken together. With copies, `MAX_ENTRIES` holds."""
 MIN_GROUPS, MAX_GROUPS, GROUP_ENTRIES = 2, 5, 2_000_000
 """A stream with copies has as many groups of members as keep all groups within so many entries."""
 MAX_PARTS = 1000
@@ -48,6 +48,10 @@ class _Part:
     def entries(self) -> float:
         return float(self.counts.astype(float) @ self.layers.delay[self.edges] + self.top.sum())
 
+    @property
+    def size(self) -> float:
+        return float(self.counts.sum(dtype=float) + self.top.sum())
+
 
 def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool = True) -> Model:
     """Lay out a scenario's queues and arcs.
@@ -59,7 +63,7 @@ def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool 
     number = {node.name: index for index, node in enumerate(scenario.network.nodes)}
     layers: dict[str | None, Layers] = {}
     parts = []
-    entries = 0.0
+    size = 0.0
     for index, commodity in enumerate(scenario.commodities):
         if commodity.service not in layers:
             functions = scenario.functions(commodity)
@@ -75,18 +79,17 @@ def build_model(scenario: Scenario, *, prune: bool = True, require_routes: bool 
         )
         if require_routes:
             _require_routes(scenario, index, part)
-        entries += part.entries
-        _require_room(scenario, index, entries)
+        size += part.size
+        _require_room(scenario, index, size, MAX_SIZE)
         parts.append(part)
     return _join(scenario, prune, resources, list(_with_members(scenario, parts, prune)))
 
 
-def _require_room(scenario: Scenario, commodity: int, entries: float) -> None:
-    if entries > MAX_ENTRIES:
+def _require_room(scenario: Scenario, commodity: int, size: float, limit: int) -> None:
+    if size > limit:
         raise scenario.error(
             ("commodities", commodity),
-            f"the model passes its limit of {MAX_ENTRIES:,} arcs and queues here. "
-            "Use a longer slot, shorter lifetimes or fewer commodities.",
+            f"the model passes its limit of {limit:,} arcs and queues here. {SMALLER}",
         )
 
 
@@ -95,7 +98,7 @@ def _with_members(scenario: Scenario, parts: list[_Part], prune: bool) -> Iterat
     pairs = list(zip(scenario.commodities, parts, strict=True))
     one_group = sum(p.entries * len(p.sources) * c.max_copies for c, p in pairs if c.copies != 1)
     groups = int(np.clip(GROUP_ENTRIES // max(one_group, 1), MIN_GROUPS, MAX_GROUPS))
-    stream, entries = 0, 0.0
+    stream, size = 0, 0.0
     for commodity, part in pairs:
         copies, own = commodity.max_copies, [part]
         if copies > 1 or commodity.resend:
@@ -105,8 +108,9 @@ def _with_members(scenario: Scenario, parts: list[_Part], prune: bool) -> Iterat
                 alone = _carve(part.layers, part.commodity, node, *ends, prune)
                 places = np.ndindex(groups if copies > 1 else 1, copies)
                 own += [replace(alone, member=(stream + index, g, c)) for g, c in places]
-        stream, entries = stream + len(part.sources), entries + sum(each.entries for each in own)
-        _require_room(scenario, part.commodity, entries)
+        stream += len(part.sources)
+        size += sum(each.entries if one_group else each.size for each in own)
+        _require_room(scenario, part.commodity, size, MAX_ENTRIES if one_group else MAX_SIZE)
         yield from own
 
 

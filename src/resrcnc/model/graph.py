@@ -7,6 +7,11 @@ from typing import TypeVar, cast
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers
+from resrcnc.errors import InputError
+
+MAX_ENTRIES = 20_000_000
+"""The limit on arcs, queues and places in flight, taken together, for what visits every arc."""
+SMALLER = "Use a longer slot, shorter lifetimes or fewer commodities."
 
 Column = TypeVar("Column", Floats, Integers, Flags)
 
@@ -33,6 +38,10 @@ class Vertices:
     def of_queue(self, queues: Integers) -> Integers:
         """The vertex of each of these queues."""
         return np.searchsorted(self.start, queues, side="right") - 1
+
+    def lifetime_of(self, queues: Integers) -> Integers:
+        """The lifetime of each of these queues."""
+        return queues - self.start[self.of_queue(queues)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +124,24 @@ class Edges:
         """The edge of each of these arcs."""
         return np.searchsorted(self.first, arcs, side="right") - 1
 
+    def lifetime_of(self, arcs: Integers) -> Integers:
+        """The lifetime with which packets enter each of these arcs."""
+        edge = self.of_arc(arcs)
+        return arcs - self.first[edge] + self.lowest[edge]
+
+    @cached_property
+    def first_retried(self) -> Integers:
+        """The first arc whose lost packets are sent again; past the edge's last if none is."""
+        late = np.clip(self.retry_delay + self.lowest_retry - self.lowest, 0, self.count)
+        return self.first + np.where(self.retry_delay > 0, late, self.count)
+
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
     """The moves open to packets, sorted by resource. Axis: arc.
 
-    Each array is built on first use: long lifetimes make for many arcs, and planning needs none.
+    Each array is built on first use: long lifetimes make for many arcs, and neither planning nor
+    the simulator needs one.
     """
 
     vertices: Vertices
@@ -183,17 +204,28 @@ class Arcs:
     @cached_property
     def retry_delay(self) -> Integers:
         """Slots; 0 where `retry` is -1."""
-        to_spare = self._counting_from(-self.edges.retry_delay - self.edges.lowest_retry)
-        return np.where(to_spare >= 0, self.spread(self.edges.retry_delay), 0)
+        is_retried = self.spread(self.edges.first_retried) <= np.arange(len(self))
+        return np.where(is_retried, self.spread(self.edges.retry_delay), 0)
+
+    @cached_property
+    def entries(self) -> int:
+        """What `MAX_ENTRIES` limits: each slot of each arc, and the queues above lifetime 0."""
+        queues = int(self.vertices.start[-1]) - len(self.vertices)
+        return queues + int(self.edges.delay @ self.edges.count)
 
     def spread(self, by_edge: Column) -> Column:
         """Give each arc its edge's value."""
+        if len(self) > MAX_ENTRIES:
+            raise InputError(
+                f"This needs arrays by arc, and the model's {len(self):,} arcs pass their limit "
+                f"of {MAX_ENTRIES:,}. {SMALLER}"
+            )
         return cast(Column, np.repeat(by_edge, self.edges.count))
 
     def _counting_from(self, by_edge: Integers) -> Integers:
         """Each arc's lifetime, plus its edge's value."""
         offset: Integers = by_edge + self.edges.lowest - self.edges.first
-        return np.arange(len(self)) + self.spread(offset)
+        return self.spread(offset) + np.arange(len(self))
 
     @cached_property
     def _count(self) -> int:

@@ -17,8 +17,23 @@ def all_runs(model: Model) -> Flags:
     return np.ones(len(model.arcs) // RUN + 1, dtype=bool)
 
 
+@inlined
+def nonzero_bits(values: Floats | Flags, first: int) -> int:
+    """A bit for each of the `RUN` values from `first` on: whether it is there and not zero."""
+    run, bits = values[first : first + RUN], 0
+    for offset in range(len(run)):
+        bits |= int(run[offset] != 0) << offset
+    return bits
+
+
+@inlined
+def lowest_bit(bits: int) -> int:
+    """The place of the lowest one that is set."""
+    return int.bit_count(~bits & (bits - 1))
+
+
 class Layout(NamedTuple):
-    """The arrays of `Model` that are needed in every slot."""
+    """The arrays of `Model` that a controller needs if it visits every arc."""
 
     arc_queue: Indices
     arc_target: Indices

@@ -167,9 +167,10 @@ class Model:
 
     def describe_queue(self, queue: int) -> str:
         """Words for messages: the commodity, node, stage and lifetime."""
-        queues = self.queues
+        vertices = self.vertices
+        vertex = int(np.searchsorted(vertices.start, queue, side="right")) - 1
         return (
-            f"{self.commodity_names[queues.commodity[queue]]} at "
-            f"{self.node_names[queues.node[queue]]} "
-            f"(stage {queues.stage[queue]}, lifetime {queues.lifetime[queue]})"
+            f"{self.commodity_names[vertices.commodity[vertex]]} at "
+            f"{self.node_names[vertices.node[vertex]]} "
+            f"(stage {vertices.stage[vertex]}, lifetime {queue - vertices.start[vertex]})"
         )

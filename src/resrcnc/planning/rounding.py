@@ -5,7 +5,8 @@ from math import isclose, isqrt
 
 from resrcnc.errors import InputError, SolverError
 from resrcnc.formats.text.units import time_text
-from resrcnc.model.build import MAX_ENTRIES, MAX_PARTS, build_model
+from resrcnc.model.build import MAX_PARTS, build_model
+from resrcnc.model.graph import MAX_ENTRIES
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.programs.route_program import reaches
@@ -23,7 +24,7 @@ def rounding_warning(model: Model, answers: Sequence[tuple[float, float | None]]
 
     `answers` has each phase's largest load and least cost.
     """
-    entries = len(model.queues) + int(model.arcs.edges.delay @ model.arcs.edges.count)
+    entries = model.arcs.entries + len(model.vertices)
     max_parts = min(MAX_ARCS // len(model.queues), MAX_ARCS // max(len(model.arcs), 1), MAX_PARTS)
     finer = unrounded(model.scenario, min(max_parts, isqrt(MAX_ENTRIES // 2 // entries)))
     if finer is None:

@@ -75,16 +75,22 @@ class AccountFold:
 
 
 def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
-    arcs, resources, scenario = model.arcs, model.resources, model.scenario
+    edges, resources, scenario = model.arcs.edges, model.resources, model.scenario
     unit = np.where(resources.is_link, scenario.packets_per_gbps, 1.0)
-    used = sum_by(arcs.resource, ledger.carried * arcs.usage, len(resources))
+    is_used = ledger.carried != 0
+    arc = np.flatnonzero(
+        is_used if ledger.duplicates is None else is_used | (ledger.duplicates != 0)
+    )
+    edge = edges.of_arc(arc)
+    used = sum_by(edges.resource[edge], ledger.carried[arc] * edges.usage[edge], len(resources))
     lifetimes = [{each.lifetime for each in one.arrivals} for one in scenario.commodities]
     longest = np.array([max(each) for each in lifetimes])
-    last = model.queues.is_destination[arcs.target]
-    commodity, spare = arcs.commodity[last], model.queues.lifetime[arcs.target[last]]
-    through = ledger.carried - (0.0 if ledger.corrupted is None else ledger.corrupted)
-    packets = through * model.queues.worth[arcs.queue]
-    packets = (packets if ledger.duplicates is None else packets - ledger.duplicates)[last]
+    last = model.vertices.is_destination[edges.head[edge]]
+    arc, edge = arc[last], edge[last]
+    commodity, spare = edges.commodity[edge], edges.lifetime_of(arc) - edges.delay[edge]
+    through = ledger.carried[arc] - (0.0 if ledger.corrupted is None else ledger.corrupted[arc])
+    packets = through * model.vertices.worth[edges.tail[edge]]
+    packets = packets if ledger.duplicates is None else packets - ledger.duplicates[arc]
 
     def histogram(slots: Integers) -> Floats:
         counts = np.zeros((len(longest), longest.max() + 1))
@@ -107,7 +113,7 @@ def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
 def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
     """By cause, place and commodity, the largest first."""
     nodes, links = model.node_names, _resource_names(model)
-    for_good = _corrupted(model, ledger, model.arcs.retry < 0)
+    for_good = _corrupted(model, ledger, retried=False)
     copied = model.is_copied  # Of their lost copies, only a packet's last one counts.
     for_good[copied] = np.minimum(for_good, ledger.lost_on_link)[copied]
     fades = model.resources.loss_burst > 0
@@ -130,7 +136,7 @@ def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
 
 def list_retries(model: Model, ledger: Ledger) -> dict[str, float]:
     """By link: the source packets that it lost and handed back to be sent again, each time."""
-    packets = _corrupted(model, ledger, model.arcs.retry >= 0).sum(axis=0).tolist()
+    packets = _corrupted(model, ledger, retried=True).sum(axis=0).tolist()
     return {name: each for name, each in zip(_resource_names(model), packets, strict=True) if each}
 
 
@@ -147,12 +153,14 @@ def list_repeats(model: Model, ledger: Ledger) -> dict[str, dict[str, float]]:
     return found
 
 
-def _corrupted(model: Model, ledger: Ledger, chosen: Flags) -> Floats:
-    """Source packets that `loss` took on the chosen arcs. Axes: commodity, resource."""
-    arcs, packets = model.arcs, np.zeros_like(ledger.lost_on_link)
+def _corrupted(model: Model, ledger: Ledger, *, retried: bool) -> Floats:
+    """Source packets that `loss` took, and that came back or did not. Axes: commodity, resource."""
+    edges, packets = model.arcs.edges, np.zeros_like(ledger.lost_on_link)
     if ledger.corrupted is not None:
-        by_arc = ledger.corrupted * chosen * model.queues.worth[arcs.queue]
-        np.add.at(packets, (arcs.commodity, arcs.resource), by_arc)
+        edge = edges.of_arc(arc := np.flatnonzero(ledger.corrupted))
+        lost = ledger.corrupted[arc] * ((arc >= edges.first_retried[edge]) == retried)
+        place = edges.commodity[edge], edges.resource[edge]
+        np.add.at(packets, place, lost * model.vertices.worth[edges.tail[edge]])
     return packets
 
 

@@ -149,7 +149,7 @@ def assumed_bursts(model: Model) -> Floats:
         ],
         dtype=float,
     )
-    np.maximum.at(slots, arcs.commodity, model.resources.loss_burst[arcs.resource])
+    np.maximum.at(slots, arcs.edges.commodity, model.resources.loss_burst[arcs.edges.resource])
     return np.asarray(np.maximum(model.commodity_rate * slots, 1.0))
 
 

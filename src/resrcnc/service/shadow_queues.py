@@ -7,13 +7,9 @@ from numpy.typing import ArrayLike
 
 from resrcnc.arrays import Floats
 from resrcnc.control.interface import Observation
-from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
-from resrcnc.simulation import physics
+from resrcnc.simulation.engine import Engine
 from resrcnc.simulation.in_flight import lose_batches
-from resrcnc.simulation.probes import new_probes
-from resrcnc.simulation.refusals import as_flow, explain
-from resrcnc.simulation.state import new_state
 
 
 class ShadowQueues:
@@ -23,33 +19,24 @@ class ShadowQueues:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._state = model, new_state(model, 1)
-        self._probes = new_probes(model, (), 1)
-        self.used = self._state.used
+        self._model, self._engine = model, Engine(model)
+        self.used = self._engine.state.used
         """By resource: the load of the last decision."""
 
     @property
     def queues(self) -> Floats:
         """By queue: the packets expected in the next slot, before its arrivals."""
-        return self._state.backlog
+        return self._engine.state.backlog
 
     def carry_out(self, observation: Observation, decision: ArrayLike) -> Floats:
         """Return the decision less any rounding error, or raise `InadmissibleFlowError`."""
-        state = self._state
-        state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
-        state.flow[:] = as_flow(self._model, decision, observation.slot)
-        state.counters.block_start = state.counters.slot
-        if (
-            verdict := physics.carry_out(state, self._probes, state.every_run)
-        ) != physics.ADMISSIBLE:
-            reason = explain(self._model, state, verdict)
-            raise InadmissibleFlowError(f"Slot {observation.slot}: {reason}.")
-        return state.flow.copy()
+        self._engine.play(observation, decision)
+        return self._engine.last_flow()
 
     def cut(self, capacity: Floats) -> None:
         """Lose what is in flight on the links, and in the processors, that are down."""
         no_node = np.zeros(len(self._model.node_names), dtype=bool)
-        lose_batches(self._model, self._state.in_flight, capacity == 0, no_node)
+        lose_batches(self._model, self._engine.state.in_flight, capacity == 0, no_node)
 
 
 def spread(total: Floats, slots: int, whole_packets: bool, seed: int) -> Iterator[Floats]:

@@ -42,7 +42,7 @@ class DeadlineCounter:
         self._simulation, self._edges = simulation, grid.edges
         self._state = DeadlineState(
             stream_commodity=model.streams.commodity,
-            stream_lifetime=model.queues.lifetime[model.streams.queue],
+            stream_lifetime=model.vertices.lifetime_of(model.streams.queue),
             phase_bounds=np.array([0, *(phase.end for phase in phases)]),
             due=np.zeros_like(simulation.missed),
             surplus=np.zeros(commodities),

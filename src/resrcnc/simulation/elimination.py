@@ -61,6 +61,7 @@ class Elimination(NamedTuple):
     """An index of `streams`."""
     member_queue: Integers
     """Where it enters."""
+    member_vertex: Integers
     cohorts: Records
     """Axes: deadline modulo their number, each of `streams`."""
     tallies: Records
@@ -74,14 +75,16 @@ class Elimination(NamedTuple):
 
 def new_elimination(model: Model) -> Elimination:
     """No cohort is open yet."""
-    members, queues = model.members, model.queues
+    members, vertices = model.members, model.vertices
+    entrance = vertices.of_queue(members.queue)
     firsts = np.flatnonzero(members.is_copy & (members.group == 0) & (members.copy == 0))
     streams = new_records(CopiedStream, len(firsts))
     for each, first in zip(streams, firsts, strict=True):
-        stream, queue = members.stream[first], members.queue[first]
+        stream, vertex = members.stream[first], entrance[first]
         own = members.stream == stream
-        each["stream"], each["first"], each["node"] = stream, first, queues.node[queue]
-        each["commodity"], each["lifetime"] = queues.commodity[queue], queues.lifetime[queue]
+        each["stream"], each["first"], each["node"] = stream, first, vertices.node[vertex]
+        each["commodity"] = vertices.commodity[vertex]
+        each["lifetime"] = members.queue[first] - vertices.start[vertex]
         each["groups"], each["copies"] = members.group[own].max() + 1, members.copy[own].max() + 1
     slots, some = int(streams["lifetime"].max(initial=0)) + 1, bool(len(firsts))
     member, places = model.vertices.member, 2 * len(model.node_names) + len(model.resources)
@@ -90,6 +93,7 @@ def new_elimination(model: Model) -> Elimination:
         vertex_member=np.where(np.append(members.is_copy, False)[member], member, -1),
         member_stream=np.searchsorted(streams["stream"], members.stream),
         member_queue=members.queue,
+        member_vertex=entrance,
         cohorts=new_records(Cohort, slots * len(streams)).reshape(slots, len(streams)),
         tallies=new_records(Tally, slots * len(members)).reshape(slots, len(members)),
         duplicates=np.zeros(len(model.arcs) * some),

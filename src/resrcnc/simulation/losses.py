@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
+from resrcnc.arrays import Flags, Floats, Integers
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
 from resrcnc.simulation.processes import Spells
@@ -50,25 +50,24 @@ class Losses(NamedTuple):
     """By resource: its column of `faded`, or -1 if its losses are independent."""
     faded: Flags
     """Axes: slot of the block, column."""
-    arc_retry: Indices
-    """The queue; of no meaning where the delay is 0."""
-    arc_retry_delay: Indices
+    retry_delay: Integers
+    """By edge."""
+    first_retried: Integers
     corrupted: Floats
     """By arc: packets so far that the loss took, whether or not they were sent again."""
 
 
 def new_losses(model: Model) -> Losses:
     """Every loss is independent, and follows no trial's seed, until `of_trial`."""
-    arcs = model.arcs
     return Losses(
         present=model.has_loss,
         key=0,
         chance=model.resources.loss,
         fade_column=np.full(len(model.resources), -1),
         faded=np.zeros((0, 0), bool),
-        arc_retry=as_indices(np.maximum(arcs.retry, 0)),
-        arc_retry_delay=as_indices(arcs.retry_delay),
-        corrupted=np.zeros(len(arcs)),
+        retry_delay=model.arcs.edges.retry_delay,
+        first_retried=model.arcs.edges.first_retried,
+        corrupted=np.zeros(len(model.arcs) * model.has_loss),
     )
 
 

@@ -1,6 +1,6 @@
 """One slot: packets arrive, a decision is checked, and the packets move and age.
 
-Beyond one quick look at the decision, the work follows the packets that move and the vertices.
+Beyond a quick look for the marked arcs and vertices, the work follows the packets that move.
 """
 
 from collections.abc import Callable
@@ -8,123 +8,134 @@ from typing import Any
 
 import numpy as np
 
-from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats, Indices
+from resrcnc.arrays import NEARLY_WHOLE, Flags, Floats, Records
 from resrcnc.compiling import inlined, kernel
-from resrcnc.model.layout import RUN, copy
+from resrcnc.model.layout import RUN, lowest_bit, nonzero_bits
 from resrcnc.simulation.elimination import eliminate, replicate
 from resrcnc.simulation.in_flight import NO_BATCH, add_batch, pop_batch
 from resrcnc.simulation.losses import count_lost
 from resrcnc.simulation.members import close_cohorts, lose_copy, note_corrupted, resend_from
-from resrcnc.simulation.probes import Probes, read_probes
+from resrcnc.simulation.probes import read_probes
 from resrcnc.simulation.resending import release
-from resrcnc.simulation.state import COST, DELIVERED, SimulationState
+from resrcnc.simulation.state import COST, DELIVERED, Extras, SimulationState
 
 ROUNDING = 1e-9
 """The share by which a decision may overstep a queue or a capacity. No packet is made by it."""
 
-ADMISSIBLE, NEGATIVE, UNAVAILABLE, OVER_CAPACITY, FRACTIONAL, NEEDS_HELP = range(6)
+ADMISSIBLE, NEGATIVE, UNAVAILABLE, OVER_CAPACITY, FRACTIONAL, NEEDS_HELP, NEEDS_ROOM = range(7)
 
 
 @kernel
 def run_slots(
     step: Callable[[Any, Floats, Floats, Floats, Floats], bool],
     controller: Any,
-    runs: Flags,
     state: SimulationState,
-    probes: Probes,
+    extras: Extras | None,
+    flow: Floats,
+    runs: Flags,
     end: int,
 ) -> int:
-    """Run a compiled controller up to slot `end`, or until it needs help or is refused."""
+    """Run a compiled controller up to slot `end`, or until a slot needs Python or is refused."""
     while state.counters.slot < end:
-        admit(state)
+        admit(state, extras)
         first = state.counters.first_queue
         backlog = state.storage[first : first + len(state.arrivals)]
-        if not step(controller, backlog, state.arrivals, state.deliveries, state.flow):
+        if not step(controller, backlog, state.arrivals, state.deliveries, flow):
             return NEEDS_HELP
-        verdict = carry_out(state, probes, runs)
+        verdict = carry_out(state, extras, flow, runs)
         if verdict != ADMISSIBLE:
             return verdict
     return ADMISSIBLE
 
 
 @kernel
-def admit(state: SimulationState) -> None:
+def admit(state: SimulationState, extras: Extras | None) -> None:
     """Put this slot's arrivals into their queues."""
     traffic = state.traffic[state.counters.slot - state.counters.block_start]
     backlog = state.storage[state.counters.first_queue :]
     for queue in state.stream_queue:
         state.arrivals[queue] = 0.0
     for stream in range(len(traffic)):
-        state.arrivals[state.stream_queue[stream]] += traffic[stream]
-        backlog[state.stream_queue[stream]] += traffic[stream]
-    if state.has_members:
-        replicate(state.elimination, state.counters.slot, traffic, state.arrivals, backlog)
+        queue, vertex = state.stream_queue[stream], state.stream_vertex[stream]
+        state.arrivals[queue] += traffic[stream]
+        backlog[queue] += traffic[stream]
+        _note_deadline(state, vertex, state.counters.slot + queue - state.vertex_start[vertex] - 1)
+    if extras is not None and extras.has_members:
+        replicate(extras.elimination, state.counters.slot, traffic, state.arrivals, backlog)
 
 
 @kernel
-def carry_out(state: SimulationState, probes: Probes, runs: Flags) -> int:
-    """End the slot with the decision in `state.flow`, which is zero outside the marked `runs`.
+def carry_out(state: SimulationState, extras: Extras | None, flow: Floats, runs: Flags) -> int:
+    """End the slot with a decision by arc, which is zero outside the marked `runs`.
 
-    A refused decision changes no packet.
+    Unless it is `ADMISSIBLE`, no packet has moved. Only probes write to `flow`.
     """
-    active = _list_active(state.flow, runs, state.active)
-    backlog = state.storage[state.counters.first_queue :]
+    count = state.counters.active = _list_active(state, flow, runs)
+    pool = state.in_flight
+    if count == len(state.active) or pool.counters.highest + 2 * count >= len(pool.batches):
+        return NEEDS_ROOM
+    active, backlog = state.active[:count], state.storage[state.counters.first_queue :]
     verdict = _check(state, backlog, active)
-    if verdict == ADMISSIBLE:
-        row = state.counters.slot - state.counters.block_start
-        _depart(state, backlog, active, state.history[row, COST])
-        if state.counters.undetected:
-            _lose_excess(state, active, row)
-        _age(state)
-        backlog = state.storage[state.counters.first_queue :]
-        state.deliveries[:] = 0.0
-        _transmit(state, backlog, active, row)
-        _land_in_flight(state, backlog, row)
-        if state.has_members:
-            close_cohorts(state, backlog, row)
-            release(state.resending, state.counters.slot + 1, backlog)
-        _expire(state, backlog, row)
-        copy(state.deliveries, state.history[row, DELIVERED])
-        read_probes(probes, state.flow, row)
-        state.counters.slot += 1
-    return verdict
+    if verdict != ADMISSIBLE:
+        return verdict
+    row = state.counters.slot - state.counters.block_start
+    for sent in active:
+        edge, packets = state.edges[sent.edge], min(sent.packets, backlog[sent.queue])
+        sent.packets = packets
+        backlog[sent.queue] -= packets
+        state.history[row, COST, edge.commodity] += packets * edge.cost
+    if extras is not None and state.counters.undetected:
+        _lose_excess(state, extras, active, row)
+    _age(state)
+    backlog = state.storage[state.counters.first_queue :]
+    for commodity in range(len(state.deliveries)):
+        state.deliveries[commodity] = 0.0
+    _transmit(state, extras, backlog, active, row)
+    if extras is not None:
+        if extras.has_members:
+            close_cohorts(state, extras, backlog, row)
+            release(extras.resending, state.counters.slot + 1, backlog)
+            state.expiring[state.counters.slot % len(state.expiring)] = 2**RUN - 1
+        read_probes(extras.probes, active, flow, row)
+    _expire(state, backlog, row)
+    for commodity in range(len(state.deliveries)):
+        state.history[row, DELIVERED, commodity] = state.deliveries[commodity]
+    state.counters.slot += 1
+    return ADMISSIBLE
 
 
 @inlined
-def _list_active(flow: Floats, runs: Flags, active: Indices) -> int:
-    count, whole = 0, len(flow) - len(flow) % RUN
-    for first in range(0, whole, RUN):
-        if not runs[first // RUN]:
-            continue
-        run, found = flow[first : first + RUN], False
-        for offset in range(RUN):
-            found |= run[offset] != 0.0
-        if found:
-            for offset in range(RUN):
-                active[np.uint64(count)] = first + offset
-                count += run[offset] != 0.0
-    for arc in range(whole, len(flow)):
-        active[count] = arc
-        count += flow[arc] != 0.0
+def _list_active(state: SimulationState, flow: Floats, runs: Flags) -> int:
+    """Fill `state.active`, in order of arc, as far as it has room. Return how many it holds."""
+    count = 0
+    for first_run in range(0, len(runs), RUN):
+        marked = nonzero_bits(runs, first_run)
+        while marked:
+            run, marked = first_run + lowest_bit(marked), marked & (marked - 1)
+            found = nonzero_bits(flow, run * RUN)
+            before, starts = state.run_edges[run, 0], int(state.run_edges[run, 1])
+            while found and count < len(state.active):
+                sent, arc = state.active[count], run * RUN + lowest_bit(found)
+                edge = np.uint64(before + int.bit_count(starts & (found ^ (found - 1))))
+                queue = np.uint64(arc + state.edges[edge].to_queue)
+                sent.packets, sent.arc, sent.edge = flow[arc], arc, edge
+                sent.queue, count, found = queue, count + 1, found & (found - 1)
+                state.demanded[queue] = state.used[state.edges[edge].resource] = 0.0
     return count
 
 
 @inlined
-def _check(state: SimulationState, backlog: Floats, active: int) -> int:
-    # Hot loops read their arrays from locals: a field would be loaded again after every store.
-    layout, flow, demanded, used = state.layout, state.flow, state.demanded, state.used
-    arc_queue, arc_resource, arc_usage = layout.arc_queue, layout.arc_resource, layout.arc_usage
-    arcs, capacity, whole_packets = state.active[:active], state.capacity, state.whole_packets
-    used[:] = 0.0
-    for arc in arcs:
-        demanded[arc_queue[arc]] = 0.0
-    for arc in arcs:
-        queue, resource, packets = arc_queue[arc], arc_resource[arc], flow[arc]
+def _check(state: SimulationState, backlog: Floats, active: Records) -> int:
+    demanded, used, capacity = state.demanded, state.used, state.capacity
+    for item in range(len(active)):
+        queue, packets = active[item].queue, active[item].packets
+        edge = state.edges[active[item].edge]
+        resource = edge.resource
         demanded[queue] += packets
-        used[resource] += packets * arc_usage[arc]
+        used[resource] += packets * edge.usage
         if not 0.0 < packets < np.inf:
             verdict = NEGATIVE
-        elif whole_packets and packets != np.floor(packets):
+        elif state.whole_packets and packets != np.floor(packets):
             verdict = FRACTIONAL
         elif demanded[queue] > backlog[queue] * (1 + ROUNDING) + ROUNDING:
             verdict = UNAVAILABLE
@@ -132,157 +143,174 @@ def _check(state: SimulationState, backlog: Floats, active: int) -> int:
             verdict = OVER_CAPACITY
         else:
             continue
-        state.counters.refused_arc = arc
+        state.counters.refused = item
         return verdict
     return ADMISSIBLE
 
 
 @inlined
-def _depart(state: SimulationState, backlog: Floats, active: int, cost: Floats) -> None:
-    flow, arc_queue = state.flow, state.layout.arc_queue
-    arc_commodity, arc_cost = state.arc_commodity, state.arc_cost
-    for arc in state.active[:active]:
-        flow[arc] = packets = min(flow[arc], backlog[arc_queue[arc]])
-        backlog[arc_queue[arc]] -= packets
-        cost[arc_commodity[arc]] += packets * arc_cost[arc]
-
-
-@inlined
-def _lose_excess(state: SimulationState, active: int, row: int) -> None:
+def _lose_excess(state: SimulationState, extras: Extras, active: Records, row: int) -> None:
     """Where more was sent than truly works, every flow loses the same share."""
-    copy(state.working, state.room)
-    for item in range(active):
-        arc = state.active[item]
-        resource, usage = state.layout.arc_resource[arc], state.layout.arc_usage[arc]
-        working, kept = state.working[resource], state.flow[arc]
+    last, room = -1, 0.0
+    for sent in active:
+        edge = state.edges[sent.edge]
+        resource, working, kept = (
+            int(edge.resource),
+            extras.working[edge.resource],
+            sent.packets,
+        )
+        if resource != last:  # Arcs are sorted by resource.
+            last, room = resource, working
         if working == 0.0:
             kept = 0.0
-        elif state.used[resource] > working * (1 + ROUNDING) and usage > 0.0:
+        elif state.used[resource] > working * (1 + ROUNDING) and edge.usage > 0.0:
             kept *= working / state.used[resource]
             if state.whole_packets:
-                kept = min(np.ceil(kept), np.floor(state.room[resource] / usage + NEARLY_WHOLE))
-                state.room[resource] = max(state.room[resource] - kept * usage, 0.0)
-        queue, lost = state.layout.arc_queue[arc], state.flow[arc] - kept
-        state.flow[arc] = kept
-        if not (state.has_members and lost > 0.0 and resend_from(state, queue, resource, lost)):
-            state.lost[arc] += lost
-            _miss(state, row - 1, queue, lost, 2 * state.nodes + resource)
+                kept = min(np.ceil(kept), np.floor(room / edge.usage + NEARLY_WHOLE))
+                room = max(room - kept * edge.usage, 0.0)
+        lost, sent.packets = sent.packets - kept, kept
+        if not (extras.has_members and lost > 0.0 and resend_from(state, extras, sent, lost)):
+            extras.lost[sent.edge] += lost
+            _miss(state, extras, sent, lost, row)
 
 
 @inlined
 def _age(state: SimulationState) -> None:
     """Lower every lifetime by one. The queues of lifetime 0 are empty beforehand."""
-    queues = len(state.arrivals)
+    queues, storage = len(state.arrivals), state.storage
     state.counters.first_queue += 1
     if state.counters.first_queue == queues:
-        copy(state.storage[queues:], state.storage)
-        state.storage[queues:] = 0.0
+        for queue in range(queues):
+            storage[queue], storage[queues + queue] = storage[queues + queue], 0.0
         state.counters.first_queue = 0
 
 
 @inlined
-def _transmit(state: SimulationState, backlog: Floats, active: int, row: int) -> None:
-    """The plain arcs are dealt with first, and with no branch. `active` then lists the others."""
-    arcs, flow, carried, others = state.active, state.flow, state.carried, 0
-    arc_target, scaling = state.layout.arc_target, state.arc_plain_scaling
-    for item in range(active):
-        arc = arcs[item]
-        carried[arc] += flow[arc]
-        backlog[arc_target[arc]] += flow[arc] * scaling[arc]
-        arcs[np.uint64(others)] = arc
-        others += scaling[arc] == 0.0
+def _transmit(
+    state: SimulationState, extras: Extras | None, backlog: Floats, active: Records, row: int
+) -> None:
+    """The plain arcs are dealt with first, and with no branch. What was in flight lands last."""
+    slot, pool, others = state.counters.slot, state.in_flight, 0
+    for item in range(len(active)):
+        edge, arc, packets = state.edges[active[item].edge], active[item].arc, active[item].packets
+        state.carried[arc] += packets
+        backlog[np.uint64(arc + edge.to_target)] += packets * edge.plain_scaling
+        _note_deadline(state, edge.head, slot + arc + edge.to_spare)
+        active[others].other = item
+        others += edge.plain_scaling == 0.0
     for item in range(others):
-        arc = state.active[item]
-        packets, delay = state.flow[arc], state.arc_delay[arc]
-        if state.losses.present:
-            packets -= _corrupt(state, backlog, arc, row)
+        sent = active[active[item].other]
+        packets, delay = sent.packets, state.edges[sent.edge].delay
+        if extras is not None and extras.losses.present:
+            packets -= _corrupt(state, extras, backlog, sent, row)
         if delay == 1:
-            _land(state, backlog, arc, packets, row)
+            _land(state, extras, backlog, sent.arc, sent.edge, packets, row)
         elif packets > 0.0:
-            add_batch(state.in_flight, arc, False, packets, state.counters.slot + delay - 1)
+            add_batch(pool, sent, False, packets, slot + delay - 1)
+    due = slot % len(pool.first)
+    while pool.first[due] != NO_BATCH:
+        batch = pool.batches[pool.first[due]]
+        packets = pop_batch(pool, due)
+        if extras is not None and batch.is_retry:
+            _take_back(state, extras, backlog, batch.arc, batch.edge, packets)
+        else:
+            _land(state, extras, backlog, batch.arc, batch.edge, packets, row)
 
 
 @inlined
-def _corrupt(state: SimulationState, backlog: Floats, arc: int, row: int) -> float:
+def _corrupt(
+    state: SimulationState, extras: Extras, backlog: Floats, sent: Records, row: int
+) -> float:
     """Return the packets that the link's loss takes. They go back to the sender, or are missed."""
-    losses, resource, slot = state.losses, state.layout.arc_resource[arc], state.counters.slot
+    losses, resource, slot = extras.losses, state.edges[sent.edge].resource, state.counters.slot
     lost: float = 0.0
     if losses.fade_column[resource] >= 0:
-        lost = state.flow[arc] * losses.faded[row, losses.fade_column[resource]]
+        lost = sent.packets * losses.faded[row, losses.fade_column[resource]]
     elif losses.chance[resource] > 0.0:
-        lost = count_lost(state.flow[arc], losses.chance[resource], losses.key, slot, arc)
+        lost = count_lost(sent.packets, losses.chance[resource], losses.key, slot, sent.arc)
     if lost > 0.0:
-        losses.corrupted[arc] += lost
-        delay = losses.arc_retry_delay[arc]
-        if delay == 0:
-            _miss(state, row - 1, state.layout.arc_queue[arc], lost, 2 * state.nodes + resource)
-            if state.has_members and losses.fade_column[resource] < 0:
-                note_corrupted(state, state.layout.arc_queue[arc], lost)
+        losses.corrupted[sent.arc] += lost
+        delay = losses.retry_delay[sent.edge]
+        if sent.arc < losses.first_retried[sent.edge]:
+            _miss(state, extras, sent, lost, row)
+            if extras.has_members and losses.fade_column[resource] < 0:
+                note_corrupted(state, extras, sent, lost)
         elif delay == 1:
-            backlog[losses.arc_retry[arc]] += lost
+            _take_back(state, extras, backlog, sent.arc, sent.edge, lost)
         else:
-            add_batch(state.in_flight, arc, True, lost, slot + delay - 1)
+            add_batch(state.in_flight, sent, True, lost, slot + delay - 1)
     return lost
 
 
 @inlined
-def _land_in_flight(state: SimulationState, backlog: Floats, row: int) -> None:
-    due = state.counters.slot % len(state.in_flight.first)
-    while state.in_flight.first[due] != NO_BATCH:
-        arc, is_retry, packets = pop_batch(state.in_flight, due)
-        if is_retry:
-            backlog[state.losses.arc_retry[arc]] += packets
-        else:
-            _land(state, backlog, arc, packets, row)
+def _take_back(
+    state: SimulationState, extras: Extras, backlog: Floats, arc: int, number: int, packets: float
+) -> None:
+    edge = state.edges[number]
+    queue = arc + edge.to_queue - extras.losses.retry_delay[number]
+    backlog[queue] += packets
+    _note_deadline(state, edge.tail, state.counters.slot + queue - state.vertex_start[edge.tail])
 
 
 @inlined
-def _land(state: SimulationState, backlog: Floats, arc: int, packets: float, row: int) -> None:
-    layout = state.layout
-    queue, landed = layout.arc_target[arc], packets * layout.arc_scaling[arc]
-    vertex = layout.queue_vertex[queue]
+def _land(
+    state: SimulationState,
+    extras: Extras | None,
+    backlog: Floats,
+    arc: int,
+    number: int,
+    packets: float,
+    row: int,
+) -> None:
+    edge = state.edges[number]
+    vertex, spare, landed = edge.head, int(arc + edge.to_spare), packets * edge.scaling
+    deadline = state.counters.slot + spare
     if state.vertex_is_destination[vertex]:
-        commodity, on_time = state.vertex_commodity[vertex], landed * state.vertex_worth[vertex]
-        spare = np.int64(queue) - np.int64(layout.vertex_start[vertex])
-        if state.has_members and state.elimination.vertex_member[vertex] >= 0:
-            member, deadline = (
-                state.elimination.vertex_member[vertex],
-                state.counters.slot + int(spare),
-            )
-            on_time = eliminate(state.elimination, member, deadline, on_time, int(arc), int(spare))
-        state.deliveries[commodity] += on_time
-        state.slack[state.deadline_phase[row + spare], commodity, spare] += on_time
+        on_time = landed * state.vertex_worth[vertex]
+        if extras is not None and extras.elimination.vertex_member[vertex] >= 0:
+            member = extras.elimination.vertex_member[vertex]
+            on_time = eliminate(extras.elimination, member, deadline, on_time, arc, spare)
+        state.deliveries[edge.commodity] += on_time
+        state.slack[state.deadline_phase[row + spare], edge.commodity, spare] += on_time
         return
     if state.whole_packets and landed != np.floor(landed):
         # A function hands over whole packets, and keeps the rest toward its next one.
         made = landed + state.unfinished[vertex]
         landed = np.floor(made + NEARLY_WHOLE)
         state.unfinished[vertex] = max(made - landed, 0.0)
-    backlog[queue] += landed
+    backlog[arc + edge.to_target] += landed
+    _note_deadline(state, vertex, deadline)
+
+
+@inlined
+def _note_deadline(state: SimulationState, vertex: int, deadline: int) -> None:
+    ring = np.uint64(deadline & (len(state.expiring) - 1))
+    state.expiring[ring, vertex // RUN] |= 1 << (vertex % RUN)
 
 
 @inlined
 def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
-    start = state.layout.vertex_start
-    for vertex in range(len(state.expired)):
-        spent = start[vertex]
-        if backlog[spent] != 0.0:
-            state.expired[vertex] += backlog[spent]
-            missed = backlog[spent] * state.vertex_worth[vertex]
-            state.missed[row, state.vertex_commodity[vertex]] += missed
-            backlog[spent] = 0.0
+    noted = state.expiring[state.counters.slot & (len(state.expiring) - 1)]
+    for run in range(len(noted)):
+        bits = int(noted[run])
+        while bits:
+            vertex, bits, noted[run] = run * RUN + lowest_bit(bits), bits & (bits - 1), 0
+            if vertex < len(state.expired) and backlog[state.vertex_start[vertex]] != 0.0:
+                spent = state.vertex_start[vertex]
+                state.expired[vertex] += backlog[spent]
+                missed = backlog[spent] * state.vertex_worth[vertex]
+                state.missed[row, state.vertex_commodity[vertex]] += missed
+                backlog[spent] = 0.0
 
 
 @inlined
-def _miss(state: SimulationState, row: int, queue: int, packets: float, place: int) -> None:
-    """Book packets that will never be delivered. `row` is the slot that last aged the queue.
-
-    `place` is a column of `Elimination.missed`.
-    """
-    vertex = state.layout.queue_vertex[queue]
-    deadline = row + np.int64(queue) - np.int64(state.layout.vertex_start[vertex])
+def _miss(state: SimulationState, extras: Extras, sent: Records, packets: float, row: int) -> None:
+    """Book packets that were sent in this slot, and will never be delivered."""
+    edge = state.edges[sent.edge]
+    vertex, place = int(edge.tail), 2 * extras.nodes + edge.resource
+    deadline = row - 1 + sent.queue - state.vertex_start[vertex]
     packets *= state.vertex_worth[vertex]
-    if state.has_members and state.elimination.vertex_member[vertex] >= 0:
-        lose_copy(state, int(vertex), int(deadline), packets, int(place))
+    if extras.elimination.vertex_member[vertex] >= 0:
+        lose_copy(state, extras, vertex, deadline, packets, place)
     else:
-        state.missed[deadline, state.vertex_commodity[vertex]] += packets
+        state.missed[deadline, edge.commodity] += packets

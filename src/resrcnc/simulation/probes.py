@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Indices, Integers, as_indices
+from resrcnc.arrays import Floats, Indices, Integers, Records, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.model.network import Model
 
@@ -38,19 +38,23 @@ class Probes(NamedTuple):
 
 def new_probes(model: Model, watches: Sequence[Watch], block: int) -> Probes:
     arc = as_indices([arc for watch in watches for arc in watch.arcs])
+    edges = model.arcs.edges
     return Probes(
         resource=as_indices([watch.resource for watch in watches]),
         arc=arc,
         arc_probe=as_indices([index for index, watch in enumerate(watches) for _ in watch.arcs]),
-        arc_usage=model.arcs.usage[arc],
-        virtual_flow=np.full(len(model.arcs), np.nan),
+        arc_usage=edges.usage[edges.of_arc(arc.astype(np.int64))],
+        virtual_flow=np.full(len(model.arcs) * bool(watches), np.nan),
         virtual_capacity=np.full(len(model.resources), np.nan),
         readings=np.zeros((block, len(watches), len(SIGNALS))),
     )
 
 
 @inlined
-def read_probes(probes: Probes, flow: Floats, row: int) -> None:
+def read_probes(probes: Probes, active: Records, flow: Floats, row: int) -> None:
+    """`flow` is the decision. It is overwritten with what its `active` arcs truly carry."""
+    for sent in active[: len(active) * (len(probes.arc) > 0)]:
+        flow[sent.arc] = sent.packets
     for item in range(len(probes.arc)):
         arc, probe, usage = probes.arc[item], probes.arc_probe[item], probes.arc_usage[item]
         probes.readings[row, probe, 0] += usage * probes.virtual_flow[arc]

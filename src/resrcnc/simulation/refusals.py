@@ -4,12 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resrcnc.arrays import Floats
-from resrcnc.control.interface import Observation
 from resrcnc.errors import InadmissibleFlowError
 from resrcnc.model.network import Model
 from resrcnc.simulation import physics
-from resrcnc.simulation.probes import new_probes
-from resrcnc.simulation.state import SimulationState, new_state
+from resrcnc.simulation.state import SimulationState
 
 
 def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
@@ -23,43 +21,35 @@ def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
             f"Slot {slot}: a decision is an array of {len(model.arcs)} numbers, one "
             f"per arc, but this one is a {type(decision).__name__} of shape {packets.shape}."
         )
-    return packets
-
-
-def require_admissible(model: Model, observation: Observation, decision: ArrayLike) -> None:
-    """Put a decision to the simulator's checks, for an observation that no trial gave."""
-    state = new_state(model, 1)
-    state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
-    state.flow[:] = as_flow(model, decision, observation.slot)
-    if (
-        verdict := physics.carry_out(state, new_probes(model, (), 1), state.every_run)
-    ) != physics.ADMISSIBLE:
-        raise InadmissibleFlowError(f"Slot {observation.slot}: {explain(model, state, verdict)}.")
+    return np.require(packets, float, ["C", "A", "W"])
 
 
 def explain(model: Model, state: SimulationState, verdict: int) -> str:
     """Why `carry_out` gave this verdict."""
-    arcs, arc = model.arcs, state.counters.refused_arc
-    queue, resource = arcs.queue[arc], arcs.resource[arc]
-    whose, where = model.describe_queue(queue), model.describe_resource(resource)
+    active = state.active[: state.counters.active]
+    edges, refused = state.edges[active["edge"]], state.counters.refused
+    queue, resource = active["queue"][refused], edges["resource"][refused]
+    packets = float(active["packets"][refused])
+    whose, where = model.describe_queue(int(queue)), model.describe_resource(resource)
     if verdict == physics.NEGATIVE:
         return (
             f"non-negativity is broken: the flow of {whose} on {where} is "
-            f"{state.flow[arc]:g}, and must be finite and not negative"
+            f"{packets:g}, and must be finite and not negative"
         )
     if verdict == physics.FRACTIONAL:
         return (
             f"the scenario moves whole packets only, but the flow of {whose} on {where} is "
-            f"{float(state.flow[arc])!r}"
+            f"{packets!r}"
         )
     if verdict == physics.UNAVAILABLE:
+        sent = active["packets"][active["queue"] == queue].sum()
         return (
-            f"availability is broken: {state.flow[arcs.queue == queue].sum():.10g} packets of "
+            f"availability is broken: {sent:.10g} packets of "
             f"{whose} are sent, but only {state.backlog[queue]:.10g} are there"
         )
     if state.capacity[resource] == 0:
         return f"capacity is broken: {where} is down, but is given packets of {whose}"
-    used = (state.flow * arcs.usage)[arcs.resource == resource].sum()
+    used = (active["packets"] * edges["usage"])[edges["resource"] == resource].sum()
     unit = "packets" if model.resources.is_link[resource] else "CPUs"
     return (
         f"capacity is broken: {where} is asked for {used:.10g} {unit}, "

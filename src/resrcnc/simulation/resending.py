@@ -35,7 +35,7 @@ def new_resending(model: Model) -> Resending:
     """Nothing is waiting to be sent again."""
     members, member = model.members, model.vertices.member
     queue = members.queue[~members.is_copy]
-    lifetime = model.queues.lifetime[queue]
+    lifetime = model.vertices.lifetime_of(queue)
     timely = can_deliver(model, model.resources.capacity) if len(queue) else np.zeros(0, bool)
     slots = int(lifetime.max(initial=0)) + 1
     sender = np.where(members.is_copy, -1, np.cumsum(~members.is_copy) - 1)

@@ -13,15 +13,15 @@ from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.simulation import physics
 from resrcnc.simulation.deadlines import DeadlineCounter
+from resrcnc.simulation.engine import Engine
 from resrcnc.simulation.failures import Conditions
 from resrcnc.simulation.in_flight import list_batches, lose_batches
 from resrcnc.simulation.losses import Fades, of_trial
 from resrcnc.simulation.members import absorb, by_sender, lose_pending, undecided
-from resrcnc.simulation.probes import Watch, new_probes
+from resrcnc.simulation.probes import Watch
 from resrcnc.simulation.record import Ledger, Record, Recorder, time_grid
-from resrcnc.simulation.refusals import as_flow, explain
 from resrcnc.simulation.shedding import Admission
-from resrcnc.simulation.state import ARRIVED, DELIVERED, new_state
+from resrcnc.simulation.state import ARRIVED, DELIVERED, SimulationState
 from resrcnc.simulation.traffic import Traffic
 
 BLOCK_VALUES = 16_384
@@ -38,10 +38,11 @@ class Simulator:
         self._fades = Fades(model, seed, trial)
         self._block = max(BLOCK_VALUES // max(len(model.streams), len(self._fades.resources)), 256)
         self._phases = list_phases(model)
-        state = new_state(model, self._block, len(self._phases))
-        losses = of_trial(state.losses, self._fades, self._block, seed, trial)
-        self._state = state._replace(losses=losses)
-        self._probes = new_probes(model, watches, self._block)
+        self._engine = engine = Engine(model, self._block, len(self._phases), watches)
+        losses = of_trial(engine.extras.losses, self._fades, self._block, seed, trial)
+        engine.extras = engine.extras._replace(losses=losses)
+        self._source = model.vertices.node[engine.state.stream_vertex]
+        """By stream: its node."""
         self._traffic = Traffic(model, seed, trial)
         self._admission = Admission(model, seed, trial)
         self._conditions = Conditions(model, seed, trial)
@@ -62,6 +63,10 @@ class Simulator:
         """What is booked outside the kernels. Axes: as of `Elimination.missed`."""
 
     @property
+    def _state(self) -> SimulationState:
+        return self._engine.state
+
+    @property
     def slot(self) -> int:
         """The slot that is to be decided next."""
         return int(self._state.counters.slot)
@@ -72,23 +77,22 @@ class Simulator:
 
     def observe(self) -> Observation:
         """Let this slot's packets arrive, and return a copy of what a controller may see."""
-        state = self._state
-        if not self._admitted:
-            self._open_block()
-            physics.admit(state)
-            self._admitted = True
-        shown = (state.backlog, state.arrivals, state.capacity, state.deliveries)
-        return Observation(self.slot, *map(np.copy, shown))
+        self._begin_slot()
+        state, members = self._state, self.model.members
+        arrivals = np.zeros(len(state.arrivals))
+        for queues in (state.stream_queue, members.queue):
+            arrivals[queues] = state.arrivals[queues]
+        capacity, deliveries = state.capacity.copy(), state.deliveries.copy()
+        return Observation(self.slot, state.backlog.copy(), arrivals, capacity, deliveries)
 
     def apply(self, flow: ArrayLike) -> None:
         """Send so many packets over each arc, and end the slot.
 
         An inadmissible decision raises `InadmissibleFlowError` and leaves the slot open.
         """
-        if not self._admitted:
-            self.observe()
-        self._state.flow[:] = as_flow(self.model, flow, self.slot)
-        self._end_slot(physics.carry_out(self._state, self._probes, self._state.every_run))
+        self._begin_slot()
+        self._engine.apply(flow, self.slot)
+        self._end_slot()
 
     def run(
         self,
@@ -100,22 +104,20 @@ class Simulator:
 
         `progress` is told the number of slots done, every so often.
         """
-        if not np.array_equal(controller.model.arcs.queue, self.model.arcs.queue):
+        if not _have_same_arcs(controller.model, self.model):
             raise ValueError("The controller was made for another model than the simulator's.")
         slots = self.model.scenario.slots
         until = slots if until is None else min(until, slots)
         if virtual := controller.virtual_network():
-            self._probes = self._probes._replace(
-                virtual_flow=virtual[0], virtual_capacity=virtual[1]
-            )
+            self._engine.show_virtual(*virtual)
         compiled = type(controller).decide is CompiledController.decide
-        run_slots = None
+        run_until = None
         while self.slot < until:
             self._open_block()
             end = min(self._block_end, until)
             if compiled and isinstance(controller, CompiledController) and not self._admitted:
-                run_slots = run_slots or self._bind(controller)
-                self._run_compiled(run_slots, controller, end)
+                run_until = run_until or self._bind(controller)
+                run_until(end)
             else:
                 for _ in range(1 if compiled else min(end - self.slot, 100)):
                     self.apply(controller.decide(self.observe()))
@@ -125,35 +127,38 @@ class Simulator:
     def ledger(self) -> Ledger:
         """Account for every packet of the slots that have ended."""
         self._fold()
-        model, state = self.model, self._state
-        queues, vertices = model.queues, model.vertices
-        arcs, nodes, commodities = model.arcs, len(model.node_names), len(self._delivered)
+        model, state, extras = self.model, self._state, self._engine.extras
+        vertices, edges = model.vertices, model.arcs.edges
+        nodes, commodities = len(model.node_names), len(self._delivered)
         lost = np.zeros_like(self._lost)
         np.add.at(lost, (vertices.commodity, vertices.node), state.expired * vertices.worth)
-        gone = (state.lost + state.losses.corrupted * (arcs.retry < 0)) * queues.worth[arcs.queue]
-        np.add.at(lost, (arcs.commodity, 2 * nodes + arcs.resource), gone)
-        waiting = state.backlog - state.arrivals if self._admitted else state.backlog
+        edge = edges.of_arc(arc := np.flatnonzero(extras.losses.corrupted))
+        for_good = extras.losses.corrupted[arc] * (arc < edges.first_retried[edge])
+        gone = (extras.lost + sum_by(edge, for_good, len(edges))) * vertices.worth[edges.tail]
+        np.add.at(lost, (edges.commodity, 2 * nodes + edges.resource), gone)
+        vertex = vertices.of_queue(held := np.flatnonzero(state.backlog))
+        waiting = state.backlog[held] - state.arrivals[held] * self._admitted
         flying = list_batches(model, state.in_flight)
         queued = (
-            sum_by(queues.commodity, waiting * queues.worth, commodities)
-            + sum_by(arcs.commodity[flying.arc], flying.source_packets, commodities)
+            sum_by(vertices.commodity[vertex], waiting * vertices.worth[vertex], commodities)
+            + sum_by(edges.commodity[flying.edge], flying.source_packets, commodities)
             + sum_by(vertices.commodity, state.unfinished * vertices.worth, commodities)
         )
         if model.has_copies:
-            lost[model.is_copied] = state.elimination.missed[model.is_copied]
+            lost[model.is_copied] = extras.elimination.missed[model.is_copied]
         expired, lost_in_node, lost_on_link = np.hsplit(lost + self._lost, [nodes, 2 * nodes])
-        resent = state.resending.resent
+        resent = extras.resending.resent
         return Ledger(
             arrived=self._arrived.copy(),
             delivered=self._delivered.copy(),
             expired=expired,
             lost_in_node=lost_in_node,
             lost_on_link=lost_on_link,
-            queued=queued * ~model.is_copied + undecided(model, state, self._admitted),
+            queued=queued * ~model.is_copied + undecided(model, state, extras, self._admitted),
             carried=state.carried.copy(),
-            corrupted=state.losses.corrupted.copy() if model.has_loss else None,
-            duplicates=state.elimination.duplicates.copy() if model.has_copies else None,
-            resent=by_sender(model, state, resent) if len(resent) else None,
+            corrupted=extras.losses.corrupted.copy() if model.has_loss else None,
+            duplicates=extras.elimination.duplicates.copy() if model.has_copies else None,
+            resent=by_sender(model, extras, resent) if len(resent) else None,
         )
 
     def record(self) -> Record:
@@ -162,37 +167,42 @@ class Simulator:
             raise RuntimeError(f"The trial is only at slot {self.slot}.")
         return self._recorder.finish(self._ledgers, self._deadlines.finish())
 
-    def _bind(self, controller: CompiledController) -> Callable[..., int]:
-        """Typing the state takes as long as hundreds of slots, so it is not done block by block."""
-        state, own = self._state, controller.state
-        called_with = (own, state.backlog, state.arrivals, state.deliveries, state.flow)
-        step = controller.chosen_step()
-        return bind(
-            physics.run_slots, step, called_with, own, controller.runs, state, self._probes, 0
-        )
+    def _bind(self, controller: CompiledController) -> Callable[[int], None]:
+        """A function that lets the controller decide up to a slot of the open block.
 
-    def _run_compiled(
-        self, run_slots: Callable[..., int], controller: CompiledController, end: int
-    ) -> None:
-        state, step = self._state, controller.chosen_step()
-        controller.learn_capacity(state.capacity)
-        controller.runs[:] = True  # Another's decision may still be there.
-        while self.slot < end:
-            verdict = run_slots(step, controller.state, controller.runs, state, self._probes, end)
+        Typing the state takes as long as hundreds of slots, so it is not done block by block.
+        """
+        engine, step, runs = self._engine, controller.chosen_step(), controller.runs
+        state, own, flow = engine.state, controller.state, np.zeros(len(self.model.arcs))
+        called_with = (own, state.backlog, state.arrivals, state.deliveries, flow)
+        rest = (own, state, engine.needed_extras, flow, runs, 0)
+        run_slots = bind(physics.run_slots, step, called_with, *rest)
+
+        def run_until(end: int) -> None:
+            controller.learn_capacity(state.capacity)
+            while self.slot < end:
+                arguments = (controller.state, engine.state, engine.needed_extras, flow, runs)
+                verdict = run_slots(step, *arguments, end)
+                self._admitted = True
+                if verdict == physics.NEEDS_HELP:
+                    controller.finish_slot(state.backlog, state.arrivals, flow)
+                if verdict != physics.ADMISSIBLE:
+                    engine.carry_out(flow, runs, self.slot)
+                self._end_slot()
+
+        return run_until
+
+    def _begin_slot(self) -> None:
+        if not self._admitted:
+            self._open_block()
+            self._engine.admit()
             self._admitted = True
-            if verdict == physics.NEEDS_HELP:
-                controller.finish_slot(state.backlog, state.arrivals, state.flow)
-                verdict = physics.carry_out(state, self._probes, controller.runs)
-            self._end_slot(verdict)
 
-    def _end_slot(self, verdict: int) -> None:
-        if verdict != physics.ADMISSIBLE:
-            reason = explain(self.model, self._state, verdict)
-            raise InadmissibleFlowError(f"Slot {self.slot}: {reason}.")
+    def _end_slot(self) -> None:
         self._admitted = False
         if self.slot == self._block_end:
             self._deadlines.close(self._offered)
-            if self._state.elimination.streams["overdrawn"].any():
+            if self._engine.extras.elimination.streams["overdrawn"].any():
                 cause = "a packet was sent in more than one group of copies"
                 raise InadmissibleFlowError(f"Before slot {self.slot}: {cause}.")
         if self.slot == self._phases[len(self._ledgers)].end:
@@ -206,44 +216,46 @@ class Simulator:
             raise RuntimeError(f"The trial ended after {self.slot} slots.")
         self._fold()
         state, phase = self._state, self._phases[len(self._ledgers)]
-        conditions = self._conditions
+        conditions, extras = self._conditions, self._engine.extras
         if conditions.advance(self.slot):
             self._node_down = conditions.down_nodes()
             state.capacity[:] = conditions.capacity(known=True)
-            state.working[:] = conditions.capacity(known=False)
-            state.counters.undetected = bool((state.working < state.capacity).any())
+            extras.working[:] = conditions.capacity(known=False)
+            state.counters.undetected = bool((extras.working < state.capacity).any())
             self._lose_what_failed()
         self._block_end = min(self.slot + self._block, phase.end, conditions.next_change)
         state.counters.block_start = self.slot
         self._deadlines.open(self._block_end - self.slot)
         drawn = self._traffic.draw(self._block_end - self.slot, phase.load)
         self._offered, self._shed = self._admission.split(drawn, phase)
-        source_up = ~self._node_down[self.model.queues.node[self.model.streams.queue]]
+        source_up = ~self._node_down[self._source]
         state.traffic[: len(self._offered)] = self._offered * source_up
-        state.losses.faded[: len(drawn)] = self._fades.draw(len(drawn))
-        state.history[: len(self._offered)] = self._probes.readings[: len(self._offered)] = 0.0
+        extras.losses.faded[: len(drawn)] = self._fades.draw(len(drawn))
+        state.history[: len(self._offered)] = extras.probes.readings[: len(self._offered)] = 0.0
 
     def _lose_what_failed(self) -> None:
         model, state, nodes = self.model, self._state, len(self._node_down)
-        queues, vertices, arcs = model.queues, model.vertices, model.arcs
-        state.resending.delay[:] = self._conditions.detection_delays()
-        vertex, left, packets = lose_pending(model, state, self._node_down)
+        vertices, edges, extras = model.vertices, model.arcs.edges, self._engine.extras
+        extras.resending.delay[:] = self._conditions.detection_delays()
+        vertex, left, packets = lose_pending(model, state, extras, self._node_down)
         self._miss(vertex, left, packets, nodes + vertices.node[vertex])
-        held = np.where(self._node_down[queues.node], state.backlog, 0.0)
-        self._miss(queues.vertex, queues.lifetime - 1, held * queues.worth, nodes + queues.node)
-        state.backlog[:] -= held
+        queue = np.flatnonzero(state.backlog)
+        queue = queue[self._node_down[vertices.node[vertices.of_queue(queue)]]]
+        vertex, left = vertices.of_queue(queue), vertices.lifetime_of(queue) - 1
+        packets, state.backlog[queue] = state.backlog[queue] * vertices.worth[vertex], 0.0
+        self._miss(vertex, left, packets, nodes + vertices.node[vertex])
         held, vertex = state.unfinished * self._node_down[vertices.node], np.arange(len(vertices))
         self._miss(vertex, 0 * vertex, held * vertices.worth, nodes + vertices.node)
         state.unfinished[:] -= held
-        lost = lose_batches(model, state.in_flight, state.working == 0, self._node_down)
-        resource, vertex = arcs.resource[lost.arc], queues.vertex[arcs.queue[lost.arc]]
+        lost = lose_batches(model, state.in_flight, extras.working == 0, self._node_down)
+        resource, vertex = edges.resource[lost.edge], edges.tail[lost.edge]
         on_link = model.resources.is_link[resource] & ~lost.is_retry
         place = np.where(on_link, 2 * nodes + resource, nodes + model.resources.tail[resource])
         self._miss(vertex, lost.deadline - self.slot, lost.source_packets, place)
 
     def _miss(self, vertex: Integers, left: Integers, packets: Floats, place: Integers) -> None:
         """Book source packets as destroyed, each with its deadline so many slots after this one."""
-        packets = absorb(self._state, vertex, left, packets, place)
+        packets = absorb(self._state, self._engine.extras, vertex, left, packets, place)
         some = packets > 0
         commodity = self.model.vertices.commodity[vertex[some]]
         np.add.at(self._state.missed, (left[some], commodity), packets[some])
@@ -261,10 +273,18 @@ class Simulator:
         first_streams = np.flatnonzero(np.diff(streams.commodity, prepend=-1))
         history[:, ARRIVED] = np.add.reduceat(offered, first_streams, axis=1)
         shed = None if self._shed is None else np.add.reduceat(self._shed[rows], first_streams, 1)
-        self._recorder.add(self._folded, history, self._probes.readings[rows], shed)
-        arrived, source = offered.sum(axis=0), self.model.queues.node[streams.queue]
+        self._recorder.add(self._folded, history, self._engine.extras.probes.readings[rows], shed)
+        arrived, source = offered.sum(axis=0), self._source
         self._arrived += arrived
         self._delivered += history[:, DELIVERED].sum(axis=0)
         place = streams.commodity, len(self._node_down) + source
         np.add.at(self._lost, place, arrived * self._node_down[source])
         self._folded = self.slot
+
+
+def _have_same_arcs(one: Model, other: Model) -> bool:
+    def outline(model: Model) -> tuple[Integers, ...]:
+        edges = model.arcs.edges
+        return model.vertices.start, edges.tail, edges.lowest, edges.count
+
+    return all(map(np.array_equal, outline(one), outline(other)))

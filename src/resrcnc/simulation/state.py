@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Floats, Indices, as_indices, new_scalars
-from resrcnc.model.layout import Layout, all_runs, lay_out
+from resrcnc.arrays import Flags, Floats, Indices, Integers, Records, new_records, new_scalars
+from resrcnc.model.layout import RUN
 from resrcnc.model.network import Model
-from resrcnc.simulation.elimination import Elimination, new_elimination
+from resrcnc.simulation.elimination import Elimination
 from resrcnc.simulation.in_flight import InFlight, new_in_flight
-from resrcnc.simulation.losses import Losses, new_losses
-from resrcnc.simulation.resending import Resending, new_resending
+from resrcnc.simulation.losses import Losses
+from resrcnc.simulation.probes import Probes
+from resrcnc.simulation.resending import Resending
 
 ARRIVED, DELIVERED, COST = range(3)
 
@@ -21,57 +22,77 @@ class Counters:
     """The first slot of the block that `traffic` and `history` hold."""
     first_queue: int
     """Where the backlog begins in `storage`."""
-    refused_arc: int
-    """The arc at which the last decision was refused."""
+    active: int
+    """How many of `SimulationState.active` the last decision filled."""
+    refused: int
+    """The one at which it was refused."""
     undetected: bool
     """Whether something has failed that the controller does not know of."""
 
 
+class Edge:
+    """What the physics reads of an edge, side by side. See `Edges`."""
+
+    usage: float
+    cost: float
+    scaling: float
+    plain_scaling: float
+    """`scaling` if all that it carries is in a queue one slot later, else 0."""
+    to_queue: np.int32
+    """Added to an arc, it gives the queue that packets leave."""
+    to_target: np.int32
+    """Likewise, the queue in which they land."""
+    to_spare: np.int32
+    """Likewise, their lifetime there."""
+    delay: np.int32
+    tail: np.uint32
+    head: np.uint32
+    resource: np.uint32
+    commodity: np.uint32
+
+
+class Sent:
+    """An arc with some flow."""
+
+    packets: float
+    arc: np.uint32
+    edge: np.uint32
+    queue: np.uint32
+    other: np.uint32
+    """Room for a list of those whose `plain_scaling` is 0."""
+
+
 class SimulationState(NamedTuple):
-    layout: Layout
     whole_packets: bool
-    arc_commodity: Indices
-    arc_cost: Floats
-    arc_delay: Indices
-    arc_plain_scaling: Floats
-    """By arc: its scaling if all that it carries is in a queue one slot later, else 0."""
+    edges: Records
+    run_edges: Integers
+    """Axes: run of arcs; (the last edge to begin before it, a bit for each arc that begins one)."""
     stream_queue: Indices
+    stream_vertex: Indices
+    vertex_start: Integers
     vertex_is_destination: Flags
-    vertex_commodity: Indices
-    vertex_node: Indices
+    vertex_commodity: Integers
     vertex_worth: Floats
     capacity: Floats
     """By resource, as the controller knows it. Decisions are checked against this."""
-    working: Floats
-    """By resource: the true capacity. What is sent beyond it is lost."""
-    room: Floats
-    """By resource: what is left of `working` while that loss is shared out."""
     storage: Floats
     """Holds the backlog, and zeros after it. Moving its start on by one ages every packet."""
+    expiring: Indices
+    """A bit for each vertex that may hold packets with a deadline. Axes: that slot, modulo their
+    number, which is a power of two; `RUN` vertices."""
     arrivals: Floats
     """By queue: this slot's packets."""
     deliveries: Floats
     """By commodity: the source packets delivered on time in the last slot."""
     in_flight: InFlight
-    losses: Losses
-    has_members: bool
-    elimination: Elimination
-    resending: Resending
-    nodes: int
-    flow: Floats
-    """By arc: this slot's decision."""
-    every_run: Flags
-    """For a decision whose flow may lie in any run of arcs."""
-    active: Indices
-    """The arcs with some flow in this slot."""
+    active: Records
+    """This slot's decision, as `Sent`."""
     demanded: Floats
-    """By queue: this slot's outflow."""
+    """By queue: this slot's outflow, where there is any."""
     used: Floats
-    """By resource: this slot's load."""
+    """By resource: this slot's load, likewise."""
     carried: Floats
     """By arc: packets so far."""
-    lost: Floats
-    """By arc: packets so far that were sent into a failure, and not sent again."""
     unfinished: Floats
     """By vertex: the part of a whole packet that a function has yet to complete."""
     expired: Floats
@@ -96,47 +117,51 @@ class SimulationState(NamedTuple):
         return self.storage[first : first + len(self.arrivals)]
 
 
-def new_state(model: Model, block: int, phases: int = 0) -> SimulationState:
+class Extras(NamedTuple):
+    """What only loss, late detection, `copies`, `resend` and probes need.
+
+    A trial with none of these hands the kernels None instead, and their code is not compiled.
+    """
+
+    losses: Losses
+    has_members: bool
+    elimination: Elimination
+    resending: Resending
+    probes: Probes
+    nodes: int
+    vertex_node: Integers
+    working: Floats
+    """By resource: the true capacity. What is sent beyond it is lost."""
+    lost: Floats
+    """By edge: packets so far that were sent into a failure, and not sent again."""
+
+
+def new_state(model: Model, block: int, phases: int) -> SimulationState:
     """An empty network, with room to record `block` slots at a time and so many phases."""
-    arcs, queues = model.arcs, len(model.queues)
-    commodities = len(model.commodity_names)
-    lifetimes = int(model.queues.lifetime.max()) + 1
-    plain = (arcs.delay == 1) & (arcs.success == 1) & ~model.queues.is_destination[arcs.target]
-    if model.scenario.whole_packets:
-        plain &= arcs.scaling % 1 == 0
+    vertices, queues, commodities = model.vertices, len(model.queues), len(model.commodity_names)
+    lifetimes = int(np.diff(vertices.start).max())
     return SimulationState(
-        layout=lay_out(model),
         whole_packets=model.scenario.whole_packets,
-        arc_commodity=as_indices(arcs.commodity),
-        arc_cost=arcs.cost,
-        arc_delay=as_indices(arcs.delay),
-        arc_plain_scaling=arcs.scaling * plain,
-        stream_queue=as_indices(model.streams.queue),
-        vertex_is_destination=model.vertices.is_destination,
-        vertex_commodity=as_indices(model.vertices.commodity),
-        vertex_node=as_indices(model.vertices.node),
-        vertex_worth=model.vertices.worth,
+        edges=_list_edges(model),
+        run_edges=_edges_by_run(model),
+        stream_queue=model.streams.queue.astype(np.uint32),
+        stream_vertex=vertices.of_queue(model.streams.queue).astype(np.uint32),
+        vertex_start=vertices.start,
+        vertex_is_destination=vertices.is_destination,
+        vertex_commodity=vertices.commodity,
+        vertex_worth=vertices.worth,
         capacity=model.resources.capacity.copy(),
-        working=model.resources.capacity.copy(),
-        room=np.zeros(len(model.resources)),
         storage=np.zeros(2 * queues),
+        expiring=np.zeros((1 << lifetimes.bit_length(), len(vertices) // RUN + 1), np.uint32),
         arrivals=np.zeros(queues),
         deliveries=np.zeros(commodities),
         in_flight=new_in_flight(model),
-        losses=new_losses(model),
-        has_members=bool(len(model.members)),
-        elimination=new_elimination(model),
-        resending=new_resending(model),
-        nodes=len(model.node_names),
-        flow=np.zeros(len(arcs)),
-        every_run=all_runs(model),
-        active=np.zeros(len(arcs) + 1, dtype=np.uint32),
+        active=new_records(Sent, 8 * RUN),
         demanded=np.zeros(queues),
         used=np.zeros(len(model.resources)),
-        carried=np.zeros(len(arcs)),
-        lost=np.zeros(len(arcs)),
-        unfinished=np.zeros(len(model.vertices)),
-        expired=np.zeros(len(model.vertices)),
+        carried=np.zeros(len(model.arcs)),
+        unfinished=np.zeros(len(vertices)),
+        expired=np.zeros(len(vertices)),
         missed=np.zeros((block + lifetimes, commodities)),
         deadline_phase=np.zeros(block + lifetimes, dtype=np.uint32),
         slack=np.zeros((phases + 1, commodities, lifetimes)),
@@ -144,3 +169,24 @@ def new_state(model: Model, block: int, phases: int = 0) -> SimulationState:
         history=np.zeros((block, 3, commodities)),
         counters=new_scalars(Counters),
     )
+
+
+def _list_edges(model: Model) -> Records:
+    edges, vertices = model.arcs.edges, model.vertices
+    listed, to_lifetime = new_records(Edge, len(edges)), edges.lowest - edges.first
+    for name in ("usage", "cost", "scaling", "delay", "tail", "head", "resource", "commodity"):
+        listed[name] = getattr(edges, name)
+    plain = (edges.delay == 1) & (edges.success == 1) & ~vertices.is_destination[edges.head]
+    if model.scenario.whole_packets:
+        plain &= edges.scaling % 1 == 0
+    listed["plain_scaling"], listed["to_spare"] = edges.scaling * plain, to_lifetime - edges.delay
+    listed["to_queue"] = to_lifetime + vertices.start[edges.tail]
+    listed["to_target"] = listed["to_spare"] + vertices.start[edges.head]
+    return listed
+
+
+def _edges_by_run(model: Model) -> Integers:
+    first, runs = model.arcs.edges.first, len(model.arcs) // RUN + 1
+    before = np.searchsorted(first, np.arange(runs) * RUN) - 1
+    bits = np.bincount(first // RUN, 1 << first % RUN, runs).astype(np.int64)
+    return np.column_stack([before, bits])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Integers
+from resrcnc.arrays import Flags, Integers, ranges
 from resrcnc.errors import InputError, suggest
 from resrcnc.model.network import Model
 from resrcnc.simulation.probes import Watch
@@ -45,11 +45,11 @@ def with_probes(configuration: Configuration, texts: Iterable[str]) -> Configura
 def probe_name(model: Model, watch: Watch) -> str:
     """Return a text that `parse_probes` turns into this watch."""
     name = resource_name(model, watch.resource)
-    arcs = np.flatnonzero(model.arcs.resource == watch.resource)
+    arcs = _arcs_of(model, watch.resource)
     if len(arcs) == len(watch.arcs):
         return name
     settings = []
-    if len(commodities := set(model.arcs.commodity[watch.arcs])) == 1:
+    if len(commodities := set(_commodities(model, watch.arcs))) == 1:
         settings.append(f"commodity={_quote(model.commodity_names[commodities.pop()])}")
     if not model.resources.is_link[watch.resource]:
         functions = set(_functions(model, watch.arcs))
@@ -78,7 +78,7 @@ def _parse(model: Model, text: str) -> Watch:
         resource = _link(model, _unquote(first), _unquote(second))
     else:
         resource = _processor(model, _unquote(second or first))
-    arcs = np.flatnonzero(model.arcs.resource == resource)
+    arcs = _arcs_of(model, resource)
     if sign == "@":
         known = [each.name for chain in model.scenario.services.values() for each in chain]
         function = known[_position("function", _unquote(first), known)]
@@ -118,7 +118,7 @@ def _processor(model: Model, name: str) -> int:
 
 def _matching(model: Model, arcs: Integers, key: str, value: str) -> Flags:
     if key == "commodity":
-        return np.equal(model.arcs.commodity[arcs], _position(key, value, model.commodity_names))
+        return np.equal(_commodities(model, arcs), _position(key, value, model.commodity_names))
     if key != "stage":
         raise InputError(f"there is no key {key!r}. {suggest(key, ('commodity', 'stage'))}")
     stages = [str(stage) for stage in range(model.vertices.stage.max() + 1)]
@@ -136,7 +136,17 @@ def _position(kind: str, name: str, known: Sequence[str]) -> int:
 
 
 def _stages(model: Model, arcs: Integers) -> Integers:
-    return model.queues.stage[model.arcs.queue[arcs]]
+    edges = model.arcs.edges
+    return model.vertices.stage[edges.tail[edges.of_arc(arcs)]]
+
+
+def _commodities(model: Model, arcs: Integers) -> Integers:
+    return model.arcs.edges.commodity[model.arcs.edges.of_arc(arcs)]
+
+
+def _arcs_of(model: Model, resource: int) -> Integers:
+    edges = model.arcs.edges
+    return ranges(edges.first, edges.count * (edges.resource == resource))[1]
 
 
 def _functions(model: Model, arcs: Integers) -> list[str]:
@@ -144,7 +154,7 @@ def _functions(model: Model, arcs: Integers) -> list[str]:
     scenario = model.scenario
     return [
         scenario.functions(scenario.commodities[commodity])[stage].name
-        for commodity, stage in zip(model.arcs.commodity[arcs], _stages(model, arcs), strict=True)
+        for commodity, stage in zip(_commodities(model, arcs), _stages(model, arcs), strict=True)
     ]
 
 

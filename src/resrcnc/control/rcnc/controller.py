@@ -25,7 +25,8 @@ from resrcnc.control.rcnc.virtual_capacity import (
 )
 from resrcnc.control.rcnc.virtual_network import cost_weight, new_virtual_network
 from resrcnc.errors import InputError
-from resrcnc.model.build import MAX_ENTRIES, build_model
+from resrcnc.model.build import build_model
+from resrcnc.model.graph import MAX_ENTRIES
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
 from resrcnc.model.routing import usable_arcs

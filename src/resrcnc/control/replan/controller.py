@@ -38,6 +38,7 @@ class Replan(CompiledController):
 
     step = staticmethod(slot.step)
     honours = ("copies", "resend")
+    _visits_every_arc = False
     state: ReplanState
 
     def __init__(self, model: Model, options: Options | None = None) -> None:

@@ -23,7 +23,7 @@ from resrcnc.control.user.loading import describe_error
 from resrcnc.errors import InadmissibleFlowError, ResrcncError
 from resrcnc.model.network import Model
 from resrcnc.scenario import Scenario
-from resrcnc.simulation.refusals import require_admissible
+from resrcnc.simulation.engine import Engine
 from resrcnc.simulation.simulator import Simulator
 from resrcnc.studies.conformance import cases
 from resrcnc.terminal import Readable, count
@@ -134,7 +134,7 @@ def _copes(
     model = choice.build_model(cases.square())
     controller = choice.create(model)
     for observation in observations(model):
-        require_admissible(model, observation, controller.decide(deepcopy(observation)))
+        Engine(model).play(observation, controller.decide(deepcopy(observation)))
 
 
 def _delivers(choice: ControllerChoice) -> None:
