@@ -16,7 +16,7 @@ from resrcnc.model.graph import Arcs, Queues
 def test_a_run_of_replan_builds_no_array_by_arc_or_queue(monkeypatch, lossy):
     monkeypatch.delattr(Arcs, "spread")
     monkeypatch.delattr(Queues, "_spread")
-    scenario = resrcnc.load_scenario(mesh_document(12, 4, slots=200, lifetimes=2))
+    scenario = resrcnc.load_scenario(mesh_document(12, 4, slots=200, lifetimes=4))
     scenario = with_loss(scenario, np.random.default_rng(0)) if lossy else scenario
     results = resrcnc.run(scenario, "replan", jobs=1)
     assert scenario.commodities[0].name in str(results.to_json())

@@ -72,7 +72,7 @@ def is_on_average(model: Model) -> bool:
 
 def lead_in(model: Model) -> int:
     """The most slots by which a packet arrives before it is due."""
-    return int(model.queues.lifetime[model.streams.queue].max()) - 1
+    return int(model.vertices.lifetime_of(model.streams.queue).max()) - 1
 
 
 def longest_stretch(model: Model, flows: int) -> int:

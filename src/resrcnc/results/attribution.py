@@ -124,6 +124,8 @@ def stretch_bins(model: Model, edges: Integers) -> int:
     """How many bins make a stretch that is quick to solve; 0 if none is both quick and telling."""
     width, bins = int(np.diff(edges).max()), len(edges) - 1
     fewest = -(-MIN_LIFETIMES * (lead_in(model) + 1) // width)
+    if min(fewest, bins) * width * len(model.arcs) > MAX_FLOWS:  # No need to build its arrays.
+        return 0
     chosen = min(max(longest_stretch(model, USUAL_FLOWS) // width, fewest), bins)
     return chosen if chosen * width <= longest_stretch(model, MAX_FLOWS) else 0
 

@@ -147,7 +147,7 @@ def _stranded(model: Model, failure: Failure, state: NetworkState) -> Flags:
         return state.lost
     streams, commodities = model.streams, model.scenario.commodities
     down = [model.node_numbers[name] for name in failure.nodes]
-    source = model.queues.node[streams.queue]
+    source = model.vertices.node[model.vertices.of_queue(streams.queue)]
     destination = [model.node_numbers[each.destination] for each in commodities]
     cut = misses_target(least_missed(model, state.capacity), model.reliability[streams.commodity])
     cut &= (streams.rate > 0) & ~np.isin(source, down)
