@@ -1,15 +1,18 @@
-"""How the time and memory of planning grow with ten times the lifetime.
+"""How the cost of planning, and the memory of a simulation, grow with ten times the lifetime.
 
 Usage: python benchmarks/long_lifetimes.py
 
 Times are the least CPU time of a few runs. Memory is the peak of Python's and NumPy's allocations
-in one call, and so leaves out the interpreter, the compiled code and HiGHS.
+in one call, and so leaves out the interpreter, the compiled code and HiGHS. It counts zeros that
+are never touched. `scaling.py` gives the memory of a whole process.
 """
 
 import sys
 import tracemalloc
 from pathlib import Path
 from time import process_time
+
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
@@ -18,13 +21,25 @@ from fine_slots import FINER, finer
 from support.meshes import mesh_document
 from support.random_scenarios import with_lifetimes
 
-from resrcnc import build_model, explain, load_scenario, plan
+from resrcnc import Simulator, build_model, explain, load_scenario, make_controller, plan
 
-RUNS, NODES, COMMODITIES = size((5, 50, 20), (1, 10, 2))
+RUNS, NODES, COMMODITIES, SLOTS = size((5, 50, 20, 300), (1, 10, 2, 20))
 
 
 def longer(scenario):
     return with_lifetimes(scenario, lambda _, arrival: arrival.lifetime * FINER)
+
+
+def simulate(scenario):
+    """The simulator alone, for one slot."""
+    simulator = Simulator(model := build_model(scenario))
+    simulator.apply(np.zeros(len(model.arcs)))
+
+
+def replan(scenario):
+    simulator = Simulator(build_model(scenario))
+    simulator.run(make_controller("replan", scenario), SLOTS)
+    check(simulator.ledger().delivered.any(), "replan delivers packets")
 
 
 def seconds(job, scenario):
@@ -54,6 +69,10 @@ def compare(label, pair):
             f"  {job.__name__:8} {slow / quick:.2g} times the time ({slow:.3f} s), "
             f"{large / small:.2g} times the memory ({large / 1e6:.1f} MB)"
         )
+    for job in (simulate, replan):
+        job(pair[0])  # Loads the kernels.
+        small, large = (peak_bytes(job, each) for each in pair)
+        print(f"  {job.__name__:8} {large / small:.2g} times the memory ({large / 1e6:.1f} MB)")
 
 
 def main():

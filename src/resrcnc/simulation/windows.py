@@ -42,20 +42,22 @@ class WindowFold:
         """`ends` has the last slot of each window to keep, and `lengths` is by commodity."""
         self._ends, self._lengths, self._code = ends, lengths, code
         self._longest = int(lengths[lengths <= ends[-1] + 1].max(initial=0))
-        self._recent = np.zeros((0, 2, len(lengths)))
+        self._recent = np.zeros((2, len(lengths), 0))
+        """Slots come last, as NumPy is slow along a short axis."""
+        self._owners = {int(each): np.flatnonzero(lengths == each) for each in np.unique(lengths)}
         self.codes: Codes = np.full((len(ends), len(lengths)), NOT_FULL, np.int32)
         """Or NOT_FULL or NO_ARRIVALS. Axes: window, commodity."""
 
     def add(self, start: int, counts: Floats) -> None:
         """Take the slots from `start` on. Axes: slot, (the whole, the part), commodity."""
-        origin, end = start - len(self._recent), start + len(counts)
-        counts = np.concatenate([np.zeros((1, *counts.shape[1:])), self._recent, counts])
-        self._recent = counts[max(len(counts) - self._longest, 1) :]
-        running = np.cumsum(counts, axis=0)
-        for length in np.unique(self._lengths):
+        origin, end = start - self._recent.shape[-1], start + len(counts)
+        parts = np.zeros((*counts.shape[1:], 1)), self._recent, counts.transpose(1, 2, 0)
+        counts = np.concatenate(parts, -1, out=np.empty((*counts.shape[1:], end - origin + 1)))
+        self._recent = counts[..., max(counts.shape[-1] - self._longest, 1) :]
+        for length, owners in self._owners.items():
             first, last = np.searchsorted(self._ends, [min(max(start, length - 1), end), end])
-            rows = self._ends[first:last] - origin + 1
-            whole, part = np.swapaxes(running[rows] - running[rows - length], 0, 1)
+            running, ends = counts.take(owners, 1).cumsum(-1), self._ends[first:last] - origin + 1
+            whole, part = running.take(ends, -1) - running.take(ends - length, -1)
             codes = self._code(part / np.maximum(whole, 1e-100))
             codes[whole <= 0] = NO_ARRIVALS
-            np.copyto(self.codes[first:last], codes, where=self._lengths == length)
+            self.codes[first:last, owners] = codes.T
