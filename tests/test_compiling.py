@@ -166,8 +166,10 @@ def test_every_controller_gives_the_same_answer_with_no_compiler():
         "for name in BUILT_IN:\n"
         "    scenario = resrcnc.load_scenario('diamond', {'slots': 30})\n"
         "    controller = resrcnc.make_controller(name, scenario)\n"
-        "    simulator = resrcnc.Simulator(controller.model)\n"
+        "    model = resrcnc.build_model(scenario, prune=controller.model.pruned)\n"
+        "    simulator = resrcnc.Simulator(model)\n"
         "    simulator.run(controller)\n"
+        "    assert simulator.ledger().carried.any(), name\n"
         "    print(simulator.ledger().carried.round(6).tolist())"
     )
     compiled, plain = (

@@ -33,7 +33,7 @@ def sort_ranking(ranking: ArcRanking, count: int) -> None:
         ranking.unsorted_arc[item] = ranking.arc[item]
         ranking.unsorted_key[item] = key = ranking.key[item]
         least, most = min(least, key), max(most, key)
-    scale = 1.0 / (most - least)
+    scale = 1.0 / (most - least) if most > least else np.nan
     for item in range(count):
         # Most keys are small, and the root spreads them. A NaN goes to the last bucket.
         place = count * (1.0 - np.sqrt((ranking.key[item] - least) * scale))

@@ -195,7 +195,7 @@ def _bind(program: GubProgram, number: int) -> int:
         while other != NONE:
             at, sign = (
                 program.columns[other].place,
-                (entry.column == group.key) - (entry.column == other),
+                int(entry.column == group.key) - int(entry.column == other),
             )
             if at != NONE and sign:
                 for place in range(last):
