@@ -4,10 +4,11 @@ import math
 from collections import namedtuple
 from itertools import product
 
+import numba
 import numpy as np
 import pytest
 
-from resrcnc.compiling import inlined, kernel
+from resrcnc.compiling import caching, inlined, kernel
 
 Pair = namedtuple("Pair", "left right", module="resrcnc.example")
 TABLE, PRIMES = np.array([0.5, 1.5, 2.5]), (2, 3, 5)
@@ -201,3 +202,27 @@ def test_a_kernel_cannot_write_to_a_read_only_array():
     row.flags.writeable = False
     with pytest.raises(TypeError, match="Cannot write to a readonly"):
         kernel(slices)(0, 1, row, np.zeros((4, 5)))
+
+
+def test_a_kernel_cannot_return_an_array_that_it_only_borrows():
+    @kernel
+    def tail(row):
+        return first_above(row)
+
+    with pytest.raises(TypeError, match="tail must return numbers"):
+        tail(np.ones(3))
+
+
+def test_indices_are_checked_on_request(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", True)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(caching, "_compiler", caching._compiler.__wrapped__)  # Not remembered.
+
+    @kernel
+    def at(row, index):
+        return row[index]
+
+    assert at(np.arange(3), -3) == 0
+    for index in (-4, 3):
+        with pytest.raises(IndexError):
+            at(np.arange(3), index)

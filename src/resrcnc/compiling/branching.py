@@ -124,6 +124,8 @@ class Branching(Indexing):
             del blocks[kept:]
             start.instructions, start.terminator = [], None
         self._lead(paths[1:], start)
+        if len(blocks) > kept + 2:  # More than its body and its exit, so the body branches.
+            self._keep_rolled(paths[1:], start)
         for each in merged.values():
             each.is_complete = True
         for each in read:
@@ -136,6 +138,14 @@ class Branching(Indexing):
         for path in paths:
             self.builder.position_at_end(path.block)
             self.builder.branch(block)
+
+    def _keep_rolled(self, rounds: list[Path], start: Any) -> None:
+        """To unroll a loop that branches makes it slower to compile, and no faster to run."""
+        describe = self.builder.module.add_metadata
+        loop = describe([start.name])
+        loop.operands = loop, describe(["llvm.loop.unroll.disable"])  # It must name itself first.
+        for path in rounds:
+            path.block.terminator.set_metadata("llvm.loop", loop)
 
     def _resolved(self, item: Any, otherwise: Any = None) -> Any:
         """`otherwise` is the type of a variable that no path so far has set."""

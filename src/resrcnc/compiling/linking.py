@@ -20,6 +20,7 @@ def build(source: Source, kinds: tuple[Any, ...], name: str, is_callback: bool) 
     """Compile a function for arguments of these types, into the result that Numba would give."""
     context, function, flags = target(), source.function, compiler.Flags()
     flags.nrt, flags.error_model = False, "numpy"  # For what Numba compiles at a kernel's call.
+    context.refresh()  # Loads all that Numba can compile, which a cached kernel does without.
     library = _Library(context.codegen(), name)
     described = FunctionDescriptor(
         native=True,
@@ -74,7 +75,9 @@ def _write(source: Source, function: Any, kinds: tuple[Any, ...]) -> Any:
     builder.position_at_end(start)
     translation = Translation(builder)
     result = translation.inline(source, source.bind(items, {}))
-    if isinstance(kind := kind_of(result), types.Array | types.Optional):
+    kind = kind_of(result)
+    parts = kind if isinstance(kind, types.BaseTuple) else [kind]
+    if any(isinstance(part, types.Array | types.Optional) for part in parts):
         raise TypeError(f"{source.function.__name__} must return numbers or nothing, not {kind}.")
     code = context.get_return_value(builder, kind, translation.code(result))
     builder.store(code, builder.bitcast(function.args[0], code.type.as_pointer()))

@@ -1,6 +1,6 @@
 """Write a kernel as LLVM IR, in one pass over its syntax tree.
 
-Numba's own front end takes ten times as long, and writes far more for LLVM to clear away. Numba
+Numba's own front end takes several times as long, and writes far more for LLVM to clear away. Numba
 still decides the type and the code of each operation on numbers.
 """
 

@@ -111,7 +111,8 @@ def _read(context: Any, builder: Any, kind: TupleAddress, block: Any, field: str
 def _unbox(kind: TupleAddress, value: Any, c: Any) -> Any:
     """By loops over tables, as code for each of hundreds of fields would be slow to compile."""
     builder, nested, fields = c.builder, *_tables(kind)
-    block = cgutils.alloca_once(builder, c.context.get_value_type(kind).pointee)
+    with builder.goto_entry_block():  # Numba's `alloca_once` would write a store for each byte.
+        block = builder.alloca(c.context.get_value_type(kind).pointee)
     block.align = ALIGNMENT
     tuples = cgutils.alloca_once(builder, value.type, size=len(nested) + 1)
     builder.store(value, tuples)

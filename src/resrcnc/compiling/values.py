@@ -12,6 +12,7 @@ from typing import Any
 from numba import types
 from numba.core import callconv, cgutils
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 _TYPING = cpu_target.typing_context
 
@@ -41,7 +42,7 @@ class View:
 def target() -> Any:
     """Numba's code generator, with NumPy's answer to a division by zero."""
     context = cpu_target.target_context
-    context.refresh()
+    rtsys.initialize(context)
     return context.subtarget(error_model=callconv.create_error_model("numpy", context))
 
 
@@ -99,8 +100,9 @@ class Operations:
             return context.make_tuple(builder, kind, parts)
         if isinstance(item, Value):
             return context.cast(builder, item.code, own, kind)
-        code = self._array(item) if isinstance(item, View) else self._constant(item, own)
-        return context.cast(builder, code, own, kind)
+        if isinstance(item, View):
+            return context.cast(builder, self._array(item), own, kind)
+        return context.cast(builder, context.get_constant_generic(builder, own, item), own, kind)
 
     def convert(self, item: Any, kind: Any) -> Value:
         """An item as a value of a type."""
@@ -167,9 +169,6 @@ class Operations:
         member, _ = _attribute(record.kind, name)
         write = self.context.get_setattr(name, types.none(record.kind, member))
         write(self.builder, (record.code, self.code(item, member)))
-
-    def _constant(self, item: Any, kind: Any) -> Any:
-        return self.context.get_constant_generic(self.builder, kind, item)
 
     def _array(self, view: View) -> Any:
         """Numba's form of an array, which owns no memory."""

@@ -60,6 +60,6 @@ def lay_out(model: Model) -> Layout:
 
 @inlined
 def copy(source: Floats, target: Floats) -> None:
-    """Fill the start of `target`. Numba's own slice assignment may allocate."""
+    """Fill the start of `target`. A kernel cannot assign an array to a slice."""
     for index in range(len(source)):
         target[index] = source[index]
