@@ -28,6 +28,21 @@ def new_scalars(fields: type[Fields]) -> Fields:
     return cast(Fields, new_records(fields, 1)[0])
 
 
+def grown(array: Records, length: int, used: int) -> Records:
+    """An array with room for `length` items: this one, or a new one with its first `used`."""
+    if length <= len(array):
+        return array
+    larger = np.zeros(length, array.dtype)
+    larger[:used].view(np.uint8)[:] = array[:used].view(np.uint8)  # Records copy slowly.
+    return larger
+
+
+def zero(*arrays: Records) -> None:
+    """Set every byte of these contiguous arrays to 0."""
+    for array in arrays:
+        array.view(np.uint8)[...] = 0
+
+
 def as_indices(positions: ArrayLike) -> Indices:
     """Positions in the form that kernels take."""
     return np.ascontiguousarray(positions, dtype=np.uint32)

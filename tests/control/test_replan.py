@@ -16,6 +16,7 @@ from resrcnc.model.phases import list_phases
 from resrcnc.model.routing import list_moves
 from resrcnc.planning.admission import fair_shares
 from resrcnc.solvers.highs import HighsProgram
+from resrcnc.solvers.work import finish
 from resrcnc.studies.ranking.suite import suite_scenario
 
 SHORT = {"slots": 12_000, "outages.0.at": 6000}
@@ -34,7 +35,7 @@ def shares(phase):
 def route_optimum(model, capacity, load):
     sources, source = np.unique(model.streams.queue, return_inverse=True)
     moves, rate = list_moves(model), load * np.bincount(source, model.streams.rate)
-    return Planner(model, moves, sources).solve(rate, capacity)
+    return finish(Planner(model, moves, sources).solve(rate, capacity))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -216,8 +217,13 @@ def test_packets_are_routed_by_search_when_the_solver_fails(monkeypatch):
 
 def test_the_first_plan_of_many_commodities_takes_few_rounds(monkeypatch):
     scenario = resrcnc.load_scenario(mesh_document(20, 60, gbps=0.1))
-    controller, solves, solve = resrcnc.make_controller("replan", scenario), [], HighsProgram.solve
-    monkeypatch.setattr(HighsProgram, "solve", lambda self: solves.append(1) or solve(self))
-    resrcnc.Simulator(resrcnc.build_model(scenario)).run(controller, 1)
-    assert len(np.unique(controller.state.forecast.queue)) >= 60
+    controller, solves = resrcnc.make_controller("replan", scenario), []
+    solve = HighsProgram.solve_in_steps
+    monkeypatch.setattr(
+        HighsProgram, "solve_in_steps", lambda *all: solves.append(1) or solve(*all)
+    )
+    simulator = resrcnc.Simulator(resrcnc.build_model(scenario))
+    while not len(controller.state.schedule.forecast.queue):
+        simulator.run(controller, simulator.slot + 1)
+    assert len(np.unique(controller.state.schedule.forecast.queue)) >= 60
     assert len(solves) < 10

@@ -5,17 +5,18 @@ import pytest
 from scipy.optimize import linprog
 
 from resrcnc.compiling import kernel
-from resrcnc.solvers.gub.program import (
+from resrcnc.solvers.gub.changes import (
     add_column,
     add_entry,
     add_group,
-    enlarged,
     has_room,
-    new_program,
+    set_cost,
     set_demand,
     set_limit,
 )
+from resrcnc.solvers.gub.program import enlarged, new_program
 from resrcnc.solvers.gub.simplex import solve
+from resrcnc.solvers.work import UNLIMITED
 
 
 @kernel
@@ -33,7 +34,9 @@ def offer(program, group, cost, usage):
 
 
 @kernel
-def pose(program, demands, limits):
+def pose(program, demands, limits, costs):
+    for column in range(len(costs)):
+        set_cost(program, column, costs[column])
     for group in range(len(demands)):
         set_demand(program, group, demands[group])
     for row in range(len(limits)):
@@ -41,7 +44,7 @@ def pose(program, demands, limits):
 
 
 def solved(program):
-    while not solve(program, 10**6):
+    while not solve(program, UNLIMITED, UNLIMITED):
         assert program.status.is_full
         program = enlarged(program)
     return program
@@ -62,19 +65,17 @@ def test_every_optimum_is_that_of_highs(seed):
         demands, limits = (
             random.integers(n, size=size) * 1.0 for n, size in ((4, groups), (9, rows))
         )
-        if turn % 4 == 3:
-            columns["cost"][:groups], program.status.is_repriced = (
-                random.integers(30, size=groups),
-                True,
-            )
-        pose(program, demands, limits)
+        pose(program, demands, limits, 1.0 * random.integers(30, size=groups * (turn % 4 == 3)))
+        if turn % 3 == 2:  # A solve that is cut short leaves prices to go on from.
+            solve(program, program.status.work + 3000, program.status.work + 6000)
         program = solved(program)
         columns, entries = (
             program.columns[: len(columns)],
             program.entries[: program.status.entries],
         )
         matrix = np.zeros((rows, len(columns)))
-        matrix[entries["row"], entries["column"]] = entries["usage"]
+        owner = np.repeat(np.arange(len(columns)), columns["end"] - columns["start"])
+        matrix[entries["row"], owner] = entries["usage"]
         member = np.arange(groups)[:, None] == columns["group"]
         best, values = linprog(columns["cost"], matrix, limits, member, demands), columns["value"]
         assert columns["cost"] @ values == pytest.approx(best.fun, abs=1e-6)

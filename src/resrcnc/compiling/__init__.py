@@ -34,8 +34,12 @@ class Typed:
         self._entry = function if numba.config.DISABLE_JIT else None
 
     def __call__(self, *arguments: Any) -> Any:
-        self._entry = self._entry or self._kernel.compile(tuple(map(numba.typeof, arguments)))
-        return self._entry(*arguments)
+        return (self._entry or self.ready_for(*arguments)._entry)(*arguments)
+
+    def ready_for(self, *examples: Any) -> Any:
+        """Return itself, with the types of these arguments, so that the first call is quick too."""
+        self._entry = self._entry or self._kernel.compile(tuple(map(numba.typeof, examples)))
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Typed, (self._kernel,)

@@ -105,6 +105,7 @@ class CompiledController(Controller):
 
     def decide(self, observation: Observation) -> Floats:
         self.learn_capacity(observation.capacity)
+        self.expect_packets_anywhere(1)
         queues, arrivals = (
             np.require(values, float, ["C", "A", "W", "E"])
             for values in (observation.queues, observation.arrivals)
@@ -124,6 +125,9 @@ class CompiledController(Controller):
     def chosen_step(self) -> Any:
         """The kernel for this model: `step`, unless a subclass has others."""
         return type(self).step
+
+    def expect_packets_anywhere(self, slots: int) -> None:
+        """For so many slots, the queues may hold packets that this controller did not send."""
 
     def learn_capacity(self, capacity: Floats) -> None:
         """Take in the known capacity by resource, and `adapt` if it has changed."""

@@ -14,6 +14,7 @@ from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.route_program import RouteProgram, fair_loads
 from resrcnc.planning.programs.targets import lost_commodities, misses_target
 from resrcnc.scenario import Scenario
+from resrcnc.solvers.work import finish
 
 _DIGITS = 9
 """Shares are rounded down to what the solver can tell apart."""
@@ -54,12 +55,12 @@ def fair_shares(
     commodity, count = model.streams.commodity, len(model.commodity_names)
     priority = model.priority if priority is None else priority
     pool = new_pool(model)
-    missed = pool.cover(capacity > 0)
+    missed = finish(pool.cover(capacity > 0))
     served = admissible(model, missed, stream_rate) | (not shed_stranded)
     rate = stream_rate * served
     has_traffic = sum_by(commodity, rate, count) > 0
     rising = has_traffic & ~lost_commodities(model, missed, rate)
-    shares = fair_loads(RouteProgram(pool, rate), capacity * (1 - margin), rising, priority)
+    shares = finish(fair_loads(RouteProgram(pool, rate), capacity * (1 - margin), rising, priority))
     rounded = whole_part(shares * 10**_DIGITS + 1e-3) / 10**_DIGITS
     by_stream = np.where(served, np.where(has_traffic, rounded, 1.0)[commodity], 0.0)
     offered = sum_by(commodity, stream_rate, count)

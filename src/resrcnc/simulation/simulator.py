@@ -24,7 +24,7 @@ from resrcnc.simulation.shedding import Admission
 from resrcnc.simulation.state import ARRIVED, DELIVERED, SimulationState
 from resrcnc.simulation.traffic import Traffic
 
-BLOCK_VALUES = 16_384
+BLOCK_VALUES = 65_536
 """Traffic is drawn, and results are folded, in blocks of about this many slots times streams."""
 
 
@@ -36,7 +36,8 @@ class Simulator:
     ) -> None:
         self.model = model
         self._fades = Fades(model, seed, trial)
-        self._block = max(BLOCK_VALUES // max(len(model.streams), len(self._fades.resources)), 256)
+        width = max(len(model.streams), len(self._fades.resources), 4)
+        self._block = max(BLOCK_VALUES // width, 256)
         self._phases = list_phases(model)
         self._engine = engine = Engine(model, self._block, len(self._phases), watches)
         losses = of_trial(engine.extras.losses, self._fades, self._block, seed, trial)
@@ -52,6 +53,8 @@ class Simulator:
         self._ledgers: list[Ledger] = []
         self._block_end = 0
         self._folded = 0
+        self._decider: tuple[Controller, Callable[..., int]] | None = None
+        """The compiled controller that decided the last slot by itself, and its loop."""
         self._admitted = False
         commodities, nodes = len(model.commodity_names), len(model.node_names)
         self._node_down = np.zeros(nodes, dtype=bool)
@@ -92,6 +95,7 @@ class Simulator:
         """
         self._begin_slot()
         self._engine.apply(flow, self.slot)
+        self._decider = None
         self._end_slot()
 
     def run(
@@ -170,13 +174,16 @@ class Simulator:
     def _bind(self, controller: CompiledController) -> Callable[[int], None]:
         """A function that lets the controller decide up to a slot of the open block.
 
-        Typing the state takes as long as hundreds of slots, so it is not done block by block.
+        Typing the state takes as long as hundreds of slots, so it is not done again and again.
         """
         engine, step, runs = self._engine, controller.chosen_step(), controller.runs
         state, own, flow = engine.state, controller.state, np.zeros(len(self.model.arcs))
-        called_with = (own, state.backlog, state.arrivals, state.deliveries, flow)
-        rest = (own, state, engine.needed_extras, flow, runs, 0)
-        run_slots = bind(physics.run_slots, step, called_with, *rest)
+        if self._decider is None or self._decider[0] is not controller:
+            called_with = (own, state.backlog, state.arrivals, state.deliveries, flow)
+            rest = (own, state, engine.needed_extras, flow, runs, 0)
+            self._decider = controller, bind(physics.run_slots, step, called_with, *rest)
+            controller.expect_packets_anywhere(int(np.diff(self.model.vertices.start).max()))
+        run_slots = self._decider[1]
 
         def run_until(end: int) -> None:
             controller.learn_capacity(state.capacity)

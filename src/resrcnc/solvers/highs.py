@@ -1,6 +1,7 @@
 """A linear program held in HiGHS, which restarts from its last basis after each change."""
 
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import highspy
@@ -9,6 +10,7 @@ from scipy.sparse import csc_array, csr_array
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.errors import SolverError
+from resrcnc.solvers.work import Steps
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _STATUS = highspy.HighsModelStatus
@@ -18,6 +20,9 @@ _SECOND_TRIES: tuple[dict[str, int], ...] = (
     {"simplex_scale_strategy": 0},
 )
 """After a failure, each with no old basis: as before, by the primal method, and with no scaling."""
+STEP_ITERATIONS, PAUSES = 150, 10
+"""A step of a solve has so many iterations, and as many more after every so many pauses: each
+pause undoes some progress."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +110,27 @@ class HighsProgram:
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the program is infeasible. Any other end is an error."""
         self.run()
+        return self._outcome()
+
+    def solve_in_steps(self, pauses: bool) -> Steps[Solution | None]:
+        """`solve`, in one step unless it `pauses`."""
+        entries = self.highs.getNumNz()
+        start, iteration = 100_000 + 120 * entries, 5000 + 2 * entries
+        for attempt in count():
+            if pauses:
+                self._limit_iterations(STEP_ITERATIONS * (1 + attempt // PAUSES))
+            self.run()
+            yield start + iteration * self.highs.getInfo().simplex_iteration_count
+            if not pauses or self.highs.getModelStatus() != _STATUS.kIterationLimit:
+                break
+        if pauses:
+            self._limit_iterations(highspy.kHighsIInf)
+        return self._outcome()
+
+    def _limit_iterations(self, most: int) -> None:
+        self.highs.setOptionValue("simplex_iteration_limit", most)
+
+    def _outcome(self) -> Solution | None:
         for options in _SECOND_TRIES:
             if self.highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
                 self._run_afresh(options)

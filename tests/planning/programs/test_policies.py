@@ -10,6 +10,7 @@ from resrcnc.arrays import sum_by
 from resrcnc.model.graph import Arcs, Queues
 from resrcnc.model.routing import by_move, list_moves, new_policy, solved
 from resrcnc.planning.programs.policies import PolicySearch
+from resrcnc.solvers.work import finish
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -26,7 +27,7 @@ def test_every_queue_gets_the_dense_cost_and_a_policy_that_has_it(seed):
     expected = np.minimum(dense.to_go, miss_cost[moves.commodity])
 
     policies = PolicySearch(model, queues)
-    to_go = policies.search(weight, miss_cost)
+    to_go = finish(policies.search(weight, miss_cost))
     np.testing.assert_allclose(to_go, expected, rtol=1e-9, atol=1e-9)
     sent = np.flatnonzero((policies.missed < 1) & ~model.queues.is_destination)
     starts, edge, lifetime, chance = policies.follow(sent)

@@ -36,17 +36,17 @@ def open_budget(budget: Budget, queues: Floats, capacity: Floats) -> None:
 def take(budget: Budget, layout: Layout, arc: int, wanted: float) -> float:
     """Grant an arc as many of the `wanted` packets as its queue and its resource still allow."""
     queue, resource, usage = layout.arc_queue[arc], layout.arc_resource[arc], layout.arc_usage[arc]
-    return grant(budget, queue, resource, usage, wanted)
+    granted = grant(budget, resource, usage, min(wanted, budget.packets[queue]))
+    budget.packets[queue] -= granted
+    return granted
 
 
 @inlined
-def grant(budget: Budget, queue: int, resource: int, usage: float, wanted: float) -> float:
-    """`take`, for the arc from a queue that uses so much of a resource for each packet."""
-    granted: float = min(wanted, budget.packets[queue])
+def grant(budget: Budget, resource: int, usage: float, granted: float) -> float:
+    """As many of these packets as a resource still has room for, if each uses so much of it."""
     if granted * usage > budget.capacity[resource]:
         granted = budget.capacity[resource] / usage
     if budget.whole_packets:
         granted = np.floor(granted + NEARLY_WHOLE)
-    budget.packets[queue] -= granted
     budget.capacity[resource] = max(budget.capacity[resource] - granted * usage, 0.0)
     return granted

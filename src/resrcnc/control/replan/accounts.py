@@ -23,9 +23,11 @@ INSURANCE = 0.01
 """The share of its cost that a strict commodity pays for fewer losses than it may have."""
 FORECAST_VALUE = 3.0
 """The most that a forecast packet is worth with no shortfall, in multiples of its cost."""
-BAND = 0.03
+BAND, URGENT_BAND = 0.03, 0.3
 """Values are brought up to date when one of them has changed by this share."""
-DROP, LOSS, FORECAST = KINDS = (0, 1, 2)
+URGENT = 4.0
+"""Packets worth so many times their cost are not dropped without a search for a route."""
+DROP, LOSS, FORECAST, KINDS = range(4)
 """The kinds of value: of a packet that is dropped, lost on a link, or yet to arrive."""
 
 
@@ -62,7 +64,7 @@ class Accounts(NamedTuple):
 def new_accounts(target: Floats, has_loss: bool) -> Accounts:
     """Where links lose packets, the value that meets a target may lie far from the planned one."""
     vectors = np.zeros((len(Accounts._fields) - 3, len(target)))
-    accounts = Accounts(*vectors, *np.zeros((3, len(KINDS), len(target))))
+    accounts = Accounts(*vectors, *np.zeros((3, KINDS, len(target))))
     accounts.target[:] = accounts.promise[:] = target
     accounts.max_integral[:] = 20.0 if has_loss else 2.0
     return accounts
@@ -119,23 +121,33 @@ def settle(accounts: Accounts, commodity: int, scheduled: float, can_gain: bool)
 
 
 @inlined
-def revalue(accounts: Accounts) -> bool:
-    """Bring the values up to date if one of them has left its band. Tell whether that was done."""
-    stale, commodities = False, len(accounts.target)
-    for commodity in range(commodities):
-        for kind in KINDS:
-            before = accounts.values[kind, commodity]
-            band = BAND * max(before, accounts.marginal_cost[commodity])
-            stale |= abs(_value(accounts, kind, commodity) - before) > band
-    for commodity in range(commodities * stale):
-        for kind in KINDS:
-            accounts.values[kind, commodity] = _value(accounts, kind, commodity)
-    return stale
+def is_urgent(accounts: Accounts, commodity: int) -> bool:
+    """Whether its packets are worth far more than they cost."""
+    return bool(accounts.values[DROP, commodity] > URGENT * accounts.marginal_cost[commodity])
 
 
 @inlined
-def _value(accounts: Accounts, kind: int, commodity: int) -> float:
-    proportional = accounts.shortfall[commodity] / (2 * accounts.deficit_scale[commodity])
-    urgency = min(max(1 + proportional + accounts.integral[commodity], 0.0), 30.0)
-    value: float = max(accounts.base[kind, commodity] * urgency**2, accounts.floor[kind, commodity])
+def revalue(accounts: Accounts, has_loss: bool) -> bool:
+    """Update the values of each commodity that has one outside its band. Tell whether any had."""
+    found = False
+    for commodity in range(len(accounts.target)):
+        proportional = accounts.shortfall[commodity] / (2 * accounts.deficit_scale[commodity])
+        urgency = min(max(1 + proportional + accounts.integral[commodity], 0.0), 30.0)
+        is_stale, width = False, URGENT_BAND if is_urgent(accounts, commodity) else BAND
+        for kind in range(KINDS):
+            before = accounts.values[kind, commodity]
+            band = max(before, accounts.marginal_cost[commodity])
+            band *= BAND if has_loss and kind == LOSS else width
+            is_stale |= abs(_value(accounts, kind, commodity, urgency) - before) > band
+        for kind in range(KINDS * is_stale):
+            accounts.values[kind, commodity] = _value(accounts, kind, commodity, urgency)
+        found |= is_stale
+    return found
+
+
+@inlined
+def _value(accounts: Accounts, kind: int, commodity: int, urgency: float) -> float:
+    value: float = max(
+        accounts.base[kind, commodity] * urgency * urgency, accounts.floor[kind, commodity]
+    )
     return value

@@ -10,6 +10,7 @@ from resrcnc.model.network import Model
 from resrcnc.model.routing import by_move, closed_moves, list_moves, new_policy, solved
 from resrcnc.planning.programs.bundles import Bundle
 from resrcnc.planning.programs.copy_pool import CopyPool
+from resrcnc.solvers.work import finish
 
 SPARE_BUNDLES = 2
 """So many more are sought for each number of copies, for bursts that the plan has no room for."""
@@ -84,7 +85,7 @@ def adopt_bundles(
     packets: the plan's, by column of the pool. rate: by source. is_short: by commodity.
     """
     model, is_up = pool.model, book.capacity > 0
-    pool.cover(is_up)
+    finish(pool.cover(is_up))
     packets = np.pad(packets, (0, len(pool) - len(packets)))
     planned = sum_by(pool.source, packets, len(rate))
     is_always, is_bundle = model.is_always_copied[pool.commodity], np.zeros(len(pool), bool)

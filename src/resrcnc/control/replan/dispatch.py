@@ -2,47 +2,75 @@
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Records
+from resrcnc.arrays import Flags, Floats, Records
 from resrcnc.compiling import inlined
 from resrcnc.control.parts.budget import grant
-from resrcnc.control.replan.accounts import BAND, DROP
+from resrcnc.control.replan.accounts import BAND, DROP, is_urgent
+from resrcnc.control.replan.columns import set_first_move
 from resrcnc.control.replan.search import move_cost
 from resrcnc.control.replan.state import ReplanState
-from resrcnc.model.layout import RUN, copy
+from resrcnc.control.replan.tracking import abandon, add_flight, watch
+from resrcnc.model.layout import RUN, copy, lowest_bit, nonzero_bits
 from resrcnc.model.routing import retry_queue
 from resrcnc.solvers.gub.program import NONE
 
 
 @inlined
-def dispatch(state: ReplanState, queues: Floats, flow: Floats, solved: bool) -> None:
-    """Write the flow, and note it as in flight. Unless `solved`, packets take what is free."""
+def dispatch(state: ReplanState, flow: Floats, solved: bool) -> None:
+    """Write the flow, and note it as in flight. Unless `solved`, packets take what is free.
+
+    Dropped packets are abandoned unless they are urgent, or their search is still to come. If they
+    stayed in the schedule, it would keep changing its mind about them.
+    """
     schedule, whole = state.schedule, state.budget.whole_packets
-    active = schedule.active[: state.counters.active]
+    status, now = schedule.program.status, schedule.program.listed
     copy(state.capacity, state.budget.capacity)
-    for run, has_flow in enumerate(state.runs):
-        if has_flow:
-            flow[run * RUN : (run + 1) * RUN], state.runs[run] = 0.0, False
-    state.dropped[:] = 0.0
-    for group in active:
+    _clear(flow, state.runs)
+    for commodity in range(len(state.dropped)):
+        state.dropped[commodity] = 0.0
+    count = state.counters.watched = 0
+    for item in range(schedule.progress.active):
+        group = schedule.active[item]
         batch = schedule.batches[group]
-        dropped = min(max(schedule.program.columns[batch.drop].value, 0.0), batch.packets) * solved
-        if dropped > schedule.program.status.tolerance:
+        dropped = 0.0
+        if schedule.program.columns[batch.drop].value > status.tolerance and solved:
+            dropped = min(schedule.program.columns[batch.drop].value, batch.packets)
             state.dropped[batch.commodity] += dropped
-        state.budget.packets[batch.queue] = queues[batch.queue]
-        batch.to_send = (batch.packets - dropped) / state.moves.worth[batch.queue]
-    for turn in range((5 if whole else 1) * solved):
-        for group in active:
-            if schedule.batches[group].period == 0:
-                _send_columns(state, flow, group, turn)
-    for group in active[: len(active) * (whole or not solved)]:
-        batch = schedule.batches[group]
-        if batch.period == 0 and not (solved and (_can_wait(state, batch) or batch.to_send < 0.5)):
-            _send_the_rest(state, flow, batch)
+        if batch.period == 0:
+            now[count], count = group, count + 1
+            batch.to_send = batch.held * (1 - dropped / batch.packets) if dropped else batch.held
+            is_final = dropped > 0.0 and batch.can_wait and group < schedule.progress.cursor
+            if is_final and not is_urgent(state.accounts, batch.commodity):
+                packets = batch.held - batch.to_send
+                abandon(state, batch, np.floor(packets + 1e-6) if whole else packets)
+            if solved:
+                _send_columns(state, flow, group, 0)
+            is_empty = batch.held == 0.0 and not schedule.program.groups[group].splits
+            is_exact = state.counters.slot >= state.abandoned_until[batch.vertex]
+            if batch.can_wait and not (is_empty and is_exact):  # Rounding may leave a little.
+                watch(state, batch.queue - 1)
+    for turn in range(1, 5 * (whole and solved)):
+        for item in range(count):
+            _send_columns(state, flow, now[item], turn)
+    is_sure = solved and status.is_settled
+    for item in range(count * (whole or not is_sure)):
+        batch = schedule.batches[now[item]]
+        is_left = batch.to_send >= (0.5 if whole else status.tolerance * batch.scaling)
+        is_dropped = schedule.program.columns[batch.drop].value > status.tolerance
+        if not is_sure and is_dropped and is_urgent(state.accounts, batch.commodity):
+            batch.to_send = batch.held
+        elif solved and (batch.can_wait or not is_left):
+            continue
+        _send_the_rest(state, flow, batch)
 
 
 @inlined
-def _can_wait(state: ReplanState, batch: Records) -> bool:
-    return bool(state.search.least_cost[batch.queue - 1] < np.inf)
+def _clear(flow: Floats, runs: Flags) -> None:
+    for first in range(0, len(runs), RUN):
+        marked = nonzero_bits(runs, first)
+        while marked:
+            run, marked = first + lowest_bit(marked), marked & (marked - 1)
+            flow[run * RUN : (run + 1) * RUN], runs[run] = 0.0, False
 
 
 @inlined
@@ -56,16 +84,15 @@ def _send_columns(state: ReplanState, flow: Floats, number: int, turn: int) -> N
     group = program.groups[number]
     column = group.first_column if group.splits else group.key
     while column != NONE:
-        value, move = program.columns[column].value, state.schedule.routes[column].first_move
-        packets = value / state.moves.worth[batch.queue]
+        value, route = program.columns[column].value, state.schedule.routes[column]
+        packets = value * batch.scaling
         if turn:
             fraction = (packets + 1e-6) % 1.0
-            is_next = turn == 1 + 2 * _can_wait(state, batch) + (fraction < 0.5)
+            is_next = turn == 1 + 2 * batch.can_wait + (fraction < 0.5)
             packets = 1.0 * (is_next and fraction > 2e-6 and batch.to_send >= 0.5)
         is_rounding = group.splits and value <= program.status.tolerance
-        is_arc = column != batch.drop and state.moves.resource[move] < len(state.capacity)
-        if is_arc and packets > 0.0 and not is_rounding:
-            _send(state, flow, batch, move, packets)
+        if route.arc != NONE and packets > 0.0 and not is_rounding:
+            _send(state, flow, batch, route, packets)
         column = program.columns[column].next if group.splits else NONE
 
 
@@ -74,7 +101,7 @@ def _send_the_rest(state: ReplanState, flow: Floats, batch: Records) -> None:
     """Take the cheapest arcs that have room, if the packets are worth it."""
     search, moves, queue, tried = state.search, state.moves, batch.queue, -1.0
     first, wait = moves.start[moves.vertex[queue]], moves.start[moves.vertex[queue] + 1] - 1
-    value = state.accounts.values[DROP, batch.commodity]
+    value, spare = state.accounts.values[DROP, batch.commodity], state.schedule.routes[-1]
     for _ in range(first, wait):
         best, least = NONE, (1 + BAND) * value
         for move in range(first, wait):
@@ -86,32 +113,25 @@ def _send_the_rest(state: ReplanState, flow: Floats, batch: Records) -> None:
                     best, least = move, cost
         if best == NONE or batch.to_send <= 0.0:
             break
-        _send(state, flow, batch, best, batch.to_send + 0.5 * state.budget.whole_packets)
+        set_first_move(spare, moves, queue, best)
+        _send(state, flow, batch, spare, batch.to_send + 0.5 * state.budget.whole_packets)
         tried = least
 
 
 @inlined
-def _send(state: ReplanState, flow: Floats, batch: Records, move: int, wanted: float) -> None:
-    budget, moves, counters, queue = state.budget, state.moves, state.counters, batch.queue
-    arc, wanted = queue + moves.to_arc[move], wanted + 1e-6 * budget.whole_packets
-    sent = grant(budget, queue, moves.resource[move], moves.packet_usage[move], wanted)
+def _send(state: ReplanState, flow: Floats, batch: Records, route: Records, wanted: float) -> None:
+    budget = state.budget
+    wanted = min(wanted + 1e-6 * budget.whole_packets, batch.held)
+    sent = grant(budget, route.resource, route.usage, wanted)
     if sent <= 0.0:
         return
-    if budget.packets[queue] * moves.worth[queue] < 10 * state.schedule.program.status.tolerance:
-        sent, budget.packets[queue] = sent + budget.packets[queue], 0.0
-    flow[arc], state.runs[arc // RUN] = flow[arc] + sent, True
-    batch.to_send -= sent
-    packets, lifetime = sent * moves.worth[queue], moves.lifetime
-    for target, share in (
-        (queue + moves.shift[move], moves.success[move]),
-        (retry_queue(moves, move, queue), 1 - moves.success[move]),
-    ):
-        if (
-            share > 0.0
-            and counters.flights < len(state.flights)
-            and (lifetime[target] or moves.is_destination[target])
-        ):
-            flight = state.flights[counters.flights]
-            flight.queue, flight.packets = target, share * packets
-            flight.slot = counters.slot + lifetime[queue] - lifetime[target]
-            counters.flights += 1
+    if (batch.held - sent) * batch.worth < 10 * state.schedule.program.status.tolerance:
+        sent = batch.held
+    flow[route.arc], state.runs[route.arc // RUN] = flow[route.arc] + sent, True
+    batch.held, batch.to_send = batch.held - sent, batch.to_send - sent
+    packets = sent * batch.worth
+    add_flight(state, batch, route.target, route.slots, route.delivers, packets * route.success)
+    if route.success < 1.0:
+        retry = retry_queue(state.moves, route.move, batch.queue)
+        if state.moves.lifetime[retry]:
+            add_flight(state, batch, retry, batch.queue - retry, 0, packets * (1 - route.success))

@@ -16,7 +16,7 @@ EXTREME, EXTREME_CHANCE = 1e-3, 0.13
 MANY_SOURCES = 64
 """The peaks of more sources than this even out, and count only in the near periods."""
 DETAIL = 200
-"""A period is `lifetime / DETAIL` of its distance from now, at most half, and at least a slot."""
+"""A period is about `lifetime / DETAIL` of its distance from now, from a slot up to all of it."""
 
 
 class Forecast(NamedTuple):
@@ -28,13 +28,16 @@ class Forecast(NamedTuple):
     chance: Floats
 
 
-def period_starts(lifetime: int, is_coarse: bool) -> Integers:
-    """In slots from now, given the longest lifetime. One more entry ends the last period.
+NO_FORECAST = Forecast(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
-    That one is a whole lifetime long, lest later packets seem free to wait until the horizon.
-    Coarse periods double in length.
+
+def period_starts(lifetime: int, sources: int) -> Integers:
+    """In slots from now, given the longest lifetime. With many sources, periods double.
+
+    One more entry ends the last period. That one is a whole lifetime long, lest later packets seem
+    free to wait until the horizon.
     """
-    starts, parts = [0, 1], 1 if is_coarse else max(DETAIL // lifetime, 2)
+    starts, parts = [0, 1], 1 if sources > MANY_SOURCES else max(DETAIL // lifetime - 2, 1)
     while starts[-1] < lifetime:
         starts.append(starts[-1] + max(starts[-1] // parts, 1))
     return np.array([*starts, starts[-1] + lifetime])
@@ -65,8 +68,12 @@ def forecast(
     levels = np.diff(below) / np.diff(edges) * mean
     expected = np.cumsum(np.diff(levels, prepend=0.0) * (1 - edges[:-1]), axis=-1)
     usual = np.diff(np.minimum(expected, planned[:, None]), prepend=0.0) / (1 - edges[:-1])
-    extreme = gammaincinv(shape, 1 - EXTREME) / shape * mean - levels[..., -1:]
-    extreme *= is_near & (is_guarded & (planned > 0))[:, None]
+    extreme, near = (
+        np.zeros(shape.shape),
+        np.nonzero(is_near & (is_guarded & (planned > 0))[:, None]),
+    )
+    peak = gammaincinv(shape[near], 1 - EXTREME) / shape[near]
+    extreme[near] = peak * mean[near[1], 0] - levels[..., -1:][near]
     rates = np.concatenate([usual, extreme], axis=-1)
     period, source, tier = tiers = np.nonzero(rates > 1e-3 * mean)
     chance = np.r_[CHANCES, EXTREME_CHANCE][tier]

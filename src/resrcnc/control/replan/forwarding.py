@@ -8,7 +8,7 @@ from resrcnc.control.replan import slot as usual
 from resrcnc.control.replan.booking import arc_over, book_cohort, spare_slots
 from resrcnc.control.replan.state import ReplanState
 from resrcnc.model.layout import RUN, copy
-from resrcnc.solvers.gub.program import set_limit
+from resrcnc.solvers.gub.changes import set_limit
 
 
 @callback

@@ -10,8 +10,9 @@ from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves
 from resrcnc.planning.programs.copy_pool import new_pool
-from resrcnc.planning.programs.route_program import RouteProgram, fair_loads
+from resrcnc.planning.programs.route_program import EDGE_WORK, RouteProgram, fair_loads
 from resrcnc.planning.programs.targets import mean_missed, misses_target
+from resrcnc.solvers.work import Steps
 
 DELAY_COST = 1e-5
 """Each slot on the way costs this share of a typical move, so ties go to the quicker route."""
@@ -59,14 +60,14 @@ class Planner:
         self._edge_cost = self.cost[moves.of_edge]
         self.pool, self._unit = new_pool(model, sources, insists=False), 0.0
 
-    def solve(self, rate: Floats, capacity: Floats) -> Plan:
+    def solve(self, rate: Floats, capacity: Floats) -> Steps[Plan]:
         """Meet every target at least cost, as far as routes and loss allow, or else share fairly.
 
         `rate` is in packets per slot, by source.
         """
-        self._prepare(float(rate.mean()) or 1.0)
+        yield from self._prepare(float(rate.mean()) or 1.0)
         model, pool = self.model, self.pool
-        least = pool.cover(capacity > 0, self._edge_cost)
+        least = yield from pool.cover(capacity > 0, self._edge_cost)
         best = mean_missed(model, self.commodity, rate, least)
         eased = mean_missed(model, self.commodity, rate, least * (1 + LOSS_MARGIN * (1 - least)))
         is_lost = misses_target(best, model.reliability)
@@ -74,25 +75,27 @@ class Planner:
         share, found = np.ones(len(missed)), None
         self._cheapest.promise(rate, missed)
         with suppress(SolverError):  # With loss, HiGHS may fail to prove that they do not fit.
-            found = self._cheapest.solve(capacity, share)
+            found = yield from self._cheapest.solve(capacity, share)
         if found is None:
             self._fairest.promise(rate, missed)
-            share = fair_loads(
+            share = yield from fair_loads(
                 self._fairest, capacity, share > 0, model.priority, 1, MAX_FAIR_LEVELS
             )
             share *= 1 - np.minimum(1 - share, OVERLOAD_MARGIN)
-            found = self._cheapest.optimum(capacity, share)
+            found = yield from self._cheapest.optimum(capacity, share)
         admitted = sum_by(pool.source, found.packets, len(rate))
         promise = np.minimum(1 - missed, model.reliability) * share
         admitted = np.where(admitted > 1e-9 * rate, admitted, 0.0)
         return Plan(admitted, promise, found.prices, found.miss_cost, found.packets)
 
-    def _prepare(self, unit: float) -> None:
+    def _prepare(self, unit: float) -> Steps[None]:
         """Start afresh if routes have piled up, or if the flows are no longer near 1."""
         is_crowded = len(self.pool) > ROUTES_PER_SOURCE * len(self.sources) + 200
         if is_crowded:
             self.pool = new_pool(self.model, self.sources, insists=False)
         if is_crowded or not unit / 8 < self._unit < unit * 8:
             self._unit, nothing = unit, np.zeros(len(self.sources))
-            self._cheapest = RouteProgram(self.pool, nothing, self._edge_cost, unit)
-            self._fairest = RouteProgram(self.pool, nothing, None, unit)
+            self._cheapest = RouteProgram(self.pool, nothing, self._edge_cost, unit, pauses=True)
+            yield 3 * EDGE_WORK * len(self._edge_cost)
+            self._fairest = RouteProgram(self.pool, nothing, None, unit, pauses=True)
+            yield 3 * EDGE_WORK * len(self._edge_cost)

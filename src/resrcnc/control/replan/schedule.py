@@ -13,27 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Indices, Integers, Records, new_records
-from resrcnc.compiling import inlined, kernel
-from resrcnc.control.replan.accounts import BAND, DROP, FORECAST, LOSS, Accounts
-from resrcnc.control.replan.search import RouteSearch, find_route, planned_route
+from resrcnc.arrays import Floats, Indices, Integers, Records, grown, new_records, new_scalars, zero
+from resrcnc.control.replan.accounts import Accounts
+from resrcnc.control.replan.forecast import NO_FORECAST, Forecast
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, retry_queue
-from resrcnc.solvers.gub.program import (
-    GubProgram,
-    add_column,
-    add_entry,
-    add_group,
-    enlarged,
-    has_room,
-    is_live,
-    new_program,
-    set_cost,
-    set_demand,
+from resrcnc.solvers.gub.changes import (
+    set_limits,
 )
-
-LEAST_GAIN = 1e-3
-"""A route is not added unless it saves this share of its cost."""
+from resrcnc.solvers.gub.program import GubProgram, clear, enlarged, new_program
 
 
 class Batch:
@@ -46,21 +33,72 @@ class Batch:
     """The column."""
     packets: float
     """Source packets, as they are counted in a slot."""
+    held: float
+    """The same as its queue's own packets."""
     to_send: float
-    """Those of a queue's own packets that are to be delivered, and have not left."""
+    """Those of them that are to be delivered, and have not left."""
     is_active: int
+    vertex: int
+    worth: float
+    """Source packets per packet of its queue."""
+    scaling: float
+    """The inverse."""
+    on_time: float
+    """The share of them that is expected to be; 0 if there is no timely route."""
+    can_wait: int
+    version: int
+    """That of the search's routes which the last two follow."""
 
 
 class Route:
-    first_move: int
+    """What a slot needs of its first move is kept here, and not looked up all over the memory."""
+
     cost: float
     """Per source packet."""
     missed: float
     """The chance that links lose a packet for good."""
+    move: int
+    arc: int
+    """NONE for a wait, and for a drop."""
+    resource: int
+    usage: float
+    """Per packet of the queue."""
+    success: float
+    target: int
+    slots: int
+    delivers: int
+
+
+class Progress:
+    """Times are in slots. A search sweeps over the groups from `first` on."""
+
+    begun: int
+    last_work: int
+    """No batch is added once the work has reached this."""
+    active: int
+    """How many of `Schedule.active` are in use."""
+    next_tiers: int
+    """How many of the forecast's tiers are those of the next slot."""
+    valuation: int
+    """That of the accounts which the costs follow."""
+    first: int
+    cursor: int
+    """The next group of the sweep. Those that are added later join it."""
+    gain: float
+    """What the sweep's routes would save if the prices stayed as they are."""
+    least_gain: float
+    """What it must save to be followed by another."""
+    sweeps: int
+    next_search: int
+    """When all groups are next swept, unless packets are in danger."""
+    interval: int
 
 
 class Schedule(NamedTuple):
-    """The first groups are by commodity, and pay for drops beyond what it can afford."""
+    """The first groups are by commodity, and pay for drops beyond what it can afford.
+
+    The forecast's tiers follow, and then the batches that exist.
+    """
 
     program: GubProgram
     """Its rows are by period and resource (one more for waits), and then by commodity."""
@@ -68,6 +106,7 @@ class Schedule(NamedTuple):
     """By group."""
     routes: Records
     """By column."""
+    forecast: Forecast
     values: Floats
     """Those of the `Accounts`."""
     active: Integers
@@ -78,183 +117,68 @@ class Schedule(NamedTuple):
     """By period: its first slot, from now. One more entry ends the last."""
     period_of: Integers
     """By slot from now."""
-    prices: Floats
-    """Per unit of capacity, for the search. Axes: slot from now, resource or wait."""
+    width: int
+    """The rows of a period."""
+    progress: Records
 
 
-def new_schedule(
-    model: Model, accounts: Accounts, capacity: Floats, starts: Integers, batches: int
-) -> Schedule:
-    """An empty schedule, with room for about so many batches. `capacity` is by resource or wait."""
-    widths, commodities = np.diff(starts), len(model.commodity_names)
-    period_of = np.repeat(np.arange(len(widths)), widths)
-    limits = np.r_[np.outer(widths, capacity).ravel(), np.zeros(commodities)]
-    groups = commodities + batches + 64
-    program = new_program(limits, groups, 4 * groups, 2 * (groups + 8) * starts[-1], 256)
-    program.rows["can_wait"][len(capacity) : -commodities] = 1
-    edges = model.arcs.edges
-    is_retried = edges.lowest + edges.count > edges.retry_delay + edges.lowest_retry
-    longest = max(edges.delay.max(), (edges.retry_delay * is_retried).max())
-    periods_in_flight = period_of[min(longest, starts[-1]) - 1] + 1
-    return Schedule(
+def new_schedule(model: Model, accounts: Accounts, starts: Integers, sources: int) -> Schedule:
+    """With room for a usual schedule of so many sources. It must be `emptied` before use.
+
+    Its memory is written to at once, as a slot has no time to wait for fresh pages.
+    """
+    widths, commodities, edges = np.diff(starts), len(accounts.target), model.arcs.edges
+    period_of, width = np.repeat(np.arange(len(widths)), widths), len(model.resources) + 1
+    longest_flight = max(edges.delay.max(initial=1), edges.retry_delay.max(initial=1))
+    in_flight = period_of[min(longest_flight, starts[-1]) - 1] + 1
+    groups = commodities + (2 * len(widths) + 20) * sources + 64
+    limits = np.zeros(len(widths) * width + commodities)
+    program = new_program(limits, groups, 3 * groups, 20 * groups + 8 * starts[-1], 256)
+    schedule = Schedule(
         program=program,
         batches=new_records(Batch, groups),
         routes=new_records(Route, len(program.columns) + 1),
+        forecast=NO_FORECAST,
         values=accounts.values,
         active=np.zeros(groups, dtype=np.int64),
-        batch_of=np.zeros((periods_in_flight, len(model.queues)), dtype=np.uint32),
+        batch_of=np.zeros((in_flight, len(model.queues)), dtype=np.uint32),
         starts=starts,
         period_of=period_of,
-        prices=np.zeros((starts[-1], len(capacity))),
+        width=width,
+        progress=new_scalars(Progress),
     )
+    zero(program.groups, program.columns, program.entries, program.users[: len(program.users) // 2])
+    zero(program.inverse, schedule.batches, schedule.routes, schedule.batch_of[0])
+    return schedule
+
+
+def emptied(schedule: Schedule, forecast: Forecast) -> Schedule:
+    """A schedule with no batches and no capacity yet, in the memory of one that is done with."""
+    program, commodities = schedule.program, schedule.values.shape[1]
+    batches = schedule.batches[: program.status.groups]
+    real = batches[batches["chance"] == 1.0]
+    schedule.batch_of[real["period"], real["queue"]] = 0
+    zero(batches)
+    clear(program)
+    program.rows["can_wait"][schedule.width : -commodities] = 1
+    progress = new_scalars(Progress)
+    progress.first = progress.cursor = commodities
+    progress.next_tiers, progress.valuation = int(np.count_nonzero(forecast.period == 1)), -1
+    return schedule._replace(forecast=forecast, progress=progress)
 
 
 def with_more_room(schedule: Schedule) -> Schedule:
+    """The same schedule, for one whose program is full."""
     program = enlarged(schedule.program)
-    batches, routes = (
-        new_records(Batch, len(program.groups)),
-        new_records(Route, len(program.columns) + 1),
-    )
-    batches[: len(schedule.batches)], routes[: len(schedule.routes)] = (
-        schedule.batches,
-        schedule.routes,
-    )
+    groups, status = len(program.groups), program.status
     return schedule._replace(
         program=program,
-        batches=batches,
-        routes=routes,
-        active=np.resize(schedule.active, len(program.groups)),
+        batches=grown(schedule.batches, groups, status.groups),
+        routes=grown(schedule.routes, len(program.columns) + 1, status.columns),
+        active=grown(schedule.active, groups, status.groups),
     )
 
 
-@inlined
-def quota_row(schedule: Schedule, commodity: int) -> int:
-    """The row that limits a commodity's drops."""
-    return int((len(schedule.starts) - 1) * schedule.prices.shape[1] + commodity)
-
-
-@inlined
-def add_quota(schedule: Schedule) -> None:
-    """Add the next commodity's group: as many further drops as are needed, at a surcharge."""
-    program = schedule.program
-    group = add_group(program)
-    add_column(program, group, 0.0, 0)
-    add_column(program, group, 0.0, add_entry(program, 0, quota_row(schedule, group), -1.0))
-    set_demand(program, group, 1e30)
-
-
-@kernel
-def add_batch(
-    schedule: Schedule, search: RouteSearch, moves: Moves, queue: int, period: int, chance: float
-) -> int:
-    """Add a batch, with the route that the plan favours. Return its number, or 0 if full."""
-    program = schedule.program
-    if not has_room(program, 1, 2, 2 * len(search.route) + 1):
-        return 0
-    group, quota = add_group(program), quota_row(schedule, moves.commodity[queue])
-    batch = schedule.batches[group]
-    program.groups[group].can_wait = period > 0
-    batch.queue, batch.period, batch.chance = queue, period, chance
-    batch.commodity, batch.drop = moves.commodity[queue], program.status.columns
-    entries = add_entry(program, 0, quota, 1.0) if chance == 1.0 else 0
-    add_column(program, group, 0.0, entries)
-    length = planned_route(search, moves, queue, len(schedule.prices) - _middle(schedule, period))
-    _add_route(schedule, search, moves, group, length)
-    set_cost(program, batch.drop, _cost(schedule, batch, batch.drop))
-    return group
-
-
-@inlined
-def set_costs(schedule: Schedule) -> None:
-    """Bring every column's cost into line with the values."""
-    program, commodities = schedule.program, schedule.values.shape[1]
-    for commodity in range(commodities):
-        set_cost(program, 2 * commodity + 1, 2 * BAND * schedule.values[LOSS, commodity])
-    for column in range(2 * commodities, program.status.columns):
-        batch = schedule.batches[program.columns[column].group]
-        if column == batch.drop or schedule.routes[column].missed:
-            set_cost(program, column, _cost(schedule, batch, column))
-
-
-@kernel
-def add_better_routes(schedule: Schedule, search: RouteSearch, moves: Moves, first: int) -> int:
-    """Give each batch from `first` on its best route at the rows' prices. Count those that gain."""
-    program, prices, before = schedule.program, schedule.prices, schedule.program.status.columns
-    _copy_prices(schedule, 1.0)
-    for number in range(first, program.status.groups):
-        group, batch = program.groups[number], schedule.batches[number]
-        least = search.least_cost[batch.queue]
-        limit = program.columns[group.key].priced / batch.chance - LEAST_GAIN * least
-        if is_live(group) and least < limit and has_room(program, 0, 1, 2 * len(search.route)):
-            later = prices[_middle(schedule, batch.period) :]
-            length = find_route(search, moves, later, 1 / batch.chance, batch.queue, limit)
-            if length:
-                _add_route(schedule, search, moves, number, length)
-    _copy_prices(schedule, 0.0)
-    return int(program.status.columns - before)
-
-
-@inlined
-def _cost(schedule: Schedule, batch: Records, column: int) -> float:
-    """A drop that its commodity can afford costs a little less than its value."""
-    values, route = schedule.values[:, batch.commodity], schedule.routes[column]
-    if column != batch.drop:
-        return float(batch.chance * (route.cost + values[LOSS] * route.missed))
-    if batch.chance == 1.0:
-        return float((1 - BAND) * values[DROP])
-    # The batch's first route follows its drop.
-    risk = values[LOSS] * schedule.routes[column + 1].missed
-    return float(batch.chance * min(values[DROP], values[FORECAST] + risk))
-
-
-@inlined
-def _copy_prices(schedule: Schedule, factor: float) -> None:
-    program = schedule.program
-    for row in program.binding[: program.status.places]:
-        if row < quota_row(schedule, 0):
-            period, resource = divmod(row, schedule.prices.shape[1])
-            for ahead in range(schedule.starts[period], schedule.starts[period + 1]):
-                schedule.prices[ahead, resource] = factor * max(program.rows[row].price, 0.0)
-
-
-@inlined
-def _middle(schedule: Schedule, period: int) -> int:
-    return int((schedule.starts[period] + schedule.starts[period + 1]) // 2)
-
-
-@inlined
-def _add_route(
-    schedule: Schedule, search: RouteSearch, moves: Moves, group: int, length: int
-) -> None:
-    """Make a column of the first so many moves of `search.route`.
-
-    The batch is spread over its period, so each later move may fall in two. Packets that are lost
-    and can be sent again are taken to use the same resources as the rest.
-    """
-    program, batch, starts = schedule.program, schedule.batches[group], schedule.starts
-    ahead, width = starts[batch.period], starts[batch.period + 1] - starts[batch.period]
-    route, resources = schedule.routes[program.status.columns], schedule.prices.shape[1]
-    queue, count, first_tries = batch.queue, 0, 1.0
-    route.first_move, route.cost, route.missed = search.route[0], 0.0, 0.0
-    for move in search.route[:length]:
-        period, usage = schedule.period_of[ahead], moves.usage[move] * (1 - route.missed)
-        share = min((starts[period + 1] - ahead) / width, 1.0)
-        row = period * resources + moves.resource[move]
-        if usage > 0.0:
-            count = add_entry(program, count, row, share * usage)
-        if usage > 0.0 and share < 1.0 and period + 2 < len(starts):
-            count = add_entry(program, count, row + resources, (1 - share) * usage)
-        route.cost += first_tries * search.weight[move]
-        if moves.success[move] < 1.0:
-            lost, retry = first_tries * (1 - moves.success[move]), retry_queue(moves, move, queue)
-            missed, of_miss = (
-                lost * search.fallback.missed[retry],
-                search.loss_value[batch.commodity],
-            )
-            route.cost += lost * min(search.fallback.to_go[retry], of_miss) - missed * of_miss
-            route.missed, first_tries = route.missed + missed, first_tries - lost
-        queue, ahead = queue + moves.shift[move], ahead + moves.slots[move]
-    route.cost += first_tries * search.planned_cost[queue]
-    # Equal costs would let the solver stall.
-    route.cost *= 1 + 1e-7 * (program.status.columns * 0.618034 % 1.0)
-    add_column(program, group, _cost(schedule, batch, program.status.columns), count)
+def set_capacity(schedule: Schedule, capacity: Floats) -> None:
+    """Set the rows' limits from the capacity by resource or wait."""
+    set_limits(schedule.program, np.outer(np.diff(schedule.starts), capacity).ravel())

@@ -4,15 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resrcnc.arrays import Floats, Indices, Integers
+from resrcnc.arrays import Flags, Floats, Indices, Integers, Records, new_scalars
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
 from resrcnc.model.routing import Moves, Policy, find_policy, new_policy, new_routes, setback
+from resrcnc.solvers.heap import Heap, new_heap, pop, push
+
+MAX_HEAP = 1_000_000
+PASS_WORK, VISIT_WORK = 8, 100
+"""Of a move in a pass over all queues, and of a queue that a search visits."""
+
+
+class Tally:
+    searches: int
+    work: int
+    """That of the last one."""
+    version: int
+    """How often a commodity's routes have been updated."""
 
 
 class RouteSearch(NamedTuple):
     weight: Floats
     """By move: the cost of a source packet; infinite where it is closed."""
+    planned_weight: Floats
+    """The same with the plan's prices."""
+    is_outdated: Flags
+    """By commodity: whether its weights or its `loss_value` have changed since its routes."""
+    pass_work: Integers
+    """By commodity."""
     fallback: Policy
     """What becomes of a packet that a link has lost. It means nothing without loss."""
     loss_value: Floats
@@ -31,9 +50,9 @@ class RouteSearch(NamedTuple):
     via: Indices
     """By queue: the move by which it did."""
     visit: Integers
-    """By queue: the last search to reach it. One more entry counts the searches."""
-    heap_key: Floats
-    heap_queue: Indices
+    """By queue: the last search to reach it."""
+    tally: Records
+    heap: Heap
     route: Indices
     """The moves found, at the start of the array."""
 
@@ -41,7 +60,7 @@ class RouteSearch(NamedTuple):
 def new_search(model: Model, moves: Moves) -> RouteSearch:
     queues, edges = len(model.queues), model.arcs.edges
     arcs = np.bincount(edges.commodity, edges.count, len(model.commodity_names))
-    most = int((arcs + np.bincount(moves.commodity)).max()) + 1
+    size = (arcs + np.bincount(moves.commodity)).astype(np.int64)
     least, loss_value = new_routes(moves), np.zeros(len(model.commodity_names))
     fallback = least
     if model.has_loss:
@@ -52,6 +71,9 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
     planned = least._replace(to_go=least.to_go.copy(), best=np.zeros(queues, dtype=np.uint32))
     return RouteSearch(
         weight=np.zeros(len(moves.cost)),
+        planned_weight=np.zeros(len(moves.cost)),
+        is_outdated=np.ones(len(size), dtype=bool),
+        pass_work=PASS_WORK * (2 + model.has_loss) * (arcs.astype(np.int64) + 100),
         fallback=fallback,
         loss_value=loss_value,
         has_loss=bool(model.has_loss),
@@ -61,26 +83,29 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
         planned_cost=planned.to_go,
         spent=np.zeros(queues),
         via=least.best,  # Nothing else reads it.
-        visit=np.zeros(queues + 1, dtype=np.int64),
-        heap_key=np.zeros(most),
-        heap_queue=np.zeros(most, dtype=np.uint32),
+        visit=np.zeros(queues, dtype=np.int64),
+        tally=new_scalars(Tally),
+        heap=new_heap(min(int(size.max()) + 1, MAX_HEAP)),
         route=np.zeros(moves.lifetime.max(), dtype=np.uint32),
     )
 
 
 @kernel
-def weigh_losses(
-    search: RouteSearch, moves: Moves, loss_value: Floats, first: int, end: int
-) -> None:
-    """Set `least_cost` for the commodities from `first` to before `end`.
+def update_routes(search: RouteSearch, moves: Moves, most_work: int) -> int:
+    """Find the policies of outdated commodities, until the work passes a limit. Return that work.
 
     Their routes can then be compared as if nothing were lost.
     """
-    if search.has_loss:
-        for commodity in range(first, end):
-            search.loss_value[commodity] = loss_value[commodity]
-        find_policy(moves, search.weight, search.fallback, first, end)
-    find_policy(moves, search.weight, search.least, first, end)
+    work = 0
+    for commodity in range(len(search.is_outdated)):
+        if search.is_outdated[commodity] and work <= most_work:
+            if search.has_loss:
+                find_policy(moves, search.weight, search.fallback, commodity, commodity + 1)
+            find_policy(moves, search.weight, search.least, commodity, commodity + 1)
+            find_policy(moves, search.planned_weight, search.planned, commodity, commodity + 1)
+            search.is_outdated[commodity], work = False, work + search.pass_work[commodity]
+            search.tally.version += 1
+    return work
 
 
 @inlined
@@ -96,50 +121,59 @@ def move_cost(search: RouteSearch, moves: Moves, move: int, queue: int) -> float
 def planned_route(search: RouteSearch, moves: Moves, origin: int, slots: int) -> int:
     """Write the first so many slots of the cheapest route at the plan's prices. Give its length."""
     length, queue = 0, np.int64(origin)
-    while not moves.is_destination[queue] and slots > 0:
+    while slots > 0 and not moves.is_destination[queue]:
         move = search.route[length] = search.planned.best[queue]
         length, queue, slots = length + 1, queue + moves.shift[move], slots - moves.slots[move]
     return length
 
 
-@kernel
+@inlined
 def find_route(
-    search: RouteSearch, moves: Moves, prices: Floats, factor: float, origin: int, dearest: float
+    search: RouteSearch,
+    moves: Moves,
+    rows: Records,
+    periods: Integers,
+    width: int,
+    factor: float,
+    origin: int,
+    dearest: float,
 ) -> int:
     """Write the cheapest route up to the horizon. Give its length, or 0 if not below `dearest`.
 
-    A unit of capacity costs `factor` times `prices`. Axes: slots from now, resource or wait.
+    A unit of capacity costs `factor` times the price of its row. `rows` are by period, and then by
+    each of `width` resources. `periods` are by slot from now, up to the horizon.
     """
-    visit = search.visit[-1] = search.visit[-1] + 1
-    search.visit[origin], search.spent[origin] = visit, 0.0
-    size = _push(search, 0, search.least_cost[origin], origin)
+    heap, tally = search.heap, search.tally
+    tally.searches, tally.work = tally.searches + 1, 0
+    search.visit[origin] = visit = tally.searches
+    search.spent[origin], size = 0.0, push(heap, 0, search.least_cost[origin], origin)
     end, limit = -1, dearest
-    while size and search.heap_key[0] < limit:
-        key, queue = search.heap_key[0], search.heap_queue[0]
-        size, before = _pop(search, size), search.spent[queue]
+    while size and heap.key[0] < limit:
+        key, queue = heap.key[0], heap.item[0]
+        size, before = pop(heap, size), search.spent[queue]
+        tally.work += VISIT_WORK
         if key > before + search.least_cost[queue]:
             continue
         ahead, vertex = moves.lifetime[origin] - moves.lifetime[queue], moves.vertex[queue]
-        if moves.is_destination[queue] or ahead >= len(prices):
+        if moves.is_destination[queue] or ahead >= len(periods):
             total = before + search.planned_cost[queue]
             if total < limit:
-                limit = total
-                end = int(queue)
+                end, limit = queue, total
             continue
-        tolls = prices[ahead]
+        first_row = periods[ahead] * width
         for number in range(moves.start[vertex], moves.start[vertex + 1]):
             move = np.uint64(number)  # Numba then omits its test for negative positions.
             if queue < moves.lowest[move]:
                 continue
             target = np.uint64(queue + moves.shift[move])
-            toll = factor * tolls[moves.resource[move]] * moves.usage[move]
-            spent = before + move_cost(search, moves, number, int(np.int64(queue))) + toll
+            toll = factor * rows[first_row + moves.resource[move]].price * moves.usage[move]
+            spent = before + move_cost(search, moves, number, queue) + toll
             is_better = search.visit[target] != visit or spent < search.spent[target]
             bound = spent + search.least_cost[target]
-            if bound < limit and is_better and size < len(search.heap_key):
+            if bound < limit and is_better and size < len(heap.key):
                 search.visit[target], search.spent[target] = visit, spent
                 search.via[target] = move
-                size = _push(search, size, bound, queue + moves.shift[move])
+                size = push(heap, size, bound, queue + moves.shift[move])
     return _trace(search, moves, origin, end) if end >= 0 else 0
 
 
@@ -153,32 +187,3 @@ def _trace(search: RouteSearch, moves: Moves, origin: int, end: int) -> int:
     for place in range(length // 2):
         route[place], route[length - 1 - place] = route[length - 1 - place], route[place]
     return length
-
-
-@inlined
-def _push(search: RouteSearch, size: int, key: float, queue: int) -> int:
-    """Among equal keys the newest rises, so that the search goes deep before it goes wide."""
-    place = size
-    while place and search.heap_key[(place - 1) >> 1] >= key:
-        parent = (place - 1) >> 1
-        search.heap_key[place] = search.heap_key[parent]
-        search.heap_queue[place] = search.heap_queue[parent]
-        place = parent
-    search.heap_key[place], search.heap_queue[place] = key, queue
-    return size + 1
-
-
-@inlined
-def _pop(search: RouteSearch, size: int) -> int:
-    size -= 1
-    key, place = search.heap_key[size], 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += child + 1 < size and search.heap_key[child + 1] < search.heap_key[child]
-        if search.heap_key[child] >= key:
-            break
-        search.heap_key[place] = search.heap_key[child]
-        search.heap_queue[place] = search.heap_queue[child]
-        place = child
-    search.heap_key[place], search.heap_queue[place] = key, search.heap_queue[size]
-    return size

@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from resrcnc.arrays import Flags, Floats, Indices, Records
+from resrcnc.arrays import Flags, Floats, Indices, Integers, Records
 from resrcnc.control.parts.budget import Budget
 from resrcnc.control.replan.accounts import Accounts
 from resrcnc.control.replan.copy_state import Bookings
-from resrcnc.control.replan.forecast import Forecast
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.schedule import Schedule
 from resrcnc.control.replan.search import RouteSearch
@@ -23,19 +22,23 @@ class Counters:
     """When the rates are next compared with the plan's."""
     earliest_plan: int
     plan_due: bool
-    next_search: int
-    """When better routes are next sought, unless packets are in danger."""
-    search_interval: int
-    recount_interval: int
-    """How often the schedule is told where the packets in flight are."""
+    is_renewing: bool
+    """Whether a plan or a schedule is being made in Python, a part in each slot."""
+    allowance: int
+    """The work that a slot may take."""
     patience: int
-    """The pivots after which a solve settles only the present slot. A search has ten times it."""
+    """The further work that the present schedule may take, rather than be left unsettled."""
+    work_left: int
+    valuation: int
+    """How often the accounts' values have changed."""
+    scan_until: int
+    """Before this slot, packets may be in any queue, and not only in those that are watched."""
     searches: int
     fallbacks: int
     flights: int
     """How many of `ReplanState.flights` are in use."""
-    active: int
-    """The same for `Schedule.active`."""
+    watched: int
+    """The same for `ReplanState.watched`."""
 
 
 class Flight:
@@ -43,10 +46,21 @@ class Flight:
 
     queue: int
     """Where they land."""
+    commodity: int
+    delivers: int
+    """Whether that is their destination."""
     slot: int
     """The first slot in which they are there."""
     packets: float
     """Source packets."""
+
+
+class Abandoned:
+    """Packets that the schedule has dropped for good, but that have yet to expire."""
+
+    packets: float
+    until: int
+    """The slot by which they have."""
 
 
 class ReplanState(NamedTuple):
@@ -56,20 +70,25 @@ class ReplanState(NamedTuple):
     """By resource: what the slot's copies leave."""
     sources: Indices
     """The queues at which packets arrive."""
-    timely_queues: Indices
-    """Those from which the intact network has a timely route."""
     runs: Flags
     """The controller's."""
     rates: Rates
     planned_rate: Floats
     """By source."""
-    forecast: Forecast
     accounts: Accounts
     search: RouteSearch
     schedule: Schedule
     flights: Records
+    watched: Indices
+    """The queues that may hold packets in this slot, other than the sources. Some come twice."""
+    abandoned: Records
+    """By queue plus slot, which ageing leaves the same, modulo its length: a power of two."""
+    abandoned_until: Integers
+    """By vertex: the slot by which all such packets have expired."""
+    counted: Floats
+    """By commodity: the source packets in its batches that exist."""
     present: Floats
-    """By commodity: the source packets in the network that can still be on time."""
+    """By commodity: the source packets in the network that are expected to be on time."""
     dropped: Floats
     """By commodity: those of them that the schedule drops."""
     budget: Budget

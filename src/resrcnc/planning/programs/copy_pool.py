@@ -7,6 +7,7 @@ from resrcnc.model.network import Model
 from resrcnc.planning.programs.bundles import Bundle, BundleSearch, Reach
 from resrcnc.planning.programs.disjoint import new_scratch
 from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.solvers.work import Steps
 
 MAX_STATES = 8
 """So many states of the network are remembered."""
@@ -58,25 +59,25 @@ class CopyPool(RoutePool):
             )
         return blocked
 
-    def cover(self, is_up: Flags, weight: Floats | None = None) -> Floats:
+    def cover(self, is_up: Flags, weight: Floats | None = None) -> Steps[Floats]:
         least, allowed = {}, self._allowed(is_up)
         for source, reach in self.reaches(is_up).items():
             safest = [each for each in reach.safest if each.copies in allowed[source]]
             least[source] = min((each.missed for each in safest), default=1.0)
             for bundle in safest:
                 self._add_bundle(source, bundle)
-        missed = super().cover(is_up, weight)
+        missed = yield from super().cover(is_up, weight)
         missed[list(least)] = np.minimum(missed[list(least)], list(least.values()))
         return missed
 
-    def search(self, weight: Floats, miss_cost: Floats) -> Floats:
+    def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:
         """Sources whose packets are all copied take no policy, and so are given up."""
         return super().search(np.where(self._is_closed, np.inf, weight), miss_cost)
 
     def improve(
         self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float
-    ) -> bool:
-        found = super().improve(is_up, weight, miss_cost, worth, per_copy)
+    ) -> Steps[bool]:
+        found = yield from super().improve(is_up, weight, miss_cost, worth, per_copy)
         reaches, allowed = self.reaches(is_up), self._allowed(is_up)
         for source, search in self.searches.items():
             of_miss = miss_cost[self.commodity[source]]

@@ -15,10 +15,12 @@ from resrcnc.arrays import Floats, Indices, Integers, as_indices
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.graph import Arcs
 from resrcnc.model.network import Model
+from resrcnc.solvers.work import STEP_WORK, Steps
 
 GIVEN_UP, DELIVERED = 0, 1
 """The two labels that have no edge."""
 _END, _NOT_DUE = -1, -2
+LABEL_WORK = 200
 
 
 class PolicySearch:
@@ -40,14 +42,22 @@ class PolicySearch:
         """By source: the chance of a miss under the last search's policy; 1 if it is given up."""
         return self._labels.missed[self._sources.label]
 
-    def search(self, weight: Floats, miss_cost: Floats) -> Floats:
+    def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:
         """By source: the least expected `weight`, with the cost of a miss.
 
         weight: by edge; infinite where it is closed.
         miss_cost: by commodity. An infinite one rules out every chance of a miss.
         """
-        while not _set_labels(self._graph, weight, miss_cost, self._labels, self._sources):
-            self._labels = _new_labels(self._graph, 2 * len(self._labels.edge))
+        first, count = 0, DELIVERED + 1
+        while first < len(self._graph.destination):
+            before = count
+            first, count = _set_labels(
+                self._graph, weight, miss_cost, self._labels, self._sources, first, count
+            )
+            yield LABEL_WORK * (count - before)
+            if first == _END:
+                self._labels = _new_labels(self._graph, 2 * len(self._labels.edge))
+                first, count = 0, DELIVERED + 1
         label = self._sources.label
         return np.where(label == GIVEN_UP, miss_cost[self.commodity], self._labels.to_go[label])
 
@@ -155,12 +165,25 @@ def _new_labels(graph: _Graph, room: int) -> _Labels:
 
 @kernel
 def _set_labels(
-    graph: _Graph, weight: Floats, miss_cost: Floats, labels: _Labels, sources: _Sources
-) -> bool:
-    """False if there is no room for them all."""
-    labels.latest[:] = GIVEN_UP
-    count = DELIVERED + 1
-    for destination in graph.destination:
+    graph: _Graph,
+    weight: Floats,
+    miss_cost: Floats,
+    labels: _Labels,
+    sources: _Sources,
+    first: int,
+    count: int,
+) -> tuple[int, int]:
+    """Take a step, from the destination `first` and with `count` labels set. Return both anew.
+
+    The destination is _END if there is no room.
+    """
+    for vertex in range(len(labels.latest) * (first == 0)):
+        labels.latest[vertex] = GIVEN_UP
+    enough = count + STEP_WORK // LABEL_WORK
+    for index in range(first, len(graph.destination)):
+        if count >= enough:
+            return index, count
+        destination = graph.destination[index]
         commodity = graph.commodity[destination]
         labels.to_go[GIVEN_UP], labels.latest[destination] = miss_cost[commodity], DELIVERED
         lifetime, due = 0, _announce(graph, weight, labels, destination, 0)
@@ -171,12 +194,12 @@ def _set_labels(
             queue, due = graph.start[vertex] + lifetime, due - 1
             labels.first_due[lifetime], labels.next_due[queue] = labels.next_due[queue], _NOT_DUE
             if count == len(labels.edge):
-                return False
+                return _END, count
             if _improve(graph, weight, labels, vertex, lifetime, count):
                 count, due = count + 1, due + _announce(graph, weight, labels, vertex, lifetime)
-    for source, vertex in enumerate(sources.vertex):
-        sources.label[source] = _label_at(labels, vertex, sources.lifetime[source])
-    return True
+    for source in range(len(sources.label)):
+        sources.label[source] = _label_at(labels, sources.vertex[source], sources.lifetime[source])
+    return len(graph.destination), count
 
 
 @inlined

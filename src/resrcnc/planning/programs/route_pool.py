@@ -10,6 +10,7 @@ from resrcnc.arrays import Flags, Floats, Indices, Integers, ratio, sum_by
 from resrcnc.model.network import Model
 from resrcnc.planning.programs.bundles import Bundle
 from resrcnc.planning.programs.policies import PolicySearch
+from resrcnc.solvers.work import Steps
 
 TIE = 1e-12
 """Each edge weighs this share of a typical one more, so that no route wanders over free links."""
@@ -65,7 +66,7 @@ class RoutePool:
         each = packets[self.column[used]] * self.chance[used] * self.edge_usage[self.edge[used]]
         return sum_by(self.resource[used], each, len(self.model.resources))
 
-    def cover(self, is_up: Flags, weight: Floats | None = None) -> Floats:
+    def cover(self, is_up: Flags, weight: Floats | None = None) -> Steps[Floats]:
         """Give each source a safest policy, if it has none. Return its chance of a miss, by source.
 
         weight: by edge, what such a policy should spare; by default, shares of the capacities.
@@ -80,24 +81,24 @@ class RoutePool:
         if weight is None:
             weight = ratio(self.edge_usage, self.model.resources.capacity[self.edges.resource])
         typical = float(weight.mean()) if weight.any() else 1.0
-        self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
+        yield from self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
         found = self._policies.missed
         self.add(known > found + 1 / SAFETY_FIRST)
         # The weights can hide a chance that is tiny, but not 0.
-        return self.search(closed, miss_cost) if self.model.has_loss else found
+        return (yield from self.search(closed, miss_cost)) if self.model.has_loss else found
 
-    def search(self, weight: Floats, miss_cost: Floats) -> Floats:
+    def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:
         """By source: the least expected `weight` (by edge), with `miss_cost` (by commodity)."""
         return self._policies.search(weight, miss_cost)
 
     def improve(
         self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float
-    ) -> bool:
+    ) -> Steps[bool]:
         """Add columns that cost less than their source's `worth`. Return whether any was new.
 
         `weight` and `miss_cost` are those of `search`. `per_copy` is the cost of `lacking` one.
         """
-        return self.add(self.search(weight, miss_cost) < worth)
+        return self.add((yield from self.search(weight, miss_cost)) < worth)
 
     def add(self, chosen: Flags) -> bool:
         """Add the last search's policy for each chosen source. Return whether any was new."""

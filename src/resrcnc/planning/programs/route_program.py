@@ -20,6 +20,7 @@ from resrcnc.errors import SolverError
 from resrcnc.planning.programs.route_pool import SAFETY_FIRST, TIE, RoutePool
 from resrcnc.planning.programs.targets import allowed_missed
 from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
+from resrcnc.solvers.work import Steps
 
 GAIN = 1e-10
 """A column that promises less than this is not worth adding."""
@@ -33,6 +34,7 @@ NO_LIMIT = 1e12
 """A load past this is reported as infinite."""
 SLACK = 1e-9
 """A limit that falls short of a load by less than this share of it is rounding error."""
+BOUND_WORK, COLUMN_WORK, EDGE_WORK = 200, 5000, 8
 
 
 def reaches(limit: float, load: float) -> bool:
@@ -62,12 +64,18 @@ class RouteProgram:
     rate: packets per slot at load 1, by source. A load thins all of a commodity's sources alike,
         and the rest must meet the target. For `promise`, it is 0.
     unit: the packets per slot in a column of a commodity that has no rate.
+    pauses: whether HiGHS is interrupted, so that no step is long.
     """
 
     def __init__(
-        self, pool: RoutePool, rate: Floats, cost: Floats | None = None, unit: float = 0.0
+        self,
+        pool: RoutePool,
+        rate: Floats,
+        cost: Floats | None = None,
+        unit: float = 0.0,
+        pauses: bool = False,
     ) -> None:
-        self._pool, self._for_cost = pool, cost is not None
+        self._pool, self._for_cost, self._pauses = pool, cost is not None, pauses
         model, count, sources = pool.model, len(pool.model.commodity_names), len(rate)
         offered = sum_by(pool.commodity, rate, count)
         self._unit = np.where(offered > 0, offered, unit or offered.mean() or 1.0)
@@ -118,7 +126,7 @@ class RouteProgram:
 
     def solve(
         self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
-    ) -> Optimum | None:
+    ) -> Steps[Optimum | None]:
         """None if the columns found so far cannot carry the loads. A largest load draws them in.
 
         loads: by commodity, a number or COMMON.
@@ -126,22 +134,23 @@ class RouteProgram:
         ceiling: the most that the common load may be.
         """
         is_up = capacity > 0 if is_up is None else is_up
-        self._take_new_columns()
+        work = self._take_new_columns()
         self._set_bounds(capacity, is_up, loads, ceiling)
-        while (solution := self._program.solve()) is not None:
-            if not self._find_columns(solution, is_up, loads):
+        yield work + BOUND_WORK * (self._program.rows + self._program.columns)
+        while (solution := (yield from self._program.solve_in_steps(self._pauses))) is not None:
+            if not (yield from self._find_columns(solution, is_up, loads)):
                 return self._read(solution, loads)
-            self._take_new_columns()
+            yield self._take_new_columns()
         return None
 
     def optimum(
         self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
-    ) -> Optimum:
+    ) -> Steps[Optimum]:
         """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
         failure = SolverError("HiGHS found no routes for a load that is within its own limit.")
         for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4):
             try:
-                if found := self.solve(capacity, loads * (1 - easing), is_up, ceiling):
+                if found := (yield from self.solve(capacity, loads * (1 - easing), is_up, ceiling)):
                     return found
             except SolverError as error:  # On the very edge, HiGHS may not tell whether they fit.
                 failure = error
@@ -168,10 +177,11 @@ class RouteProgram:
             (np.ones(len(owner)), self._misses[owner], unsent),
         )
 
-    def _take_new_columns(self) -> None:
+    def _take_new_columns(self) -> int:
+        """Return the work of that, and of having listed them."""
         pool, first = self._pool, self._program.columns - self._first
         if first == len(pool):
-            return
+            return 0
         source, new = pool.source[first:], slice(np.searchsorted(pool.column, first), None)
         owner, each = pool.commodity[source], np.arange(len(source))
         column, edge, resource = pool.column[new] - first, pool.edge[new], pool.resource[new]
@@ -188,6 +198,7 @@ class RouteProgram:
         cost = sum_by(column, packets * self._cost[edge], len(source))
         cost += self._per_copy * pool.lacking[first:] * self._unit[owner]
         self._program.add_columns(matrix, cost)
+        return COLUMN_WORK * (len(source) + 60)
 
     def _set_bounds(self, capacity: Floats, is_up: Flags, loads: Floats, ceiling: float) -> None:
         program, follows = self._program, np.isnan(loads)
@@ -213,7 +224,7 @@ class RouteProgram:
         of_miss = prices[self._misses] * self._magnified / self._unit
         return prices[: len(self._size)] / self._size, of_miss
 
-    def _find_columns(self, solution: Solution, is_up: Flags, loads: Floats) -> bool:
+    def _find_columns(self, solution: Solution, is_up: Flags, loads: Floats) -> Steps[bool]:
         pool, resource = self._pool, self._pool.edges.resource
         unit, worth = self._unit[pool.commodity], solution.prices[self._supply]
         wanted = (loads[pool.commodity] != 0) & (self._share > 0) & (worth > GAIN)
@@ -225,7 +236,8 @@ class RouteProgram:
         weight += self._cost
         weight += np.where(is_up, TIE * (worth / unit)[wanted].min(), np.inf)[resource]
         worth = np.where(wanted, (worth - GAIN) / unit, 0.0)
-        return pool.improve(is_up, weight, miss_cost, worth, self._per_copy)
+        yield EDGE_WORK * len(weight)
+        return (yield from pool.improve(is_up, weight, miss_cost, worth, self._per_copy))
 
     def _read(self, solution: Solution, loads: Floats) -> Optimum:
         pool, (price, miss_cost) = self._pool, self._prices(solution)
@@ -250,7 +262,7 @@ def fair_loads(
     priority: Floats,
     ceiling: float = 1.0,
     max_levels: float = np.inf,
-) -> Floats:
+) -> Steps[Floats]:
     """By commodity: max-min fair loads up to `ceiling`, taking priorities from the highest down.
 
     program: one that maximises the load.
@@ -261,7 +273,8 @@ def fair_loads(
     for rank in np.unique(priority[rising])[::-1]:
         loads[rising & (priority == rank)], levels = COMMON, 0
         while (follows := np.isnan(loads)).any():
-            limit, levels = program.optimum(capacity, loads, ceiling=ceiling), levels + 1
+            limit = yield from program.optimum(capacity, loads, ceiling=ceiling)
+            levels += 1
             is_whole = reaches(limit.value, ceiling)
             if not is_whole and levels < max_levels:
                 # A tie that has a price is tight in every optimum.

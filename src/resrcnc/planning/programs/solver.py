@@ -15,6 +15,7 @@ from resrcnc.planning.programs.route_program import (
     reaches,
 )
 from resrcnc.planning.programs.targets import lost_commodities
+from resrcnc.solvers.work import finish
 
 MAX_ROUTES = 20_000
 """With this many more routes than the intact network needs, they are forgotten."""
@@ -65,7 +66,7 @@ class StaticSolver:
 
     def largest(self, state: NetworkState, capacity: Floats) -> Optimum:
         """The state's `limit` with these capacities, which have the same resources up."""
-        return self._limit.optimum(capacity, self._loads(state.lost, COMMON), state.is_up)
+        return finish(self._limit.optimum(capacity, self._loads(state.lost, COMMON), state.is_up))
 
     def cheapest(self, state: NetworkState, load: float, capacity: Floats | None = None) -> Optimum:
         """The least cost of the commodities that are not lost, at a load that the state reaches.
@@ -75,7 +76,7 @@ class StaticSolver:
         # The routes that reached the limit are in the pool, so this is feasible from the start.
         loads = self._loads(state.lost, min(load, state.limit.value))
         self._cost.restore_basis()
-        return self._cost.optimum(state.capacity if capacity is None else capacity, loads)
+        return finish(self._cost.optimum(state.capacity if capacity is None else capacity, loads))
 
     def least_cost(self, state: NetworkState, load: float) -> float:
         """The value of `cheapest`."""
@@ -109,14 +110,14 @@ class StaticSolver:
         hop = HOP * (float(np.median(cost[cost > 0])) if cost.any() else 1.0)
         program = RouteProgram(self.pool, self.model.streams.rate, cost + hop)
         loads = self._loads(state.lost, min(load, state.limit.value))
-        return program.optimum(state.capacity, loads).packets
+        return finish(program.optimum(state.capacity, loads)).packets
 
     def served(self, state: NetworkState, load: float) -> Flags:
         """By commodity: whether its max-min fair share of the network reaches this load."""
         if reaches(state.limit.value, load):
             return ~state.lost
         rising = self._has_promise & ~state.lost
-        loads = fair_loads(self._limit, state.capacity, rising, np.zeros(len(rising)), load)
+        loads = finish(fair_loads(self._limit, state.capacity, rising, np.zeros(len(rising)), load))
         return np.where(rising, loads == load, ~state.lost)
 
     def _start(self, capacity: Floats) -> None:
@@ -134,9 +135,9 @@ class StaticSolver:
                 self.expect_load(expected[0])
 
     def _solve(self, capacity: Floats, is_up: Flags) -> NetworkState:
-        lost = lost_commodities(self.model, self.pool.cover(is_up))
+        lost = lost_commodities(self.model, finish(self.pool.cover(is_up)))
         self._limit.restore_basis()
-        limit = self._limit.optimum(capacity, self._loads(lost, COMMON), is_up)
+        limit = finish(self._limit.optimum(capacity, self._loads(lost, COMMON), is_up))
         return NetworkState(capacity, is_up, lost, limit)
 
     def _loads(self, lost: Flags, load: float) -> Floats:

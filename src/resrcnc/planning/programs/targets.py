@@ -6,6 +6,7 @@ from resrcnc.arrays import Flags, Floats, Integers, ratio, sum_by
 from resrcnc.model.network import Model
 from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.policies import PolicySearch
+from resrcnc.solvers.work import finish
 
 
 def allowed_missed(reliability: Floats) -> Floats:
@@ -27,10 +28,10 @@ def mean_missed(model: Model, commodity: Integers, rate: Floats, missed: Floats)
 def least_missed(model: Model, capacity: Floats) -> Floats:
     """By stream: the share that is missed however light the load; 1 if it has no timely route."""
     if model.has_copies and model.has_loss:
-        return new_pool(model).cover(capacity > 0)
+        return finish(new_pool(model).cover(capacity > 0))
     policies = PolicySearch(model, model.streams.queue)
     closed = np.where(capacity > 0, 0.0, np.inf)[model.arcs.edges.resource]
-    policies.search(closed, np.ones(len(model.commodity_names)))
+    finish(policies.search(closed, np.ones(len(model.commodity_names))))
     return policies.missed
 
 

@@ -4,8 +4,9 @@ The basis column at a place is that column's entries less those of its group's k
 bind. A *variable* is a column's number, or `slack_of` a row.
 """
 
-from resrcnc.compiling import inlined
-from resrcnc.solvers.gub.program import NONE, GubProgram, shift
+from resrcnc.compiling import inlined, kernel
+from resrcnc.solvers.gub.changes import is_live, mark_pending, shift
+from resrcnc.solvers.gub.program import NONE, GubProgram
 
 SMALLEST_PIVOT = 1e-6
 CANCELLED = 1e-10
@@ -26,8 +27,9 @@ def balance(program: GubProgram) -> None:
     for place in range(places):
         slack = program.rows[program.binding[place]].slack
         if abs(slack) > program.status.tolerance / 100:
-            _add_line(program, place, slack)
-            moved = True
+            line, moved = program.inverse[place], True
+            for other in range(places):
+                direction[other] += slack * line[other]
     for place in range(places * moved):
         if abs(direction[place]) > program.status.tolerance / 1e5:
             number = program.basic[place]
@@ -56,7 +58,7 @@ def give_place(program: GubProgram, variable: int) -> int:
 
 
 @inlined
-def load_direction(program: GubProgram, variable: int) -> None:
+def _load_direction(program: GubProgram, variable: int) -> None:
     """Set `direction` to what each basic column loses for a unit of this variable."""
     program.direction[: program.status.places] = 0.0
     if variable < NONE:
@@ -71,36 +73,31 @@ def load_direction(program: GubProgram, variable: int) -> None:
 
 
 @inlined
-def load_changes(program: GubProgram, leaving: int) -> int:
-    """Note how each column's price changes as the column at a place is priced out.
+def load_changes(program: GubProgram, sign: float) -> int:
+    """Note how each column's price changes as the rows' prices move by `sign` times `weight`.
 
     The groups concerned are `listed`. Return how many they are.
     """
-    count = 0
-    for place in range(program.status.places):
-        weight = program.inverse[place, leaving]
-        item = program.rows[program.binding[place]].first_entry if weight else NONE
-        while item != NONE:
-            entry = program.entries[item]
-            column = program.columns[entry.column]
-            column.change += weight * entry.usage
-            group = program.groups[column.group]
-            program.listed[count] = column.group
-            count += 1 - group.is_touched
-            group.is_touched, item = 1, entry.next
+    count, status = 0, program.status
+    for item in range(status.weights):
+        row = program.rows[program.binding[program.weighted[item]]]
+        weight = sign * program.weight[item]
+        status.work += 5 * (row.end - row.start)
+        for user in program.users[row.start : row.end]:
+            group = program.groups[user.group]
+            if is_live(group):
+                program.columns[user.column].change += weight * user.usage
+                program.listed[count] = user.group
+                count += 1 - group.is_touched
+                group.is_touched = 1
+    status.work += 1000 + 25 * count + 12 * status.places
     return count
 
 
-@inlined
-def pivot(program: GubProgram, leaving: int, variable: int, groups: int) -> None:
-    """Put a variable at a place, given the changes loaded for it in so many groups."""
-    load_direction(program, variable)
-    if variable < NONE:
-        saving = -program.rows[slack_of(variable)].price
-    else:
-        entering = program.columns[variable]
-        saving = program.columns[program.groups[entering.group].key].priced - entering.priced
-    move_prices(program, leaving, saving / program.direction[leaving], groups)
+@kernel
+def exchange(program: GubProgram, leaving: int, variable: int) -> None:
+    """Put a variable at a place whose weights are loaded. The prices stay as they are."""
+    _load_direction(program, variable)
     _eliminate(program, leaving)
     if program.basic[leaving] != NONE:
         column = program.columns[program.basic[leaving]]
@@ -117,17 +114,15 @@ def pivot(program: GubProgram, leaving: int, variable: int, groups: int) -> None
 
 
 @inlined
-def move_prices(program: GubProgram, leaving: int, step: float, groups: int) -> None:
+def move_prices(program: GubProgram, sign: float, step: float) -> None:
     """Take a step along the loaded changes, and clear them."""
-    for place in range(program.status.places):
-        program.rows[program.binding[place]].price += step * program.inverse[place, leaving]
-    for item in range(groups):
-        group = program.groups[program.listed[item]]
-        group.is_touched, number = 0, group.first_column
-        while number != NONE:
-            column = program.columns[number]
-            column.priced += step * column.change
-            column.change, number = 0.0, column.next
+    for item in range(program.status.weights):
+        row = program.rows[program.binding[program.weighted[item]]]
+        row.price = max(row.price + step * sign * program.weight[item], 0.0)
+        for user in program.users[row.start : row.end]:
+            column = program.columns[user.column]
+            column.priced, column.change = column.priced + step * column.change, 0.0
+            program.groups[user.group].is_touched = 0
 
 
 @inlined
@@ -138,14 +133,16 @@ def invert(program: GubProgram) -> bool:
         waiting[place], program.basic[place] = program.basic[place], NONE
         program.inverse[place, :places] = 0.0
         program.inverse[place, place] = 1.0
+    program.status.work += 6 * places**2
     for number in waiting[:places]:
-        load_direction(program, number)
+        _load_direction(program, number)
         best, largest = NONE, SMALLEST_PIVOT / 100
         for place in range(places):
             if program.basic[place] == NONE and abs(program.direction[place]) > largest:
                 best, largest = place, abs(program.direction[place])
         if best == NONE:
             return False
+        load_weights(program, best)
         _eliminate(program, best)
         program.basic[best], program.columns[number].place = number, best
     return True
@@ -165,16 +162,25 @@ def _add_line(program: GubProgram, place: int, factor: float) -> None:
 
 
 @inlined
+def load_weights(program: GubProgram, leaving: int) -> None:
+    """List the rows whose prices must move if only the column at this place is to get dearer."""
+    count = 0
+    for place in range(program.status.places):
+        program.weighted[count], program.weight[count] = place, program.inverse[place, leaving]
+        count += program.weight[count] != 0.0
+    program.status.weights = count
+
+
+@inlined
 def _eliminate(program: GubProgram, leaving: int) -> None:
+    scale = 1.0 / program.direction[leaving]
     places, direction = program.status.places, program.direction
-    scale = 1.0 / direction[leaving]
-    for place in range(places):
-        line = program.inverse[place]
-        factor = line[leaving] * scale
-        if factor != 0.0:
-            for other in range(places):
-                line[other] = _sum(line[other], -factor * direction[other])
+    for item in range(program.status.weights):
+        line, factor = program.inverse[program.weighted[item]], program.weight[item] * scale
+        for other in range(places):
+            line[other] = _sum(line[other], -factor * direction[other])
         line[leaving] = factor
+    program.status.work += (program.status.weights // 2 + 6) * places
 
 
 @inlined
@@ -187,22 +193,19 @@ def _bind(program: GubProgram, number: int) -> int:
         return NONE
     inverse[: last + 1, last] = 0.0
     inverse[last, : last + 1] = 0.0
-    item = program.rows[number].first_entry
-    while item != NONE:
-        entry = program.entries[item]
-        group = program.groups[program.columns[entry.column].group]
+    for item in range(program.rows[number].start, program.rows[number].end):
+        user = program.users[item]
+        group = program.groups[user.group]
         other = group.first_column if group.splits else NONE
         while other != NONE:
-            at, sign = (
-                program.columns[other].place,
-                int(entry.column == group.key) - int(entry.column == other),
-            )
+            at = program.columns[other].place
+            sign = int(user.column == group.key) - int(user.column == other)
             if at != NONE and sign:
                 for place in range(last):
-                    term = sign * entry.usage * inverse[place, at]
+                    term = sign * user.usage * inverse[place, at]
                     inverse[place, last] = _sum(inverse[place, last], term)
+                program.status.work += 3 * last
             other = program.columns[other].next
-        item = entry.next
     inverse[last, last] = 1.0
     program.binding[last], program.basic[last], program.rows[number].place = number, NONE, last
     program.status.places += 1
@@ -222,7 +225,8 @@ def _release(program: GubProgram, number: int, freed: int) -> None:
     if freed != last:
         program.basic[freed] = program.basic[last]
         program.columns[program.basic[last]].place = freed
-    row.place, row.price, program.status.places = NONE, 0.0, last
+    row.place, program.status.places = NONE, last
+    mark_pending(program, number)
 
 
 @inlined

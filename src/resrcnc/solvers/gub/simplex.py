@@ -1,7 +1,9 @@
-"""Solve a `GubProgram` from its last basis.
+"""Solve a `GubProgram` from its last prices, by the dual method.
 
-Dual pivots restore feasibility under new demands and limits, and primal pivots then restore
-optimality under new costs and columns. Work follows what has changed, not the program's size.
+Any prices will do to begin with, since each group can move to its cheapest column. So new costs
+and columns need no primal method: they undo the splits that are no longer ties, and leave the
+prices alone. Pivots then move the prices until no row is overloaded, or has slack at a price.
+Work follows what has changed, not the program's size.
 """
 
 import numpy as np
@@ -11,222 +13,193 @@ from resrcnc.compiling import inlined, kernel
 from resrcnc.solvers.gub.basis import (
     SMALLEST_PIVOT,
     balance,
+    exchange,
     flip,
     give_place,
     invert,
     load_changes,
-    load_direction,
+    load_weights,
     move_prices,
-    pivot,
     slack_of,
 )
-from resrcnc.solvers.gub.program import (
-    NONE,
-    GubProgram,
-    cheapest_column,
-    is_live,
-    price_column,
-    shift,
-)
+from resrcnc.solvers.gub.changes import price_column
+from resrcnc.solvers.gub.program import NONE, GubProgram
+from resrcnc.solvers.heap import pop, push
 
-INVERSION_INTERVAL, RESTART_INTERVAL = 100, 50_000
-"""In pivots, and more in a large program. Both clear the rounding errors that have gathered."""
+INVERSION_INTERVAL = 100
+"""In pivots, and more in a large program. It clears the rounding errors that have gathered."""
+ROUNDING = 1e4
+"""In tolerances. An excess that no pivot can mend is taken for rounding error up to this."""
 
 
 @kernel
-def solve(program: GubProgram, patience: int) -> bool:
+def solve(program: GubProgram, hurry_at: int, stop_at: int) -> bool:
     """Set the columns' values and the rows' prices. False: the program is full, or has stalled.
 
-    After `patience` pivots, further savings, and the rows and groups that can wait, are left to
-    a later solve.
+    Once its `work` has reached `hurry_at`, the rows and groups that can wait are left to a later
+    solve. At `stop_at`, all are.
     """
     status = program.status
-    for attempt in range(2):
-        if attempt or status.pivots >= status.next_restart:
-            _restart(program)
-            patience = 20 * status.groups
-        most_pivots = status.pivots + 20 * status.groups + 100
-        if _iterate(program, status.pivots + patience, most_pivots):
-            return True
-        if status.is_full:
-            break
-    status.next_restart = 0
-    return False
+    status.has_stalled = not _iterate(program, hurry_at, stop_at) and not status.is_full
+    return not (status.has_stalled or status.is_full)
 
 
 @inlined
-def _iterate(program: GubProgram, hurry_at: int, most_pivots: int) -> bool:
-    """The primal method, with a dual pivot whenever the solution is not feasible."""
-    status, improving = program.status, False
+def _iterate(program: GubProgram, hurry_at: int, stop_at: int) -> bool:
+    status = program.status
+    most_pivots, status.is_settled = status.pivots + 20 * status.groups + 100, False
+    while status.stale:
+        status.stale -= 1
+        _reconsider(program, program.groups[program.stale[status.stale]])
     while status.pivots < most_pivots:
-        if status.pivots >= status.next_inversion:
+        is_hurried = status.work >= hurry_at
+        if status.pivots >= status.next_inversion and not is_hurried:
             status.next_inversion = status.pivots + INVERSION_INTERVAL + 2 * status.places
-            status.is_repriced = True
             if not invert(program):
                 return False
         balance(program)
-        leaving, entering = _most_infeasible(program, status.pivots >= hurry_at), NONE
-        if leaving == NONE:
-            if status.pivots >= hurry_at:
-                status.is_repriced |= improving
-            elif status.is_repriced or improving:
-                if status.is_repriced:
-                    _reprice(program)
-                status.is_repriced, improving, entering = False, True, _next_cheaper(program)
-            if entering == NONE and _is_balanced(program):
+        leaving, value = _most_infeasible(program, is_hurried)
+        if leaving == NONE or status.work >= stop_at:
+            if is_hurried or _is_balanced(program):
+                status.is_settled = not is_hurried
                 return True
-            if entering == NONE:
-                status.pivots, status.next_inversion = status.pivots + 1, 0
-                continue
-            leaving = _primal_ratio_test(program, entering)
-            if leaving == NONE:
-                return False
-            if leaving > NONE and not program.groups[program.columns[leaving].group].splits:
-                flip(program, entering)
-                status.pivots += 1
-                continue
-        place = give_place(program, leaving)
+            status.pivots, status.next_inversion = status.pivots + 1, 0
+            continue
+        place, sign = give_place(program, leaving), 1.0 if value < 0.0 else -1.0
         if place == NONE:
             return False
-        groups = load_changes(program, place)
+        load_weights(program, place)
+        groups = load_changes(program, sign)
+        entering, step = _ratio_test(program, sign, groups, abs(value))
+        move_prices(program, sign, step)
         if entering == NONE:
-            entering = _dual_ratio_test(program, place, groups, -_value(program, leaving))
-            _forget_saving(program, entering)
-        if entering == NONE:
-            move_prices(program, place, 0.0, groups)
-            return False
-        pivot(program, place, entering, groups)
+            if abs(value) > ROUNDING * status.tolerance:
+                return False
+            entering = leaving if leaving < NONE else _heaviest_slack(program)
+            program.rows[slack_of(entering)].slack = 0.0
+        elif entering < NONE:
+            program.rows[slack_of(entering)].price = 0.0
+        exchange(program, place, entering)
     return False
 
 
 @inlined
-def _restart(program: GubProgram) -> None:
-    """With no prices, each group takes its cheapest column."""
-    status = program.status
-    for row in program.rows:
-        row.slack, row.price, row.place, row.is_pending = row.limit, 0.0, NONE, 0
-    for column in program.columns[: status.columns]:
-        column.priced, column.value, column.place = column.cost, 0.0, NONE
-    status.places, status.pending, status.is_repriced = 0, 0, False
-    for group in program.groups[: status.groups]:
-        group.key, group.splits = cheapest_column(program, group), 0
-        shift(program, group.key, group.demand)
-    status.next_restart = status.pivots + RESTART_INTERVAL + 20 * status.groups
+def _reconsider(program: GubProgram, group: Records) -> None:
+    best, dearest, number = group.key, -np.inf, group.first_column
+    while number != NONE:
+        column = program.columns[number]
+        price_column(program, column)
+        if number == group.first_column or column.priced < program.columns[best].priced:
+            best = number
+        if column.place != NONE or number == group.key:
+            dearest = max(dearest, column.priced)
+        program.status.work += 20 + 2 * (column.end - column.start)
+        number = column.next
+    group.is_stale, gap = 0, dearest - program.columns[best].priced
+    if gap <= 10 * program.status.cost_tolerance + 1e-11 * abs(dearest):
+        return
+    number = group.first_column
+    while group.splits:
+        place, number = program.columns[number].place, program.columns[number].next
+        if place != NONE:
+            load_weights(program, place)
+            exchange(program, place, _heaviest_slack(program))
+    flip(program, best)
 
 
 @inlined
-def _reprice(program: GubProgram) -> None:
-    places, extra = program.status.places, program.direction
-    for place in range(places):
-        column = program.columns[program.basic[place]]
-        extra[place] = column.cost - program.columns[program.groups[column.group].key].cost
-    for place in range(places):
-        price = 0.0
-        for other in range(places):
-            price -= program.inverse[place, other] * extra[other]
-        program.rows[program.binding[place]].price = price
-    for column in program.columns[: program.status.columns]:
-        price_column(program, column)
+def _heaviest_slack(program: GubProgram) -> int:
+    """The one that can best take the place whose weights are loaded."""
+    heaviest = 0
+    for item in range(program.status.weights):
+        if abs(program.weight[item]) > abs(program.weight[heaviest]):
+            heaviest = item
+    return slack_of(program.binding[program.weighted[heaviest]])
 
 
 @inlined
 def _is_balanced(program: GubProgram) -> bool:
     """False means that the inverse has drifted."""
     balanced = True
-    for row in program.binding[: program.status.places]:
-        balanced &= abs(program.rows[row].slack) <= program.status.tolerance
+    for place in range(program.status.places):
+        balanced &= abs(program.rows[program.binding[place]].slack) <= program.status.tolerance
     return balanced
 
 
 @inlined
-def _value(program: GubProgram, variable: int) -> float:
-    if variable < NONE:
-        return float(program.rows[slack_of(variable)].slack)
-    return float(program.columns[variable].value)
-
-
-@inlined
-def _forget_saving(program: GubProgram, variable: int) -> None:
-    """A variable that would save cost, until the next repricing, must not turn a dual step back."""
-    if variable < NONE:
-        row = program.rows[slack_of(variable)]
-        row.price = max(row.price, 0.0)
-    elif variable > NONE:
-        column = program.columns[variable]
-        column.priced = max(column.priced, program.columns[program.groups[column.group].key].priced)
-
-
-@inlined
-def _most_infeasible(program: GubProgram, hurried: bool) -> int:
+def _most_infeasible(program: GubProgram, hurried: bool) -> tuple[int, float]:
+    """The variable, and its value. That is positive for the slack of a row with a price."""
     status = program.status
-    worst, least, kept = NONE, -status.tolerance, 0
+    worst, value, kept = NONE, 0.0, 0
     for item in range(status.pending):
         number = program.pending[item]
         row = program.rows[number]
-        row.is_pending = row.place == NONE and row.slack < -status.tolerance
+        excess = abs(row.slack) if row.price > 0.0 else -row.slack
+        row.is_pending = row.place == NONE and excess > status.tolerance
         program.pending[kept] = number
         kept += row.is_pending
-        if row.is_pending and row.slack < least and not (hurried and row.can_wait):
-            worst, least = slack_of(number), row.slack
+        if row.is_pending and excess > abs(value) and not (hurried and row.can_wait):
+            worst, value = slack_of(number), row.slack
+    status.work += 100 + 3 * status.pending + 6 * status.places
     status.pending = kept
     for place in range(status.places):
         basic = program.basic[place]
         group = program.groups[program.columns[basic].group]
-        for number in (basic, group.key):
-            if program.columns[number].value < least and not (hurried and group.can_wait):
-                worst, least = number, program.columns[number].value
-    return worst
+        number = (
+            basic if program.columns[basic].value < program.columns[group.key].value else group.key
+        )
+        excess = -program.columns[number].value
+        if excess > max(abs(value), status.tolerance) and not (hurried and group.can_wait):
+            worst, value = number, -excess
+    return worst, value
 
 
 @inlined
-def _dual_ratio_test(program: GubProgram, leaving: int, groups: int, shortfall: float) -> int:
-    """Choose the entering variable. Groups too small to end the `shortfall` are flipped on the way.
+def _ratio_test(
+    program: GubProgram, sign: float, groups: int, shortfall: float
+) -> tuple[int, float]:
+    """The entering variable and the step. Groups too small to end the `shortfall` are flipped.
 
     Each ratio is raised by the tolerance, so that among near ties the largest pivot wins.
     """
-    status, entering, least, count = program.status, NONE, np.inf, 0
-    for place in range(status.places):
-        slope, number = -program.inverse[place, leaving], program.binding[place]
-        room = max(program.rows[number].price, 0.0) + status.cost_tolerance
+    status, entering, least, step, count = program.status, NONE, np.inf, 0.0, 0
+    heap, nearly_none = program.candidates, status.tolerance + 1e-7 * shortfall
+    for item in range(status.weights):
+        slope, number = -sign * program.weight[item], program.binding[program.weighted[item]]
+        room = program.rows[number].price + status.cost_tolerance
         if slope > SMALLEST_PIVOT and room < least * slope:
-            entering, least = slack_of(number), room / slope
+            entering, least, step = (
+                slack_of(number),
+                room / slope,
+                program.rows[number].price / slope,
+            )
     for item in range(groups):
         group = program.groups[program.listed[item]]
-        if is_live(group):
-            number, ratio = _first_to_catch_up(program, group)
-            if ratio < least and group.splits:
-                entering, least = number, ratio
-            elif ratio < least:
-                program.candidate[count], program.ratio[count] = number, ratio
-                count += 1
-    for item in range(count // 2 - 1, -1, -1):
-        _sift_down(program, item, count)
-    while count and program.ratio[0] < least:
-        number = program.candidate[0]
+        number, ratio = _first_to_catch_up(program, group)
+        if ratio < least and group.splits:
+            entering, least = number, ratio
+        elif ratio < least:
+            count = push(heap, count, ratio, number)
+    while count and heap.key[0] < least:
+        number = heap.item[0]
         group = program.groups[program.columns[number].group]
         shortfall -= group.demand * (
             program.columns[group.key].change - program.columns[number].change
         )
-        if shortfall <= status.tolerance:
-            return int(number)
-        flip(program, number)
-        program.candidate[0], program.ratio[0] = _first_to_catch_up(program, group)
-        _sift_down(program, 0, count)
-    return entering
-
-
-@inlined
-def _sift_down(program: GubProgram, item: int, count: int) -> None:
-    """Keep the candidates in a heap, with the least ratio first."""
-    ratio, candidate = program.ratio, program.candidate
-    while 2 * item + 1 < count:
-        child = 2 * item + 1
-        child += child + 1 < count and ratio[child + 1] < ratio[child]
-        if ratio[child] >= ratio[item]:
+        if shortfall <= nearly_none:
+            entering = number
             break
-        ratio[item], ratio[child] = ratio[child], ratio[item]
-        candidate[item], candidate[child] = candidate[child], candidate[item]
-        item = child
+        flip(program, number)
+        status.work += 100
+        number, ratio = _first_to_catch_up(program, group)
+        count = pop(heap, count)
+        if ratio < least:
+            count = push(heap, count, ratio, number)
+    if entering > NONE:
+        column = program.columns[entering]
+        key = program.columns[program.groups[column.group].key]
+        step = max(column.priced - key.priced, 0.0) / (key.change - column.change)
+    return entering, step
 
 
 @inlined
@@ -234,63 +207,9 @@ def _first_to_catch_up(program: GubProgram, group: Records) -> tuple[int, float]
     key, number, best, least = program.columns[group.key], group.first_column, NONE, np.inf
     while number != NONE:
         column = program.columns[number]
-        slope = key.change - column.change
-        if slope > SMALLEST_PIVOT and column.place == NONE:
-            room = max(column.priced - key.priced, 0.0) + program.status.cost_tolerance
-            if room < least * slope:
-                best, least = number, room / slope
+        slope, room = key.change - column.change, max(column.priced - key.priced, 0.0)
+        ratio = (room + program.status.cost_tolerance) / max(slope, SMALLEST_PIVOT)
+        is_first = (slope > SMALLEST_PIVOT) & (column.place == NONE) & (ratio < least)
+        best, least = number if is_first else best, ratio if is_first else least
         number = column.next
     return best, least
-
-
-@inlined
-def _next_cheaper(program: GubProgram) -> int:
-    """A variable that saves cost, or NONE."""
-    status = program.status
-    for row in program.binding[: status.places]:
-        if program.rows[row].price < -10 * status.cost_tolerance:
-            return slack_of(row)
-    for _ in range(status.groups):
-        group, status.cursor = program.groups[status.cursor], (status.cursor + 1) % status.groups
-        if is_live(group):
-            best, key = cheapest_column(program, group), program.columns[group.key]
-            margin = 10 * status.cost_tolerance + 1e-11 * abs(key.priced)
-            if (
-                program.columns[best].priced < key.priced - margin
-                and program.columns[best].place == NONE
-            ):
-                return best
-    return NONE
-
-
-@inlined
-def _primal_ratio_test(program: GubProgram, entering: int) -> int:
-    """The variable that first falls to zero as another rises."""
-    load_direction(program, entering)
-    count, leaving, least = 0, NONE, np.inf
-    for place in range(program.status.places + 1):
-        number, amount = entering, 1.0
-        if place < program.status.places:
-            number, amount = program.basic[place], -program.direction[place]
-        if number > NONE and abs(amount) > 1e-12:
-            key = program.groups[program.columns[number].group].key
-            for moved, change in ((number, amount), (key, -amount)):
-                column, program.listed[count] = program.columns[moved], moved
-                column.change += change
-                count += 1
-                for item in range(column.start, column.end):
-                    entry = program.entries[item]
-                    program.rows[entry.row].change -= change * entry.usage
-    for moved in program.listed[:count]:
-        column = program.columns[moved]
-        room = max(column.value, 0.0) + program.status.tolerance / 10
-        if -column.change > SMALLEST_PIVOT and room < least * -column.change:
-            leaving, least = moved, room / -column.change
-        column.change = 0.0
-        for item in range(column.start, column.end):
-            row = program.rows[program.entries[item].row]
-            room = max(row.slack, 0.0) + program.status.tolerance / 10
-            if row.place == NONE and -row.change > SMALLEST_PIVOT and room < least * -row.change:
-                leaving, least = slack_of(program.entries[item].row), room / -row.change
-            row.change = 0.0
-    return leaving

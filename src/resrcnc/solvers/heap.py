@@ -1,0 +1,46 @@
+"""A binary heap for kernels. The caller keeps its size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from resrcnc.arrays import Floats, Integers
+from resrcnc.compiling import inlined
+
+
+class Heap(NamedTuple):
+    """The least key, and its item, come first."""
+
+    key: Floats
+    item: Integers
+
+
+def new_heap(room: int) -> Heap:
+    """With room for so many items."""
+    return Heap(np.zeros(room), np.zeros(room, dtype=np.int64))
+
+
+@inlined
+def push(heap: Heap, size: int, key: float, item: int) -> int:
+    """Return the new size. Among equal keys the newest rises."""
+    place = size
+    while place and heap.key[(place - 1) >> 1] >= key:
+        parent = (place - 1) >> 1
+        heap.key[place], heap.item[place], place = heap.key[parent], heap.item[parent], parent
+    heap.key[place], heap.item[place] = key, item
+    return size + 1
+
+
+@inlined
+def pop(heap: Heap, size: int) -> int:
+    """Remove the first item, and return the new size."""
+    size -= 1
+    key, place = heap.key[size], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and heap.key[child + 1] < heap.key[child]
+        if heap.key[child] >= key:
+            break
+        heap.key[place], heap.item[place], place = heap.key[child], heap.item[child], child
+    heap.key[place], heap.item[place] = key, heap.item[size]
+    return size
