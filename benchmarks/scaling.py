@@ -1,6 +1,6 @@
 """Time and memory at ten times the size, and the largest network decided within 14 ms.
 
-Usage: python benchmarks/scaling.py [--part sizes|deadline|command ...] [--controller NAME ...]
+Usage: python benchmarks/scaling.py [--part NAME ...] [--controller NAME ...]
 
 The networks come from `tests/support/meshes.py`, and a node fails halfway through each run. Every
 row is measured in a fresh process, in CPU time, after the kernels have been loaded. A controller
@@ -27,6 +27,7 @@ from support.meshes import mesh_document
 
 from resrcnc import Simulator, build_model, load_scenario, plan
 from resrcnc.control.registry import BUILT_IN, choose_controller
+from resrcnc.control.replan.controller import Replan
 
 GREEDY = "mc-resrcnc:matching=greedy"
 BASE = {"nodes": 50, "commodities": 20, "slots": 2000, "lifetimes": 1}
@@ -100,15 +101,20 @@ def simulate(size, name, most_seconds):
 
 
 def decide(size, name):
-    """Seconds in `decide` for the usual slots, and for those in which a plan was made."""
+    """Seconds in `decide` for the usual slots, and for those in which a plan is being made."""
     simulator, controller, _ = start(size, name)
     usual, planning = [], []
     while not simulator.finished and sum(usual) <= DEADLINE * size["slots"]:
-        plans = controller.counters().get("plans")
+        was_planning = is_planning(controller)
         flow, seconds = timed(controller.decide, simulator.observe())
-        (usual if plans == controller.counters().get("plans") else planning).append(seconds)
+        (planning if was_planning or is_planning(controller) else usual).append(seconds)
         simulator.apply(flow)
     return len(simulator.model.arcs), usual, planning
+
+
+def is_planning(controller):
+    """A plan that begins and ends in one slot is not seen."""
+    return isinstance(controller, Replan) and bool(controller.state.counters.is_renewing)
 
 
 def table(title, *columns):
@@ -155,6 +161,22 @@ def show_deadline(options):
         row(f"`{name}`", *best)
 
 
+def show_budget(_):
+    """The outage's slot begins a plan, and so is among those that plan."""
+    table("Every `decide` of `replan`, ms", "size", "usual", "planning", "slowest", "over 14")
+    for label, change in SIZES.items():
+        if "slots" not in change:
+            size = afresh(at_load, BASE | change | {"slots": DECISIONS})
+            _, usual, planning = afresh(decide, size, "replan")
+            every = np.array(usual + planning)
+            times = (
+                f"{1e3 * np.median(usual or np.nan):.2g}",
+                plans(planning),
+                f"{1e3 * every.max():.1f}",
+            )
+            row(label, *times, (every > DEADLINE).sum())
+
+
 def plans(seconds):
     if not seconds:
         return "-"
@@ -185,7 +207,12 @@ def show_command(_):
 
 
 def main():
-    parts = {"sizes": show_sizes, "deadline": show_deadline, "command": show_command}
+    parts = {
+        "sizes": show_sizes,
+        "budget": show_budget,
+        "deadline": show_deadline,
+        "command": show_command,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--part", action="append", choices=parts)
     parser.add_argument("--controller", action="append")
