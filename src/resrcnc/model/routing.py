@@ -263,9 +263,9 @@ def cheapest(moves: Moves, weight: Floats) -> Policy:
 
 
 def follow(moves: Moves, policy: Policy, queue: int) -> list[tuple[int, int]]:
-    """The queue and the move of each step of a packet that is on time unless it is lost."""
-    steps = []
-    while not moves.is_destination[queue]:
+    """The queue and the move of each step of a packet that is not lost, until it is given up."""
+    steps, may_give_up = [], len(policy.missed) > 0
+    while not (moves.is_destination[queue] or (may_give_up and policy.missed[queue] >= 1)):
         steps.append((queue, move := int(policy.best[queue])))
         queue += int(moves.shift[move])
     return steps

@@ -73,7 +73,7 @@ def _lossy_hops(moves: Moves, policy: Policy, queue: int) -> list[tuple[int, int
     """The moves that may lose a packet on its way from a queue, each with where it is then back."""
     return [
         (move, at - int(min(moves.retry_delay[move], moves.lifetime[at])))
-        for at, move in (follow(moves, policy, int(queue)) if policy.missed[queue] < 1 else [])
+        for at, move in follow(moves, policy, int(queue))
         if moves.success[move] < 1
     ]
 
