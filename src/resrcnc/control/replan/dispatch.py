@@ -125,8 +125,11 @@ def _send(state: ReplanState, flow: Floats, batch: Records, route: Records, want
     sent = grant(budget, route.resource, route.usage, wanted)
     if sent <= 0.0:
         return
-    if (batch.held - sent) * batch.worth < 10 * state.schedule.program.status.tolerance:
-        sent = batch.held
+    rest, room = batch.held - sent, budget.capacity[route.resource]
+    is_rounding = 0.0 < rest * batch.worth < 10 * state.schedule.program.status.tolerance
+    # The simulator lets a capacity be overstepped by twice this share.
+    if is_rounding and rest * route.usage <= room + 5e-10 * state.capacity[route.resource]:
+        sent, budget.capacity[route.resource] = batch.held, max(room - rest * route.usage, 0.0)
     flow[route.arc], state.runs[route.arc // RUN] = flow[route.arc] + sent, True
     batch.held, batch.to_send = batch.held - sent, batch.to_send - sent
     packets = sent * batch.worth

@@ -89,16 +89,16 @@ class Renewal:
             self._set_values(plan)
             self._set_tolerances(present)
             self.accounts.shortfall[:] = self.accounts.reserve
-        try:
-            if self.plans == 1 and not self.model.has_copies:
-                counters.plan_due = True  # A forecast cannot wait for prices.
-            else:
+        if self.plans == 1 and not self.model.has_copies:
+            counters.plan_due = True  # The first forecast cannot wait for prices.
+        else:
+            try:
                 plan = yield from self._planner.solve(rate, self._capacity.copy())
-        except SolverError:
-            # With no prices and no forecast, the schedule still routes every packet.
-            counters.fallbacks, plan = counters.fallbacks + 1, replace(plan, admitted=0 * rate)
-            self._planner = Planner(self.model, self._planner.moves, self.sources)
-        plan = self._note_overload(plan)
+            except SolverError:
+                # With no prices and no forecast, the schedule still routes every packet.
+                counters.fallbacks, plan = counters.fallbacks + 1, replace(plan, admitted=0 * rate)
+                self._planner = Planner(self.model, self._planner.moves, self.sources)
+            plan = self._note_overload(plan)
         if isinstance(pool := self._planner.pool, CopyPool):
             self.bookings, self._reserved, plan.admitted[:] = adopt_bundles(
                 self.bookings, pool, plan.packets, rate, self.is_short

@@ -96,10 +96,8 @@ def count_packets(state: ReplanState, queues: Floats) -> None:
         flight, on_time = state.flights[item], 1.0
         if not flight.delivers:
             batch = _batch(state, flight.queue, schedule.period_of[flight.slot - counters.slot])
-            batch.packets, on_time = (
-                batch.packets + flight.packets * (batch.on_time > 0),
-                batch.on_time,
-            )
+            on_time = batch.on_time
+            batch.packets += flight.packets * (on_time > 0)
         state.present[flight.commodity] += flight.packets * on_time
     kept = 0
     for item in range(progress.active):
