@@ -23,7 +23,7 @@ from support.random_scenarios import with_lifetimes
 
 from resrcnc import Simulator, build_model, explain, load_scenario, make_controller, plan
 
-RUNS, NODES, COMMODITIES, SLOTS = size((5, 50, 20, 300), (1, 10, 2, 20))
+RUNS, NODES, COMMODITIES, SLOTS = size((5, 50, 20, 300), (1, 10, 2, 100))
 
 
 def longer(scenario):
