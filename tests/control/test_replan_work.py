@@ -42,6 +42,13 @@ def test_traffic_goes_round_a_failure_while_the_plan_is_being_made(little_work):
     assert controller.counters()["fallbacks"] == 0
 
 
+def test_a_failure_in_the_first_slot_leaves_no_packet_without_a_value(little_work):
+    simulator, controller = start(mesh_document(20, 8, lifetimes=10), {"outages.0.at": 0})
+    assert controller.decide(simulator.observe()).any()
+    assert controller.state.accounts.values.min() > 0
+    assert controller.counters()["fallbacks"] == 0
+
+
 def test_failures_that_come_faster_than_plans_do_not_keep_them_from_ending(little_work):
     failures = [{"links": "all", "mtbf": 60, "mttr": 3, "remaining": 0.5}]
     simulator, controller = start(

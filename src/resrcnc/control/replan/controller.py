@@ -107,7 +107,7 @@ class Replan(CompiledController):
             schedules = [each for each in (self.state.schedule, self._next) if each]
             counters.work_left -= self._renewal.follow_capacity(schedules)
         is_turn = self.state.schedule.program.status.is_settled or counters.slot % RENEWAL_TURN == 1
-        if is_turn or not self._renewal.plans or self.model.has_copies:
+        if is_turn or self._cannot_wait():
             self._plan()
         if self._next is not None and (is_turn or not self._rehearsals):
             self._rehearse(self._next, self._scheduled(queues, arrivals))
@@ -144,18 +144,22 @@ class Replan(CompiledController):
         }
 
     def _plan(self) -> None:
-        """Go on with a plan. One with copies is finished at once, as they have no other routes."""
+        """Go on with a plan, as far as the slot allows."""
         counters = self.state.counters
         if counters.plan_due and self._steps is None and self._next is None:
             self._steps = self._renewal.plan(self.state.schedule, self._spare)
         try:
-            while self._steps and (counters.work_left >= self._needed or self.model.has_copies):
+            while self._steps and (counters.work_left >= self._needed or self._cannot_wait()):
                 work = next(self._steps) * (not self.model.has_copies)
                 counters.work_left -= work
                 self._needed = min(max(self._needed, KEPT + work), ALLOWANCE - KEPT // 8)
         except StopIteration as end:
             self._steps, self._next, self._rehearsals = None, end.value, 0
             self.state = self.state._replace(bookings=self._renewal.bookings)
+
+    def _cannot_wait(self) -> bool:
+        """Copies have no routes but the plan's, and the first plan's first step sets the values."""
+        return self.model.has_copies or not self._renewal.plans
 
     def _rehearse(self, schedule: Schedule, queues: Floats) -> None:
         """Let the next schedule catch up with the packets, and take over once it has its routes."""
