@@ -103,7 +103,8 @@ def _optimise(state: ReplanState, end: int) -> bool:
     status, progress, may_begin = schedule.program.status, schedule.progress, True
     while True:
         left = end - status.work
-        if not solve(schedule.program, end - left // 3, end + counters.allowance // 8):
+        stop_at = max(end, status.work) + counters.allowance // 8
+        if not solve(schedule.program, end - left // 3, stop_at):
             return False
         if left < counters.allowance // 16:
             return True
