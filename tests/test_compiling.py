@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from resrcnc.compiling import caching, inlined, kernel
-from resrcnc.model.routing import find_policy
+from resrcnc.routing.search import find_policy
 
 MODULE = """
 import settings

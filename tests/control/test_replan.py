@@ -13,8 +13,8 @@ import resrcnc
 from resrcnc.control.replan.program import Planner
 from resrcnc.errors import SolverError
 from resrcnc.model.phases import list_phases
-from resrcnc.model.routing import list_moves
 from resrcnc.planning.admission import fair_shares
+from resrcnc.routing.moves import list_moves
 from resrcnc.solvers.highs import HighsProgram
 from resrcnc.solvers.work import finish
 from resrcnc.studies.ranking.suite import suite_scenario

@@ -10,7 +10,7 @@ from resrcnc.errors import InputError
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.phases import list_phases
-from resrcnc.model.routing import served_streams, usable_arcs
+from resrcnc.routing.reach import served_streams, usable_arcs
 from resrcnc.scenario import load_scenario
 
 

@@ -15,8 +15,8 @@ from resrcnc.lab.hosts import MAX_FRAME, MIN_FRAME
 from resrcnc.model.build import build_model
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.network import Model
-from resrcnc.model.routing import served_streams
 from resrcnc.planning.export.building import RouteTables, build_tables
+from resrcnc.routing.reach import served_streams
 from resrcnc.scenario import Commodity, Outage, Scenario
 from resrcnc.simulation.traffic import Traffic
 

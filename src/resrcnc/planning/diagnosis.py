@@ -10,7 +10,6 @@ from resrcnc.arrays import Flags, Floats
 from resrcnc.formats.text.units import slots_text
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
-from resrcnc.model.routing import safest_policy
 from resrcnc.planning.admission import fair_shares
 from resrcnc.planning.losses import describe_loss, describe_shortfall
 from resrcnc.planning.programs.targets import (
@@ -19,6 +18,7 @@ from resrcnc.planning.programs.targets import (
     mean_missed,
     misses_target,
 )
+from resrcnc.routing.search import safest_policy
 from resrcnc.scenario import Arrival, Commodity
 
 Cause: TypeAlias = Literal["connectivity", "lifetime", "loss", "bandwidth", "cpu"]

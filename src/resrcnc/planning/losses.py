@@ -6,7 +6,8 @@ import numpy as np
 
 from resrcnc.formats.text.units import time_text
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, Policy, follow, list_moves
+from resrcnc.routing.moves import Moves, list_moves
+from resrcnc.routing.search import Policy, follow
 
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 

@@ -10,7 +10,7 @@ from resrcnc.arrays import Flags, Floats, ratio
 from resrcnc.errors import suggest
 from resrcnc.model.damage import Damage, capacity_under
 from resrcnc.model.network import Model
-from resrcnc.model.routing import can_deliver
+from resrcnc.routing.reach import can_deliver
 from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Degraded, Delivery, Down, FieldError, Location
 

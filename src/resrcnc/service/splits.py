@@ -5,7 +5,8 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, ratio, sum_by
 from resrcnc.control.parts.route_costs import miss_costs
 from resrcnc.model.network import Model
-from resrcnc.model.routing import closed_moves, list_moves, new_policy, solved
+from resrcnc.routing.moves import closed_moves, list_moves
+from resrcnc.routing.search import new_policy, solved
 from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition

@@ -7,7 +7,7 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Integers
 from resrcnc.compiling import kernel
 from resrcnc.model.network import Model
-from resrcnc.model.routing import can_deliver
+from resrcnc.routing.reach import can_deliver
 
 
 class Resending(NamedTuple):

@@ -9,7 +9,7 @@ from support.small_networks import line
 
 import resrcnc
 from resrcnc.control.interface import Observation
-from resrcnc.model.routing import can_deliver
+from resrcnc.routing.reach import can_deliver
 
 SHORT = {"slots": 8000, "outages.0.at": 4000}
 

@@ -8,8 +8,9 @@ from support.random_scenarios import random_scenario, with_lifetimes, with_loss,
 import resrcnc
 from resrcnc.arrays import sum_by
 from resrcnc.model.graph import Arcs, Queues
-from resrcnc.model.routing import by_move, list_moves, new_policy, solved
 from resrcnc.planning.programs.policies import PolicySearch
+from resrcnc.routing.moves import by_move, list_moves
+from resrcnc.routing.search import new_policy, solved
 from resrcnc.solvers.work import finish
 
 

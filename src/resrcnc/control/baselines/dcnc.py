@@ -31,7 +31,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import can_deliver, usable_arcs
+from resrcnc.routing.reach import can_deliver, usable_arcs
 
 
 class DcncOptions(Options):

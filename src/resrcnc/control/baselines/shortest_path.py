@@ -11,7 +11,7 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.parts.route_costs import miss_costs, route_costs
 from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import fewest_slots
+from resrcnc.routing.reach import fewest_slots
 
 SAME_COST = 1e-9
 """The share by which the costs of two routes may differ and still tie."""

@@ -29,7 +29,9 @@ from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
 from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, copy, lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, Policy, find_policy, list_moves, new_routes, usable_arcs
+from resrcnc.routing.moves import Moves, list_moves
+from resrcnc.routing.reach import usable_arcs
+from resrcnc.routing.search import Policy, find_policy, new_routes
 
 MIN_PACKETS = 1e-9
 """Packets, or a share of a queue, that only rounding can have left."""

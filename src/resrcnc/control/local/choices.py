@@ -6,7 +6,7 @@ import numpy as np
 
 from resrcnc.arrays import Floats, Indices, as_indices, ranges
 from resrcnc.model.network import Model
-from resrcnc.model.routing import list_moves
+from resrcnc.routing.moves import list_moves
 
 
 class Choices(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from resrcnc.arrays import Integers
 from resrcnc.errors import InputError
-from resrcnc.model.routing import Moves
+from resrcnc.routing.moves import Moves
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats
 from resrcnc.model.network import Model
-from resrcnc.model.routing import by_move, cheapest, list_moves, new_policy, safest_policy, solved
+from resrcnc.routing.moves import by_move, list_moves
+from resrcnc.routing.search import cheapest, new_policy, safest_policy, solved
 
 MAX_DOUBLINGS = 50
 

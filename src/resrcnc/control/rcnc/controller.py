@@ -29,7 +29,7 @@ from resrcnc.model.build import build_model
 from resrcnc.model.graph import MAX_ENTRIES
 from resrcnc.model.layout import lay_out
 from resrcnc.model.network import Model
-from resrcnc.model.routing import usable_arcs
+from resrcnc.routing.reach import usable_arcs
 from resrcnc.scenario import Scenario
 from resrcnc.solvers.repeated import RepeatedProgram
 from resrcnc.solvers.simplex.form import SIDE

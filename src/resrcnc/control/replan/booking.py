@@ -10,7 +10,7 @@ import numpy as np
 from resrcnc.arrays import NEARLY_WHOLE
 from resrcnc.compiling import inlined, kernel
 from resrcnc.control.replan.copy_state import Bookings
-from resrcnc.model.routing import Moves
+from resrcnc.routing.moves import Moves
 
 TINY = 1e-12
 

@@ -7,7 +7,7 @@ from resrcnc.compiling import inlined, kernel
 from resrcnc.control.replan.accounts import BAND, DROP, FORECAST, LOSS
 from resrcnc.control.replan.schedule import Schedule
 from resrcnc.control.replan.search import RouteSearch, find_route, planned_route
-from resrcnc.model.routing import Moves, retry_queue
+from resrcnc.routing.moves import Moves, retry_queue
 from resrcnc.solvers.gub.changes import (
     add_column,
     add_entry,

@@ -7,9 +7,10 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Integers, new_records, new_scalars, ratio, sum_by
 from resrcnc.control.replan.copy_state import Booking, Bookings, Counters, Offer, Sender
 from resrcnc.model.network import Model
-from resrcnc.model.routing import by_move, closed_moves, list_moves, new_policy, solved
 from resrcnc.planning.programs.bundles import Bundle
 from resrcnc.planning.programs.copy_pool import CopyPool
+from resrcnc.routing.moves import by_move, closed_moves, list_moves
+from resrcnc.routing.search import new_policy, solved
 from resrcnc.solvers.work import finish
 
 SPARE_BUNDLES = 2

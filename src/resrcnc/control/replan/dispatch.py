@@ -11,7 +11,7 @@ from resrcnc.control.replan.search import move_cost
 from resrcnc.control.replan.state import ReplanState
 from resrcnc.control.replan.tracking import abandon, add_flight, watch
 from resrcnc.model.layout import RUN, copy, lowest_bit, nonzero_bits
-from resrcnc.model.routing import retry_queue
+from resrcnc.routing.moves import retry_queue
 from resrcnc.solvers.gub.program import NONE
 
 

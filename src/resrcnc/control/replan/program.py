@@ -8,10 +8,10 @@ import numpy as np
 from resrcnc.arrays import Floats, Integers, sum_by
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves
 from resrcnc.planning.programs.copy_pool import new_pool
 from resrcnc.planning.programs.route_program import EDGE_WORK, RouteProgram, fair_loads
 from resrcnc.planning.programs.targets import mean_missed, misses_target
+from resrcnc.routing.moves import Moves
 from resrcnc.solvers.work import Steps
 
 DELAY_COST = 1e-5

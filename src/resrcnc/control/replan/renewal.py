@@ -15,9 +15,9 @@ from resrcnc.control.replan.search import new_search, update_routes
 from resrcnc.control.replan.state import Counters
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
-from resrcnc.model.routing import list_moves
 from resrcnc.planning.programs.copy_pool import CopyPool
 from resrcnc.planning.programs.route_program import EDGE_WORK
+from resrcnc.routing.moves import list_moves
 from resrcnc.solvers.work import STEP_WORK, UNLIMITED, Steps
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12

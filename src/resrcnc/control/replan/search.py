@@ -7,7 +7,8 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Indices, Integers, Records, new_scalars
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
-from resrcnc.model.routing import Moves, Policy, find_policy, new_policy, new_routes, setback
+from resrcnc.routing.moves import Moves
+from resrcnc.routing.search import Policy, find_policy, new_policy, new_routes, setback
 from resrcnc.solvers.heap import Heap, new_heap, pop, push
 
 MAX_HEAP = 1_000_000

@@ -9,7 +9,7 @@ from resrcnc.control.replan.copy_state import Bookings
 from resrcnc.control.replan.rates import Rates
 from resrcnc.control.replan.schedule import Schedule
 from resrcnc.control.replan.search import RouteSearch
-from resrcnc.model.routing import Moves
+from resrcnc.routing.moves import Moves
 
 
 class Counters:

@@ -8,10 +8,11 @@ import numpy as np
 
 from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
-from resrcnc.model.routing import by_move, cheapest, follow, list_moves
 from resrcnc.planning.export.tables import Ingress
 from resrcnc.planning.programs.route_pool import RoutePool
 from resrcnc.planning.programs.solver import HOP
+from resrcnc.routing.moves import by_move, list_moves
+from resrcnc.routing.search import cheapest, follow
 
 Path: TypeAlias = tuple[int, ...]
 """Arcs, each from the queue in which the last one lands."""

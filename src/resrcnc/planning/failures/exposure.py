@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, ratio
-from resrcnc.model.routing import can_deliver
 from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.programs.solver import StaticSolver
+from resrcnc.routing.reach import can_deliver
 
 
 @dataclass(frozen=True)

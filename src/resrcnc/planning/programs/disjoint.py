@@ -15,15 +15,8 @@ import numpy as np
 from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.risks import list_risks
-from resrcnc.model.routing import (
-    Policy,
-    follow,
-    list_moves,
-    new_routes,
-    only,
-    safest_policy,
-    solved,
-)
+from resrcnc.routing.moves import list_moves, only
+from resrcnc.routing.search import Policy, follow, new_routes, safest_policy, solved
 
 MAX_STEPS = 3000
 """Of one search."""

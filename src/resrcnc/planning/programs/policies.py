@@ -3,7 +3,7 @@
 A longer lifetime never makes a packet's way dearer, and seldom makes it cheaper. So a vertex keeps
 a *label* only for each lifetime at which its cost to go falls, and a packet follows the latest that
 it has time for. Labels are set from the shortest lifetime up, and each wakes only the vertices that
-may gain by it. The costs are those of `model.routing.find_policy`, which visits every queue.
+may gain by it. The costs are those of `routing.search.find_policy`, which visits every queue.
 """
 
 from typing import NamedTuple
