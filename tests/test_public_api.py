@@ -1,20 +1,19 @@
 """The public surface is the one that docs/api.md and public-api.txt list.
 
-After an addition, run this file to write public-api.txt again. A line that goes, or that changes
-other than by gaining an optional part, breaks users' programs.
+After adding to the API, run this file to write public-api.txt again. Removing a line, or changing
+it other than by adding an optional part, breaks users' programs.
 """
 
 import asyncio
 import dataclasses
 import inspect
-import json
 import re
 from importlib import import_module
 from pathlib import Path
 
 import pytest
-from support.first_release import PROGRAM, VERSION_1, assert_keeps
 from support.live import session
+from support.releases import RELEASES, answer, assert_keeps, each_release, program_parts, read_json
 from typer.main import get_command
 
 import resrcnc
@@ -29,7 +28,7 @@ COMMANDS = get_command(app).commands
 
 
 def signature(function):
-    """Without annotations, whose spelling differs between versions of Python."""
+    """Return the signature without annotations, which versions of Python spell differently."""
     parameters = inspect.signature(function).parameters.values()
     return inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
 
@@ -83,7 +82,7 @@ def test_the_surface_is_the_listed_one():
 
 
 def entries(listing):
-    """By name: its parameters or fields, in order, and those that are given by name."""
+    """Map each name in a listing to its positional parameters or fields, and its named ones."""
     found = {}
     for line in listing.read_text("utf-8").splitlines():
         name, rest = re.fullmatch(r"(\$ \S+ \S+|--\S+ [^:]+|[A-Z]+ \S+|[\w.]+)(.*)", line).groups()
@@ -94,18 +93,25 @@ def entries(listing):
     return found
 
 
-def test_the_surface_of_the_first_release_has_only_grown():
+@each_release
+def test_the_surface_of_an_earlier_release_has_only_grown(stored):
     now = entries(LISTING)
-    for name, (ordered, named) in entries(VERSION_1 / "public-api.txt").items():
+    for name, (ordered, named) in entries(stored / "public-api.txt").items():
         assert now[name][0][: len(ordered)] == ordered, name
         assert now[name][1] >= named, name
 
 
-@pytest.mark.parametrize("part", PROGRAM.PARTS)
-def test_a_program_for_the_first_release_gets_the_same_answers(part, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("stored", "part"),
+    [
+        pytest.param(folder, part, id=f"{release}-{part.__name__}")
+        for folder, release in RELEASES.items()
+        for part in program_parts(folder)
+    ],
+)
+def test_a_program_for_an_earlier_release_gets_its_answers(stored, part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    old = json.loads((VERSION_1 / "program.json").read_bytes())[part]
-    new = PROGRAM.answer(PROGRAM.PARTS[part])
+    old, new = read_json(stored / "program.json")[part.__name__], answer(part)
     assert_keeps(new["figures"], old["figures"])
     assert set(old["keys"]) - set(new["keys"]) == set()
 

@@ -2,7 +2,8 @@
 
 import json
 import shutil
-from contextlib import closing
+from collections import Counter
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,14 +11,17 @@ import numpy as np
 import pytest
 from support.live import message, session
 from support.random_scenarios import random_scenario
+from support.releases import each_release
 
 import resrcnc
 from resrcnc.control.registry import BUILT_IN, choose_controller
 from resrcnc.errors import InputError
 from resrcnc.service.snapshots import DAMAGED, LATEST, PREVIOUS, StateFolder
 
-OLD = Path(__file__).parent / "version-1"
-DIAMOND = resrcnc.load_scenario(OLD / "diamond.yaml")
+HERE = Path(__file__).parent
+"""Holds the snapshots of each release, in a folder named as in `support.releases`."""
+DIAMOND = resrcnc.load_scenario(HERE / "version-1/diamond.yaml")
+PROTECTED = resrcnc.load_scenario(HERE / "version-2/protected.yaml")
 
 
 def folder(path, controller="replan", scenario=DIAMOND):
@@ -43,7 +47,7 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"replan"}))
 def test_a_restored_controller_decides_as_if_it_had_never_stopped(name):
-    # Greedy matching has no basis to start from, which could break a tie another way.
+    # Exact matching starts from the last basis. That is not stored, so ties could break otherwise.
     name += ":matching=greedy,frame=40" if name.startswith("mc-") else ""
     scenario = random_scenario(3, delays=True)
     first, second = (resrcnc.make_controller(name, scenario) for _ in range(2))
@@ -60,37 +64,82 @@ def test_a_restored_controller_decides_as_if_it_had_never_stopped(name):
     assert sent > 0
 
 
-@pytest.mark.parametrize("name", ["replan", "mc-resrcnc"])
-def test_version_1_opens_with_what_was_learnt(name, tmp_path):
-    shutil.copy(OLD / f"{name}.npz", tmp_path / LATEST)
-    with session(DIAMOND, name) as live, folder(tmp_path, name) as state:
+@contextmanager
+def restored(file, directory, controller, scenario=DIAMOND):
+    """Yield a session that has resumed from a copy of the snapshot `file` in `directory`."""
+    shutil.copy(file, directory / LATEST)
+    with session(scenario, controller) as live, folder(directory, controller, scenario) as state:
         state.resume(live.restore)
-        again = live.ask("snapshot")
+        yield live
+
+
+def controller_arrays(file):
+    with np.load(file) as old:
+        return {key.split(".", 1)[1]: old[key] for key in old if key.startswith("controller.")}
+
+
+@each_release
+@pytest.mark.parametrize(
+    "name", ["replan", "mc-resrcnc", "mc-rcnc", "local", "dcnc", "ucnc", "shortest-path"]
+)
+def test_a_snapshot_of_an_earlier_release_opens_with_what_was_learnt(stored, name, tmp_path):
+    file = HERE / stored.name / f"{name}.npz"
+    with restored(file, tmp_path, name) as live:
         assert live.slot == 299
         assert live.ask("advice", 0.0)["streams"][0]["offered"] == pytest.approx(6, abs=0.5)
-        with np.load(OLD / f"{name}.npz") as old:
-            learnt = [key for key in old.files if key.startswith("controller.")]
-            assert len(learnt) > 5
-            for key in learnt:
-                np.testing.assert_array_equal(again.controller[key.split(".", 1)[1]], old[key])
+        again = live.ask("snapshot").controller
         simulator = resrcnc.Simulator(resrcnc.build_model(DIAMOND))
         answer = live.ask("step", message(live.model, replace(simulator.observe(), slot=300)))
         assert not answer["fallback"]
-
-
-@pytest.mark.parametrize("name", ["local", "dcnc", "ucnc", "shortest-path", "mc-rcnc"])
-def test_version_1_of_the_other_controllers_is_restored_under_its_stored_names(name, tmp_path):
-    shutil.copy(OLD / f"{name}.npz", tmp_path / LATEST)
-    with session(DIAMOND, name) as live, folder(tmp_path, name) as state:
-        state.resume(live.restore)
-        again = live.ask("snapshot").controller
-    with np.load(OLD / f"{name}.npz") as old:
-        learnt = {key.split(".", 1)[1]: old[key] for key in old if key.startswith("controller.")}
+    learnt = controller_arrays(file)
     assert learnt
+    # 0.1.0 also stored scratch arrays, a part of the model, and an estimate that nothing uses.
+    dropped = ("ranking.", "search.", "moves.is_destination", "delivering")
     for key, array in learnt.items():
-        # Room for sorting and searching, the model's own arrays, and an estimate no longer made.
-        if not key.startswith(("ranking.", "search.", "moves.is_destination", "delivering")):
+        if key in again or not key.startswith(dropped):
             np.testing.assert_array_equal(again[key], array, key)
+
+
+def step_protected(live, slot, last_flows):
+    """Play a slot of PROTECTED and return its flows. No packet there has time to wait."""
+    new = [
+        {"commodity": name, "node": "s", "lifetime": 2, "packets": 3}
+        for name in ("copied", "plain")
+    ]
+    landed = [
+        {key: flow[key] for key in ("commodity", "packets", "member") if key in flow}
+        | {"node": flow["to"], "lifetime": 1}
+        for flow in last_flows
+        if flow["to"] != "t"
+    ]
+    queues = [each | {"stage": 0} for each in new + landed]
+    answer = live.ask("step", {"slot": slot, "arrivals": new, "queues": queues})
+    assert not answer["fallback"]
+    return answer["flows"]
+
+
+def packets_by_link(flows):
+    packets = Counter()
+    for flow in flows:
+        packets[flow["commodity"], flow["from"], flow["to"]] += flow["packets"]
+    return dict(packets)
+
+
+@pytest.mark.parametrize(("name", "file"), [("replan", "copies.npz"), ("tables", "tables.npz")])
+def test_a_snapshot_with_copies_goes_on_with_the_packets_under_way(
+    name, file, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(HERE / "version-2")  # `tables` reads routes.json from here.
+    with np.load(file) as old:
+        flows = json.loads(old["answer"].tobytes())["flows"]
+    cheap, dear = [("s", "a"), ("a", "t")], [("s", "b"), ("b", "t")]
+    steady = {("copied", *link): 3 for link in cheap + dear}
+    steady |= {("plain", *link): 3 for link in cheap}
+    with restored(file, tmp_path, name, PROTECTED) as live:
+        assert live.slot == 299
+        for slot in range(300, 305):
+            flows = step_protected(live, slot, flows)
+            assert packets_by_link(flows) == pytest.approx(steady), slot
 
 
 @pytest.mark.parametrize(

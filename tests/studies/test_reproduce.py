@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.first_release import PROGRAM, VERSION_1
+from support.releases import each_release, key_paths, read_json
 from typer.testing import CliRunner
 
 import resrcnc
@@ -57,9 +57,10 @@ def test_every_claim_has_its_figure_and_its_row(reproduced):
     assert not any("nan" in claim["measured"] for claim in document["claims"])
 
 
-def test_the_claims_file_has_every_key_of_version_1(reproduced):
-    files = VERSION_1 / "claims.json", reproduced[0] / "paper/claims.json"
-    old, new = (set(PROGRAM.keys(json.loads(each.read_bytes()))) for each in files)
+@each_release
+def test_the_claims_file_has_every_key_of_earlier_releases(reproduced, stored):
+    files = stored / "claims.json", reproduced[0] / "paper/claims.json"
+    old, new = (set(key_paths(read_json(each))) for each in files)
     assert old - new == set()
 
 

@@ -1,9 +1,8 @@
-"""A user's program for release 0.1.0. `program.json` is what it printed there.
+"""A user's program for release 0.1.0. `program.json` holds its answers from there.
 
 It must keep running as it is. It writes into the current folder.
 """
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -99,24 +98,4 @@ def simulate():
     return figures, answers | {"datasets": datasets}
 
 
-def answer(part):
-    """Figures that no release may change, and documents whose keys every release must have."""
-    figures, answers = part()
-    documents = {k: v if isinstance(v, dict) else v.to_json() for k, v in answers.items()}
-    return {"figures": figures, "keys": sorted(set(keys(documents)))}
-
-
-def keys(value, path=""):
-    if isinstance(value, dict):
-        for key, each in value.items():
-            yield f"{path}/{key}"
-            yield from keys(each, f"{path}/{key}")
-    elif isinstance(value, list):
-        for each in value:
-            yield from keys(each, path)
-
-
-PARTS = {part.__name__: part for part in (plan, start, step, simulate)}
-
-if __name__ == "__main__":
-    print(json.dumps({name: answer(part) for name, part in PARTS.items()}, indent=1))
+PARTS = plan, start, step, simulate
