@@ -12,7 +12,7 @@ from resrcnc.cli.options import Json, Overrides
 from resrcnc.cli.output import print_json, tolerate_any_encoding
 from resrcnc.control.registry import DEFAULT_CONTROLLER, choose_controller
 from resrcnc.formats.text import units
-from resrcnc.terminal import warn
+from resrcnc.present.terminal import warn
 
 from .agent import measure
 from .experiment import design

@@ -8,12 +8,12 @@ from matplotlib.text import Text as Lettering
 from scipy.spatial.distance import pdist
 from support.reports import NAMES, read_figures
 
-from resrcnc.report import pictures, webpage
-from resrcnc.report.blocks import Bars, Column, Figure, Line, Page, Panel, Section, Table, colour
-from resrcnc.report.drawing import plain_text
+from resrcnc.present import pictures, webpage
+from resrcnc.present.blocks import Bars, Column, Figure, Line, Page, Panel, Section, Table, colour
+from resrcnc.present.drawing import plain_text
+from resrcnc.present.thinning import thin
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.placing import place_nodes
-from resrcnc.report.thinning import thin
 from resrcnc.scenario import Link, Network, Node
 
 

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
-from resrcnc.report import pictures, plot
-from resrcnc.report.blocks import Figure, Panel
+from resrcnc.present import pictures
+from resrcnc.present.blocks import Figure, Panel
+from resrcnc.report import plot
 from resrcnc.report.contents import study_page
 from resrcnc.report.sections.series import probe_section
 from resrcnc.report.sections.shared import Selection, describe_phase

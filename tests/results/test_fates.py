@@ -5,9 +5,9 @@ import pytest
 from support.studies import SendAll, one_link
 
 import resrcnc
+from resrcnc.present.numbers import share
 from resrcnc.report.contents import study_page
 from resrcnc.simulation.windows import MISSED_SHARES, code_missed
-from resrcnc.terminal import share
 
 
 def steady(target=0.9, lifetime=3, delay=3, rate=20, slots=200, commodity=(), **changes):

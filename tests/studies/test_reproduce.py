@@ -9,12 +9,12 @@ from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
+from resrcnc.present.terminal import as_text
 from resrcnc.report.paper import Reproduction
 from resrcnc.results.statistics import Band
 from resrcnc.studies.paper import curves
 from resrcnc.studies.paper.claims import check_claims, weigh_claims
 from resrcnc.studies.paper.experiment import LOADS, Experiment, paper_study
-from resrcnc.terminal import as_text
 
 
 @pytest.fixture(scope="module")

@@ -14,17 +14,20 @@ from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerChoice
 from resrcnc.control.tables.controller import Tables, TablesOptions
 from resrcnc.errors import InputError
 from resrcnc.formats.text.exporting import csv_bytes
+from resrcnc.formats.text.notes import counted
 from resrcnc.formats.text.units import slots_text
 from resrcnc.model.build import build_model
 from resrcnc.planning.export.building import RouteTables, build_tables, check_margin
 from resrcnc.planning.export.tables import WEIGHTS
 from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.present.numbers import number
+from resrcnc.present.terminal import Readable, table
 from resrcnc.report.outputs import NewReport
+from resrcnc.results.phase_text import describe_state
 from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
 from resrcnc.switches.inventory import Inventory, load_inventory, starter_inventory
 from resrcnc.switches.rules import rule_files, write_rules
-from resrcnc.terminal import Readable, count, describe_state, number, table
 
 INVENTORY, RULES = "inventory.yaml", "ovs"
 MAX_SHOWN = 40
@@ -158,7 +161,7 @@ def _describe_routes(tables: RouteTables) -> Iterator[RenderableType]:
     )
     if more := len(routes[MAX_SHOWN:]):
         yield f"... and {more:,} more; --json and --out give them all."
-    yield f"\n{count(len(routes), 'route')}, at a planned cost of {tables.cost:.6g}."
+    yield f"\n{counted(len(routes), 'route')}, at a planned cost of {tables.cost:.6g}."
     if cap:
         change = f" ({tables.cost / cap.cost_without - 1:+.2%})" if cap.cost_without else ""
         fit = f", and carries only {cap.carried:.3%} as much" if cap.carried < 1 else ""

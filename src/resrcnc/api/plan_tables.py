@@ -13,15 +13,9 @@ from resrcnc.planning.allowances import Admission
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
 from resrcnc.planning.plan import PhasePlan, Plan
 from resrcnc.planning.tradeoffs import Tradeoff
-from resrcnc.terminal import (
-    Readable,
-    describe_down,
-    describe_load,
-    describe_state,
-    number,
-    share,
-    table,
-)
+from resrcnc.present.numbers import number, share
+from resrcnc.present.terminal import Readable, table
+from resrcnc.results.phase_text import describe_down, describe_load, describe_state
 
 MAX_ROWS, MAX_PHASES = 12, 6
 

@@ -16,7 +16,7 @@ def print_json(document: dict[str, Any]) -> None:
 
 def show(*parts: "RenderableType") -> None:
     """Print tables and sentences."""
-    from resrcnc.terminal import new_console
+    from resrcnc.present.terminal import new_console
 
     console = new_console()
     for part in parts:

@@ -11,7 +11,7 @@ from resrcnc.errors import InputError
 
 if TYPE_CHECKING:
     from resrcnc.api.plan_tables import ReadableAdmission, ReadableExplanation, ReadableTradeoff
-    from resrcnc.report.blocks import Section
+    from resrcnc.present.blocks import Section
 
 Answer = TypeVar("Answer", "ReadableExplanation", "ReadableAdmission", "ReadableTradeoff")
 ReportFolder = Annotated[
@@ -29,9 +29,9 @@ def deliver(
     force: bool,
 ) -> None:
     """Find an answer, print it as tables or JSON, and write its report if `out` is given."""
-    from resrcnc.report.blocks import Page
+    from resrcnc.present.blocks import Page
+    from resrcnc.present.terminal import warn
     from resrcnc.report.outputs import NewReport
-    from resrcnc.terminal import warn
 
     report = None if out is None else NewReport(out, force)
     answer = find()

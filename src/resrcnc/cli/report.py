@@ -16,13 +16,14 @@ def report(
     """Write DIR/report.html, with its figures as PNG and PDF and its tables as CSV."""
     written = resrcnc.write_report(folder)
 
-    from resrcnc.terminal import count, warn
+    from resrcnc.formats.text.notes import counted
+    from resrcnc.present.terminal import warn
 
     for warning in written.warnings:
         warn(warning)
     if as_json:
         print_json(written.to_json())
     else:
-        figures = count(len(written.figures) // 2, "figure")
-        tables = count(len(written.tables), "table")
+        figures = counted(len(written.figures) // 2, "figure")
+        tables = counted(len(written.tables), "table")
         print(f"Wrote {written.page}, with {figures} in figures/ and {tables} in tables/.")

@@ -52,7 +52,7 @@ def export(
     """Turn the plan into weighted routes with backups, which switches can hold."""
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
-    from resrcnc.terminal import warn
+    from resrcnc.present.terminal import warn
 
     found = resrcnc.export(
         loaded,
@@ -149,7 +149,7 @@ def lab(
 
     from resrcnc.lab.experiment import CASES
     from resrcnc.lab.lab import run_lab
-    from resrcnc.terminal import warn
+    from resrcnc.present.terminal import warn
 
     found = run_lab(
         loaded,

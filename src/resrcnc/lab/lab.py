@@ -15,8 +15,9 @@ from resrcnc.lab.experiment import CASES, PERIODS, Experiment, choose_victims, s
 from resrcnc.lab.measuring import measure
 from resrcnc.lab.prediction import predict
 from resrcnc.lab.sandbox import why_no_sandbox
+from resrcnc.present.numbers import share
+from resrcnc.present.terminal import table
 from resrcnc.scenario import Scenario
-from resrcnc.terminal import share, table
 
 FULL = 0.01
 """With more than this share missed in the intact network, queueing decides the outcome."""

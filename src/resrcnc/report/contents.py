@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from resrcnc.report.blocks import Page
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.blocks import Page
 from resrcnc.report.sections import network, regions, series
 from resrcnc.report.sections.headline import headline_section
 from resrcnc.report.sections.provenance import provenance_section
@@ -12,17 +13,16 @@ from resrcnc.report.sections.sweep import sweep_section
 from resrcnc.report.sections.verdict import verdict_section
 from resrcnc.results.results import Results
 from resrcnc.studies.region.region import Region
-from resrcnc.terminal import count
 
 
 def study_page(results: Results, region: Region | None = None) -> Page:
     """The report of a run or a sweep, and of the region that shares its folder."""
     chosen, scenario = Selection(results.runs), results.runs[0].configuration.scenario
     lengths = {run.configuration.scenario.slots for run in results.runs}
-    length = f" of {count(scenario.slots, 'slot')}" if len(lengths) == 1 else ""
+    length = f" of {counted(scenario.slots, 'slot')}" if len(lengths) == 1 else ""
     facts = (
-        count(len(results.runs), "run"),
-        count(len(results.trial_numbers), "trial") + length,
+        counted(len(results.runs), "run"),
+        counted(len(results.trial_numbers), "trial") + length,
         f"seed {results.study.seed}",
     )
     static = StaticSections(results.runs)
@@ -51,5 +51,5 @@ def study_page(results: Results, region: Region | None = None) -> Page:
 
 def region_page(region: Region) -> Page:
     """The report of a folder that holds only a region."""
-    subtitle = f"A search over load · {count(region.trials, 'trial')} · seed {region.seed}"
+    subtitle = f"A search over load · {counted(region.trials, 'trial')} · seed {region.seed}"
     return Page(region.scenario.name, subtitle, [regions.limit_section(None, region)])

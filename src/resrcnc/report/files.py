@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from resrcnc.formats.text.exporting import csv_bytes
-from resrcnc.report.blocks import Page
-from resrcnc.report.webpage import render
+from resrcnc.present.blocks import Page
+from resrcnc.present.webpage import render
 from resrcnc.trials.store import Folder
 
 PAGE, FIGURES, TABLES = "report.html", "figures", "tables"
@@ -43,7 +43,7 @@ def save_page(page: Page, folder: Folder, pictures: bool) -> Report:
         headers = [column.header for column in table.columns]
         tables.append(save(f"{TABLES}/{table.name}.csv", csv_bytes(headers, table.rows)))
     if pictures:
-        from resrcnc.report.pictures import all_picture_files
+        from resrcnc.present.pictures import all_picture_files
 
         for name, content in all_picture_files(page.figures).items():
             figures.append(save(f"{FIGURES}/{name}", content))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from resrcnc.arrays import Floats
-from resrcnc.report.blocks import ALARM, Axis, Figure, Line, Mark, Panel, Points, shorten
+from resrcnc.present.blocks import ALARM, Axis, Figure, Line, Mark, Panel, Points, shorten
 from resrcnc.report.placing import place_nodes
 from resrcnc.scenario import Network
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from resrcnc.errors import InputError
-from resrcnc.report.blocks import Page
+from resrcnc.present.blocks import Page
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.rewriting import upgraded_yaml
 from resrcnc.trials.store import MANIFEST, PARTIAL, REGION_FILE, Folder

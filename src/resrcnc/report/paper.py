@@ -9,10 +9,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.formats.text.exporting import csv_bytes
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.terminal import Readable, table
 from resrcnc.results.results import Results
 from resrcnc.studies.paper.claims import Claim, weigh_claims
 from resrcnc.studies.paper.experiment import TRIALS, Experiment
-from resrcnc.terminal import Readable, count, table
 from resrcnc.trials.store import Folder
 
 FOLDER = "paper"
@@ -49,8 +50,8 @@ class Reproduction(Readable):
             f"Of {len(self.claims)} claims, the measurements agree with {outcomes['agrees']} and "
             f"disagree with {outcomes['disagrees']}; {outcomes['undecided'] + outcomes['untested']}"
             f" stay undecided, and {outcomes['no test']} are no test. They come from "
-            f"{count(trials, 'trial')} of {slots:,} slots, seed {self.results.study.seed}.{caveat} "
-            "Claims and figures take reliability as the paper does: deliveries over arrivals."
+            f"{counted(trials, 'trial')} of {slots:,} slots, seed {self.results.study.seed}."
+            f"{caveat} Claims and figures take reliability as the paper does: deliveries over arrivals."
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from resrcnc.report.drawing import figure_files, plain_text
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.drawing import figure_files, plain_text
 from resrcnc.results.analysis import Analysis
 from resrcnc.results.statistics import Band
 from resrcnc.studies.paper.experiment import FIXED_LEVELS, FIXED_PROBABILITIES, Experiment
-from resrcnc.terminal import count
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#aa4499", "#555555"
 CONTROLLER_COLOURS = (ORANGE, BLUE)
@@ -51,7 +51,7 @@ def _new_figure(title: str, analysis: Analysis, rows: int = 1, below: float = 0.
     height = 3.3 * rows + below
     figure = Figure(figsize=(10, height))
     figure.subplots_adjust(0.065, below / height, 0.97, 1 - 0.6 / height, wspace=0.2, hspace=0.3)
-    figure.suptitle(f"{title} ({count(analysis.run.trials, 'trial')})", fontweight="bold")
+    figure.suptitle(f"{title} ({counted(analysis.run.trials, 'trial')})", fontweight="bold")
     return figure
 
 

@@ -12,11 +12,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from resrcnc.arrays import Floats
-from resrcnc.report.drawing import add_legend, figure_bytes, plain_text, use_log_scale
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.drawing import add_legend, figure_bytes, plain_text, use_log_scale
 from resrcnc.report.sections.shared import as_missed, missed_floor, spread
+from resrcnc.results.phase_text import describe_load, describe_state
 from resrcnc.results.results import Results
 from resrcnc.results.run import Run
-from resrcnc.terminal import count, describe_load, describe_state
 from resrcnc.trials.measures import Measure
 
 MAX_NAMED = 10
@@ -57,7 +58,7 @@ def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool)
     """With a `floor`, the missed share is drawn in place of reliability."""
     scenario = run.configuration.scenario
     windowed, cumulative, cost = panels
-    title = f"{run.configuration.label} on {scenario.name}, {count(run.trials, 'trial')}"
+    title = f"{run.configuration.label} on {scenario.name}, {counted(run.trials, 'trial')}"
     title += " (older measure)" * (run.measure is Measure.DELIVERY)
     windowed.set_title(fill(title, 55, max_lines=3), fontweight="bold")
     _draw_reliability(windowed, run, run.window_reliability, floor)

@@ -7,13 +7,15 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.arrays import Floats, Integers
+from resrcnc.formats.text.notes import counted
 from resrcnc.model.network import Model
+from resrcnc.present.numbers import number, share
+from resrcnc.present.terminal import Readable, table
 from resrcnc.results.accounts import AccountFold, PhaseAccount
 from resrcnc.results.resilience import RegionFold, ResilienceRegion
 from resrcnc.results.run import Run
 from resrcnc.results.series import ProbeFold, ProbeSeries, Series, SeriesFold
 from resrcnc.results.statistics import or_none
-from resrcnc.terminal import Readable, count, number, share, table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +41,7 @@ class Analysis(Readable):
             (name, share(or_none(band.mean[-1]), ".6g"), number(or_none(band.sigma[-1]), ".2g"))
             for name, band in bands
         ]
-        title = f"Series of {self.run.configuration.label}, in {count(len(self.slots), 'bin')}"
+        title = f"Series of {self.run.configuration.label}, in {counted(len(self.slots), 'bin')}"
         return Group(Text(title, style="bold"), "", table(("Total", "At the end", "Sigma"), rows))
 
 

@@ -18,13 +18,13 @@ from resrcnc.planning.hindsight import (
     lead_in,
     longest_stretch,
 )
+from resrcnc.present.numbers import amount
 from resrcnc.results.hindsight import ON_AVERAGE, advise, name_bottlenecks
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.verdict import RELIABILITY, WHOLE_RUN, Check, Verdict, allowed_share
 from resrcnc.scenario import Scenario
 from resrcnc.simulation.record import Fates, time_grid
 from resrcnc.simulation.stretch import draw_stretch
-from resrcnc.terminal import amount
 
 NETWORK, CONTROLLER, DETECTION = "network", "controller", "detection"
 UNDECIDED, NOT_JUDGED = "undecided", "not judged"

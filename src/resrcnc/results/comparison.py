@@ -7,10 +7,11 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from resrcnc.formats.text.exporting import latex_table, latex_text
+from resrcnc.present.numbers import amount, number, share
+from resrcnc.present.terminal import table
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 from resrcnc.results.verdict import RELIABILITY
-from resrcnc.terminal import amount, number, share, table
 
 _LEGEND = "Worst: the commodity with least to spare. Missed: in the whole phase."
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from resrcnc.arrays import Floats
+from resrcnc.formats.text.notes import counted
 from resrcnc.model.network import Model
 from resrcnc.model.phases import list_phases
 from resrcnc.planning.plan import PhasePlan
+from resrcnc.present.numbers import amount
 from resrcnc.results.miss_bounds import Misses, MissFold, assumed_bursts
 from resrcnc.results.statistics import RISK, Interval, on_time
 from resrcnc.results.verdict import (
@@ -26,7 +28,6 @@ from resrcnc.results.verdict import (
     allowed_share,
 )
 from resrcnc.simulation.record import Fates, TimeGrid
-from resrcnc.terminal import amount, count
 
 WARM_UP_PARTS, LONGEST_WARM_UP = 20, 500
 PERCENTILES = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999, "max": 1.0}
@@ -159,7 +160,7 @@ class FateFold:
         return (
             f"If it goes on like this, {check.commodity} needs about "
             f"{_round_up(check.more_packets or 0):,} more packets for a verdict: run "
-            f"{count(_round_up(self._trials * growth), 'trial')}{longer}."
+            f"{counted(_round_up(self._trials * growth), 'trial')}{longer}."
         )
 
     def _assumption(self, checks: Sequence[Check]) -> Iterator[str]:

@@ -11,8 +11,9 @@ from rich.text import Text
 from resrcnc.formats.text.notes import listed
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import Excess, HindsightProgram, is_on_average
+from resrcnc.present.numbers import amount
+from resrcnc.present.terminal import Readable
 from resrcnc.simulation.stretch import draw_stretch
-from resrcnc.terminal import Readable, amount
 
 MAX_NAMED = 4
 FORESIGHT = (

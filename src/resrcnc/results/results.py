@@ -12,12 +12,12 @@ from rich.console import RenderableType
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.exporting import csv_bytes, write_text
+from resrcnc.present.terminal import Readable
 from resrcnc.results.comparison import comparison_latex, comparison_rows
 from resrcnc.results.metrics import Totals
 from resrcnc.results.overlay import overlay
 from resrcnc.results.run import Run
 from resrcnc.results.summary import summarise
-from resrcnc.terminal import Readable
 from resrcnc.trials.measures import Measure, NoFatesError, describe_releases
 from resrcnc.trials.store import Folder, Store
 from resrcnc.trials.study import Study

@@ -7,22 +7,17 @@ from math import inf
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import counted
 from resrcnc.formats.text.units import slots_text, time_text
+from resrcnc.present.numbers import amount, number, share
+from resrcnc.present.terminal import table
 from resrcnc.results.accounts import FADE, RANDOM_LOSS
 from resrcnc.results.comparison import compare
 from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.phase_text import describe_down, describe_load
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 from resrcnc.results.verdict import RESILIENCE
-from resrcnc.terminal import (
-    amount,
-    count,
-    describe_down,
-    describe_load,
-    number,
-    share,
-    table,
-)
 from resrcnc.trials.measures import Measure
 
 MAX_COMMODITIES = 12
@@ -34,8 +29,8 @@ MAX_LINKS = 3
 def summarise(runs: Sequence[Run], seed: int) -> RenderableType:
     """One run's tables, or one table that compares several; and each verdict."""
     run, scenario = runs[0], runs[0].configuration.scenario
-    who = run.configuration.label if len(runs) == 1 else count(len(runs), "run")
-    title, length = f"{who} on {scenario.name}: {count(run.trials, 'trial')}", ""
+    who = run.configuration.label if len(runs) == 1 else counted(len(runs), "run")
+    title, length = f"{who} on {scenario.name}: {counted(run.trials, 'trial')}", ""
     if len({(e.configuration.scenario.slots, e.configuration.scenario.slot) for e in runs}) == 1:
         length = f" of {slots_text(scenario.slots, scenario.slot)}"
     title += f"{length}, seed {seed}" + " (older measure)" * (run.measure is Measure.DELIVERY)

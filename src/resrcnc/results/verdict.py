@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from math import ceil, inf, log
 from typing import Any
 
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.numbers import amount, share
 from resrcnc.results.statistics import RISK, Interval
-from resrcnc.terminal import amount, count, share
 
 FAILS, SEEMS_TO_FAIL, SEEMS_TO_HOLD, HOLDS, NOT_MEASURED = STATUSES = (
     "fails",
@@ -132,14 +133,14 @@ class Verdict:
             key=lambda c: (c.margin, c.requirement != WHOLE_RUN, c.measured.low or 0),
         )
         missed = sum(check.met is False for check in checks)
-        tally = f", missing {missed} of {count(len(checks), 'check')}" if missed else ""
+        tally = f", missing {missed} of {counted(len(checks), 'check')}" if missed else ""
         return f"{title} {status}{tally}. At worst, {worst.commodity} {self._finding(worst)}."
 
     def _finding(self, check: Check) -> str:
         value, where = check.measured.value or 0, f"in phase {check.phase + 1}"
         if check.requirement == SURVIVAL:
-            gap = f"a gap of {count(int(value), 'slot')} {where}" if value else "no gap"
-            return f"has {gap}, against a limit of {count(int(check.required), 'slot')}"
+            gap = f"a gap of {counted(int(value), 'slot')} {where}" if value else "no gap"
+            return f"has {gap}, against a limit of {counted(int(check.required), 'slot')}"
         limits = check.measured.to_json()
         spread = f" ({share(limits[0])} to {share(limits[1])})" if limits else ""
         figure, against = share(value) + spread, f"against {share(check.required, '.6g')}"
@@ -151,7 +152,7 @@ class Verdict:
         if check.requirement == WHOLE_RUN:
             when = "in the whole run"
             if self.warm_up and check.required < 1:
-                when = f"after the warm-up of {count(self.warm_up, 'slot')}"
+                when = f"after the warm-up of {counted(self.warm_up, 'slot')}"
         misses = f"misses {amount(check.missed)} of {amount(check.due)} packets"
         return f"{misses} {when}: {figure} on time, {against}"
 

@@ -19,7 +19,7 @@ from uuid import uuid4
 from resrcnc.arguments import whole_number
 from resrcnc.errors import InputError, ResrcncError
 from resrcnc.extras import require_extra
-from resrcnc.terminal import warn
+from resrcnc.present.terminal import warn
 from resrcnc.trials.study import LIBRARIES
 from resrcnc.trials.trial import Advance, Finished, TrialTask
 from resrcnc.version import __version__

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 
 from resrcnc.arguments import Item
-from resrcnc.terminal import new_console, warn
+from resrcnc.present.terminal import new_console, warn
 from resrcnc.trials.trial import TrialTask
 
 LOG_SECONDS = 10.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.allowances import Admission, PhaseAdmission
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     ALARM,
     Axis,
     Bars,

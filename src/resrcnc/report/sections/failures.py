@@ -7,12 +7,13 @@ import numpy as np
 
 from resrcnc.arguments import LONG_RUN
 from resrcnc.arrays import ratio
+from resrcnc.formats.text.notes import counted, listed
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
 from resrcnc.planning.programs.solver import StaticSolver
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     ALARM,
     Axis,
     Bars,
@@ -27,14 +28,12 @@ from resrcnc.report.blocks import (
     Text,
     Tone,
     colour,
-    some,
 )
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import COMMODITY, floats
 from resrcnc.studies.what_if.failure_study import SIMULATED, FailureStudy, Simulated
 from resrcnc.studies.what_if.failure_tables import COLUMNS, decimals
 from resrcnc.studies.what_if.protections import METHOD
-from resrcnc.terminal import count
 
 MAX_BARS, MAX_MAPS = 20, 2
 MINUTES_A_YEAR = 365.25 * 24 * 60
@@ -63,17 +62,17 @@ def failure_page(study: FailureStudy) -> Page:
 def failure_summary(study: FailureStudy) -> list[Block]:
     """For the report of a run: the failures that do harm by name, and the rest folded away."""
     harmful = [each for each in study.failures if not each.passes]
-    total, said = count(len(study.failures), "single failure"), []
+    total, said = counted(len(study.failures), "single failure"), []
     heading = f"{len(harmful):,} of {total} would break a target"
     if not study.intact.passes:
         heading = "Even with nothing down, a target is out of reach"
     elif not harmful:
         heading = f"The network survives each of {total}"
     if cutting := [each.failure.name for each in harmful if each.stranded_commodities]:
-        said.append(f"Some traffic cannot arrive on time after the loss of {some(cutting)}.")
+        said.append(f"Some traffic cannot arrive on time after the loss of {listed(cutting, 4)}.")
     if short := sorted((each for each in harmful if each.overloaded), key=lambda e: e.max_load):
         names = [f"{e.failure.name} ({floor(100 * e.max_load / e.load)}% fits)" for e in short]
-        said.append(f"Too little capacity is left after the loss of {some(names)}.")
+        said.append(f"Too little capacity is left after the loss of {listed(names, 4)}.")
     if any(each.label == "end down" for each in study.failures):
         said.append("Traffic whose own source or destination fails is lost, and is not counted.")
     said.append("No controller does better. Bursts of traffic can make it worse.")

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from resrcnc.formats.text.notes import listed
 from resrcnc.formats.text.units import slots_text
-from resrcnc.report.blocks import Block, Column, Section, Table, Text, some
+from resrcnc.present.blocks import Block, Column, Section, Table, Text
+from resrcnc.present.numbers import share
 from resrcnc.report.sections.shared import MAX_RUNS, RUN
 from resrcnc.report.sections.verdict import LOOKS, tag
+from resrcnc.results.phase_text import describe_state
 from resrcnc.results.results import Results
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import (
@@ -21,7 +24,6 @@ from resrcnc.results.verdict import (
     WHOLE_RUN,
     Check,
 )
-from resrcnc.terminal import describe_state, share
 
 MAX_WARNINGS = 2
 _CAUSES = {
@@ -56,7 +58,7 @@ def _several(runs: Sequence[Run]) -> list[Block]:
         heading += f" in {'all' if best in (HOLDS, SEEMS_TO_HOLD) else 'any of the'}"
         heading += f" {len(runs):,} runs"
     elif best in (HOLDS, SEEMS_TO_HOLD):
-        heading += f" in {len(names):,} of {len(runs):,} runs: {some(names, 3)}"
+        heading += f" in {len(names):,} of {len(runs):,} runs: {listed(names, 3)}"
     else:
         tone, heading = "bad", f"None of the {len(runs):,} runs was seen to meet the requirements"
     text = ""
@@ -99,7 +101,7 @@ def _in_plain_words(run: Run) -> str:
 
 
 def _shortfall(run: Run, check: Check) -> str:
-    state, value = describe_state(run.phases[check.phase].plan, some), check.measured.value or 0
+    state, value = describe_state(run.phases[check.phase].plan, listed), check.measured.value or 0
     when = f"With {state}" if state else "With nothing down"
     if check.requirement == SURVIVAL:
         slot = run.configuration.scenario.slot

@@ -6,7 +6,7 @@ import numpy as np
 
 from resrcnc.arrays import ratio
 from resrcnc.model.network import Model
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     Axis,
     Bars,
     Column,

@@ -5,7 +5,7 @@ from math import isinf
 
 from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.explanation import Explanation, PhaseExplanation
-from resrcnc.report.blocks import Block, Column, Figure, Section, Table, Text
+from resrcnc.present.blocks import Block, Column, Figure, Section, Table, Text
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.sections.shared import (
     COMMODITY,

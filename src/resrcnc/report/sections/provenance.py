@@ -1,9 +1,9 @@
 """What was run, so that it can be run again."""
 
-from resrcnc.report.blocks import Column, Section, Table
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.blocks import Column, Section, Table
 from resrcnc.report.sections.shared import COMMODITY, RUN
 from resrcnc.results.results import Results
-from resrcnc.terminal import count
 
 
 def provenance_section(results: Results) -> Section:
@@ -17,8 +17,8 @@ def _study(results: Results) -> Table:
     study, scenario = results.study, results.runs[0].configuration.scenario
     releases = {each for run in results.runs for each in run.releases}
     sizes = (
-        count(len(scenario.network.nodes), "node"),
-        count(len(scenario.network.links), "link"),
+        counted(len(scenario.network.nodes), "node"),
+        counted(len(scenario.network.links), "link"),
         f"slots of {scenario.slot * 1e3:g} ms",
         f"packets of {scenario.packet:,.10g} bits",
     )

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from resrcnc.formats.text.notes import listed
 from resrcnc.planning.plan import PhasePlan
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     GREY,
     Axis,
     Bars,
@@ -20,7 +21,6 @@ from resrcnc.report.blocks import (
     Table,
     Text,
     colour,
-    some,
 )
 from resrcnc.report.sections.shared import (
     MAX_PANELS,
@@ -80,7 +80,7 @@ def _limits(variants: Sequence[tuple[str, Sequence[PhasePlan]]], draw: bool) -> 
         (
             *[label] * several,
             *(number, down_in(plan) or "nothing", plan.load, plan.max_load),
-            *(some(plan.lost_commodities) or "none", plan.max_load_of_rest),
+            *(listed(plan.lost_commodities, 4) or "none", plan.max_load_of_rest),
         )
         for label, plans in variants
         for number, plan in enumerate(plans, 1)
@@ -128,7 +128,7 @@ def _searches(region: Region) -> Iterator[Block]:
         (
             *(each.controller, each.phase + 1, down_in(each.plan) or "nothing"),
             *(each.largest_load, each.failing_load, each.plan.max_load_of_rest),
-            some(each.plan.lost_commodities) or "none",
+            listed(each.plan.lost_commodities, 4) or "none",
         )
         for each in region.searches
     ]

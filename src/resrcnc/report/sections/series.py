@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     INK,
     Axis,
     Column,

@@ -7,14 +7,15 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from resrcnc.arrays import Floats
+from resrcnc.formats.text.notes import listed
 from resrcnc.formats.text.units import time_text
 from resrcnc.planning.plan import PhasePlan
-from resrcnc.report.blocks import INK, Column, Line, colour, some
+from resrcnc.present.blocks import INK, Column, Line, colour
 from resrcnc.results.analysis import Analysis, analyse
+from resrcnc.results.phase_text import describe_load, describe_state, list_down
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Band
 from resrcnc.scenario import Scenario
-from resrcnc.terminal import describe_load, describe_state, list_down
 from resrcnc.trials.measures import Measure
 
 Item = TypeVar("Item")
@@ -124,12 +125,12 @@ def first_panels(items: Sequence[Item]) -> tuple[list[Item], str]:
 
 def down_in(plan: PhasePlan) -> str:
     """The first few names of what is down or degraded in a phase."""
-    return some(list_down(plan))
+    return listed(list_down(plan), 4)
 
 
 def describe_phase(index: int, plan: PhasePlan) -> str:
     """A title such as 'Phase 2: a down, load 1'. `index` counts from 0."""
-    state = describe_state(plan, some) or "all up"
+    state = describe_state(plan, listed) or "all up"
     return f"Phase {index + 1}: {state}, load {describe_load(plan)}"
 
 

@@ -13,7 +13,7 @@ from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.tradeoffs import tradeoff
 from resrcnc.planning.upgrade.price_list import Market, Terms
 from resrcnc.planning.upgrade.upgrade import plan_upgrade
-from resrcnc.report.blocks import Block, Section, Text
+from resrcnc.present.blocks import Block, Section, Text
 from resrcnc.report.sections.admission import admission_section, shed_tables
 from resrcnc.report.sections.failures import failure_summary
 from resrcnc.report.sections.planning import plan_section

@@ -8,7 +8,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from resrcnc.report.blocks import COLOURS, Axis, Figure, Line, Panel, Section, colour
+from resrcnc.present.blocks import COLOURS, Axis, Figure, Line, Panel, Section, colour
 from resrcnc.report.sections.regions import strictest
 from resrcnc.report.sections.shared import Selection, first_panels, floats, missed_floor
 from resrcnc.results.analysis import analyse

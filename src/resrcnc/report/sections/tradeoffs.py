@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from resrcnc.arguments import LONG_RUN
+from resrcnc.formats.text.notes import listed
 from resrcnc.formats.text.units import time_text
 from resrcnc.planning.tradeoffs import Point, Tradeoff
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     COLOURS,
     INK,
     Axis,
@@ -20,7 +21,6 @@ from resrcnc.report.blocks import (
     Table,
     Text,
     colour,
-    some,
 )
 from resrcnc.report.sections.shared import PHASE, describe_phase, floats
 
@@ -67,7 +67,7 @@ def _curves(answer: Tradeoff, name: str, x: Axis, own: float | None) -> Iterator
         yield Figure(stem, f"{title} against {name}", [Panel("", marks)], x, Axis(y), note + drawn)
     is_time = name == "lifetime"
     rows = [
-        (number, each.value, each.least_cost, each.max_load, some(each.lost_commodities))
+        (number, each.value, each.least_cost, each.max_load, listed(each.lost_commodities, 4))
         + (each.value * 1e3 * answer.scenario.slot,) * is_time
         for number, points in enumerate(curves, 1)
         for each in points

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from resrcnc.formats.text.notes import listed
 from resrcnc.planning.upgrade.upgrade import Purchase
-from resrcnc.report.blocks import (
+from resrcnc.present.blocks import (
     GREY,
     Axis,
     Bars,
@@ -17,7 +18,6 @@ from resrcnc.report.blocks import (
     Text,
     Tone,
     colour,
-    some,
 )
 from resrcnc.report.sections.failures import DOWN, MAX_BARS, ranking
 from resrcnc.report.sections.shared import COMMODITY, floats
@@ -52,7 +52,7 @@ def upgrade_summary(upgrade: Upgrade) -> list[Block]:
     """For the report of a run, where each Gbps and each CPU has a price of 1."""
     heading, *rest = upgrade.sentences()
     bought = [f"{each.name} (+{each.added:.3g} {each.unit})" for each in upgrade.purchases]
-    said = [f"Enlarge {some(bought)}."] * bool(bought) + rest[:1] * (not upgrade.passes)
+    said = [f"Enlarge {listed(bought, 4)}."] * bool(bought) + rest[:1] * (not upgrade.passes)
     said += ["Each Gbps and CPU is priced at 1; 'resrcnc upgrade' takes your prices."] * bool(
         bought
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from resrcnc.report.blocks import Block, Column, Section, Status, Table, Text, Tone
+from resrcnc.present.blocks import Block, Column, Section, Status, Table, Text, Tone
 from resrcnc.report.sections.shared import (
     COMMODITY,
     MAX_RUNS,
@@ -15,10 +15,10 @@ from resrcnc.report.sections.shared import (
 )
 from resrcnc.results.fates import PERCENTILES
 from resrcnc.results.metrics import PhaseResult
+from resrcnc.results.phase_text import describe_load
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import STATUSES, SURVIVAL
 from resrcnc.scenario import Scenario
-from resrcnc.terminal import describe_load
 
 LOOKS: dict[str, tuple[Tone, str]] = {
     "fails": ("bad", "The requirements do not hold"),

@@ -21,12 +21,13 @@ from resrcnc.control.interface import Controller, Observation
 from resrcnc.control.registry import ControllerChoice, ControllerLike, choose_controller
 from resrcnc.control.user.loading import describe_error
 from resrcnc.errors import InadmissibleFlowError, ResrcncError
+from resrcnc.formats.text.notes import counted
 from resrcnc.model.network import Model
+from resrcnc.present.terminal import Readable
 from resrcnc.scenario import Scenario
 from resrcnc.simulation.engine import Engine
 from resrcnc.simulation.simulator import Simulator
 from resrcnc.studies.conformance import cases
-from resrcnc.terminal import Readable, count
 
 SLOTS_TO_DELIVER = 3000
 """Slots within which a controller must deliver its first packet."""
@@ -76,7 +77,7 @@ class Conformance(Readable):
                 earlier = first.setdefault(each.problem, each.name)
                 lines = [each.problem, each.rule] if earlier == each.name else [f"As in {earlier}."]
                 parts += [Padding(Text(line), (0, 0, 0, 8), expand=False) for line in lines]
-        total = count(len(self.findings), "check")
+        total = counted(len(self.findings), "check")
         outcome = f"fails {len(self.failed)} of {total}" if self.failed else f"passes all {total}"
         return Group(*parts, Text(f"{self.controller} {outcome}.", style="bold"))
 

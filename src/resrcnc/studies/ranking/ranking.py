@@ -8,9 +8,11 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.numbers import number, share
+from resrcnc.present.terminal import Readable, table
 from resrcnc.results.results import Results
 from resrcnc.studies.ranking.scoring import Score, place, score
-from resrcnc.terminal import Readable, count, number, share, table
 
 CASE = "scenario"
 """The key of a configuration's variant that names its scenario."""
@@ -90,7 +92,7 @@ class Ranking(Readable):
         ]
         trials, seed = self.results.study.trials, self.results.study.seed
         rule = (
-            f"{count(trials, 'trial')}, seed {seed}, scored from the middle of each or its first "
+            f"{counted(trials, 'trial')}, seed {seed}, scored from the middle of each or its first "
             "outage on. Those that meet every target are placed by cost, and then the rest by "
             "their shortfall. "
         ) + ("Equal places are within noise." if trials > 1 else "One trial cannot show noise.")

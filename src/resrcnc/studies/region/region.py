@@ -8,11 +8,14 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import counted
 from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import Admitted, PhasePlan
+from resrcnc.present.numbers import number
+from resrcnc.present.terminal import Readable, table
+from resrcnc.results.phase_text import describe_down
 from resrcnc.results.verdict import tolerance
 from resrcnc.scenario import Scenario, load_scenario
-from resrcnc.terminal import Readable, count, describe_down, number, table
 from resrcnc.trials.measures import FIRST_RELEASE, OLDER_MEASURE
 from resrcnc.trials.store import REGION_FORMAT, REGION_VERSION, read_region
 from resrcnc.version import __version__
@@ -148,7 +151,7 @@ class Region(Readable):
         gaps = ", and no gap in the phase passes a survival time" * has_limit
         return (
             "A load is carried if every commodity's reliability over the second half of the "
-            f"phase, in {count(self.trials, 'trial')}, reaches its target less a tolerance of "
+            f"phase, in {counted(self.trials, 'trial')}, reaches its target less a tolerance of "
             f"{span}{gaps}. The search's resolution is {100 * self.resolution:g}% of the LP's "
             "limit, which has no tolerance and so can be passed slightly."
         )

@@ -11,13 +11,14 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.errors import InputError
+from resrcnc.formats.text.notes import counted
+from resrcnc.present.terminal import Readable
 from resrcnc.results.comparison import bounds, compare, worst_reliability
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.overlay import QUANTITIES, axes_for, literal
 from resrcnc.results.results import Results, load_results
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
-from resrcnc.terminal import Readable, count
 from resrcnc.trials.study import coordinate_name, coordinate_values
 
 if TYPE_CHECKING:
@@ -149,7 +150,7 @@ class Sweep(Readable):
         names = ", ".join(dict.fromkeys(run.configuration.name for run in runs))
         title = (
             f"{names} on {runs[0].configuration.scenario.name}: "
-            f"{count(runs[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
+            f"{counted(runs[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
         )
         return Group(Text(title, style="bold"), "", *compare(runs))
 

@@ -15,6 +15,7 @@ from resrcnc.control.registry import (
     ControllerLike,
     choose_controller,
 )
+from resrcnc.formats.text.notes import counted
 from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.plan import BurstLimits, Plan
 from resrcnc.planning.upgrade.upgrade import Headroom, UpgradePlan
@@ -24,7 +25,6 @@ from resrcnc.studies.region.region import Step
 from resrcnc.studies.region.search import ending_at_load, judge_load, next_load
 from resrcnc.studies.running import run_study
 from resrcnc.studies.what_if.failure_study import as_outages
-from resrcnc.terminal import count
 from resrcnc.trials.executors import Executor, choose_executor
 from resrcnc.trials.progress import Progress, ProgressBars
 from resrcnc.trials.store import Spool
@@ -62,8 +62,8 @@ class Simulation:
     def describe(self, scenario: Scenario) -> str:
         return (
             f"Simulated under {self.controller.label} with seed {self.seed} and confirmed with "
-            f"seed {self.seed + 1}, each in {count(self.trials, 'trial')} of "
-            f"{count(scenario.slots, 'slot')}. Bursts too rare for such a run may still cause "
+            f"seed {self.seed + 1}, each in {counted(self.trials, 'trial')} of "
+            f"{counted(scenario.slots, 'slot')}. Bursts too rare for such a run may still cause "
             "misses."
         )
 

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from resrcnc.arguments import LONG_RUN, Track, finite, silently
+from resrcnc.formats.text.notes import counted
 from resrcnc.formats.text.units import time_text
 from resrcnc.model.damage import capacity_under
 from resrcnc.model.network import Model
@@ -17,6 +18,8 @@ from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
+from resrcnc.present.numbers import amount, number, share
+from resrcnc.present.terminal import Readable, table
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
 from resrcnc.scenario import Outage, Scenario
@@ -29,7 +32,6 @@ from resrcnc.studies.what_if.failure_tables import (
     outcome_table,
 )
 from resrcnc.studies.what_if.protections import ProtectionOutcome, protection_table
-from resrcnc.terminal import Readable, amount, count, number, share, table
 
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
@@ -84,7 +86,7 @@ class FailureStudy(Readable):
         if self.intact.overloaded:
             said.append("Even with nothing down, the load is out of reach.")
         if lost := self.intact.lost_commodities:
-            said.append(f"Even with nothing down, {count(len(lost), 'target')} cannot be met.")
+            said.append(f"Even with nothing down, {counted(len(lost), 'target')} cannot be met.")
             said += self._loss(self.intact)
         survived = sum(each.survived for each in self.failures)
         overloads = sum(each.overloaded for each in self.failures)
@@ -92,31 +94,31 @@ class FailureStudy(Readable):
         ends = sum(each.label == "end down" for each in self.failures)
         losing = [each for each in self.failures if each.interruptions]
         how = "once traffic is rerouted" if losing else "in full"
-        said.append(f"Survived {how}: {survived:,} of {count(total, 'failure')}.")
+        said.append(f"Survived {how}: {survived:,} of {counted(total, 'failure')}.")
         if losing:
             worst = max(losing, key=lambda each: each.packets_lost)
             said.append(
-                f"Before anyone reacts, packets are lost in {count(len(losing), 'failure')}: "
+                f"Before anyone reacts, packets are lost in {counted(len(losing), 'failure')}: "
                 f"at most {amount(worst.packets_lost)}, with {worst.failure.name} down."
             )
         if long := [each for each in self.failures if each.too_long]:
             said.append(
-                f"A gap is too long in {count(len(long), 'failure')}. "
+                f"A gap is too long in {counted(len(long), 'failure')}. "
                 f"With {long[0].failure.name} down, {self.describe_gap(long[0])}."
             )
         if overloads:
-            said.append(f"Too little capacity is left after {count(overloads, 'failure')}.")
+            said.append(f"Too little capacity is left after {counted(overloads, 'failure')}.")
         if cutting:
             said.append(
                 f"Commodities whose ends still stand are cut off by "
-                f"{count(len(cutting), 'failure')}. The worst is {cutting[0].failure.name}, which "
-                f"leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route"
+                f"{counted(len(cutting), 'failure')}. The worst is {cutting[0].failure.name}, "
+                f"which leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route"
                 f"{' that meets its target' * self.model.has_loss}."
             )
             said += self._loss(cutting[0])
         if ends:
             said.append(
-                f"After {count(ends, 'failure')}, all that is lost had its own source or "
+                f"After {counted(ends, 'failure')}, all that is lost had its own source or "
                 "destination there, which the check allows."
             )
         return said

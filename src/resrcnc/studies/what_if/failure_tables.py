@@ -6,11 +6,13 @@ from math import ceil, isinf, log10
 from rich.console import RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import counted
 from resrcnc.formats.text.units import time_text
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
 from resrcnc.planning.upgrade.upgrade import Hopeless
-from resrcnc.terminal import count, number, table
+from resrcnc.present.numbers import number
+from resrcnc.present.terminal import table
 
 MAX_ROWS = 30
 COLUMNS = (
@@ -60,7 +62,7 @@ def _names(names: Sequence[str]) -> str:
 
 def _left_out(total: int, most: int, where: str = "the JSON has all") -> Iterator[Text]:
     if total > most:
-        yield Text(f"These are {most:,} of {count(total, 'row')}; {where}.")
+        yield Text(f"These are {most:,} of {counted(total, 'row')}; {where}.")
 
 
 def availability_table(availability: Availability, most: int) -> Iterator[RenderableType]:

@@ -15,9 +15,10 @@ from resrcnc.planning.failures.scan import examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.protection import with_protection
+from resrcnc.present.numbers import number
+from resrcnc.present.terminal import table
 from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.studies.what_if.failure_tables import describe_limit
-from resrcnc.terminal import number, table
 
 CHOICES = {
     "none": (1, False),

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from resrcnc.formats.text.notes import counted
 from resrcnc.planning.upgrade.upgrade import UpgradePlan
+from resrcnc.present.numbers import number
+from resrcnc.present.terminal import Readable, table
 from resrcnc.studies.what_if.failure_tables import beyond_help_table
-from resrcnc.terminal import Readable, count, number, table
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,15 +41,15 @@ class Upgrade(Readable, UpgradePlan):
         if stranding := sum(bool(each.stranded_commodities) for each in self.outcomes):
             said.append(
                 "The network still does not pass: whatever is bought, commodities whose ends "
-                f"still stand are cut off by {count(stranding, 'failure')}"
+                f"still stand are cut off by {counted(stranding, 'failure')}"
                 f"{', or lose too much' * any(h.cause == 'loss' for h in self.beyond_help)}."
             )
         elif self.beyond_help:
             said.append("A commodity is lost only with its own source or destination.")
         if gaps := sum(bool(each.too_long) for each in self.outcomes):
             said.append(
-                f"In {count(gaps, 'failure')}, a gap passes a survival time before anyone reacts. "
-                "That takes copies, resend or quicker detection."
+                f"In {counted(gaps, 'failure')}, a gap passes a survival time before anyone "
+                "reacts. That takes copies, resend or quicker detection."
             )
         if self.beyond_help:
             said.append("Capacity suffices for the rest.")

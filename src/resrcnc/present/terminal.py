@@ -1,9 +1,8 @@
 """Tables and messages for a terminal and a notebook, in which users' names stay text."""
 
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
-from math import ceil, log10
 from typing import Any
 
 from rich import box
@@ -12,8 +11,6 @@ from rich.table import Table
 from rich.text import Text
 
 from resrcnc.formats.text.notes import InputWarning
-from resrcnc.model.damage import Damage
-from resrcnc.planning.plan import PhasePlan
 
 
 def new_console(**settings: Any) -> Console:
@@ -86,60 +83,3 @@ class Readable:
 
     def _warning_lines(self) -> list[str]:
         return [f"Warning: {text}" for text in getattr(self, "warnings", ())]
-
-
-def number(value: float | None, style: str = ".6g") -> str:
-    """Formatted, or a dash for None."""
-    return "-" if value is None else format(value, style)
-
-
-def share(value: float | None, style: str = ".4f") -> str:
-    """As `number`, with as many more digits as show two of what a share lacks from 1."""
-    if value is None or not 0 < value < 1:
-        return number(value, style)
-    needed = min(ceil(-log10(1 - value) - 1e-3) + 1, 16) - 2 * style.endswith("%")
-    return format(value, f".{max(int(style[1:-1]), needed)}{style[-1]}")
-
-
-def amount(packets: float) -> str:
-    """Fluid packets come in fractions, and none of them is shown as 0."""
-    return f"{packets:,.0f}" if packets >= 100 else f"{packets:.3g}"
-
-
-def count(amount: int, noun: str) -> str:
-    """Such as '1 trial' or '2,000 slots'."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
-def describe_load(phase: PhasePlan, style: str = ".4g") -> str:
-    """A phase's load, with 'auto' where admission control sheds part of it."""
-    load = format(phase.load, style)
-    if not phase.admitted:
-        return load
-    return "auto" if phase.load == 1 else f"{load}, auto"
-
-
-def describe_down(phase: PhasePlan) -> str:
-    """Name the nodes and links that are down or degraded; empty if there are none."""
-    return ", ".join(list_down(phase))
-
-
-def describe_state(phase: PhasePlan, join: Callable[[list[str]], str] = ", ".join) -> str:
-    """Such as 'a, b - c down, d at 50%'; empty if everything works."""
-    down = _names(Damage(phase.down_nodes, phase.down_links))
-    weak = [f"{name} at {_left(each)}" for each in phase.degraded for name in _names(each)]
-    return ", ".join(filter(None, (f"{join(down)} down" if down else "", join(weak))))
-
-
-def list_down(phase: PhasePlan) -> list[str]:
-    """The names of what is down, then of what is degraded."""
-    weak = [f"{name} (at {_left(each)})" for each in phase.degraded for name in _names(each)]
-    return _names(Damage(phase.down_nodes, phase.down_links)) + weak
-
-
-def _names(damage: Damage) -> list[str]:
-    return [*damage.nodes, *(f"{a} - {b}" for a, b in damage.links)]
-
-
-def _left(damage: Damage) -> str:
-    return f"{damage.remaining * 100:.3g}%"

@@ -240,9 +240,3 @@ def shorten(text: str, most: int) -> str:
     """Cut from the middle, as long names mostly differ at one end."""
     half = (most - 1) // 2
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
-
-
-def some(names: Sequence[str], most: int = 4) -> str:
-    """The first few names, and how many more there are."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from resrcnc.report.blocks import Line
+from resrcnc.present.blocks import Line
 
 
 def thin(line: Line, most: int) -> Line:

@@ -19,10 +19,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, PercentFormatter
 
 from resrcnc.arrays import Floats
-from resrcnc.report import blocks
-from resrcnc.report.blocks import Axis, Bars, Figure, Heat, Line, Panel, Points, shorten
-from resrcnc.report.drawing import add_legend, figure_files, plain_text, use_log_scale
-from resrcnc.report.thinning import thin
+from resrcnc.present import blocks
+from resrcnc.present.blocks import Axis, Bars, Figure, Heat, Line, Panel, Points, shorten
+from resrcnc.present.drawing import add_legend, figure_files, plain_text, use_log_scale
+from resrcnc.present.thinning import thin
 
 MAX_POINTS, PANELS_A_PROCESS = 1000, 40
 _DASHES: dict[str, Literal["-", "--", ":"]] = {"solid": "-", "dash": "--", "dot": ":"}

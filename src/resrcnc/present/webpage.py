@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 
-from resrcnc.report import blocks
-from resrcnc.report.blocks import Column, Figure, Line, Page, Status, shorten
-from resrcnc.report.thinning import thin
-from resrcnc.terminal import share
+from resrcnc.present import blocks
+from resrcnc.present.blocks import Column, Figure, Line, Page, Status, shorten
+from resrcnc.present.numbers import share
+from resrcnc.present.thinning import thin
 
 MAX_BYTES = 9_500_000
 MAX_ROWS, MAX_POINTS, MAX_IN_PAGE = 200, 4000, 150_000
@@ -113,7 +113,7 @@ def _cell(value: Any, column: Column) -> str:
 
 
 def _asset(name: str) -> str:
-    return files("resrcnc.report").joinpath("assets", name).read_text("utf-8")
+    return files("resrcnc.present").joinpath("assets", name).read_text("utf-8")
 
 
 @cache

@@ -1,4 +1,4 @@
-// Draws the figure blocks of report/blocks.py with Plotly, one plot for each panel.
+// Draws the figure blocks of present/blocks.py with Plotly, one plot for each panel.
 "use strict";
 (() => {
   const { figures, colours } = JSON.parse(document.getElementById("data").textContent, (_, value) =>

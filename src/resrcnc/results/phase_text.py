@@ -1,0 +1,40 @@
+"""A phase's load and failures, in words."""
+
+from collections.abc import Callable
+
+from resrcnc.model.damage import Damage
+from resrcnc.planning.plan import PhasePlan
+
+
+def describe_load(phase: PhasePlan, style: str = ".4g") -> str:
+    """A phase's load, with 'auto' where admission control sheds part of it."""
+    load = format(phase.load, style)
+    if not phase.admitted:
+        return load
+    return "auto" if phase.load == 1 else f"{load}, auto"
+
+
+def describe_down(phase: PhasePlan) -> str:
+    """Name the nodes and links that are down or degraded; empty if there are none."""
+    return ", ".join(list_down(phase))
+
+
+def describe_state(phase: PhasePlan, join: Callable[[list[str]], str] = ", ".join) -> str:
+    """Such as 'a, b - c down, d at 50%'; empty if everything works."""
+    down = _names(Damage(phase.down_nodes, phase.down_links))
+    weak = [f"{name} at {_left(each)}" for each in phase.degraded for name in _names(each)]
+    return ", ".join(filter(None, (f"{join(down)} down" if down else "", join(weak))))
+
+
+def list_down(phase: PhasePlan) -> list[str]:
+    """The names of what is down, then of what is degraded."""
+    weak = [f"{name} (at {_left(each)})" for each in phase.degraded for name in _names(each)]
+    return _names(Damage(phase.down_nodes, phase.down_links)) + weak
+
+
+def _names(damage: Damage) -> list[str]:
+    return [*damage.nodes, *(f"{a} - {b}" for a, b in damage.links)]
+
+
+def _left(damage: Damage) -> str:
+    return f"{damage.remaining * 100:.3g}%"
