@@ -1,45 +1,65 @@
-"""Keep machine code between runs, in one checked file for each kernel and list of types.
+"""Keep machine code between runs, in one file for each kernel and list of argument types.
 
-Numba's own cache misses a change in another file, and hands a damaged file to LLVM, which ends the
-process. Here a file is named after all that went into it, and begins with a digest of the rest.
+Numba's own cache does not notice a change in another source file, and it hands a damaged file to
+LLVM, which ends the process. Here a file is named after the kernel's fingerprint, and begins with
+a checksum of its contents.
 """
 
 import hashlib
+import logging
 import os
 import pickle
-import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType, ModuleType
+from tempfile import TemporaryFile
 from typing import Any
 from uuid import uuid4
 
-import llvmlite
-import numba
-import numpy as np
-from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
 DIGEST_BYTES = 32
-_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+LOGGER = logging.getLogger("resrcnc.compiling")
+"""Says that kernels are being compiled. Unless logging is set up, that goes to standard error."""
+
+unsaved: list[str] = []
+"""Why each kernel that this process failed to save could not be written."""
 
 
-def fingerprint(function: Any, *more: Any) -> str:
-    """A digest of a function's code, the constants that it freezes, and the functions it calls."""
-    code = function.__code__
-    names = list(_names(code))
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    place = function.__module__, function.__qualname__
-    described = _describe((code, function.__defaults__, *used, *cells), names)
-    return hashlib.sha256(repr((_compiler(), place, more, described)).encode()).hexdigest()
+def folder() -> Path:
+    """Return the cache's folder. Raises `RuntimeError` if that needs a home and there is none."""
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("resrcnc")
+    return Path(root).expanduser()
+
+
+def why_unwritable() -> str | None:
+    """Try to write in the cache's folder. Return the reason if that fails, and otherwise None."""
+    try:
+        folder().mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder()).close()
+    except (OSError, RuntimeError) as error:
+        return _explain(error)
+    return None
+
+
+@cache
+def announce_compiling() -> None:
+    """Tell the user why there is a wait. Only the first call in a process says anything."""
+    if reason := why_unwritable():
+        LOGGER.warning(
+            f"Compiling machine code, which can take a minute. Every run will do this, because "
+            f"{reason}. Set NUMBA_CACHE_DIR to a folder that you can write to."
+        )
+    else:
+        LOGGER.warning(
+            f"Compiling machine code for first use, which can take a minute. It is kept in "
+            f"{folder()} for later runs. `resrcnc warm` compiles everything ahead of time."
+        )
 
 
 def load(name: str) -> Any:
-    """What was saved under a name, or None if it is missing or damaged."""
+    """Return what was saved under a name, or None if the file is missing or damaged."""
     with suppress(OSError, RuntimeError):
         content = _path(name).read_bytes()
         if content[:DIGEST_BYTES] == _digest(name, body := content[DIGEST_BYTES:]):
@@ -48,9 +68,9 @@ def load(name: str) -> Any:
 
 
 def save(name: str, value: Any) -> None:
-    """With no home, no right to write or a full disk, every process compiles for itself."""
+    """Save a value atomically. A failure is only noted, since the run can go on without a cache."""
     body = dumps(value)
-    with suppress(OSError, RuntimeError):
+    try:
         path = _path(name)
         path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_suffix(f".{uuid4().hex}")
@@ -59,55 +79,19 @@ def save(name: str, value: Any) -> None:
             unfinished.replace(path)
         finally:
             unfinished.unlink(missing_ok=True)
+    except (OSError, RuntimeError) as error:
+        unsaved.append(_explain(error))
+
+
+def _explain(error: OSError | RuntimeError) -> str:
+    if isinstance(error, RuntimeError):
+        return "there is no home folder to keep the kernel cache in"
+    return f"the kernel cache {folder()} cannot be written ({error.strerror or error})"
 
 
 def _path(name: str) -> Path:
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("resrcnc")
-    return Path(root).expanduser() / f"{name}.kernel"
+    return folder() / f"{name}.kernel"
 
 
 def _digest(name: str, body: bytes) -> bytes:
     return hashlib.sha256(name.encode() + body).digest()
-
-
-@cache
-def _compiler() -> str:
-    """All that decides what machine code a function becomes."""
-    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    settings = [getattr(numba.config, name) for name in _SETTINGS]
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(repr((versions, processor, settings, sources)).encode()).hexdigest()
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    """Of the globals and attributes that it reads."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _describe(value: Any, names: list[str]) -> Any:
-    """What a function that reads these names can see of a value, the same in every process."""
-    if isinstance(value, CodeType):
-        steps = value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames
-        return steps, _describe(value.co_consts, names)
-    if isinstance(value, tuple):
-        return getattr(value, "_fields", None), [_describe(each, names) for each in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.dtype.descr, value.shape, value.tobytes()
-    if isinstance(value, ModuleType | type):
-        known = vars(value)
-        return (
-            value.__name__,
-            getattr(value, "_fields", None),
-            [
-                _describe(known[name], [other for other in names if other != name])
-                for name in names
-                if name in known
-            ],
-        )
-    if callable(value):
-        return getattr(value, "fingerprint", None) or getattr(value, "__name__", None)
-    return repr(value)

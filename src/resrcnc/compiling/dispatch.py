@@ -1,77 +1,103 @@
-"""Numba's dispatcher, set to use this package's translation, linking and cache."""
+"""Numba's dispatcher and compiler, set up to use this package's linking and cache."""
 
 import gc
-import hashlib
-from functools import cached_property, update_wrapper
+from functools import cached_property
 from typing import Any
+from uuid import uuid4
 from weakref import WeakValueDictionary
 
 from numba import types
-from numba.core import compiler, sigutils
+from numba.core import compiler, errors, itanium_mangler, sigutils
 from numba.core.caching import NullCache
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
-from resrcnc.compiling import caching
-from resrcnc.compiling.linking import build
-from resrcnc.compiling.source import Source
-from resrcnc.compiling.translation import Translation
-from resrcnc.compiling.values import kind_of, target
+from resrcnc.compiling import caching, fingerprints
+from resrcnc.compiling.linking import InlinedLibrary, KernelLibrary
 
-_BY_FINGERPRINT: "WeakValueDictionary[str, Kernel]" = WeakValueDictionary()
-
-
-class Inlined:
-    def __init__(self, function: Any) -> None:
-        update_wrapper(self, function)
-        self.source = Source(function)
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """Taken at first use, when all that the function names has been defined."""
-        return caching.fingerprint(self.source.function, self.source.text)
-
-    def write_call(self, caller: Translation, arguments: dict[str, Any]) -> Any:
-        return caller.inline(self.source, arguments)
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> None:
-        raise TypeError(
-            f"Only a kernel can call {self.source.function.__name__}, as it is inlined."
-        )
+_OPTIONS = {
+    "nopython": True,
+    "_nrt": False,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_BY_FINGERPRINT: "WeakValueDictionary[str | None, _Function]" = WeakValueDictionary()
 
 
-class Kernel(CPUDispatcher):
-    def __init__(self, function: Any, is_callback: bool = False) -> None:
-        super().__init__(function, targetoptions={"nopython": True})
-        self.source, self._is_callback = Source(function), is_callback
-        self._cache, self._compiler.compile = _KernelCache(self), self._build
+class _Function(CPUDispatcher):
+    """What kernels and inlined functions share."""
+
+    library: Any
+    """The class that holds the function's compiled code."""
+
+    def __init__(self, function: Any, **options: bool) -> None:
+        def pipeline(*arguments: Any) -> _Compiler:
+            return _Compiler(self, *arguments)
+
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
 
     @cached_property
-    def fingerprint(self) -> str:
-        """As that of an inlined function."""
-        digest = caching.fingerprint(self.py_func, self.source.text, self._is_callback)
+    def fingerprint(self) -> str | None:
+        """The cache key, or None if the function cannot be cached.
+
+        It is computed at first use, by when every global that the function reads is defined.
+        """
+        digest = fingerprints.of_function(self.py_func, self.targetoptions)
         _BY_FINGERPRINT[digest] = self
         return digest
 
-    def name_for(self, arguments: tuple[Any, ...]) -> str:
-        """The name of its machine code for these types, in every process and in the cache."""
-        described = [(str(each), getattr(each, "fields", None)) for each in arguments]
-        digest = hashlib.sha256(repr((self.fingerprint, described)).encode()).hexdigest()
-        return f"{self.py_func.__name__}_{digest[:24]}"
+    def check_fingerprint(self) -> None:
+        """Stop caching the function if a value that it freezes has changed since its first use."""
+        if self.fingerprint != fingerprints.of_function(self.py_func, self.targetoptions):
+            self.fingerprint = None
 
-    def write_call(self, caller: Translation, arguments: dict[str, Any]) -> Any:
-        """Narrow integers are widened, so that one version serves them all."""
-        kinds = tuple(
-            types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind
-            for kind in map(kind_of, arguments.values())
-        )
-        self.compile(kinds)
-        compiled = self.overloads[kinds]
-        caller.context.active_code_library.calls[self.fingerprint, kinds] = None
-        function = caller.context.declare_function(caller.builder.module, compiled.fndesc)
-        return caller.call_code(function, compiled.signature, arguments.values())
+    def name_for(self, arguments: tuple[Any, ...]) -> str | None:
+        """Name the machine code for these argument types, or return None if it cannot be cached."""
+        digest = fingerprints.of_call(self.fingerprint, arguments)
+        return digest and f"{self.py_func.__name__}_{digest[:24]}"
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Choose the version that another kernel calls, and compile it if need be."""
+        keywords = {name: self._general(each) for name, each in dict(keywords).items()}
+        return super().get_call_template(tuple(map(self._general, arguments)), keywords)
+
+    def _general(self, kind: Any) -> Any:
+        """Forget a constant's value, or Numba would compile one version for each constant."""
+        return types.unliteral(kind)
+
+    def __reduce__(self) -> str:
+        """Pickle by name, as a plain function is pickled."""
+        return str(self.py_func.__qualname__)
+
+
+class Inlined(_Function):
+    """A function that exists only inside the kernels that call it."""
+
+    library = InlinedLibrary
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function, forceinline=True, no_cpython_wrapper=True)
+
+    def add_overload(self, compiled: Any) -> None:
+        """Register a compiled version for kernels only, since it has no address for Python."""
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+    def _compile_for_args(self, *arguments: Any, **keywords: Any) -> None:
+        raise TypeError(f"Only a kernel can call {self.py_func.__name__}, as it is inlined.")
+
+
+class Kernel(_Function):
+    """A function with machine code of its own, which is cached."""
+
+    library = KernelLibrary
+
+    def __init__(self, function: Any, **options: bool) -> None:
+        super().__init__(function, **options)
+        self._cache = _KernelCache(self)
 
     def compile(self, signature: Any) -> Any:
-        """The compiler makes many objects that last, so a search for garbage must wait."""
+        """Pause garbage collection, which would keep scanning the compiler's many live objects."""
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -80,12 +106,24 @@ class Kernel(CPUDispatcher):
             if collecting:
                 gc.enable()
 
-    def _build(self, kinds: Any, result: Any) -> Any:
-        return build(self.source, tuple(kinds), self.name_for(kinds), self._is_callback)
+    def add_overload(self, compiled: Any) -> None:
+        if _holds_array(result := compiled.signature.return_type):
+            # Without reference counts, Numba would hand Python the whole array in place of a view.
+            name = self.py_func.__name__
+            raise errors.TypingError(f"{name} must return numbers or nothing, not {result}.")
+        compiled.library.origin = self.fingerprint, tuple(compiled.signature.args)
+        super().add_overload(compiled)
 
-    def __reduce__(self) -> str:
-        """By name, as a plain function is."""
-        return str(self.py_func.__qualname__)
+    def _general(self, kind: Any) -> Any:
+        """Also widen narrow integers, so that one version serves them all."""
+        kind = super()._general(kind)
+        return types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind
+
+
+def _holds_array(kind: Any) -> bool:
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_holds_array, kind))
+    return isinstance(kind.type if isinstance(kind, types.Optional) else kind, types.Array)
 
 
 class _KernelCache(NullCache):
@@ -93,16 +131,44 @@ class _KernelCache(NullCache):
         self._kernel = kernel
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (saved := caching.load(self._name(signature))) is None:
+        if (name := self._name(signature)) is None:
+            return None
+        if (saved := caching.load(name)) is None:
+            caching.announce_compiling()
             return None
         calls, compiled = saved
         for fingerprint, arguments in calls:
             _BY_FINGERPRINT[fingerprint].compile(arguments)
-        return compiler.CompileResult._rebuild(target(), *compiled)
+        rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *compiled)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not compiled.library.has_dynamic_globals:  # Addresses, which hold in one process only.
-            caching.save(self._name(signature), (compiled.library.calls, compiled._reduce()))
+        # Dynamic globals are addresses, which are valid only in this process.
+        if (name := self._name(signature)) and not compiled.library.has_dynamic_globals:
+            caching.save(name, (compiled.library.calls, compiled._reduce()))
 
-    def _name(self, signature: Any) -> str:
+    def _name(self, signature: Any) -> str | None:
         return self._kernel.name_for(sigutils.normalize_signature(signature)[0])
+
+
+class _Compiler(compiler.Compiler):
+    """Numba's own passes, writing into this package's libraries under stable symbol names."""
+
+    def __init__(self, function: _Function, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._function, state, usual = function, self.state, self.state.targetctx.mangler
+        name, own = function.name_for(state.args) or uuid4().hex, function.py_func.__qualname__
+
+        def mangler(qualified: str, *arguments: Any, **keywords: Any) -> Any:
+            """Numba's own symbol names hold counters, which differ from process to process."""
+            if qualified == f"{function.py_func.__module__}.{own}":
+                return itanium_mangler.mangle(f"resrcnc.{name}", ())
+            return usual(qualified, *arguments, **keywords)
+
+        state.targetctx = state.targetctx.subtarget(mangler=mangler)
+        state.library = function.library(state.targetctx.codegen(), own)
+
+    def compile_extra(self, function: Any) -> Any:
+        compiled = super().compile_extra(function)
+        self._function.check_fingerprint()
+        return compiled

@@ -1,7 +1,8 @@
-"""Hand the package's named tuples to kernels by address.
+"""Pass the package's named tuples to kernels by address.
 
-Numba would pass seven values for each array, at each call, and the compiler would spend most of its
-time on those. Here a tuple is copied into one block of memory when Python calls a kernel.
+Numba would pass a tuple by value, as seven or more arguments for each array in it, and compiling
+those calls would take most of a first run. Here the fields are copied into one block of memory when
+Python calls a kernel, and kernels pass each other a pointer to that block.
 """
 
 import hashlib
@@ -27,17 +28,20 @@ from numba.extending import (
 
 ALIGNMENT = 8
 _Row = tuple[int, int, int]
-"""The number of a tuple, an index in it, and the offset of that field or else its own number."""
+"""A field to unbox: the number of the tuple that holds it, its index there, and where it goes.
+
+Where it goes is an offset in the block or, for a nested tuple, the number given to that tuple.
+"""
 _typeof_any_tuple = typeof_impl.dispatch(tuple)
 
 
 class TupleAddress(types.Type):
-    """The type of a named tuple within kernels. Its name tells its fields and their types."""
+    """Numba's type for such a tuple. The name holds a digest of the fields and their types."""
 
     def __init__(self, name: str, members: tuple[tuple[str, Any], ...]) -> None:
         super().__init__(f"{name}_{hashlib.sha256(repr(members).encode()).hexdigest()[:16]}")
         self.members: dict[str, tuple[Any, int]] = {}
-        """By field: its type, and its offset in bytes. A tuple within lies in the same block."""
+        """Each field's type and offset in bytes. A nested tuple lies in the same block."""
         self.size = 0
         for field, kind in members:
             self.members[field] = kind, self.size
@@ -45,7 +49,7 @@ class TupleAddress(types.Type):
 
 
 class _Block(ir.ArrayType):
-    """A tuple's bytes."""
+    """The LLVM type of a tuple's block of memory."""
 
 
 def mark_constant(function: Any) -> None:
@@ -92,31 +96,30 @@ class _Fields(AttributeTemplate):
         return kind.members[field][0] if field in kind.members else None
 
 
-def field_address(context: Any, builder: Any, kind: Any, block: Any, field: str) -> tuple[Any, Any]:
-    """The type of a field, and where it lies."""
-    member, offset = kind.members[field]
-    value_type = context.get_value_type(member)
-    pointer = value_type if isinstance(member, TupleAddress) else value_type.as_pointer()
-    return member, builder.bitcast(cgutils.gep_inbounds(builder, block, 0, offset), pointer)
-
-
 @lower_getattr_generic(TupleAddress)
 def _read(context: Any, builder: Any, kind: TupleAddress, block: Any, field: str) -> Any:
-    """For functions that Numba compiles, such as a user's."""
-    member, address = field_address(context, builder, kind, block, field)
-    return address if isinstance(member, TupleAddress) else builder.load(address)
+    member, offset = kind.members[field]
+    address = cgutils.gep_inbounds(builder, block, 0, offset)
+    value_type = context.get_value_type(member)
+    if isinstance(member, TupleAddress):
+        return builder.bitcast(address, value_type)
+    return builder.load(builder.bitcast(address, value_type.as_pointer()))
 
 
 @unbox(TupleAddress)
 def _unbox(kind: TupleAddress, value: Any, c: Any) -> Any:
-    """By loops over tables, as code for each of hundreds of fields would be slow to compile."""
+    """Copy a Python tuple's fields into a block on the stack.
+
+    The code loops over tables of fields, since separate code for each of hundreds of fields would
+    be slow to compile.
+    """
     builder, nested, fields = c.builder, *_tables(kind)
     with builder.goto_entry_block():  # Numba's `alloca_once` would write a store for each byte.
         block = builder.alloca(c.context.get_value_type(kind).pointee)
     block.align = ALIGNMENT
     tuples = cgutils.alloca_once(builder, value.type, size=len(nested) + 1)
     builder.store(value, tuples)
-    # All is only borrowed from the tuple, even by a function that counts references.
+    # The fields are borrowed from the tuple, even when the caller counts references.
     context = c.context.subtarget(enable_nrt=False)
     c = c._replace(context=context, pyapi=context.get_python_api(builder))
     shape = ir.FunctionType(value.type, [value.type, cgutils.intp_t])
@@ -140,7 +143,7 @@ def _unbox(kind: TupleAddress, value: Any, c: Any) -> Any:
     for member, rows in fields.values():
         with each(rows) as (item, offset):
             address = cgutils.gep_inbounds(builder, block, 0, offset)
-            if isinstance(member, types.Array):  # It has been typed, so this cannot fail.
+            if isinstance(member, types.Array):  # Its type was checked, so this cannot fail.
                 c.pyapi.numba_array_adaptor(item, address)
                 continue
             native = c.unbox(member, item)
@@ -151,7 +154,10 @@ def _unbox(kind: TupleAddress, value: Any, c: Any) -> Any:
 
 
 def _tables(whole: TupleAddress) -> tuple[list[_Row], dict[Any, tuple[Any, list[_Row]]]]:
-    """The tuples within a tuple, and all other fields by how they are unboxed, with one's type."""
+    """Return the rows for the nested tuples, and the rows for all other fields in groups.
+
+    The fields of a group are unboxed by the same code, and come with the type of one of them.
+    """
     nested: list[_Row] = []
     fields: dict[Any, tuple[Any, list[_Row]]] = {}
     waiting = [(whole, 0)]

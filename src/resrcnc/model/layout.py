@@ -29,7 +29,7 @@ def nonzero_bits(values: Floats | Flags, first: int) -> int:
 @inlined
 def lowest_bit(bits: int) -> int:
     """The place of the lowest one that is set."""
-    return int.bit_count(~bits & (bits - 1))
+    return (~bits & (bits - 1)).bit_count()
 
 
 class Layout(NamedTuple):

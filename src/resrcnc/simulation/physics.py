@@ -116,7 +116,7 @@ def _list_active(state: SimulationState, flow: Floats, runs: Flags) -> int:
             before, starts = state.run_edges[run, 0], int(state.run_edges[run, 1])
             while found and count < len(state.active):
                 sent, arc = state.active[count], run * RUN + lowest_bit(found)
-                edge = np.uint64(before + int.bit_count(starts & (found ^ (found - 1))))
+                edge = np.uint64(before + (starts & (found ^ (found - 1))).bit_count())
                 queue = np.uint64(arc + state.edges[edge].to_queue)
                 sent.packets, sent.arc, sent.edge = flow[arc], arc, edge
                 sent.queue, count, found = queue, count + 1, found & (found - 1)
