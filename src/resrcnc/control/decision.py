@@ -1,4 +1,4 @@
-"""Build a slot's decision piece by piece, in such a way that it is always admissible."""
+"""Build a slot's decision one arc at a time, without ever exceeding a queue or a capacity."""
 
 from functools import lru_cache
 from math import floor, inf
@@ -12,15 +12,19 @@ from resrcnc.control.parts.route_costs import miss_costs, route_costs
 from resrcnc.model.network import Model
 
 TIE = 1e-9
-"""What a slot of delay adds to a route's cost, as a share of the dearest arc's."""
+"""The cost of a slot of delay when routes are ranked, as a share of the highest cost of an arc.
+Ties then go to the quicker route."""
 
 
 class Decision:
-    """Call `send` as often as you like, and return `flow`.
+    """Helps a controller to build one slot's flow, and keeps it within the queues and capacities.
 
-    prices: by resource, added to the scenario's price of a unit of capacity when routes are ranked.
-    Where links lose packets, a route's cost is the expected one: it counts retries, and a miss at a
-    price that is high enough for the commodity's target.
+    Create one in `Controller.decide`, call `send` as often as you like, and return `flow`.
+    `waiting` lists the queues that hold packets, and `moves` ranks the arcs out of each.
+
+    `prices` is optional, and by resource. It is added to the scenario's price of a unit of capacity
+    when routes are ranked. Where links lose packets, a route's cost is its expected cost: it
+    includes retries, and charges for a miss at a price high enough to meet the commodity's target.
     """
 
     def __init__(
@@ -39,22 +43,29 @@ class Decision:
         self._routes = _rank_routes(model, (self.room > 0).tobytes(), added.tobytes())
 
     def waiting(self) -> list[int]:
-        """The queues that still hold packets, the least lifetime first."""
+        """Return the queues that still hold packets, with the shortest lifetime first."""
         queues = np.flatnonzero(self.left > 0)
         order = np.argsort(self._model.queues.lifetime[queues], kind="stable")
         return list(queues[order].tolist())
 
     def moves(self, queue: int) -> list[int]:
-        """The arcs from a queue that begin a working, timely route, the cheapest route first."""
+        """Return a queue's arcs that begin a working, timely route, the cheapest route first."""
         routes = self._routes
         return routes.arcs[routes.start[queue] : routes.start[queue + 1]]
 
     def route_cost(self, arc: int) -> float:
-        """Per packet, of the cheapest timely route that begins with an arc; infinite if none."""
+        """Return the cost per packet of the cheapest timely route that begins with an arc.
+
+        The cost is infinite if there is no such route.
+        """
         return float(self._routes.cost[arc])
 
     def send(self, arc: int, packets: float = inf) -> float:
-        """Send so many packets, or as many as the queue and the resource allow. Return how many."""
+        """Send up to `packets` over an arc, and return how many were sent.
+
+        Fewer are sent if the arc's queue or resource runs out. By default, as many as possible are
+        sent. If the scenario has whole packets, the number is rounded down.
+        """
         arcs = self._model.arcs
         queue, resource, usage = arcs.queue[arc], arcs.resource[arc], arcs.usage[arc]
         room = self.room[resource]

@@ -1,4 +1,4 @@
-"""What a controller sees, and what it must do."""
+"""The interface of a controller: what it observes, its options, and the methods it must define."""
 
 from abc import ABC, abstractmethod
 from copy import deepcopy
@@ -20,21 +20,30 @@ from resrcnc.scenario import Arrival, Scenario
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """All that a controller knows in one slot."""
+    """What a controller is told at the start of a slot.
+
+    The arrays are indexed like the tables of the controller's `model`: `model.queues`,
+    `model.resources` and `model.commodity_names`.
+    """
 
     slot: int
+    """The number of the slot, counted from 0."""
     queues: Floats
-    """Packets by queue, this slot's arrivals included."""
+    """By queue: the packets that it holds, including this slot's arrivals."""
     arrivals: Floats
-    """This slot's new packets, by queue."""
+    """By queue: the packets that arrived in this slot."""
     capacity: Floats
-    """By resource: the capacity as far as it is known. Zero means down."""
+    """By resource: its capacity, or 0 if it is known to be down. A failure may be noticed late."""
     deliveries: Floats | None = None
     """By commodity: the source packets delivered on time in the last slot. None if not reported."""
 
 
 class Options(BaseModel):
-    """A controller's settings. Add fields in a subclass; users set them as `name:key=value`."""
+    """A controller's settings, as a frozen Pydantic model.
+
+    To give your controller options, add fields in a subclass, and name that class in the
+    controller's `options_type`. Users set them by writing `name:key=value`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -42,18 +51,28 @@ class Options(BaseModel):
     """Leave out the arcs that cannot lie on a timely route."""
 
     def _stored(self, scenario: Scenario) -> dict[str, Any]:
-        """The JSON values that results keep, and by which a study knows its own trials."""
+        """Return the options as JSON values.
+
+        Results store them, and a resumed study compares them.
+        """
         return self.model_dump(mode="json")
 
 
 class Controller(ABC):
-    """Decides in each slot how many packets take each arc of `self.model`."""
+    """The base class of controllers, which decide in each slot how many packets take each arc.
+
+    A subclass must define `decide`. It finds the network in `self.model` and its settings in
+    `self.options`. The model leaves out what a real controller could not know: the traffic's rates
+    and the failures to come. Each trial gets a new instance.
+    """
 
     options_type: ClassVar[type[Options]] = Options
+    """The subclass of `Options` that holds this controller's settings."""
     honours: ClassVar[tuple[str, ...]] = ()
-    """Which of the keys `copies` and `resend` it can serve. It refuses the others."""
+    """Which of the scenario keys `copies` and `resend` the controller supports. A scenario that
+    uses an unsupported key is refused."""
     _visits_every_arc: ClassVar[bool] = True
-    """If so, it refuses a model of more than `MAX_ENTRIES`."""
+    """Whether the controller keeps arrays by arc. If so, it refuses models above `MAX_ENTRIES`."""
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         require_honoured(type(self), type(self).__name__, model)
@@ -62,45 +81,60 @@ class Controller(ABC):
 
     @abstractmethod
     def decide(self, observation: Observation) -> Floats:
-        """Return packets by arc, within the observed queues and capacities."""
+        """Return this slot's flow: the packets to send over each arc of `self.model`.
+
+        The flow must not be negative, nor exceed the observed queues or capacities. `Decision`
+        helps to build one that complies.
+        """
 
     def counters(self) -> dict[str, int]:
-        """Running totals that are kept with the results, such as solver fallbacks."""
+        """Return running totals to store with the results, such as a count of fallbacks."""
         return {}
 
     def virtual_network(self) -> tuple[Floats, Floats] | None:
-        """The virtual flow by arc and virtual capacity by resource, as arrays updated in place."""
+        """Return the virtual flow by arc and the virtual capacity by resource, or None.
+
+        Only a controller with a virtual network, such as MC-ResRCNC, overrides this. It must go on
+        updating the two arrays in place.
+        """
         return None
 
     def snapshot(self) -> Arrays:
-        """What the controller has learnt, by names that later releases will know. It is copied."""
+        """Return what the controller has learnt, as arrays by name, for `restore` to resume from.
+
+        The caller copies the arrays. Keep the names stable, so that old snapshots still load.
+        """
         return {}
 
     def restore(self, snapshot: Arrays) -> None:  # noqa: B027
-        """Go on from a `snapshot`. This is called on a fresh controller."""
+        """Resume from the arrays that `snapshot` returned. This is called on a new controller."""
 
     def rehearse(self) -> None:  # noqa: B027
-        """Take the rare paths once, so that they are compiled. The controller is then discarded."""
+        """Run the rarely used code once, so that it is compiled before a live slot needs it.
+
+        The instance is discarded afterwards, so this method may spoil its state.
+        """
 
 
 class CompiledController(Controller):
-    """A controller whose usual slot is a kernel, so that the simulator need not leave machine code.
+    """A controller that decides most slots in a Numba kernel, without a return to Python.
 
-    `step(state, queues, arrivals, deliveries, flow)` writes the decision into `flow` and returns
-    True. NaN in `deliveries` means not reported. Where `step` needs Python, for HiGHS say, it
-    returns False and `finish_slot` completes that slot.
+    The kernel `step(state, queues, arrivals, deliveries, flow)` writes the decision into `flow` and
+    returns True. NaN in `deliveries` means that they were not reported. If the kernel needs Python,
+    for example to call HiGHS, it returns False, and `finish_slot` completes the slot.
     """
 
     step: ClassVar[Any]
     state: Any
     stored_as: ClassVar[dict[str, str]] = {}
-    """The name in snapshots of each field of `state` that has been renamed since a release."""
+    """For each field of `state` that has been renamed since a release: its name in snapshots."""
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         self.capacity = model.resources.capacity.copy()
         self.runs = all_runs(model)
-        """By run of arcs: whether it may have flow. A `step` that keeps it up spares a scan."""
+        """For each block of `RUN` consecutive arcs: whether it may have flow. If `step` maintains
+        these flags, the simulator skips the other blocks."""
         self._step: Typed | None = None
 
     def decide(self, observation: Observation) -> Floats:
@@ -123,20 +157,26 @@ class CompiledController(Controller):
         return flow
 
     def chosen_step(self) -> Any:
-        """The kernel for this model: `step`, unless a subclass has others."""
+        """Return the kernel to use for this model. It is `step`, unless a subclass has several."""
         return type(self).step
 
     def expect_packets_anywhere(self, slots: int) -> None:
-        """For so many slots, the queues may hold packets that this controller did not send."""
+        """Be told that, for the next `slots`, any queue may hold packets that were not sent there.
+
+        This matters only to a controller that tracks its packets instead of reading every queue.
+        """
 
     def learn_capacity(self, capacity: Floats) -> None:
-        """Take in the known capacity by resource, and `adapt` if it has changed."""
+        """Store the known capacity by resource, and call `adapt` if it has changed."""
         if not np.array_equal(capacity, self.capacity):
             self.capacity[:] = capacity
             self.adapt()
 
     def learnt(self) -> Arrays:
-        """The arrays that a snapshot is read from and written into: by default, all of `state`."""
+        """Return the live arrays that `snapshot` reads and `restore` overwrites.
+
+        By default these are the arrays in `state`.
+        """
         return arrays_in(self.state, self.stored_as)
 
     def snapshot(self) -> Arrays:
@@ -158,7 +198,7 @@ class CompiledController(Controller):
 
 
 def require_honoured(kind: type[Controller], name: str, model: Model) -> None:
-    """Refuse a model with a key that this kind of controller cannot serve, or too large for it."""
+    """Raise an error if a model uses a key that this controller lacks, or is too large for it."""
     keys = (key for key in ("copies", "resend") if key not in kind.honours)
     model.refuse_keys(f"Controller {name}", *keys, advice="Use replan, or leave the key out.")
     if kind._visits_every_arc and model.arcs.entries > MAX_ENTRIES:
@@ -169,9 +209,9 @@ def require_honoured(kind: type[Controller], name: str, model: Model) -> None:
 
 
 def without_secrets(model: Model) -> Model:
-    """Copy a model, less what no real controller knows.
+    """Return a copy of a model without what a real controller could not know.
 
-    That is the traffic, the failures to come, and how late they will be noticed.
+    The copy has no traffic rates, no future failures and no detection delay.
     """
     commodities = tuple(
         replace(each, arrivals=tuple(Arrival(a.source, 0.0, a.lifetime) for a in each.arrivals))

@@ -1,6 +1,6 @@
-"""Name a controller and its options, as in `mc-resrcnc:v_prime=20,matching=greedy`.
+"""Turn a name such as `mc-resrcnc:v_prime=20,matching=greedy` into a controller with options.
 
-A user's own is `module:Class`, `path/to/file.py:Class` or the name of an entry point.
+A user's controller is named as `module:Class`, as `path/to/file.py:Class`, or by its entry point.
 """
 
 import re
@@ -39,26 +39,26 @@ BUILT_IN = {
     "ucnc": "resrcnc.control.baselines.ucnc:Ucnc",
 }
 NEED_INPUT = {"tables": "resrcnc.control.tables.controller:Tables"}
-"""Built in too, but of use only with a file that was made for the scenario."""
+"""Built-in controllers that need an input file made for the scenario."""
 DEFAULT_CONTROLLER = "replan"
 ENTRY_POINTS = "resrcnc.controllers"
 SOURCE_DIGEST = "source_digest"
-"""Stands among the stored options of a user's controller."""
+"""The key under which the digest of a user's source code is stored among its options."""
 _LABELLED = re.compile(r"\s*([^:\s][^:]*)=\s*((?:[^\W\d]|[./~])[^:=]*(?::.*)?)", re.DOTALL)
 _OWN = re.compile(r"([^=]+?\.(?i:py)|\w+(?:\.\w+)*)\s*:\s*(\w+(?:\.\w+)*)\s*(?::(.*))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class ControllerChoice:
-    """A kind of controller with checked options, from which each trial makes its own."""
+    """A controller class with validated options. Each trial creates its own instance from it."""
 
     name: str
     kind: type[Controller]
     options: Options
     origin: Origin | None = None
-    """Only for a user's class that was given by name."""
+    """Where a user's class was loaded from. None if it is built in, or was passed as a class."""
     title: str | None = None
-    """What the user calls it in tables and plots."""
+    """The name that the user gave it for tables and plots, as in `TITLE=NAME`."""
 
     @property
     def label(self) -> str:
@@ -68,23 +68,23 @@ class ControllerChoice:
         return f"{self.name}:{pairs}" if pairs else self.name
 
     def stored_options(self, scenario: Scenario) -> dict[str, Any]:
-        """Every option as a JSON value and, for a user's class, a digest of its source."""
+        """Return every option as a JSON value and, for a user's class, a digest of its source."""
         digest = self.origin.digest if self.origin else digest_class(self.kind)
         return self.options._stored(scenario) | ({SOURCE_DIGEST: digest} if digest else {})
 
     def with_options(self, **changes: object) -> "ControllerChoice":
-        """The same controller with some options changed, and checked again."""
+        """Return the same choice with some options changed, and validate them again."""
         values = self.options.model_dump(exclude_unset=True) | changes
         return replace(_checked(self.name, self.kind, values), origin=self.origin, title=self.title)
 
     def build_model(self, scenario: Scenario) -> Model:
-        """The scenario's model, pruned or not as the options say."""
+        """Build the scenario's model, and check that this controller supports it."""
         model = build_model(scenario, prune=self.options.prune)
         require_honoured(self.kind, self.name, model)
         return model
 
     def create(self, model: Model) -> Controller:
-        """A fresh controller, which is not shown the traffic or the failures to come."""
+        """Create a controller. It is not shown the model's traffic rates or future failures."""
         require_honoured(self.kind, self.name, model)
         with self.guarding():
             made = self.kind(without_secrets(model), self.options)
@@ -96,7 +96,10 @@ class ControllerChoice:
 
     @contextmanager
     def guarding(self) -> Iterator[None]:
-        """Surround a user's code, so that errors name its line and it prints to standard error."""
+        """Wrap calls to a user's code, so that an exception is reported with its file and line.
+
+        Whatever the code prints goes to standard error, which keeps the command's output clean.
+        """
         if self.origin is None:
             yield
             return
@@ -110,7 +113,7 @@ class ControllerChoice:
             raise ControllerError(f"Controller {self.name} failed. {cause}") from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker loads a user's class for itself, as it could not import it by name."""
+        """Pickle a user's class as its origin, because a worker could not import it by name."""
         if self.origin is None:
             return ControllerChoice, (self.name, self.kind, self.options)
         return _own, (self.name, self.origin, self.options.model_dump(exclude_unset=True))
@@ -120,7 +123,7 @@ ControllerLike: TypeAlias = str | type[Controller] | ControllerChoice
 
 
 def choose_controller(controller: ControllerLike) -> ControllerChoice:
-    """Read `[LABEL=]NAME[:key=value,...]`, or take a `Controller` class with its defaults."""
+    """Parse `[LABEL=]NAME[:key=value,...]`, or accept a `Controller` class with default options."""
     if isinstance(controller, ControllerChoice):
         return controller
     if isinstance(controller, type) and issubclass(controller, Controller):
@@ -129,7 +132,7 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
     if not isinstance(controller, str):
         raise InputError(f"A controller is a name or a Controller class, not {controller!r}.")
     labelled = _LABELLED.fullmatch(controller)
-    # In `dcnc,metric=linear`, the comma is a mistyped colon.
+    # Do not read `dcnc,metric=linear` as a label and a name: its comma is a mistyped colon.
     if labelled and labelled[1].rpartition(",")[0].partition(",")[0] not in BUILT_IN:
         return replace(choose_controller(labelled[2]), title=labelled[1].strip())
     name, _, settings = (part.strip() for part in controller.partition(":"))
@@ -159,13 +162,17 @@ def choose_controller(controller: ControllerLike) -> ControllerChoice:
 
 
 def built_in_with(option: str) -> list[str]:
-    """The names of the built-in controllers that have this option."""
+    """Return the names of the built-in controllers that have this option."""
     kinds = {name: resolve_name(place) for name, place in BUILT_IN.items()}
     return [name for name, kind in kinds.items() if option in kind.options_type.model_fields]
 
 
 def make_controller(controller: ControllerLike, scenario: Scenario) -> Controller:
-    """Make a fresh controller for a scenario, to be driven slot by slot."""
+    """Create a controller for a scenario, to be driven slot by slot through its `decide` method.
+
+    `controller` is a name with optional settings, such as `"mc-resrcnc:v_prime=20"`, or a subclass
+    of `Controller`.
+    """
     choice = choose_controller(controller)
     return choice.create(choice.build_model(scenario))
 
@@ -179,6 +186,7 @@ def _own(name: str, origin: Origin, values: dict[str, object]) -> ControllerChoi
 
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
+    """Prefix any `InputError` with the controller's name."""
     try:
         yield
     except InputError as error:

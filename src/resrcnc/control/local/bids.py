@@ -1,4 +1,4 @@
-"""What a delivery is worth. Each destination raises its bid while it is behind its target."""
+"""Set the bids: each destination raises the worth of a delivery while it is behind its target."""
 
 from typing import NamedTuple
 
@@ -22,52 +22,52 @@ from resrcnc.control.local.messages import (
 from resrcnc.model.network import Model
 
 MEMORY = 10.0
-"""Spans over which a destination averages the rate and the quotes."""
+"""The number of spans over which a destination averages the arrival rate and the quotes."""
 FEW_PACKETS = 10.0
 """Below about this many packets in a span, bids move more slowly, since the counts are noisy."""
 HEADROOM = 2.0
-"""The scale of a commodity's costs is its bid, but at most this multiple of the mean quote."""
+"""A commodity's cost scale is its bid's level, but at most this multiple of its mean quote."""
 MAX_DEFICIT, MAX_SURPLUS = 80.0, 3.0
 """The limits on a deficit and a surplus, in slots of traffic."""
 
 
 class Bids(NamedTuple):
-    """By commodity, and held by its destination, unless stated."""
+    """The state of the bidding. Arrays are by commodity, held at its destination, unless stated."""
 
     destination: Indices
     target: Floats
     span: Floats
     floor: float
-    """The lowest bid, the same for all."""
+    """The lowest bid, which is the same for all commodities."""
     ample: float
-    """Several times the cost of any route, the same for all."""
+    """A cost several times that of any route, which is the same for all commodities."""
     ceiling: Floats
     """A bid above this is taken as a sign of overload. It rises with the priority."""
     level: Floats
-    """The slow part of the bid. Zero until the first tally comes."""
+    """The integral term of the bid. It is 0 until the first tally comes."""
     age: Floats
-    """Slots since then."""
+    """The number of slots since the first tally came."""
     rate: Floats
-    """Mean source packets per slot."""
+    """The mean arrivals, in source packets per slot."""
     quoted: Floats
-    """The mean per slot of their cost to go."""
+    """The mean of the sum of a slot's quotes. Divided by `rate`, it is the mean quote."""
     shortfall: Floats
     """The share of recent traffic by which deliveries missed the target."""
     trend: Floats
-    """The mean sign of the shortfall. It nears 1 or -1 while the bid is far off."""
+    """The mean sign of the shortfall. It nears 1 or -1 while the bid is far too low or too high."""
     deficit: Floats
     """Source packets by which deliveries are behind the target."""
     adverts: Floats
-    """Axes: vertex, (BID, SCALE, STAMP). The latest that the vertex has heard."""
+    """The latest advert that each vertex has heard. Axes: vertex, (BID, SCALE, STAMP)."""
     tally: Floats
-    """Axes: vertex, field of a tally. What the vertex has yet to pass on."""
+    """The counts that each vertex has yet to pass on. Axes: vertex, field of a tally."""
     toward: Indices
     """By vertex: the edge that brought a fresh advert in this slot, or one past the last edge."""
     for_loss: LossBids
 
 
 def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
-    """No bids yet. `floor` and `dearest_move` are costs per source packet."""
+    """Create the state before any bid. `floor` and `dearest_move` are costs per source packet."""
     span, vertices = spans(model), len(model.vertices)
     rank = np.unique(model.priority, return_inverse=True)[1]
     ample = 4 * dearest_move * float(span.max())
@@ -96,7 +96,10 @@ def new_bids(model: Model, floor: float, dearest_move: float) -> Bids:
 
 @inlined
 def count_deliveries(bids: Bids, deliveries: Floats) -> None:
-    """A destination's own count replaces its last senders' tallies, which miss unseen losses."""
+    """Use each destination's own count of deliveries, where it is reported.
+
+    It replaces the tallies from the last hop's senders, which cannot see unexpected losses.
+    """
     for commodity in range(len(deliveries)):
         if not np.isnan(deliveries[commodity]):
             bids.tally[bids.destination[commodity], DELIVERED] = deliveries[commodity]
@@ -104,7 +107,7 @@ def count_deliveries(bids: Bids, deliveries: Floats) -> None:
 
 @inlined
 def hear_adverts(bids: Bids, messages: Messages) -> None:
-    """Each vertex keeps the freshest advert, which shows the quickest way to the destination."""
+    """Keep each vertex's newest advert. Its edge is the quickest way to the destination."""
     edges = len(messages.heard_adverts)
     bids.toward[:] = edges
     for edge in range(edges):
@@ -117,7 +120,10 @@ def hear_adverts(bids: Bids, messages: Messages) -> None:
 
 @inlined
 def pass_tallies(bids: Bids, messages: Messages) -> None:
-    """A vertex that is cut off from its destination keeps its tally until it hears from it."""
+    """Put each vertex's tally in the outbox of the edge that brought its newest advert.
+
+    A vertex that is cut off from its destination keeps its tally until an advert arrives again.
+    """
     for vertex in range(len(bids.toward)):
         if bids.toward[vertex] < len(messages.outbox):
             for field in range(bids.tally.shape[1]):
@@ -127,7 +133,7 @@ def pass_tallies(bids: Bids, messages: Messages) -> None:
 
 @inlined
 def revise_bids(bids: Bids, gains: Gains, slot: int) -> None:
-    """Each destination enters its tally, and advertises its new bid."""
+    """Update each destination's bid from its tally, and put the new bid in its advert."""
     for commodity in range(len(bids.level)):
         vertex = bids.destination[commodity]
         tally = bids.tally[vertex]
@@ -147,7 +153,7 @@ def revise_bids(bids: Bids, gains: Gains, slot: int) -> None:
 
 @inlined
 def _cover_losses(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> None:
-    """Raise the advertised bid to the loss bid, unless the prices tell of an overload."""
+    """Raise the advertised bid to the loss bid, unless the quotes show an overload."""
     span, rate = bids.span[commodity], bids.rate[commodity]
     advert, usual = bids.adverts[bids.destination[commodity]], bids.quoted[commodity] / rate
     limits = (bids.floor, usual, bids.ample)
@@ -155,7 +161,7 @@ def _cover_losses(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> No
     if usual < bids.ample:
         advert[BID] = max(advert[BID], bid)
         bids.level[commodity] = max(bids.level[commodity], min(bid, HEADROOM * usual))
-    # At first, arrivals are tallied whose deliveries are still to come.
+    # Skip the first spans, in which packets that are still on their way would look like misses.
     if advert[BID] >= HEADROOM * usual and bids.age[commodity] > 3 * span:
         missed = tally[ARRIVED] - tally[DELIVERED]
         learn_losses(bids.for_loss, gains, commodity, span, tally[LOST], missed)
@@ -163,7 +169,7 @@ def _cover_losses(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> No
 
 @inlined
 def _settle(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> None:
-    """Enter one slot's tally, and move the level of the bid."""
+    """Update a commodity's averages and deficit from one slot's tally, and move its bid's level."""
     span, level = bids.span[commodity], bids.level[commodity]
     bids.age[commodity] += 1.0
     weight = 1.0 / min(bids.age[commodity], MEMORY * span)
@@ -187,10 +193,10 @@ def _settle(bids: Bids, gains: Gains, commodity: int, tally: Floats) -> None:
     bids.trend[commodity] += (np.sign(shortfall) - trend) / (gains.trend_spans * span) + TINY
     acceleration = 1.0 + gains.acceleration * max(trend * np.sign(shortfall), 0.0) ** 4
     if shortfall < 0.0 and level * rate < HEADROOM * quoted:
-        acceleration = 1.0  # A bid that fell past the quotes at speed would turn many packets away.
+        acceleration = 1.0  # Falling fast, the bid would undershoot the quotes and drop packets.
     level *= np.exp(
         acceleration * gains.bid_gain * bids.shortfall[commodity] / (gains.bid_spans * span)
     )
     if level > bids.ample and level * rate > 20 * quoted:
-        level *= 1.0 - 0.1 / span  # Outbidding every route many times over buys nothing more.
+        level *= 1.0 - 0.1 / span  # A bid far above every route's cost delivers no more.
     bids.level[commodity] = max(level, bids.floor)

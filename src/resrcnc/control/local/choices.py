@@ -1,4 +1,8 @@
-"""The moves of each queue, numbered apart, as a node keeps a share and a cost for each of them."""
+"""Number the *choices*: the pairs of a queue and a move that its packets can make.
+
+`Moves` lists each move once for all lifetimes. `local` needs a number for each lifetime, because a
+node keeps a share and a cost for each. Its other modules call a choice simply a move.
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +14,11 @@ from resrcnc.routing.moves import list_moves
 
 
 class Choices(NamedTuple):
-    """The arcs keep their numbers, and the wait in queue `q` is `len(arcs) + q`.
+    """The choices of all queues.
 
-    The fields up to `retry` are by choice, and mean what they do in `Moves`.
+    An arc's choice has the arc's own number, and the wait in queue `q` has `len(arcs) + q`. The
+    fields up to `retry` are by choice. `target` is the queue in which packets land, and `retry` the
+    one to which lost packets return. The others mean what they do in `Moves`.
     """
 
     queue: Indices
@@ -27,11 +33,14 @@ class Choices(NamedTuple):
     """The choices open to queue `q` are `leaving[start[q]:start[q + 1]]`, arcs first."""
     leaving: Indices
     worth: Floats
-    """By queue."""
+    """By queue: the source packets that one of its packets stands for."""
 
 
 def list_choices(model: Model) -> Choices:
-    """A node does not know which of its queues have a timely route, so all of them may wait."""
+    """List the model's choices.
+
+    Waiting is offered even where it leaves no timely route, because a node cannot know that.
+    """
     moves, edges, queues = list_moves(model), model.arcs.edges, np.arange(len(model.queues))
     edge, queue = ranges(moves.lowest[moves.of_edge], edges.count)
     move = np.r_[moves.of_edge[edge], moves.start[1:][moves.vertex] - 1]

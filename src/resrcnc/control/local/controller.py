@@ -49,7 +49,7 @@ from resrcnc.control.local.splits import Splits, new_splits, revise_splits
 from resrcnc.model.network import Model
 
 DELAY_COST, MIN_BID = 1e-3, 0.05
-"""As shares of a typical arc's cost: the cost put on each slot of a route, and the lowest bid."""
+"""The cost of a slot of delay, and the lowest bid. Both are shares of a typical arc's cost."""
 
 
 class LocalState(NamedTuple):
@@ -92,12 +92,12 @@ def step(
 
 @inlined
 def _count(state: LocalState, arrivals: Floats, flow: Floats) -> None:
-    """Sources tally what arrives, and senders what they expect to deliver or to lose for good."""
+    """Tally the arrivals at the sources, and the expected deliveries and losses at the senders."""
     splits, bids, messages = state.splits, state.bids, state.messages
     for queue in state.sources:
         vertex, quote = splits.vertex[queue], splits.to_go[queue]
         if bids.adverts[vertex, STAMP] == 0.0:
-            continue  # It has yet to learn of any route, or of what one costs.
+            continue  # No advert has reached this source yet, so it knows no route or cost.
         if quote == np.inf:
             quote = bids.adverts[vertex, SCALE] / HEADROOM
         bids.tally[vertex, ARRIVED] += arrivals[queue]
@@ -115,7 +115,10 @@ def _count(state: LocalState, arrivals: Floats, flow: Floats) -> None:
 
 
 class Local(CompiledController):
-    """Distance-vector routing by lifetime, with prices for congestion and bids for deliveries."""
+    """Lets each node decide for itself, from its own queues and its neighbours' messages.
+
+    It is distance-vector routing by lifetime, with prices for congestion and bids for deliveries.
+    """
 
     step = step
     state: LocalState
@@ -151,7 +154,7 @@ class Local(CompiledController):
         self.adapt()
 
     def adapt(self) -> None:
-        """The two ends of a resource, and no other node, learn of its new capacity."""
+        """Apply a change of capacity. Only the nodes at the ends of a resource learn of it."""
         state, arcs, scenario = self.state, self.model.arcs, self.model.scenario
         failed = (self.capacity == 0) & (state.capacity > 0)
         for resource in np.flatnonzero(failed):

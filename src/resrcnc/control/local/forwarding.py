@@ -1,4 +1,4 @@
-"""One slot's packets at each node: follow the splits, reroute what does not fit, and set prices."""
+"""Forward a slot's packets: follow the splits, reroute what does not fit, and update the prices."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from resrcnc.model.layout import Layout, lay_out
 from resrcnc.model.network import Model
 
 GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples spread evenly over the unit interval, so rounding by them has no bias."""
+"""The golden ratio's fractional part. Its multiples, modulo 1, spread evenly over the unit
+interval, so they make unbiased offsets for rounding."""
 
 
 class Forwarding(NamedTuple):
@@ -24,25 +25,27 @@ class Forwarding(NamedTuple):
     wanted: Floats
     """By arc: this slot's packets that are meant for it and have yet to be placed."""
     urgency: Floats
-    """By arc: the loss, per unit of capacity, if its packets must take their next best move."""
+    """By arc: the extra cost, per unit of capacity, if its packets must take their next best
+    move."""
     waiting: Indices
-    """Room for the arcs that compete for one resource."""
+    """Scratch space for the arcs that compete for one resource."""
     rounding: Floats
     """By queue: the offset with which its shares are rounded to whole packets."""
     span: Floats
-    """By resource: the longest of the commodities that may use it."""
+    """By resource: the longest span among the commodities that may use it."""
     overflow_cost: Floats
     """By resource: the extra cost, in this slot, of the packets that it turned away."""
     imbalance: Floats
-    """By resource: the recent overflow cost less the price of what lay idle, per unit."""
+    """By resource: a moving average of the overflow cost less the price of the idle capacity, per
+    unit of capacity."""
     level: Floats
-    """By resource: the slow part of the price."""
+    """By resource: the integral term of the price."""
     price: Floats
-    """By resource, per unit of capacity. Waits use one more entry, which stays zero."""
+    """By resource: the price of a unit of capacity. An extra entry for waits stays at zero."""
 
 
 def new_forwarding(model: Model) -> Forwarding:
-    """Every price starts at zero."""
+    """Create the forwarding state, with every price at zero."""
     arcs, resources = model.arcs, len(model.resources)
     span = np.ones(resources)
     np.maximum.at(span, arcs.resource, spans(model)[arcs.commodity])
@@ -65,7 +68,7 @@ def new_forwarding(model: Model) -> Forwarding:
 def divide(
     own: Forwarding, splits: Splits, moves: Choices, queues: Floats, capacity: Floats
 ) -> None:
-    """Share out each queue among its arcs, with no thought yet of their capacity."""
+    """Divide each queue among its arcs by the splits, ignoring capacity, and write `wanted`."""
     open_budget(own.budget, queues, capacity)
     for queue in range(len(queues)):
         if queues[queue] <= 0.0:
@@ -93,7 +96,11 @@ def serve(
     adverts: Floats,
     flow: Floats,
 ) -> None:
-    """Fill each resource. If not all fits, each arc gets a part, and the most urgent the rest."""
+    """Grant each resource to the arcs that want it.
+
+    If they want more than fits, the share `evenness` of the capacity is divided in proportion to
+    demand, and the rest goes to the most urgent arcs.
+    """
     for resource in range(len(own.level)):
         count, demand = 0, 0.0
         for arc in range(first_arc[resource], first_arc[resource + 1]):
@@ -141,7 +148,10 @@ def _sort_by_urgency(
 def reroute(
     own: Forwarding, splits: Splits, moves: Choices, gains: Gains, adverts: Floats, flow: Floats
 ) -> None:
-    """Give the packets that were turned away their best moves with room, while these pay."""
+    """Send the packets that did not fit by their next best moves that have room and are worth it.
+
+    The extra cost is added to the `overflow_cost` of the resource that turned them away.
+    """
     for arc in range(len(flow)):
         left = own.wanted[arc]
         if left == 0.0:
@@ -167,7 +177,11 @@ def reroute(
 def _best_with_room(
     own: Forwarding, splits: Splits, moves: Choices, queue: int, bid: float
 ) -> tuple[int, float]:
-    """The move and its total cost; -1 if there is none. Room that would lie idle needs no toll."""
+    """Return a queue's cheapest move that has room, and its total cost. The move is -1 if none has.
+
+    A move must also cost less than the bid. That test leaves out the resource's price, because the
+    room would otherwise be idle.
+    """
     best, least = -1, np.inf
     for place in range(moves.start[queue], moves.start[queue + 1]):
         move = np.int64(moves.leaving[place])
@@ -187,7 +201,7 @@ def _has_room(own: Forwarding, arc: int) -> bool:
 
 @inlined
 def revise_prices(own: Forwarding, gains: Gains, capacity: Floats) -> None:
-    """A price settles where the cost of overflows balances the price of the idle capacity."""
+    """Move each price toward the point where overflows cost as much as the idle capacity."""
     for resource in range(len(capacity)):
         span, imbalance, level = own.span[resource], 0.0, 0.0
         if capacity[resource] > 0.0:

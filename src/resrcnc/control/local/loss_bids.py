@@ -1,8 +1,8 @@
-"""The least bid that keeps the links' losses within a target.
+"""Find the *loss bid*: the lowest bid that keeps the losses on links within a commodity's target.
 
-Misses that are as rare as a high target's give no usable feedback. So senders tally the packets
-that they expect to lose for good, and the destination steers by those. Deliveries then show how far
-the stated losses are off.
+With a high target, misses are too rare to give usable feedback. So senders tally the packets that
+they expect to lose beyond recovery, and the destination steers by that tally. It corrects the tally
+by comparing it with the real misses, in case the scenario's loss rates are wrong.
 """
 
 from typing import NamedTuple
@@ -19,22 +19,22 @@ MIN_ALLOWANCE = 1e-12
 
 
 class LossBids(NamedTuple):
-    """By commodity, and held by its destination."""
+    """Arrays by commodity, each entry held at the commodity's destination."""
 
     allowance: Floats
-    """The share that may be missed."""
+    """The share of the packets that may be missed."""
     level: Floats
-    """The slow part of the bid; 0 until it opens."""
+    """The integral term of the loss bid. It is 0 until the first update."""
     recent: Floats
-    """The source packets per slot that senders have lately expected to lose."""
+    """A moving average of the source packets per slot that senders expect to lose."""
     expected: Floats
-    """The same, summed with a fading memory."""
+    """The source packets that senders expected to lose, summed with exponential forgetting."""
     missed: Floats
-    """The source packets that were not delivered, summed likewise."""
+    """The source packets that were not delivered, summed with exponential forgetting."""
 
 
 def new_loss_bids(model: Model) -> LossBids:
-    """No bids yet."""
+    """Create the state before any loss bid."""
     allowance = np.maximum(1 - model.reliability, MIN_ALLOWANCE)
     return LossBids(allowance, *np.zeros((4, len(allowance))))
 
@@ -43,7 +43,10 @@ def new_loss_bids(model: Model) -> LossBids:
 def learn_losses(
     bids: LossBids, gains: Gains, commodity: int, span: float, expected: float, missed: float
 ) -> None:
-    """Enter a slot in which no packet was given up by choice."""
+    """Add a slot's expected and real misses to their sums.
+
+    Call this only for a slot in which no packet was dropped on purpose.
+    """
     kept = 1.0 - 1.0 / (gains.learning_spans * span)
     bids.expected[commodity] = kept * bids.expected[commodity] + expected + TINY
     bids.missed[commodity] = kept * bids.missed[commodity] + missed + TINY
@@ -59,9 +62,9 @@ def revise_loss_bid(
     expected: float,
     limits: tuple[float, float, float],
 ) -> float:
-    """Enter one slot's expected losses, and return the bid.
+    """Update a commodity's loss bid from one slot's expected losses, and return it.
 
-    `limits` has the lowest bid, a usual route's cost, and several times that of any route.
+    `limits` holds the lowest bid, the cost of a usual route, and `Bids.ample`.
     """
     lowest, usual, ample = limits
     allowance = bids.allowance[commodity]
@@ -79,7 +82,7 @@ def revise_loss_bid(
 
 @inlined
 def _misjudged_by(bids: LossBids, commodity: int, in_flight: float) -> float:
-    """Real misses over expected ones, as far as the difference is more than noise."""
+    """Return the ratio of real to expected misses, counting only the difference beyond noise."""
     expected = bids.expected[commodity] + TINY
     excess = bids.missed[commodity] - expected
     beyond_noise = max(abs(excess) - 2 * np.sqrt(in_flight + expected), 0.0)

@@ -14,61 +14,73 @@ from resrcnc.compiling import inlined
 from resrcnc.model.network import Model
 
 BID, SCALE, STAMP = range(3)
-"""A destination's advert: what a delivery is worth, a usual route's cost, and when it was made."""
+"""The fields of an advert: the worth of a delivery, the cost of a usual route, and a time stamp."""
 ARRIVED, QUOTED, DELIVERED, LOST = range(4)
-"""A tally for a destination: source packets, their cost to go on arrival, deliveries and, only
-where links lose packets, those that senders expect to lose for good."""
+"""The fields of a tally: the source packets that arrived, the sum of their quotes, the packets
+delivered, and the packets that senders expect to lose beyond recovery. The last field exists only
+if links lose packets."""
 
 
 class Sent:
-    """So far, over links."""
+    """The messages sent over links so far, and the numbers that they held."""
 
     messages: int
     numbers: int
 
 
 class Wiring(NamedTuple):
+    """Where each resource's arcs, edges and messages are in the arrays.
+
+    Messages in flight are kept in ring buffers. A resource has one row for each slot of its delay,
+    with a cell for each of its arcs or edges.
+    """
+
     first_arc: Indices
-    """By resource, and one more: its arcs run from here to the next resource's."""
+    """By resource: its first arc. An extra entry marks the end of the last resource's arcs."""
     first_edge: Indices
+    """By resource: its first edge, with an extra entry as in `first_arc`."""
     delay: Integers
-    """By resource."""
+    """By resource: the slots that a message takes."""
     is_link: Integers
     arc_ring: Integers
-    """By resource, and one more: where its `delay` rows of one cell per arc begin."""
+    """By resource: where its ring buffer starts in the arrays that have a cell for each arc."""
     edge_ring: Integers
+    """By resource: where its ring buffer starts in the arrays that have a cell for each edge."""
     arc_target: Indices
     arc_edge: Indices
     edge_tail: Indices
-    """By edge: a vertex."""
+    """By edge: the vertex that its packets leave."""
     edge_head: Indices
 
 
 class Messages(NamedTuple):
     wiring: Wiring
     costs: Floats
-    """In flight, as are `adverts` and `tallies`. See `Wiring.arc_ring`."""
+    """Ring buffers of the costs to go that are in flight, with a cell for each arc."""
     adverts: Floats
+    """Ring buffers of the adverts in flight, with a cell for each edge."""
     tallies: Floats
+    """Ring buffers of the tallies in flight, with a cell for each edge."""
     heard_cost: Floats
     """By arc: its target's cost to go, as the sending node last heard it."""
     risks: Floats
-    """As `costs` and `heard_cost`, for the chance of a miss. Empty unless links lose packets."""
+    """Ring buffers like `costs`, for the chance of a miss. Empty unless links lose packets."""
     heard_risk: Floats
+    """By arc: its target's chance of a miss, as last heard. Empty unless links lose packets."""
     heard_adverts: Floats
-    """Axes: edge, (BID, SCALE, STAMP). Held by the tail."""
+    """The advert that each edge's tail has just received. Axes: edge, (BID, SCALE, STAMP)."""
     outbox: Floats
-    """Axes: edge, field of a tally. Held by the tail."""
+    """The tally that each edge's tail is about to send. Axes: edge, field of a tally."""
     sent: Sent
 
 
 def tally_fields(model: Model) -> int:
-    """How many numbers a tally has."""
+    """Return the number of fields in a tally."""
     return LOST + model.has_loss
 
 
 def new_messages(model: Model) -> Messages:
-    """Nothing sent or heard yet."""
+    """Create the state in which nothing has been sent or heard."""
     arcs, vertex, delay = model.arcs, model.queues.vertex, model.resources.delay
     keys = arcs.resource * len(model.vertices) + vertex[arcs.queue]
     _, example, arc_edge = np.unique(keys, return_index=True, return_inverse=True)
@@ -111,14 +123,14 @@ def lose_messages(messages: Messages, resource: int) -> None:
 
 @inlined
 def _offset(ring: Integers, first: Indices, resource: int, row: int) -> int:
-    """What to add to the number of an arc or an edge to find its cell in that row of the ring."""
+    """Return what to add to an arc's or edge's number to get its cell in a ring buffer's row."""
     width = np.int64(first[resource + 1]) - np.int64(first[resource])
     return ring[resource] + row * width - np.int64(first[resource])  # type: ignore[no-any-return]
 
 
 @inlined
 def receive_messages(messages: Messages, slot: int, tally: Floats) -> None:
-    """Hand over the messages that are due. Tallies are added to `tally`, by vertex."""
+    """Receive the messages that are due in this slot. Tallies are added to `tally`, by vertex."""
     wiring, has_loss = messages.wiring, len(messages.heard_risk) > 0
     for resource in range(len(wiring.delay)):
         row = slot % wiring.delay[resource]
@@ -141,8 +153,11 @@ def receive_messages(messages: Messages, slot: int, tally: Floats) -> None:
 def send_messages(
     messages: Messages, slot: int, capacity: Floats, to_go: Floats, risk: Floats, adverts: Floats
 ) -> None:
-    """Over each working resource, send back `to_go` and `risk` by queue and `adverts` by vertex,
-    and send on the outbox."""
+    """Send this slot's messages over each working resource.
+
+    `to_go` and `risk`, which are by queue, and `adverts`, which are by vertex, go upstream. The
+    tallies in the outbox go downstream.
+    """
     wiring, has_loss = messages.wiring, len(messages.heard_risk) > 0
     for resource in range(len(wiring.delay)):
         if capacity[resource] == 0.0:

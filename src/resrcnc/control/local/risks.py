@@ -1,4 +1,4 @@
-"""Each move's expected cost and chance of a miss, where links lose packets."""
+"""Compute each move's expected cost and *risk*, its chance of a miss, where links lose packets."""
 
 from typing import NamedTuple
 
@@ -11,20 +11,24 @@ from resrcnc.model.network import Model
 
 
 class Risks(NamedTuple):
-    """Each entry is held by the node of its queue. Without loss, all are empty."""
+    """Each entry is held by the node of its queue.
+
+    All arrays are empty if no link loses packets.
+    """
 
     of_queue: Floats
     """By queue: the chance of a miss on its best move."""
     best: Indices
-    """By queue: that move."""
+    """By queue: its best move."""
     relapse: Floats
-    """By arc: the chance that a retry on the same link is lost too. Fades raise it."""
+    """By arc: the chance that a retry on the same link is lost too. Bursty loss raises it."""
     after_loss: Floats
-    """By arc: the chance of a miss for a packet that is sent on it as such a retry."""
+    """By arc: the chance of a miss for a packet that takes it just after being lost on that
+    link."""
 
 
 def new_risks(model: Model) -> Risks:
-    """Nothing known yet."""
+    """Create the initial risks, which assume a miss everywhere but at the destinations."""
     if not model.has_loss:
         return Risks(np.zeros(0), as_indices([]), np.zeros(0), np.zeros(0))
     loss, burst = model.resources.loss, model.resources.loss_burst
@@ -40,7 +44,7 @@ def new_risks(model: Model) -> Risks:
 
 @inlined
 def is_worth_sending(risks: Risks, to_go: Floats, queue: int, bid: float) -> bool:
-    """Whether a packet in a queue costs less than its chance of delivery is worth."""
+    """Return whether a packet's cost to go is less than the bid times its chance of delivery."""
     risk = risks.of_queue[queue]
     return bool(risk < 1.0 and to_go[queue] < bid * (1.0 - risk))
 
@@ -49,7 +53,11 @@ def is_worth_sending(risks: Risks, to_go: Floats, queue: int, bid: float) -> boo
 def expect(
     risks: Risks, moves: Choices, arc: int, heard: tuple[float, float], to_go: Floats, bid: float
 ) -> tuple[float, float]:
-    """The cost beyond an arc and the chance of a miss, given those `heard` from its target."""
+    """Return the expected cost after taking an arc, and the chance of a miss, allowing for retries.
+
+    `heard` is the cost to go and the risk last heard from the arc's target. This also updates the
+    arc's `after_loss`.
+    """
     cost, risk = heard
     loss, retry = 1.0 - moves.success[arc], moves.retry[arc]
     if loss == 1.0 or cost == np.inf:

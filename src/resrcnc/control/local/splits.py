@@ -17,24 +17,24 @@ class Splits(NamedTuple):
     """Costs are per source packet. Each entry is held by the node of its queue."""
 
     cost: Floats
-    """By move: its own cost, and infinite while it is closed."""
+    """By move: the cost of the move itself, or infinity while its resource is down."""
     total: Floats
-    """By move: its cost, its resource's price, the cost to go, and the bid times its risk."""
+    """By move: the sum of its cost, its resource's price, the cost to go, and bid times risk."""
     to_go: Floats
-    """By queue: the least `total`, less the part that is for its risk."""
+    """By queue: the `total` of its best move, without the term for risk."""
     share: Floats
-    """By move."""
+    """By move: the share of its queue's packets that take it."""
     dropped: Floats
-    """By queue: the share that is given up."""
+    """By queue: the share of its packets that is dropped."""
     vertex: Indices
-    """By queue."""
+    """By queue: its vertex."""
     span: Floats
-    """By queue."""
+    """By queue: its commodity's span."""
     risks: Risks
 
 
 def new_splits(model: Model, cost: Floats) -> Splits:
-    """No route known yet. `cost` is by move."""
+    """Create the state in which no route is known. `cost` is by move."""
     queues = model.queues
     return Splits(
         cost=cost.copy(),
@@ -52,7 +52,7 @@ def new_splits(model: Model, cost: Floats) -> Splits:
 def revise_splits(
     splits: Splits, moves: Choices, gains: Gains, messages: Messages, price: Floats, adverts: Floats
 ) -> None:
-    """Take one step of Bellman and Ford's method, and one toward each queue's best move."""
+    """Take one Bellman-Ford step, and shift some of each queue's traffic to its best move."""
     arcs, has_loss = len(messages.heard_cost), len(messages.heard_risk) > 0
     if not has_loss:
         for arc in range(arcs):
@@ -84,7 +84,7 @@ def revise_splits(
 
 @inlined
 def _rank(splits: Splits, moves: Choices, arcs: int, queue: int) -> tuple[float, int]:
-    """Settle a queue's `to_go`, and return its least `total` with that move."""
+    """Update a queue's `to_go`. Return its lowest `total`, and the move that has it."""
     least, best = np.inf, moves.leaving[moves.start[queue]]
     for place in range(moves.start[queue], moves.start[queue + 1]):
         move = moves.leaving[place]
@@ -100,7 +100,7 @@ def _rank(splits: Splits, moves: Choices, arcs: int, queue: int) -> tuple[float,
 def _rank_with_loss(
     splits: Splits, moves: Choices, messages: Messages, price: Floats, queue: int, bid: float
 ) -> tuple[float, int]:
-    """As `_rank`. Until a bid is heard, risk has no price."""
+    """Do what `_rank` does, and also update the queue's risk. Risk is free until a bid is heard."""
     risks, of_miss = splits.risks, bid if bid < np.inf else 0.0
     least, best = np.inf, moves.leaving[moves.start[queue]]
     splits.to_go[queue], risks.of_queue[queue] = np.inf, 1.0

@@ -1,1 +1,1 @@
-"""What several controllers share."""
+"""Building blocks that several controllers share."""

@@ -1,4 +1,4 @@
-"""What is left of each queue and each capacity while a decision is put together."""
+"""Track what is left of each queue and each capacity while a decision is built."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from resrcnc.model.network import Model
 
 class Budget(NamedTuple):
     packets: Floats
-    """By queue."""
+    """By queue: the packets not yet sent."""
     capacity: Floats
-    """By resource."""
+    """By resource: the capacity not yet used."""
     whole_packets: bool
 
 
@@ -34,7 +34,7 @@ def open_budget(budget: Budget, queues: Floats, capacity: Floats) -> None:
 
 @inlined
 def take(budget: Budget, layout: Layout, arc: int, wanted: float) -> float:
-    """Grant an arc as many of the `wanted` packets as its queue and its resource still allow."""
+    """Take up to `wanted` packets for an arc from its queue and its resource. Return how many."""
     queue, resource, usage = layout.arc_queue[arc], layout.arc_resource[arc], layout.arc_usage[arc]
     granted = grant(budget, resource, usage, min(wanted, budget.packets[queue]))
     budget.packets[queue] -= granted
@@ -43,7 +43,7 @@ def take(budget: Budget, layout: Layout, arc: int, wanted: float) -> float:
 
 @inlined
 def grant(budget: Budget, resource: int, usage: float, granted: float) -> float:
-    """As many of these packets as a resource still has room for, if each uses so much of it."""
+    """Reserve a resource for up to `granted` packets, each using `usage`. Return how many fit."""
     if granted * usage > budget.capacity[resource]:
         granted = budget.capacity[resource] / usage
     if budget.whole_packets:

@@ -1,4 +1,4 @@
-"""Running means, with or without a fading memory."""
+"""Running means, with or without exponential forgetting."""
 
 from resrcnc.arrays import Floats
 from resrcnc.compiling import inlined
@@ -6,9 +6,12 @@ from resrcnc.compiling import inlined
 
 @inlined
 def update_mean(mean: Floats, sample: Floats, seen: int, memory: float) -> None:
-    """Fold in a sample after `seen` others: a plain mean until `memory` slots, then fading."""
+    """Update `mean` in place with a sample, after `seen` earlier samples.
+
+    It is a plain average for the first `memory` samples, and an exponential moving average after.
+    """
     weight = 1.0 / min(seen + 1.0, memory)
     for index in range(len(mean)):
         moved = mean[index] + weight * (sample[index] - mean[index])
-        # A mean that fades for long would end among the subnormal numbers, which are slow.
+        # Cut a decaying mean to zero before it becomes a subnormal number, as those are slow.
         mean[index] = moved if moved > 1e-100 else 0.0

@@ -1,4 +1,4 @@
-"""What a controller has learnt, as arrays by name."""
+"""Read a controller's state as arrays by name, for snapshots, and write it back."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -14,7 +14,11 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 
 def arrays_in(state: Any, stored_as: Mapping[str, str], prefix: str = "") -> Arrays:
-    """The arrays in nested named tuples, by dotted path, but for `Indices` and `Moves`."""
+    """Return the arrays in nested named tuples, keyed by dotted path.
+
+    `Moves`, `Indices` and read-only arrays are left out, since they are not learnt. `stored_as`
+    maps a field to the name that it has in snapshots.
+    """
     found: Arrays = {}
     for field in () if isinstance(state, Moves) else getattr(state, "_fields", ()):
         name, value = prefix + stored_as.get(field, field), getattr(state, field)
@@ -28,12 +32,15 @@ def arrays_in(state: Any, stored_as: Mapping[str, str], prefix: str = "") -> Arr
 
 
 def counters_in(record: Any) -> Integers:
-    """A record of whole numbers from `new_scalars`, as an array that shares its memory."""
+    """Return a record of integers from `new_scalars` as an array that shares its memory."""
     return np.asarray(record.base).view(np.int64)
 
 
 def copy_into(live: Arrays, saved: Mapping[str, NDArray[Any]]) -> None:
-    """Overwrite the arrays whose names both have. Other names belong to another release."""
+    """Copy each saved array into the live array of the same name.
+
+    A name that only one side has is skipped, because it comes from another release.
+    """
     for name in live.keys() & saved.keys():
         ours, theirs = live[name], saved[name]
         if ours.shape != theirs.shape or ours.dtype.kind != theirs.dtype.kind:

@@ -1,4 +1,4 @@
-"""Sort arcs inside a kernel, which may not allocate."""
+"""Sort arcs inside a kernel, where no memory may be allocated."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from resrcnc.compiling import inlined
 
 
 class ArcRanking(NamedTuple):
-    """Room to sort arcs by a `key`."""
+    """Arcs and their sort keys, with the scratch arrays that `sort_ranking` needs."""
 
     arc: Indices
     key: Floats
@@ -20,14 +20,14 @@ class ArcRanking(NamedTuple):
 
 
 def new_ranking(arcs: int) -> ArcRanking:
-    """Room for so many arcs."""
+    """Allocate a ranking for up to `arcs` arcs."""
     arc, unsorted, bucket, end = np.zeros((4, arcs + 2), dtype=np.uint32)
     return ArcRanking(arc, np.zeros(arcs + 1), unsorted, np.zeros(arcs + 1), bucket, end)
 
 
 @inlined
 def sort_ranking(ranking: ArcRanking, count: int) -> None:
-    """Bucket sort of the first `count` entries, the largest key first."""
+    """Sort the first `count` entries in place, largest key first, by bucket sort."""
     ends, least, most = ranking.bucket_end, np.inf, -np.inf
     for item in range(count):
         ranking.unsorted_arc[item] = ranking.arc[item]
@@ -35,7 +35,7 @@ def sort_ranking(ranking: ArcRanking, count: int) -> None:
         least, most = min(least, key), max(most, key)
     scale = 1.0 / (most - least) if most > least else np.nan
     for item in range(count):
-        # Most keys are small, and the root spreads them. A NaN goes to the last bucket.
+        # Most keys are small, and the square root spreads them out. NaN goes to the last bucket.
         place = count * (1.0 - np.sqrt((ranking.key[item] - least) * scale))
         ranking.bucket[item] = np.uint32(max(place, 0.0) if place < count else count)
     ends[: count + 2] = 0
@@ -64,7 +64,10 @@ def sort_ranking(ranking: ArcRanking, count: int) -> None:
 
 @inlined
 def _insertion_sort(ranking: ArcRanking, first: int, end: int, gap: int) -> None:
-    """With falling gaps this is Shell's sort, which keeps a crowded bucket from taking long."""
+    """Sort by insertion the entries that lie `gap` apart.
+
+    Called with falling gaps, this is Shellsort, which keeps a crowded bucket from taking long.
+    """
     arcs, keys = ranking.arc, ranking.key
     for item in range(first + gap, end):
         arc, key, place = arcs[item], keys[item], item

@@ -38,22 +38,26 @@ from resrcnc.solvers.simplex.method import solve
 
 class MatchingOptions(Options):
     v_prime: float = Field(5.0, ge=0, le=1e9)
-    """V', the weight of cost. A larger one settles nearer the least cost, and more slowly."""
+    """The weight of cost, V' in the paper. A larger value settles nearer the least cost, but more
+    slowly."""
     frame: int = Field(2000, ge=1, le=10**12)
-    """K, the slots between updates of the virtual capacities."""
+    """The number of slots between updates of the virtual capacities, K in the paper."""
     lookahead: int | None = Field(None, ge=1, le=1000)
-    """n, the slots that flow matching plans for. By default it follows the longest delay."""
+    """The number of slots that flow matching plans for, n in the paper. The default depends on the
+    network's longest delay and on how uneven its capacities are."""
     matching: Literal["exact", "greedy"] = "exact"
-    """`greedy` serves the largest request first, and ignores `lookahead` and `solver`."""
+    """How flows are matched. `exact` solves the paper's linear program. `greedy` serves the largest
+    request first, and ignores `lookahead` and `solver`."""
     solver: Literal["fast", "highs"] = "fast"
-    """`highs` gives every flow-matching program to HiGHS."""
+    """Which solver matches flows. `fast` is the built-in simplex method, with HiGHS as a fallback.
+    `highs` uses HiGHS in every slot."""
 
     def _stored(self, scenario: Scenario) -> dict[str, Any]:
         values = super()._stored(scenario)
         values["lookahead"] = self.lookahead or default_lookahead(
             build_model(scenario, prune=self.prune)
         )
-        # The first release lacked these, and its studies must keep their keys.
+        # The first release lacked these options. Omit their defaults, so that its studies resume.
         for name in values.keys() & {"cuts", "requests", "update"}:
             if values[name] == type(self).model_fields[name].default:
                 del values[name]
@@ -62,30 +66,36 @@ class MatchingOptions(Options):
 
 class ResilientOptions(MatchingOptions):
     forget: int = Field(500, ge=1, le=10**12)
-    """T_forget, the memory of the arrival estimate in slots."""
+    """The memory of the arrival estimate in slots, T_forget in the paper."""
     link_threshold: float | None = Field(None, ge=0)
-    """r_min,tr in packets per slot. By default it follows each link's capacity."""
+    """The shortfall, in packets per slot, above which a link's virtual capacity is cut: r_min,tr in
+    the paper. The default depends on each link's capacity."""
     cpu_threshold: float | None = Field(None, ge=0)
-    """r_min,pr in CPUs. By default it follows each node's capacity."""
+    """The shortfall, in CPUs, above which a node's virtual capacity is cut: r_min,pr in the paper.
+    The default depends on each node's capacity."""
     reset: bool = True
     """Whether an outage resets the virtual capacities."""
     redistribute: bool = True
-    """Whether an outage moves the frame averages of failed arcs to the survivors."""
+    """Whether an outage moves the frame's average flows from the failed arcs to the surviving
+    ones."""
     cuts: bool = True
-    """Whether a frame's shortfall reduces the virtual capacities."""
+    """Whether virtual capacities are cut when a frame's actual flow falls short of its virtual
+    flow."""
     requests: Literal["slot", "mean"] = "slot"
-    """Request each slot's virtual flow or, as MC-RCNC does, its mean since slot 0."""
+    """What is added to the request queues: each slot's virtual flow or, as in MC-RCNC, its mean
+    since slot 0."""
 
 
 class BaselineOptions(MatchingOptions):
     kappa: float = Field(0.5, ge=0, le=1)
-    """How far each frame pulls a virtual capacity back to the actual one."""
+    """The share of the way that each frame moves a virtual capacity back toward the actual one."""
     update: Literal["growth", "level"] = "growth"
-    """Whether a capacity is cut by its request queues' growth in the frame, or by their level."""
+    """Whether a virtual capacity is cut by the growth of its request queues during the frame, or by
+    their level."""
 
 
 class FlowMatching(CompiledController):
-    """A virtual network that guides the actual flow through request queues."""
+    """The base of both controllers: request queues make the actual flow follow a virtual one."""
 
     step = staticmethod(slot.step)
     options: MatchingOptions
@@ -132,15 +142,15 @@ class FlowMatching(CompiledController):
 
     @abstractmethod
     def memory(self) -> float:
-        """The slots over which the arrival estimate fades."""
+        """Return the memory of the arrival estimate, in slots."""
 
     @abstractmethod
     def requests_means(self) -> bool:
-        """Whether requests follow the running mean of the virtual flow."""
+        """Return whether requests follow the virtual flow's running mean, not each slot's value."""
 
     @abstractmethod
     def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
-        """The next frame's virtual capacities, given this one's mean flows by arc."""
+        """Return the next frame's virtual capacities, given this frame's mean flows by arc."""
 
     def adapt(self) -> None:
         self._mark_usable_arcs()
@@ -207,7 +217,7 @@ class FlowMatching(CompiledController):
 
 
 class McResRcnc(FlowMatching):
-    """The paper's controller."""
+    """The paper's controller: it finds cheap flows in a virtual network, and follows them."""
 
     options_type = ResilientOptions
     options: ResilientOptions
@@ -233,7 +243,7 @@ class McResRcnc(FlowMatching):
         return np.maximum(self.state.virtual.capacity - cut * self.options.cuts, 0.0)
 
     def adapt(self) -> None:
-        """The actions at an outage: reset virtual capacities, and redistribute frame averages."""
+        """Respond to an outage: reset the virtual capacities, and redistribute frame averages."""
         super().adapt()
         self.thresholds.forget()
         virtual, requests = self.state.virtual.capacity, self.state.requests
@@ -248,7 +258,7 @@ class McResRcnc(FlowMatching):
 
 
 class McRcnc(FlowMatching):
-    """The paper's baseline. Its capacity update is a reconstruction."""
+    """The paper's baseline. Its capacity update is reconstructed, and may not be the original."""
 
     options_type = BaselineOptions
     options: BaselineOptions

@@ -18,7 +18,7 @@ def match_greedily(
     usable: Floats,
     flow: Floats,
 ) -> None:
-    """Write the actual flow by arc: each positive request in turn takes all that is left."""
+    """Write the actual flow by arc. From the largest request down, each arc takes all it can."""
     count = 0
     flow[:] = 0.0
     for arc in range(len(flow)):

@@ -1,9 +1,12 @@
 """The n-slot look-ahead linear program of flow matching.
 
-Its columns are the arcs, once for each slot ahead. Its rows are, for each slot ahead, the resources
-and then the queues that some arc leaves. The row of a queue follows one cohort of packets back
-through the earlier slots, in which it had a longer lifetime: all that the cohort has sent must not
-exceed what it held at the start plus all that has joined it since. Losses count as expected.
+For each slot ahead, it has a column for each arc, a row for each resource in use, and then a row
+for each queue that some arc leaves.
+
+A *cohort* is the packets at one vertex that share a deadline, so it moves to the next lower queue
+in each slot. A queue's row covers its cohort over all the slots so far: what the cohort has sent
+must not exceed what it held at the start plus what has joined it since. Link losses enter at their
+expected values.
 """
 
 from typing import Any, NamedTuple
@@ -19,9 +22,11 @@ from resrcnc.model.network import Model
 from resrcnc.solvers.simplex.form import FIRST, SIDE
 
 MAX_DEFAULT_COLUMNS = 5000
-"""The default look-ahead stops short of a larger program, as a slot's time grows faster still."""
+"""The default look-ahead is shortened to stay within this many columns, because the time to solve
+grows faster than the program. It is never shortened below 2."""
 UNEVEN, UNEVEN_LOOKAHEAD = 10, 4
-"""Where arcs' capacities in packets differ by more than that factor, it is at least so long."""
+"""If the arcs' capacities in packets differ by more than the factor `UNEVEN`, the default
+look-ahead is at least `UNEVEN_LOOKAHEAD` slots."""
 
 
 class Lookahead(NamedTuple):
@@ -29,22 +34,23 @@ class Lookahead(NamedTuple):
     resources: Indices
     """The resources that have a row."""
     resource_unit: Floats
-    """For each of those, the capacity that one unit of its row stands for."""
+    """For each entry of `resources`: the capacity that one unit of its row stands for."""
     queues: Indices
     """The queues that have a row."""
     spent: Indices
     """The queues of lifetime 0."""
     supply: Floats
-    """By queue: work space."""
+    """By queue: scratch space for the packets that its cohort can send."""
     arc_success: Floats
     sent: SentPackets
     """The controller's own record of the packets in flight."""
 
 
 def default_lookahead(model: Model) -> int:
-    """Far enough to see what is sent now go on, and to see a narrow resource behind wide ones.
+    """Return the default number of slots to look ahead. On the paper's network it is 2, as there.
 
-    On the paper's network that is the paper's 2.
+    It is long enough to see packets that are sent now land and move on, and to see a narrow
+    resource behind wide ones.
     """
     arcs = model.arcs
     wanted = int(arcs.delay.max(initial=1)) + 1
@@ -55,7 +61,7 @@ def default_lookahead(model: Model) -> int:
 
 
 def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any, Integers]:
-    """Return the program's description, its matrix, and for each row the one that it continues."""
+    """Return the program's description, its matrix, and each row's predecessor (`_rows_before`)."""
     arcs, vertex = model.arcs, model.queues.vertex
     every_arc = np.arange(len(arcs))
     resources, resource_row = np.unique(arcs.resource, return_inverse=True)
@@ -71,7 +77,7 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any, Integers]:
         return csr_array((values, (rows, columns)), shape=shape)
 
     def cohort(queue: Integers, older: Integers, values: Floats) -> Any:
-        """Enter each arc in the row that the packets of `queue` reach `older` slots later."""
+        """Put each arc's value in the row of the queue that `queue` ages to in `older` slots."""
         present = np.flatnonzero((older >= 0) & (model.queues.lifetime[queue] > older))
         present = present[queue_row[(queue - older)[present]] >= 0]
         return block(queue_row[(queue - older)[present]], present, values[present])
@@ -103,7 +109,11 @@ def new_lookahead(model: Model, slots: int) -> tuple[Lookahead, Any, Integers]:
 
 
 def _rows_before(resources: int, queues: Integers, vertex: Integers, slots: int) -> Integers:
-    """By row: the same cohort's last row before it. It may have passed queues that have none."""
+    """Return, by row, the latest earlier row of the same cohort.
+
+    That row may be several slots back, if the cohort has passed through queues that have no row. A
+    cohort's first row gets FIRST, and a resource's row gets SIDE.
+    """
     rows = resources + len(queues)
     before = np.tile(np.repeat([SIDE, FIRST], [resources, len(queues)]), (slots, 1))
     lower = np.flatnonzero(np.diff(vertex[queues]) == 0)
@@ -114,7 +124,7 @@ def _rows_before(resources: int, queues: Integers, vertex: Integers, slots: int)
 
 @inlined
 def set_objective(lookahead: Lookahead, requests: Floats, usable: Floats, cost: Floats) -> None:
-    """Weigh each arc, in every slot ahead, by its request queue."""
+    """Weight each arc, in every slot ahead, by the backlog of its request queue."""
     arcs = len(requests)
     for ahead in range(lookahead.slots):
         slot_cost = cost[ahead * arcs : (ahead + 1) * arcs]
@@ -173,7 +183,7 @@ def _age(backlog: Floats) -> None:
 
 @inlined
 def remember_sent(lookahead: Lookahead, slot: int, flow: Floats) -> None:
-    """Note this slot's flow by arc, so that later programs count on its landing."""
+    """Record this slot's flow by arc, so that later programs know when it will land."""
     sent = lookahead.sent
     for ring in range(len(sent.arc)):
         arc = sent.arc[ring]

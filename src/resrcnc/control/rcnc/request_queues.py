@@ -9,10 +9,10 @@ from resrcnc.compiling import inlined
 
 
 class RequestQueues(NamedTuple):
-    """Packets, by arc."""
+    """Arrays by arc, in packets."""
 
     backlog: Floats
-    """R. It goes below zero when the actual flow runs ahead."""
+    """The request queue, R in the paper. It is negative while the actual flow is ahead."""
     virtual_sum: Floats
     """The sum over this frame of the virtual flow that was added to `backlog`."""
     actual_sum: Floats
@@ -20,7 +20,7 @@ class RequestQueues(NamedTuple):
 
 
 def new_request_queues(arcs: int) -> RequestQueues:
-    """Empty queues for so many arcs."""
+    """Create an empty request queue for each of `arcs` arcs."""
     return RequestQueues(np.zeros(arcs), np.zeros(arcs), np.zeros(arcs))
 
 
@@ -28,7 +28,10 @@ def new_request_queues(arcs: int) -> RequestQueues:
 def update_request_queues(
     requests: RequestQueues, virtual: Floats, actual: Floats, usable: Floats
 ) -> None:
-    """Add one slot. `usable` is 1 or 0 by arc; unusable arcs take part in nothing."""
+    """Add one slot's virtual flow to the queues, and subtract its actual flow.
+
+    `usable` is 1 or 0 by arc. The virtual flow of an unusable arc is ignored.
+    """
     for arc in range(len(virtual)):
         added = virtual[arc] * usable[arc]
         requests.backlog[arc] += added - actual[arc]

@@ -28,30 +28,31 @@ from resrcnc.solvers.simplex.tableau import Tableau
 
 class Counts:
     slot: int
-    """By the controller's own count."""
+    """The number of slots that the controller has decided."""
     fallbacks: int
     unsolved: int
-    """1 while the slot's program waits for another solver."""
+    """1 while the slot's program is waiting for Python to solve it, and otherwise 0."""
 
 
 class Settings(NamedTuple):
     frame: int
     memory: float
-    """Slots over which the arrival estimate fades."""
+    """The memory of the arrival estimate, in slots."""
     mean_requests: bool
     """Whether requests follow the running mean of the virtual flow."""
     greedy: bool
     max_pivots: int
-    """Zero leaves every program to HiGHS."""
+    """The most pivots that the built-in solver may take in a slot. With 0, HiGHS solves every
+    slot."""
 
 
 class RcncState(NamedTuple):
     settings: Settings
     layout: Layout
     capacity: Floats
-    """By resource."""
+    """By resource: the known capacity."""
     usable: Floats
-    """By arc: 1 or 0."""
+    """By arc: 1 if it lies on a working, timely route, and otherwise 0."""
     virtual: VirtualNetwork
     mean_virtual_flow: Floats
     """By arc, in packets per slot."""
@@ -71,7 +72,7 @@ class RcncState(NamedTuple):
 def step(
     state: RcncState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
 ) -> bool:
-    """Decide one slot. False asks Python to solve the program, or to close the frame."""
+    """Decide one slot. Return False if Python must solve the program, or close the frame."""
     settings, slot = state.settings, state.counts.slot
     choose_virtual_flow(state.virtual, state.layout)
     update_virtual_queues(state.virtual, state.layout, arrivals)
@@ -107,7 +108,7 @@ def finish_slot(state: RcncState, flow: Floats) -> None:
 
 @inlined
 def _take_first_slot(state: RcncState, flow: Floats) -> None:
-    """Keep the first slot of the solution, less the rounding error by which it may overstep."""
+    """Send the solution's first slot, trimmed where rounding error would exceed a limit."""
     wanted, count = state.ranking.arc, 0
     for arc in range(len(flow)):
         flow[arc] = 0.0
@@ -124,7 +125,7 @@ def _take_first_slot(state: RcncState, flow: Floats) -> None:
 
 @inlined
 def _round_up(state: RcncState, count: int, flow: Floats) -> None:
-    """Where a flow was rounded down, send one more packet if it is there and fits."""
+    """Where a flow was rounded down, send one more packet if the queue and the resource allow."""
     for arc in state.ranking.arc[:count]:
         if state.solution[arc] - flow[arc] > 1e-6:
             flow[arc] += take(state.budget, state.layout, arc, 1.0)

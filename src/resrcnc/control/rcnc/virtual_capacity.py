@@ -1,4 +1,4 @@
-"""How virtual capacities change at the end of a frame, and frame averages at an outage."""
+"""Update the virtual capacities at the end of a frame, and the frame averages at an outage."""
 
 import numpy as np
 
@@ -7,13 +7,14 @@ from resrcnc.model.network import Model
 
 LINK_THRESHOLD = 1000 / 140_000
 CPU_THRESHOLD = 0.1 / 20
-"""The paper's thresholds, as shares of Abilene's capacities."""
+"""The paper's thresholds for links and for processors, as shares of Abilene's capacities."""
 NOISE_MARGIN = 1.5
-"""The standard errors of a Poisson flow at full capacity that a pooled reduction must exceed."""
+"""A reduction that is judged over several frames must exceed this many standard errors of a Poisson
+flow at the resource's full capacity."""
 
 
 def reduction(model: Model, virtual_flow: Floats, actual_flow: Floats) -> Floats:
-    """Epsilon by resource: the shortfall of the actual flow that is not inherited from upstream.
+    """Return the paper's epsilon by resource: the shortfall of flow that is not caused upstream.
 
     `virtual_flow` and `actual_flow` are frame averages, in packets per slot by arc.
     """
@@ -29,9 +30,9 @@ def reduction(model: Model, virtual_flow: Floats, actual_flow: Floats) -> Floats
 class Thresholds:
     """The test by which MC-ResRCNC tells a real shortfall from the noise of the arrivals.
 
-    Where a resource carries so few packets that one frame's noise passes the default threshold,
-    chance alone would ratchet its capacity down. Such a resource is judged on all the frames since
-    the last reduction, against the noise that remains in so many slots.
+    If a resource carries so few packets that one frame's noise exceeds the default threshold,
+    chance alone would ratchet its capacity down. For such a resource, all the frames since the last
+    reduction are pooled, and their mean is compared with the smaller noise of that longer time.
     """
 
     def __init__(self, model: Model, frame: int, link: float | None, cpu: float | None) -> None:
@@ -41,19 +42,22 @@ class Thresholds:
             LINK_THRESHOLD * resources.capacity if link is None else link,
             CPU_THRESHOLD * resources.capacity if cpu is None else cpu,
         )
-        """By resource: r_min."""
+        """By resource: the threshold for a single frame, r_min in the paper."""
         packet = np.zeros(len(resources))
         np.maximum.at(packet, model.arcs.resource, model.arcs.usage)
         self._noise = NOISE_MARGIN * np.sqrt(resources.capacity * packet / frame)
         by_default = np.where(resources.is_link, link is None, cpu is None)
         self.pooled = by_default & (self._noise > self.fixed)
-        """By resource: whether it is judged on several frames."""
+        """By resource: whether it is judged on the pooled frames."""
         self.sums = np.zeros((2, len(model.arcs)))
-        """The pooled frame means. Axes: (virtual, actual), arc."""
+        """The sums of the pooled frames' mean flows. Axes: (virtual, actual), arc."""
         self.frames = np.zeros(1)
 
     def significant_reduction(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
-        """By resource: epsilon where it passes the threshold, and otherwise 0."""
+        """Pool one more frame.
+
+        Return epsilon by resource, or 0 where it is within the threshold.
+        """
         self.sums += (virtual_flow, actual_flow)
         self.frames += 1
         over_pool = reduction(self._model, *(self.sums / self.frames))
@@ -72,12 +76,12 @@ class Thresholds:
 
 
 def relax_toward_actual(virtual: Floats, epsilon: Floats, actual: Floats, kappa: float) -> Floats:
-    """The update of MC-RCNC."""
+    """Return MC-RCNC's next virtual capacities: cut by epsilon, then pulled toward the actual."""
     return np.clip((1 - kappa) * (virtual - epsilon) + kappa * actual, 0.0, actual)
 
 
 def redistribute(model: Model, flow: Floats, failed: Flags) -> Floats:
-    """Move the flow of `failed` arcs to the survivors, in proportion to what those carry.
+    """Move the flow of the `failed` arcs to the surviving arcs, in proportion to their own flow.
 
     Flow stays within its commodity, stage, lifetime and kind (transmission or processing).
     """

@@ -13,12 +13,12 @@ from resrcnc.model.network import Model
 
 class VirtualNetwork(NamedTuple):
     capacity: Floats
-    """By resource."""
+    """By resource: the virtual capacity."""
     flow: Floats
     """By arc: this slot's virtual flow (nu), in packets."""
     virtual_queue: Floats
-    """By queue: U. These are causality queues, but a destination's lifetime 0 holds its
-    commodity's reliability queue."""
+    """By queue: the virtual backlog, U in the paper. These are the causality queues, except that a
+    destination's entry for lifetime 0 holds its commodity's reliability queue."""
     cumulative_queue: Floats
     """By queue: beta times the sum of `virtual_queue` up to that lifetime."""
     net_outflow: Floats
@@ -31,29 +31,30 @@ class VirtualNetwork(NamedTuple):
     """By arc: the packets expected to land per packet sent (zeta, times the chance of success)."""
     has_retries: bool
     returning: Floats
-    """By arc: the share that is expected back in the sender's queue `retry`."""
+    """By arc: the share of its packets that is expected to be lost and put back for a retry."""
     retry: Indices
+    """By arc: the sender's queue to which lost packets return."""
     resource_start: Indices
     """The arcs of resource r are those from `resource_start[r]` to `resource_start[r + 1]`."""
     free_arcs: Indices
     """The arcs that need no capacity."""
     free_flow: float
-    """The virtual flow, in packets, of such an arc while its weight is positive."""
+    """The virtual flow, in packets, of each of the `free_arcs` while its weight is positive."""
     relays: Indices
     """The vertices that are not destinations."""
     destinations: Indices
-    """By commodity: the vertex."""
+    """By commodity: its destination vertex."""
     vertex_worth: Floats
     stream_queue: Indices
     """The queues in which packets can arrive."""
     stream_reliability_queue: Indices
-    """For each of those, the reliability queue of its commodity."""
+    """For each entry of `stream_queue`: the reliability queue of its commodity."""
     stream_required: Floats
-    """For each of those, the packets required at the destination per arrival."""
+    """For each entry of `stream_queue`: the packets that must reach the destination per arrival."""
 
 
 def new_virtual_network(model: Model) -> VirtualNetwork:
-    """Empty virtual queues, and virtual capacities equal to the actual ones."""
+    """Create a virtual network with empty queues, and with the actual capacities."""
     arcs, vertices, queues = model.arcs, model.vertices, model.queues
     destinations = np.flatnonzero(vertices.is_destination)
     entrances = np.unique(model.streams.queue)
@@ -83,9 +84,10 @@ def new_virtual_network(model: Model) -> VirtualNetwork:
 
 
 def cost_weight(model: Model, v_prime: float) -> float:
-    """The weight of cost in the drift-plus-penalty.
+    """Return V, the weight of cost in the drift-plus-penalty objective.
 
-    V = V' C_avg / e_avg, over every edge of every commodity's layered graph, in packet units.
+    V = V' C_avg / e_avg, where C_avg and e_avg are the mean capacity and the mean cost, in packet
+    units, of the edges of all the commodities' layered graphs.
     """
     scenario, resources = model.scenario, model.resources
     capacity = cost = 0.0

@@ -1,4 +1,13 @@
-"""What each commodity is owed, and what missing one of its packets is therefore taken to cost."""
+"""Track each commodity's delivery deficit, and turn it into the cost of missing a packet.
+
+The *promise* is the share of the arrivals that the plan can deliver: the target, or less in an
+overload. The *deficit* is what was promised less what was delivered. A proportional-integral
+controller turns the deficit into an *urgency*, and the base values from the plan, times the urgency
+squared, are the *values* that the schedule pays for a packet that it does not deliver.
+
+A commodity is *strict* if its target is above `STRICT`. Its values never fall below a floor, so it
+drops no packets to save cost.
+"""
 
 from typing import NamedTuple
 
@@ -8,61 +17,74 @@ from resrcnc.arrays import Flags, Floats
 from resrcnc.compiling import inlined
 
 HEADROOM = 0.0003
-"""The share of the arrivals that is delivered on top of the promise, if that costs little."""
+"""The largest share of the arrivals that is delivered on top of the promise, as a safety margin."""
 RESERVE = 25.0
-"""What is delivered ahead of the promise, in standard deviations of a slot's arrivals."""
+"""How far deliveries run ahead of the promise, at most, in standard deviations of a slot's
+arrivals."""
 RESPONSE = 200
-"""A deficit of so many slots' allowed misses about doubles the value of a packet."""
+"""A deficit equal to the misses allowed in this many slots about doubles the value of a packet."""
 PAYBACK, OVERLOAD_PAYBACK = 2000, 500
-"""A deficit is forgiven beyond what so many slots of full delivery would make up."""
+"""The caps on the deficit and on the overload deficit, as the number of slots of full delivery that
+would make them up. Anything beyond is forgiven."""
 INTEGRAL_TIME = 700
-"""The slots in which a lasting shortfall adds twice as much to the urgency as it does at once."""
+"""The slots after which a lasting shortfall's integral term is twice its proportional term."""
 STRICT = 0.998
 """Above this target, dropping packets would save too little to be worth the risk."""
 INSURANCE = 0.01
-"""The share of its cost that a strict commodity pays for fewer losses than it may have."""
+"""The share of its cost that a strict commodity will pay to miss fewer packets than it may."""
 FORECAST_VALUE = 3.0
-"""The most that a forecast packet is worth with no shortfall, in multiples of its cost."""
+"""The cap on the base value of a forecast packet, as a multiple of its marginal cost."""
 BAND, URGENT_BAND = 0.03, 0.3
-"""Values are brought up to date when one of them has changed by this share."""
+"""The relative change in a value at which a commodity's values are updated. The second applies to
+urgent commodities. Smaller changes are ignored, because each update costs the solver work."""
 URGENT = 4.0
-"""Packets worth so many times their cost are not dropped without a search for a route."""
+"""A commodity is urgent if a drop costs more than this multiple of its marginal cost. Its packets
+are then not dropped without a search for a route."""
 DROP, LOSS, FORECAST, KINDS = range(4)
-"""The kinds of value: of a packet that is dropped, lost on a link, or yet to arrive."""
+"""The kinds of value: of a packet that is dropped, one that a link loses, and one yet to arrive."""
 
 
 class Accounts(NamedTuple):
-    """By commodity. Amounts are in source packets, and values in cost per source packet."""
+    """Arrays by commodity. Amounts are in source packets, and values in cost per source packet."""
 
     target: Floats
-    """A share of the arrivals."""
+    """The share of the arrivals that must be on time."""
     promise: Floats
-    """The share that the plan can deliver."""
+    """The share of the arrivals that the plan can deliver."""
     deficit: Floats
-    """What was promised, less what was delivered."""
+    """The packets promised so far, less the packets delivered."""
     overload_deficit: Floats
-    """What the target asked for beyond the promise. It is owed again once an overload ends."""
+    """The packets that the target asked for beyond the promise. They are owed after the
+    overload."""
     max_deficit: Floats
+    """The cap on the deficit, not counting packets that are scheduled for delivery."""
     reserve: Floats
+    """The packets by which deliveries should run ahead of the promise, to absorb bursts."""
     shortfall: Floats
-    """The deficit and the reserve, less what the last schedule was to deliver."""
+    """The deficit plus the reserve, less the packets that the last schedule expects to deliver."""
     deficit_scale: Floats
+    """The shortfall at which the proportional term adds one half to the urgency."""
     integral: Floats
-    """What a lasting shortfall has added to the urgency."""
+    """The integral term of the urgency."""
     max_integral: Floats
     headroom: Floats
+    """The share of the arrivals that is owed on top of the promise."""
     marginal_cost: Floats
-    """That of the dearest planned route, at the plan's prices."""
+    """The cost of the commodity's most expensive planned route, at the plan's prices."""
     base: Floats
-    """`values` when there is no shortfall."""
+    """The values at an urgency of 1. Axes: kind, commodity."""
     floor: Floats
-    """The least `values`."""
+    """The lowest values allowed, which are 0 unless the commodity is strict. Axes as in `base`."""
     values: Floats
-    """Axes: kind, commodity."""
+    """The values that the schedule uses. Axes: kind, commodity."""
 
 
 def new_accounts(target: Floats, has_loss: bool) -> Accounts:
-    """Where links lose packets, the value that meets a target may lie far from the planned one."""
+    """Create empty accounts for the targets, which are by commodity.
+
+    The integral term gets a wider range if links lose packets, because the value that meets a
+    target may then lie far from the planned one.
+    """
     vectors = np.zeros((len(Accounts._fields) - 3, len(target)))
     accounts = Accounts(*vectors, *np.zeros((3, KINDS, len(target))))
     accounts.target[:] = accounts.promise[:] = target
@@ -71,7 +93,10 @@ def new_accounts(target: Floats, has_loss: bool) -> Accounts:
 
 
 def set_base_values(accounts: Accounts, marginal_cost: Floats, miss_cost: Floats) -> None:
-    """Start from the plan's costs of a packet and of a miss. Rarer misses cost more."""
+    """Set the base values, floors and headroom from the plan's costs of a packet and of a miss.
+
+    The fewer misses a commodity is allowed, the more a drop costs.
+    """
     missed, is_strict = np.clip(1 - accounts.promise, 1e-6, 1.0), accounts.target > STRICT
     insured, miss_cost = INSURANCE * marginal_cost / missed, np.maximum(miss_cost, marginal_cost)
     accounts.marginal_cost[:] = marginal_cost
@@ -84,9 +109,10 @@ def set_base_values(accounts: Accounts, marginal_cost: Floats, miss_cost: Floats
 
 
 def rescale(accounts: Accounts, rate: Floats, deviation: Floats, served: Flags) -> None:
-    """Fit the accounts to the mean and the deviation of a slot's arrivals.
+    """Scale the accounts to the mean and the standard deviation of a slot's arrivals.
 
-    Commodities that are `served` in full are owed their `overload_deficit` again.
+    `served` marks the commodities whose promise meets their target. Their `overload_deficit` is
+    moved into their deficit, to be paid back.
     """
     allowance, deviation = (1 - accounts.target) * rate, np.maximum(deviation, 0.1)
     response = RESPONSE * np.minimum(1 - accounts.promise, 0.1) * rate
@@ -100,7 +126,7 @@ def rescale(accounts: Accounts, rate: Floats, deviation: Floats, served: Flags) 
 
 @inlined
 def charge(accounts: Accounts, commodity: int, packets: float) -> None:
-    """Owe the promised share of so many new packets."""
+    """Add the promised share of newly arrived packets to a commodity's deficit."""
     promise = accounts.promise[commodity]
     accounts.deficit[commodity] += (promise + accounts.headroom[commodity]) * packets
     accounts.overload_deficit[commodity] += (accounts.target[commodity] - promise) * packets
@@ -108,27 +134,34 @@ def charge(accounts: Accounts, commodity: int, packets: float) -> None:
 
 @inlined
 def settle(accounts: Accounts, commodity: int, scheduled: float, can_gain: bool) -> None:
-    """End a slot, given how many of the packets in the network are to be delivered."""
+    """Update a commodity's shortfall and integral term at the end of a slot.
+
+    `scheduled` is the number of its packets in the network that are expected to be delivered.
+    `can_gain` says whether a higher value could deliver more of them.
+    """
     deficit = min(accounts.deficit[commodity], accounts.max_deficit[commodity] + scheduled)
     accounts.deficit[commodity] = deficit
     accounts.shortfall[commodity] = shortfall = deficit + accounts.reserve[commodity] - scheduled
     integral = (
         accounts.integral[commodity] + shortfall / accounts.deficit_scale[commodity] / INTEGRAL_TIME
     )
-    # Where a higher value would deliver no more, it would only overshoot later.
+    # Anti-windup: if a higher value would deliver no more, raising it would only overshoot later.
     if shortfall < 0.0 or can_gain:
         accounts.integral[commodity] = min(max(integral, -1.0), accounts.max_integral[commodity])
 
 
 @inlined
 def is_urgent(accounts: Accounts, commodity: int) -> bool:
-    """Whether its packets are worth far more than they cost."""
+    """Return whether a commodity's packets are worth far more than they cost to deliver."""
     return bool(accounts.values[DROP, commodity] > URGENT * accounts.marginal_cost[commodity])
 
 
 @inlined
 def revalue(accounts: Accounts, has_loss: bool) -> bool:
-    """Update the values of each commodity that has one outside its band. Tell whether any had."""
+    """Update the values of each commodity for which some value has moved outside its band.
+
+    Return whether any values were updated.
+    """
     found = False
     for commodity in range(len(accounts.target)):
         proportional = accounts.shortfall[commodity] / (2 * accounts.deficit_scale[commodity])

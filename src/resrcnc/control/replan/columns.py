@@ -1,4 +1,7 @@
-"""Add batches and routes to a schedule, and keep their costs up to date."""
+"""Add batches and routes to the schedule's linear program, and keep their costs up to date.
+
+`schedule.py` describes the program and its terms.
+"""
 
 import numpy as np
 
@@ -20,20 +23,24 @@ from resrcnc.solvers.gub.changes import (
 from resrcnc.solvers.gub.program import NONE
 
 LEAST_GAIN = 1e-3
-"""A route is not added unless it saves this share of its cost."""
+"""A new route must save at least this share of the cost of the batch's cheapest possible route."""
 MOVE_WORK = 70
-"""To add a move of a route to the program."""
+"""The work of adding one move of a route to the program."""
 
 
 @inlined
 def quota_row(schedule: Schedule, commodity: int) -> int:
-    """The row that limits a commodity's drops."""
+    """Return the row that limits a commodity's drops to the number that its target can spare."""
     return int((len(schedule.starts) - 1) * schedule.width + commodity)
 
 
 @inlined
 def add_forecast(schedule: Schedule, search: RouteSearch, moves: Moves) -> bool:
-    """Go on adding the groups that never change. Tell whether all of them are in."""
+    """Add the groups that stay fixed for a schedule's life, resuming where the last call ended.
+
+    These are one group for each commodity, whose second column buys drops beyond the quota, and one
+    for each tier of the forecast. Return True if all are in, and False if room or work ran out.
+    """
     program, forecast, commodities = schedule.program, schedule.forecast, schedule.values.shape[1]
     status = program.status
     while status.groups < commodities:
@@ -54,7 +61,11 @@ def add_forecast(schedule: Schedule, search: RouteSearch, moves: Moves) -> bool:
 def add_batch(
     schedule: Schedule, search: RouteSearch, moves: Moves, queue: int, period: int, chance: float
 ) -> int:
-    """Add a batch, with the route that the plan favours. Return its number, or 0 if it cannot."""
+    """Add a batch with two columns: dropping it, and the cheapest route at the plan's prices.
+
+    The route is left out if no timely one exists. Return the batch's group number, or 0 if the
+    program is full or the slot's work is used up.
+    """
     program = schedule.program
     is_late = program.status.work >= schedule.progress.last_work
     if is_late or not has_room(program, 1, 2, 2 * len(search.route) + 1):
@@ -77,7 +88,7 @@ def add_batch(
 
 @inlined
 def set_costs(schedule: Schedule) -> None:
-    """Bring every column's cost into line with the values."""
+    """Recompute the costs of the columns that depend on the accounts' values."""
     program, commodities = schedule.program, schedule.values.shape[1]
     for commodity in range(commodities):
         set_cost(program, 2 * commodity + 1, 2 * BAND * schedule.values[LOSS, commodity])
@@ -90,7 +101,10 @@ def set_costs(schedule: Schedule) -> None:
 
 @kernel
 def offer_route(schedule: Schedule, search: RouteSearch, moves: Moves, number: int) -> float:
-    """Give a batch its best route at the rows' prices. Return what that saves at those prices."""
+    """Search for a batch's cheapest route at the current dual prices, and add it if it is better.
+
+    Return the cost that the new column would save at those prices, or 0 if none was added.
+    """
     program, batch = schedule.program, schedule.batches[number]
     column = program.status.columns
     group, least = program.groups[number], search.least_cost[batch.queue]
@@ -111,7 +125,7 @@ def offer_route(schedule: Schedule, search: RouteSearch, moves: Moves, number: i
 
 @inlined
 def set_first_move(route: Records, moves: Moves, queue: int, move: int) -> None:
-    """Copy what a slot needs of a move from a queue."""
+    """Store in `route` what dispatch needs to know to make `move` from `queue`."""
     is_wait = move + 1 == moves.start[moves.vertex[queue] + 1]
     route.move, route.arc = move, NONE if is_wait else queue + moves.to_arc[move]
     route.resource, route.usage = moves.resource[move], moves.packet_usage[move]
@@ -122,17 +136,18 @@ def set_first_move(route: Records, moves: Moves, queue: int, move: int) -> None:
 
 @inlined
 def _cost(schedule: Schedule, batch: Records, column: int) -> float:
-    """A drop that its commodity can afford costs a little less than its value.
+    """Return a column's cost per source packet, weighted by the chance that its batch exists.
 
-    Other drops cost a little more. If those of the forecast did not, packets would queue up to
-    take their place.
+    A drop within the commodity's quota costs a little less than its value. A drop beyond the quota,
+    or of a forecast packet, costs a little more. If forecast packets were as cheap to drop as real
+    ones, real packets would queue up to take their place.
     """
     values, route = schedule.values[:, batch.commodity], schedule.routes[column]
     if column != batch.drop:
         return float(batch.chance * (route.cost + values[LOSS] * route.missed))
     if batch.chance == 1.0:
         return float((1 - BAND) * values[DROP])
-    # The batch's first route follows its drop.
+    # The column after a batch's drop column is its first route.
     risk = values[LOSS] * schedule.routes[column + 1].missed
     return float(batch.chance * min(values[DROP], values[FORECAST] + risk) * (1 + BAND))
 
@@ -146,10 +161,11 @@ def _middle(schedule: Schedule, period: int) -> int:
 def _add_route(
     schedule: Schedule, search: RouteSearch, moves: Moves, group: int, length: int
 ) -> None:
-    """Make a column of the first so many moves of `search.route`.
+    """Add the first `length` moves of `search.route` to a group, as a column.
 
-    The batch is spread over its period, so each later move may fall in two. Packets that are lost
-    and can be sent again are taken to use the same resources as the rest.
+    The batch is spread evenly over its period, so a later move may straddle two periods and use the
+    rows of both. Packets that are lost and can be sent again are assumed to use the same resources
+    as the rest.
     """
     program, batch, starts = schedule.program, schedule.batches[group], schedule.starts
     ahead, width = starts[batch.period], starts[batch.period + 1] - starts[batch.period]
@@ -178,6 +194,6 @@ def _add_route(
             route.missed, first_tries = route.missed + missed, first_tries - lost
         queue, ahead = queue + moves.shift[move], ahead + moves.slots[move]
     route.cost += first_tries * search.planned_cost[queue]
-    # Equal costs would let the solver stall.
+    # Perturb the cost slightly, because ties between columns can make the simplex method stall.
     route.cost *= 1 + 1e-8 * (program.status.columns * 0.618034 % 1.0)
     add_column(program, group, _cost(schedule, batch, program.status.columns), count)

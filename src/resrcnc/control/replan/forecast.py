@@ -1,4 +1,9 @@
-"""Cut the coming slots into periods, and each period's arrivals into tiers of falling chance."""
+"""Forecast the arrivals for which the schedule keeps room.
+
+The coming slots are grouped into *periods*, which grow longer with their distance from now. A
+source's arrivals in a period are split into *tiers*: a usual level that is nearly sure to come, and
+a peak on top of it that is less likely.
+"""
 
 from typing import NamedTuple
 
@@ -8,34 +13,41 @@ from scipy.special import gammainc, gammaincinv
 from resrcnc.arrays import Flags, Floats, Integers, ratio
 
 CHANCES = np.array([0.999, 0.3])
-"""By tier: the chance that its packets arrive."""
+"""By tier: the probability that its packets arrive."""
 NEAR, FAR_VARIANCE = 2, 0.15
-"""Peaks seldom last, so after so many periods only this share of the variance counts."""
+"""The number of near periods, and the share of the variance that counts in the periods after them.
+The share is small because peaks seldom last."""
 EXTREME, EXTREME_CHANCE = 1e-3, 0.13
-"""Strict packets that cannot wait have one more tier in the near periods, up to so rare a peak."""
+"""Strict packets that cannot wait get one more tier in the near periods. It reaches up to the level
+that is exceeded with probability `EXTREME`, and is weighted by `EXTREME_CHANCE`."""
 MANY_SOURCES = 64
-"""The peaks of more sources than this even out, and count only in the near periods."""
+"""With more sources than this, their peaks even out, so only the near periods have a peak tier."""
 DETAIL = 200
-"""A period is about `lifetime / DETAIL` of its distance from now, from a slot up to all of it."""
+"""A period's length is about `lifetime / DETAIL` times its distance from now. It is at least one
+slot, and at most that distance."""
 
 
 class Forecast(NamedTuple):
-    """Axis: a tier of one source in one period."""
+    """Arrays with one entry for each tier of each source in each period."""
 
     queue: Integers
+    """The queue at which the packets arrive."""
     period: Integers
     packets: Floats
+    """The source packets in the tier, over its whole period."""
     chance: Floats
+    """The probability that the packets arrive."""
 
 
 NO_FORECAST = Forecast(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def period_starts(lifetime: int, sources: int) -> Integers:
-    """In slots from now, given the longest lifetime. With many sources, periods double.
+    """Return the first slot of each period, counted from now, and then the end of the last period.
 
-    One more entry ends the last period. That one is a whole lifetime long, lest later packets seem
-    free to wait until the horizon.
+    `lifetime` is the longest lifetime in the model. With many sources, each period is twice as long
+    as the one before. The last period is a whole lifetime long. Otherwise later packets would seem
+    able to wait until the horizon, beyond which capacity is not limited.
     """
     starts, parts = [0, 1], 1 if sources > MANY_SOURCES else max(DETAIL // lifetime - 2, 1)
     while starts[-1] < lifetime:
@@ -51,9 +63,11 @@ def forecast(
     is_guarded: Flags,
     starts: Integers,
 ) -> Forecast:
-    """Fit a gamma distribution to each source, and keep its tiers up to the `planned` mean.
+    """Fit a gamma distribution to each source's arrivals, and cut it into tiers.
 
-    The arguments are by source, for one slot. The present period is known, and is left out.
+    All arguments but `starts` are by source, and rates are in packets per slot. The tiers are
+    trimmed so that their expected packets do not exceed the `planned` rate. `is_guarded` marks the
+    sources that also get the extreme tier. Period 0 is left out, because its arrivals are known.
     """
     # Axes: period, source, tier.
     widths, edges = np.diff(starts)[1:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]

@@ -1,4 +1,4 @@
-"""The static program at the measured rates: what to promise, what to send, and at what prices."""
+"""Solve the static program at the measured rates, for the promises, admitted rates and prices."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,18 +15,20 @@ from resrcnc.routing.moves import Moves
 from resrcnc.solvers.work import Steps
 
 DELAY_COST = 1e-5
-"""Each slot on the way costs this share of a typical move, so ties go to the quicker route."""
+"""The cost of a slot of delay, as a share of a typical move's. Ties then go to the quicker
+route."""
 OVERLOAD_MARGIN = 0.002
-"""A commodity that cannot be served in full is promised up to this much less than its share."""
+"""A commodity that cannot be served in full is promised up to this fraction less than its share."""
 LOSS_MARGIN = 1e-3
-"""Where loss sets the promise, it leaves room for this share more misses: the last are dear."""
+"""Where link losses put a target out of reach, the promise allows this fraction more misses than
+the minimum, because avoiding the last few is very expensive."""
 MAX_FAIR_LEVELS, ROUTES_PER_SOURCE = 16, 30
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     admitted: Floats
-    """By source: the packets per slot that are sent on their way."""
+    """By source: the packets per slot that the plan sends rather than drops."""
     promise: Floats
     """By commodity: the share of its arrivals that is delivered."""
     prices: Floats
@@ -34,11 +36,14 @@ class Plan:
     miss_cost: Floats
     """By commodity: the cost of delivering one more source packet; 0 if nothing is promised."""
     packets: Floats = field(default_factory=lambda: np.zeros(0))
-    """By column of the planner's pool: source packets per slot."""
+    """By column of the planner's route pool: the source packets per slot that take it."""
 
 
 def _median_paid(cost: Floats, arcs: Integers) -> float:
-    """The median cost of the arcs that have one, or 1. Both are by edge."""
+    """Return the median cost of the arcs that are not free, or 1 if all are.
+
+    Both arguments are by edge: its cost, and its number of arcs.
+    """
     order = np.argsort(cost)[np.count_nonzero(cost <= 0) :]
     if not len(order):
         return 1.0
@@ -48,22 +53,26 @@ def _median_paid(cost: Floats, arcs: Integers) -> float:
 
 
 class Planner:
-    """Plans again and again for the packets that arrive in the queues `sources`."""
+    """Makes successive plans for the packets that arrive at the queues `sources`.
+
+    It keeps its routes and its programs from one plan to the next, as a warm start.
+    """
 
     def __init__(self, model: Model, moves: Moves, sources: Integers) -> None:
         self.model, self.moves, self.sources = model, moves, sources
         self.commodity: Integers = moves.commodity[sources].astype(np.int64)
-        """By source."""
+        """By source: its commodity."""
         self.typical_cost = _median_paid(moves.cost[moves.of_edge], model.arcs.edges.count)
         self.cost: Floats = moves.cost + DELAY_COST * self.typical_cost * moves.slots
-        """By move."""
+        """By move: the cost of a source packet, including the cost of its delay."""
         self._edge_cost = self.cost[moves.of_edge]
         self.pool, self._unit = new_pool(model, sources, insists=False), 0.0
 
     def solve(self, rate: Floats, capacity: Floats) -> Steps[Plan]:
-        """Meet every target at least cost, as far as routes and loss allow, or else share fairly.
+        """Find the cheapest plan that meets every target as far as routes and link losses allow.
 
-        `rate` is in packets per slot, by source.
+        If the capacity is not enough for that, share it max-min fairly, by priority. `rate` is in
+        packets per slot by source, and `capacity` is by resource.
         """
         yield from self._prepare(float(rate.mean()) or 1.0)
         model, pool = self.model, self.pool
@@ -74,7 +83,7 @@ class Planner:
         missed = np.where(is_lost, eased, np.maximum(1 - model.reliability, best))
         share, found = np.ones(len(missed)), None
         self._cheapest.promise(rate, missed)
-        with suppress(SolverError):  # With loss, HiGHS may fail to prove that they do not fit.
+        with suppress(SolverError):  # With loss, HiGHS may fail rather than prove infeasibility.
             found = yield from self._cheapest.solve(capacity, share)
         if found is None:
             self._fairest.promise(rate, missed)
@@ -89,7 +98,10 @@ class Planner:
         return Plan(admitted, promise, found.prices, found.miss_cost, found.packets)
 
     def _prepare(self, unit: float) -> Steps[None]:
-        """Start afresh if routes have piled up, or if the flows are no longer near 1."""
+        """Rebuild the programs if too many routes have piled up, or their scaling is out of date.
+
+        `unit` is the mean rate of a source. The programs divide flows by it, to keep them near 1.
+        """
         is_crowded = len(self.pool) > ROUTES_PER_SOURCE * len(self.sources) + 200
         if is_crowded:
             self.pool = new_pool(self.model, self.sources, insists=False)

@@ -8,22 +8,25 @@ from resrcnc.arrays import Floats
 from resrcnc.compiling import inlined
 
 SHORT, MEMORY = 16.0, 1000.0
-"""Slots over which the two means fade."""
+"""The memory of `short_mean` and of `mean`, in slots."""
 JUMP, DRIFT = 6.0, 4.0
-"""In standard deviations: the gap that restarts a mean, and the one that outdates a plan."""
+"""Two thresholds, in standard deviations. A gap of `JUMP` between the short and the long mean
+restarts the long one. A gap of `DRIFT` between the long mean and the planned rate calls for a new
+plan."""
 
 
 class Rates(NamedTuple):
-    """By source, in packets per slot."""
+    """Running estimates of the arrivals, by source. The means are in packets per slot."""
 
     mean: Floats
     short_mean: Floats
     variance: Floats
-    """Of one slot's arrivals."""
+    """The variance of one slot's arrivals."""
     rate_variance: Floats
-    """The mean square of `short_mean - mean`. Unlike `variance`, it sees long bursts."""
+    """The mean square of `short_mean - mean`. Unlike `variance`, it reflects long bursts."""
     burst_guard: Floats
-    """Grows with each jump, and fades. Jumps that keep coming are bursts, and restart nothing."""
+    """An addition to the threshold for a jump, which grows with each jump and then decays. Jumps
+    that keep coming are thus treated as bursts, and do not restart the mean."""
     age: Floats
     """Slots since `mean` was restarted."""
 
@@ -33,18 +36,24 @@ def new_rates(sources: int) -> Rates:
 
 
 def slot_variance(rates: Rates) -> Floats:
-    """By source. Until enough slots have been seen, it leans on that of Poisson arrivals."""
+    """Estimate the variance of one slot's arrivals, by source.
+
+    While few slots have been seen, the estimate is pulled toward the variance of Poisson arrivals.
+    """
     return (rates.age * rates.variance + SHORT * rates.mean) / (rates.age + SHORT)
 
 
 def long_run_variance(rates: Rates) -> Floats:
-    """By source, per slot, and at least that of Poisson arrivals."""
+    """Estimate the variance per slot of the arrivals over many slots, by source.
+
+    The estimate is never below the variance of Poisson arrivals.
+    """
     return np.maximum(rates.mean, (2 * SHORT - 1) * rates.rate_variance)
 
 
 @inlined
 def measure(rates: Rates, source: int, packets: float, slot: int) -> bool:
-    """Take one slot's arrivals, and tell whether the rate has jumped."""
+    """Update a source's estimates with one slot's arrivals. Return whether its rate has jumped."""
     mean, short = rates.mean[source], rates.short_mean[source]
     short += (packets - short) / min(slot + 1.0, SHORT)
     gap, spread = (short - mean) ** 2, rates.rate_variance[source]
@@ -52,7 +61,7 @@ def measure(rates: Rates, source: int, packets: float, slot: int) -> bool:
     jumped = gap > most + rates.burst_guard[source] and rates.age[source] >= SHORT
     if slot > 0:
         spread += (min(gap, most) - spread) / min(slot + SHORT, MEMORY)
-    # What fades for long would end among the subnormal numbers, which are slow.
+    # The floors of 1e-100 keep decaying values from becoming subnormal numbers, which are slow.
     rates.burst_guard[source] = max(rates.burst_guard[source] * (1 - 1 / MEMORY), 1e-100)
     if jumped:
         rates.burst_guard[source] += (packets - mean) ** 2 / 2
@@ -68,7 +77,7 @@ def measure(rates: Rates, source: int, packets: float, slot: int) -> bool:
 
 @inlined
 def has_drifted(rates: Rates, planned: Floats) -> bool:
-    """Whether some rate differs from the planned one by more than noise, and enough to matter."""
+    """Return whether some source's rate differs significantly from its `planned` rate."""
     for source in range(len(planned)):
         mean, age = rates.mean[source], min(rates.age[source], 2 * MEMORY)
         variance = max(mean, planned[source], (2 * SHORT - 1) * rates.rate_variance[source])

@@ -1,12 +1,20 @@
-"""The linear program that schedules the coming slots, over timed routes.
+"""The linear program that assigns packets to timed routes over the coming slots.
 
-A *batch* is packets that share a queue and a period: those in a queue now, those in flight to one,
-or a tier of the forecast. It is a group of the program. Its columns are routes, and one that drops
-the packets at their value; costs are weighed by the chance that the packets exist. There is a row
-for each resource in each period, and one for the drops that each commodity can afford.
+A *batch* is a set of packets that share a queue and a period (see `forecast.py`). A *real* batch
+holds packets that are in the queue now or in flight to it. A *forecast* batch is one tier of the
+arrivals to come.
 
-Time counts from now, so from one slot to the next only the demands change, and a few pivots restore
-the optimum. The program holds nothing that cannot be found again, and may be emptied at any time.
+Each batch is a group of the program (see `solvers/gub/`), whose demand is its packets. Its columns
+are routes, plus one that drops the packets at their value. Costs are weighted by the chance that
+the packets exist. There is a row for each resource in each period, and a *quota* row for each
+commodity, which limits its drops to what its target can spare.
+
+Routes are added by column generation. A *sweep* offers each batch its best route at the current
+dual prices, and a *search* repeats sweeps until they gain little.
+
+Time is counted from now, so from one slot to the next only the demands change, and a few pivots
+restore the optimum. The program holds nothing that cannot be found again, so it may be emptied at
+any time.
 """
 
 from typing import NamedTuple
@@ -24,108 +32,125 @@ from resrcnc.solvers.gub.program import GubProgram, clear, enlarged, new_program
 
 
 class Batch:
+    """A record that describes one group of the program."""
+
     queue: int
     commodity: int
     period: int
     chance: float
-    """1 for packets that exist."""
+    """The probability that the packets exist, which is 1 for a real batch."""
     drop: int
-    """The column."""
+    """The number of the column that drops the packets."""
     packets: float
-    """Source packets, as they are counted in a slot."""
+    """The size of a real batch, in source packets. It is counted again in each slot."""
     held: float
-    """The same as its queue's own packets."""
+    """The packets that the batch holds now and has not sent, in its queue's own packets."""
     to_send: float
-    """Those of them that are to be delivered, and have not left."""
+    """The part of `held` that the schedule does not drop."""
     is_active: int
+    """Whether the batch is listed in `Schedule.active`."""
     vertex: int
     worth: float
     """Source packets per packet of its queue."""
     scaling: float
-    """The inverse."""
+    """Packets of its queue per source packet: 1 / `worth`."""
     on_time: float
-    """The share of them that is expected to be; 0 if there is no timely route."""
+    """The share of the packets that is expected to be on time, or 0 if there is no timely route."""
     can_wait: int
+    """Whether the packets will still have a timely route after waiting for one slot."""
     version: int
-    """That of the search's routes which the last two follow."""
+    """The version of the route search from which `on_time` and `can_wait` were computed."""
 
 
 class Route:
-    """What a slot needs of its first move is kept here, and not looked up all over the memory."""
+    """A record that describes one column of the program.
+
+    The fields from `move` on describe the route's first move. They are copied from `Moves`, so that
+    dispatch reads one record and not many scattered arrays.
+    """
 
     cost: float
-    """Per source packet."""
+    """The expected cost of a source packet, without the value of any that are missed."""
     missed: float
-    """The chance that links lose a packet for good."""
+    """The probability that links lose a packet and no retry delivers it."""
     move: int
     arc: int
-    """NONE for a wait, and for a drop."""
+    """The arc of the first move, or NONE for a wait or a drop."""
     resource: int
     usage: float
-    """Per packet of the queue."""
+    """The capacity that one of the queue's own packets uses."""
     success: float
     target: int
+    """The queue in which the packets land."""
     slots: int
     delivers: int
+    """Whether `target` is at the packets' destination."""
 
 
 class Progress:
-    """Times are in slots. A search sweeps over the groups from `first` on."""
+    """A schedule's counters, and the state of its search for routes. Times are in slots."""
 
     begun: int
+    """The slot in which the schedule was begun."""
     last_work: int
-    """No batch is added once the work has reached this."""
+    """No batch is added once the program's count of work has reached this limit."""
     active: int
-    """How many of `Schedule.active` are in use."""
+    """The number of entries of `Schedule.active` that are in use."""
     next_tiers: int
-    """How many of the forecast's tiers are those of the next slot."""
+    """The number of forecast tiers that belong to the next slot. They come first in the
+    forecast."""
     valuation: int
-    """That of the accounts which the costs follow."""
+    """The version of the accounts' values from which the columns' costs were computed."""
     first: int
+    """The group at which each sweep of the current search starts."""
     cursor: int
-    """The next group of the sweep. Those that are added later join it."""
+    """The next group that the sweep will visit. Groups that are added later join the sweep."""
     gain: float
-    """What the sweep's routes would save if the prices stayed as they are."""
+    """The cost that the sweep's new routes would save if the prices did not change."""
     least_gain: float
-    """What it must save to be followed by another."""
+    """A sweep is followed by another only if its `gain` exceeds this."""
     sweeps: int
+    """The number of sweeps that the current search has finished."""
     next_search: int
-    """When all groups are next swept, unless packets are in danger."""
+    """The slot of the next search over all groups. Urgent drops may bring it forward."""
     interval: int
+    """The slots between searches over all groups."""
 
 
 class Schedule(NamedTuple):
-    """The first groups are by commodity, and pay for drops beyond what it can afford.
+    """The linear program, and what its groups and columns stand for.
 
-    The forecast's tiers follow, and then the batches that exist.
+    The program starts with one group for each commodity, which pays a surcharge for drops beyond
+    the quota. The forecast batches follow, and then the real batches.
     """
 
     program: GubProgram
-    """Its rows are by period and resource (one more for waits), and then by commodity."""
+    """Its rows are by period and resource, with one extra resource for waits. The quota rows come
+    last."""
     batches: Records
-    """By group."""
+    """By group: a `Batch`."""
     routes: Records
-    """By column."""
+    """By column: a `Route`. The extra record at the end is scratch space for dispatch."""
     forecast: Forecast
     values: Floats
-    """Those of the `Accounts`."""
+    """The array `Accounts.values`, shared with the accounts. Axes: kind, commodity."""
     active: Integers
-    """The batches that exist and hold packets."""
+    """The group numbers of the real batches that hold packets."""
     batch_of: Indices
-    """The batch of packets that exist, or 0. Axes: period, queue."""
+    """The group number of a real batch, or 0 if it has none. Axes: period, queue."""
     starts: Integers
-    """By period: its first slot, from now. One more entry ends the last."""
+    """By period: its first slot, counted from now. An extra entry marks the end of the last."""
     period_of: Integers
-    """By slot from now."""
+    """By slot counted from now: its period."""
     width: int
-    """The rows of a period."""
+    """The number of rows in each period."""
     progress: Records
 
 
 def new_schedule(model: Model, accounts: Accounts, starts: Integers, sources: int) -> Schedule:
-    """With room for a usual schedule of so many sources. It must be `emptied` before use.
+    """Allocate a schedule of a typical size for this many sources. Pass it to `emptied` before use.
 
-    Its memory is written to at once, as a slot has no time to wait for fresh pages.
+    Its memory is written to at once, because a slot has no time for page faults.
     """
     widths, commodities, edges = np.diff(starts), len(accounts.target), model.arcs.edges
     period_of, width = np.repeat(np.arange(len(widths)), widths), len(model.resources) + 1
@@ -153,7 +178,10 @@ def new_schedule(model: Model, accounts: Accounts, starts: Integers, sources: in
 
 
 def emptied(schedule: Schedule, forecast: Forecast) -> Schedule:
-    """A schedule with no batches and no capacity yet, in the memory of one that is done with."""
+    """Return a schedule with no batches and no capacity, which reuses the memory of `schedule`.
+
+    The old schedule must not be used afterwards.
+    """
     program, commodities = schedule.program, schedule.values.shape[1]
     batches = schedule.batches[: program.status.groups]
     real = batches[batches["chance"] == 1.0]
@@ -168,7 +196,7 @@ def emptied(schedule: Schedule, forecast: Forecast) -> Schedule:
 
 
 def with_more_room(schedule: Schedule) -> Schedule:
-    """The same schedule, for one whose program is full."""
+    """Return the same schedule in larger arrays, for use when its program is full."""
     program = enlarged(schedule.program)
     groups, status = len(program.groups), program.status
     return schedule._replace(
@@ -180,5 +208,5 @@ def with_more_room(schedule: Schedule) -> Schedule:
 
 
 def set_capacity(schedule: Schedule, capacity: Floats) -> None:
-    """Set the rows' limits from the capacity by resource or wait."""
+    """Set the limits of the resource rows. `capacity` is by resource, with one more for waits."""
     set_limits(schedule.program, np.outer(np.diff(schedule.starts), capacity).ravel())

@@ -1,4 +1,13 @@
-"""Where the packets are. Only the queues that were sent some, or held some, are looked at."""
+"""Keep track of where the packets are, so that a slot need not scan every queue.
+
+A slot reads only the sources and the *watched* queues: those to which packets were sent, or in
+which some were left. A *flight* records packets that take several slots to land, or that land at
+their destination. If the list of flights or of watched queues overflows, all queues are scanned
+until the packets concerned have been found.
+
+*Abandoned* packets have been dropped for good. They stay in the simulator's queues until they
+expire, so they are subtracted whenever a queue is counted.
+"""
 
 import numpy as np
 
@@ -10,18 +19,20 @@ from resrcnc.control.replan.state import ReplanState
 from resrcnc.solvers.gub.changes import set_demand
 
 ROUGH = 0.08
-"""The schedule may be this share out about packets in flight, unless they are urgent."""
+"""The demand of a batch in flight is updated only when it is wrong by more than this share, which
+saves pivots. The demands of urgent batches are always exact."""
 RESIDUE = 1e-9
-"""This share of a queue, beside its abandoned packets, is rounding error."""
+"""If less than this share of a queue is left without its abandoned packets, it is rounding
+error."""
 BATCH_WORK = 250
-"""To count a batch and send its packets."""
+"""The work of counting one batch and sending its packets."""
 
 
 @inlined
 def add_flight(
     state: ReplanState, batch: Records, target: int, slots: int, delivers: int, packets: float
 ) -> None:
-    """Note so many of a batch's source packets as on their way to a queue."""
+    """Record that `packets` source packets of a batch will land in queue `target` after `slots`."""
     counters = state.counters
     if slots == 1 and not delivers:
         watch(state, target)
@@ -37,7 +48,11 @@ def add_flight(
 
 @inlined
 def land(state: ReplanState, deliveries: Floats) -> None:
-    """End the flights that are due. Where deliveries are not reported, all is taken to arrive."""
+    """Credit the last slot's deliveries, and watch the queues in which flights have landed.
+
+    `deliveries` is by commodity. Where it is NaN (not reported), the packets that were expected to
+    reach their destination are credited instead.
+    """
     counters, deficit = state.counters, state.accounts.deficit
     for commodity in range(len(deficit)):
         if not np.isnan(deliveries[commodity]):
@@ -57,7 +72,7 @@ def land(state: ReplanState, deliveries: Floats) -> None:
 
 @inlined
 def watch(state: ReplanState, queue: int) -> None:
-    """Have a queue looked at when the packets are next counted."""
+    """Mark a queue to be read when the packets are next counted."""
     counters = state.counters
     if counters.watched < len(state.watched):
         state.watched[counters.watched] = queue
@@ -68,7 +83,7 @@ def watch(state: ReplanState, queue: int) -> None:
 
 @inlined
 def abandon(state: ReplanState, batch: Records, packets: float) -> None:
-    """Count so many of the packets in a batch's queue no more."""
+    """Give up some of the packets in a batch's queue, so that later slots do not count them."""
     before, cell = _abandoned(state, batch.queue, batch.vertex), _cell(state, batch.queue)
     cell.packets = before + packets
     cell.until = state.counters.slot + state.moves.lifetime[batch.queue]
@@ -77,7 +92,7 @@ def abandon(state: ReplanState, batch: Records, packets: float) -> None:
 
 @inlined
 def count_packets(state: ReplanState, queues: Floats) -> None:
-    """Set the demands of the batches that exist, and add up each commodity's packets."""
+    """Set the real batches' demands from the queues and flights, and total them by commodity."""
     counters, schedule = state.counters, state.schedule
     progress, program = schedule.progress, schedule.program
     for item in range(progress.active):
@@ -134,7 +149,11 @@ def _count_queue(state: ReplanState, queue: int, packets: float) -> None:
 
 @inlined
 def _batch(state: ReplanState, queue: int, period: int) -> Records:
-    """Made active. With no timely route, or in a full schedule, it is one with none on time."""
+    """Return the real batch of a queue and period. Create and activate it if necessary.
+
+    If it cannot be created, because the queue has no timely route or the schedule has no room or
+    work left, return record 0, whose `on_time` is 0.
+    """
     schedule, search = state.schedule, state.search
     group = int(schedule.batch_of[period, queue])
     if not group and search.least_cost[queue] < np.inf:
@@ -153,11 +172,16 @@ def _batch(state: ReplanState, queue: int, period: int) -> Records:
 
 @inlined
 def _cell(state: ReplanState, queue: int) -> Records:
+    """Return the record of a queue's abandoned packets.
+
+    As packets age, their queue number falls by one in each slot, so queue plus slot stays constant.
+    """
     return state.abandoned[(queue + state.counters.slot) & (len(state.abandoned) - 1)]
 
 
 @inlined
 def _abandoned(state: ReplanState, queue: int, vertex: int) -> float:
+    """Return the number of abandoned packets in a queue."""
     cell, slot = _cell(state, queue), state.counters.slot
     is_there = slot < state.abandoned_until[vertex] and slot < cell.until
     return float(cell.packets if is_there else 0.0)

@@ -1,1 +1,1 @@
-"""Controllers that users bring: a class of their own, or a learnt policy."""
+"""Support for users' own controllers: a class that they wrote, or a policy that they trained."""

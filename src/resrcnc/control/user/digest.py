@@ -1,6 +1,6 @@
-"""A digest of a user's source code, by which a result folder knows that a controller has changed.
+"""Hash a user's source code, so that a study can tell when its controller has changed.
 
-Comments and layout do not count. Nothing here runs the code.
+Comments and formatting do not affect the digest. The code is parsed, but never run.
 """
 
 import ast
@@ -15,14 +15,17 @@ _UNREADABLE = (OSError, SyntaxError, ValueError, TypeError)
 
 
 def find_module(folder: Path, name: str) -> Path | None:
-    """The source file of a dotted name, if it lies under `folder`."""
+    """Return the source file of a dotted module name under `folder`, or None if there is none."""
     base = folder.joinpath(*name.split("."))
     candidates = (base / "__init__.py", base.parent / f"{base.name}.py")
     return next((each for each in candidates if each.is_file()), None)
 
 
 def own_modules(name: str, path: Path, folder: Path, package: str = "") -> dict[str, Path]:
-    """A module, and all under `folder` that it imports; with `package`, only those of that one."""
+    """Return the files, by name, of a module and of all under `folder` that it imports.
+
+    Indirect imports count too. If `package` is given, only modules of that package are followed.
+    """
     found, waiting = {name: path}, [name]
     while waiting:
         current = waiting.pop()
@@ -36,7 +39,7 @@ def own_modules(name: str, path: Path, folder: Path, package: str = "") -> dict[
 
 
 def digest_files(attribute: str, paths: Iterable[Path]) -> str:
-    """Of a class's name and these files. One that cannot be parsed is left out."""
+    """Return a digest of a class's name and of these files, skipping any that cannot be parsed."""
     texts = [attribute]
     for path in paths:
         with suppress(*_UNREADABLE):
@@ -45,9 +48,10 @@ def digest_files(attribute: str, paths: Iterable[Path]) -> str:
 
 
 def digest_class(kind: type) -> str | None:
-    """Of a class and its bases alone, as the script round it changes for other reasons.
+    """Return a digest of the source of a class and its bases.
 
-    None for our own classes, and where Python has kept no source.
+    The rest of their files is left out, because the script around a class changes for other
+    reasons. Return None for resrcnc's own classes, and if Python cannot find the source.
     """
     texts = []
     for base in kind.__mro__:
@@ -62,7 +66,7 @@ def _digest(texts: list[str]) -> str:
 
 
 def _imports(name: str, path: Path) -> Iterator[str]:
-    """Every dotted name that a module's import statements might load, in any of its functions."""
+    """Yield every dotted name that a module might import, including inside its functions."""
     try:
         tree = ast.parse(path.read_bytes())
     except _UNREADABLE:

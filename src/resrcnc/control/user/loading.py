@@ -21,17 +21,18 @@ _FOLDERS: set[Path] = set()
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a class comes from: all that another process needs to load the same one."""
+    """Where a user's class comes from, with all that another process needs to load it."""
 
     module: str
     attribute: str
     folder: Path | None
-    """Where the module and its neighbours lie; None for an installed one."""
+    """The folder from which the module is imported, or None if the module is installed."""
     modules: tuple[tuple[str, Path], ...]
-    """The user's own, by name. The first is `module`."""
+    """The name and file of each of the user's modules, starting with `module` itself."""
     digest: str
     text: bytes | None = None
-    """The source of a module that is one file. It travels to workers, which may lack the file."""
+    """The source, if the module is a single file. It is sent to workers, which may lack the
+    file."""
 
     @property
     def files(self) -> set[str]:
@@ -74,7 +75,7 @@ def load_class(origin: Origin) -> type[Controller]:
 
 
 def require_complete(kind: type[Controller]) -> None:
-    """Refuse a class from which no controller could be made."""
+    """Raise an `InputError` if a class lacks a method, or has a wrong signature or options type."""
     name = kind.__name__
     if missing := sorted(kind.__abstractmethods__):
         raise InputError(f"{name} must define {', '.join(missing)}.")
@@ -93,7 +94,10 @@ def require_complete(kind: type[Controller]) -> None:
 
 
 def describe_error(error: BaseException, files: Collection[str]) -> str:
-    """Name an error and the last line of these files that led to it, or else the last of any."""
+    """Describe an exception, with the innermost line of its traceback that lies in `files`.
+
+    If no line lies in those files, the innermost line of all is shown.
+    """
     what = f"{type(error).__name__}: {error}".removesuffix(": ")
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         place = f"{_shorten(error.filename)}, line {error.lineno}"
@@ -123,7 +127,7 @@ def _local(name: str, attribute: str, path: Path, folder: Path, single: bool) ->
 
 
 def _load_module(origin: Origin) -> ModuleType:
-    """Each version of a user's module is run once in a process."""
+    """Import a user's module. Each version of its source is run only once in a process."""
     if origin.folder is None:
         with _importing(origin.module, None, origin.files):
             return import_module(origin.module)
@@ -134,7 +138,7 @@ def _load_module(origin: Origin) -> ModuleType:
             if origin.text is None:
                 module = import_module(origin.module)
             else:
-                # Under its own name, a file called random.py would displace Python's.
+                # Use a unique name, or a user's random.py would replace the standard module.
                 module = ModuleType(f"resrcnc_user_{origin.digest}")
                 module.__file__, sys.modules[module.__name__] = path, module
                 exec(compile(origin.text, path, "exec", dont_inherit=True), vars(module))
@@ -143,7 +147,11 @@ def _load_module(origin: Origin) -> ModuleType:
 
 
 def _forget_neighbours(origin: Origin) -> None:
-    """Python would reuse a neighbour that has been edited since, or another folder's namesake."""
+    """Remove the user's helper modules from `sys.modules`, so that they are imported again.
+
+    Python would otherwise reuse one that has been edited since, or one of the same name from
+    another folder.
+    """
     for name, _ in origin.modules[origin.text is not None :]:
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and any(find_module(folder, name) == Path(file) for folder in _FOLDERS):
@@ -152,7 +160,11 @@ def _forget_neighbours(origin: Origin) -> None:
 
 @contextmanager
 def _importing(name: str, folder: Path | None, files: Collection[str]) -> Iterator[None]:
-    """The folder leads Python's path meanwhile. Then it goes last, where it can hide no library."""
+    """Wrap an import of a user's code, and turn any failure into an `InputError`.
+
+    During the import, `folder` is first on `sys.path`. Afterwards it is last, so that later imports
+    still find it but it cannot shadow a library.
+    """
     if folder:
         _FOLDERS.add(folder)
         sys.path.insert(0, str(folder))

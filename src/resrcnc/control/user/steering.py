@@ -1,4 +1,10 @@
-"""A controller that is steered by a few numbers, as a learning agent wants it."""
+"""Control a network through a short vector of numbers, as reinforcement learning needs.
+
+The agent's observation is called a *view*. Its *action* has one number for each commodity, which
+refuses a share of the arrivals, and one for each resource, which adds a toll to its price. Packets
+then take the cheapest timely routes that have room. docs/guides/controller.md lists the entries of
+both vectors.
+"""
 
 from abc import abstractmethod
 
@@ -12,13 +18,13 @@ from resrcnc.errors import InputError
 from resrcnc.model.network import Model
 
 DEFICIT_SLOTS = 10
-"""A deficit is seen in units of so many slots' arrivals."""
+"""The view measures a deficit in units of this many slots' mean arrivals."""
 TOLL = 4.0
-"""The highest toll, in costs of the dearest arc."""
+"""The highest toll on a packet, as a multiple of the cost of the most expensive arc."""
 
 
 class Steering:
-    """Turns observations into views, and actions into flows. docs/guides/controller.md has both."""
+    """Turns observations into an agent's views, and the agent's actions into flows."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -29,7 +35,7 @@ class Steering:
         np.maximum.at(heaviest, arcs.resource, arcs.usage)
         dearest = arcs.cost.max(initial=0.0) or 1.0
         self._toll = ratio(np.full(len(resources), TOLL * dearest), heaviest)
-        """By resource, per unit of capacity."""
+        """By resource: the highest toll per unit of capacity."""
         self._last_hop = model.queues.is_destination[arcs.target] * model.queues.worth[arcs.queue]
         self._last_hop *= arcs.success
         self._refused = np.zeros(len(model.queues))
@@ -37,7 +43,7 @@ class Steering:
         self._slots = 0
 
     def view(self, observation: Observation) -> NDArray[np.float32]:
-        """What an agent sees, each number from -1 to 1. It changes no state."""
+        """Return what the agent sees, as numbers from -1 to 1. This changes no state."""
         model, queues = self.model, self.model.queues
         arrivals = self._by_commodity(observation.arrivals)
         mean = (self._arrived + arrivals) / (self._slots + 1)
@@ -53,7 +59,7 @@ class Steering:
         return np.concatenate(parts).astype(np.float32)
 
     def flow(self, observation: Observation, action: ArrayLike) -> Floats:
-        """Decide one slot. Numbers beyond -1 and 1 count as those."""
+        """Return one slot's flow by arc. The action's numbers are clipped to lie from -1 to 1."""
         model, commodities = self.model, len(self._arrived)
         numbers = np.asarray(action, dtype=float)
         if numbers.shape != (self.action_size,) or np.isnan(numbers).any():
@@ -73,7 +79,7 @@ class Steering:
             for arc in decision.moves(queue):
                 if decision.send(arc) and decision.left[queue] <= 0:
                     break
-        # A slot later, the refused packets are in the queue below, until they expire.
+        # Refused packets stay in the queues until they expire, so age them by one slot.
         self._refused = np.r_[refused[1:], 0.0] * (model.queues.lifetime > 0)
         self._arrived += self._by_commodity(observation.arrivals)
         self._sent_home += sum_by(model.arcs.commodity, decision.flow * self._last_hop, commodities)
@@ -86,7 +92,10 @@ class Steering:
 
 
 class Agent(Controller):
-    """Runs a policy that was trained in `resrcnc.gym`, wherever a controller can run."""
+    """A controller that runs a policy trained in `resrcnc.gym`.
+
+    Subclass it and define `act`. The subclass can then be used like any other controller.
+    """
 
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
@@ -94,7 +103,7 @@ class Agent(Controller):
 
     @abstractmethod
     def act(self, view: NDArray[np.float32]) -> ArrayLike:
-        """Return the environment's action for its observation."""
+        """Return the policy's action for a view, which is an observation of `NetworkEnv`."""
 
     def decide(self, observation: Observation) -> Floats:
         return self.steering.flow(observation, self.act(self.steering.view(observation)))
