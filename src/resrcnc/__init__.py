@@ -1,5 +1,9 @@
 """Control, simulate and plan networks that carry service chains with per-packet deadlines.
 
+`plan` says what a scenario's network can carry and at what cost, and `run` simulates a controller
+on it. Both take a scenario file or the name of a bundled scenario. To write a controller of your
+own, subclass `Controller`.
+
 Each name is imported when it is first used, so that the command starts quickly.
 """
 

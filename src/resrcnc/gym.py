@@ -1,4 +1,7 @@
-"""A scenario as a Gymnasium environment. docs/guides/controller.md defines it."""
+"""A scenario as a Gymnasium environment, for training a policy by reinforcement learning.
+
+docs/guides/controller.md has the formulas of the observation, the action and the reward.
+"""
 
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -30,11 +33,21 @@ Vector: TypeAlias = NDArray[np.float32]
 
 
 class NetworkEnv(gymnasium.Env[Vector, Vector]):
-    """An episode is one trial, and a step one slot. Every action is admissible.
+    """A Gymnasium environment in which an episode is one trial, and a step is one slot.
 
-    scenario: a path, a bundled name, a document or a `Scenario`.
-    slots: the length of an episode, in place of the scenario's.
-    penalty: the price of a packet of shortfall, in costs of a mean packet's cheapest route.
+    Observations and actions are flat vectors of numbers from -1 to 1, and every action is
+    admissible. An action has one number for each commodity, whose negative part is the share of new
+    packets to refuse. Then it has one for each resource, whose positive part is a toll that steers
+    packets away from it. Packets take the cheapest timely routes that have room.
+
+    The reward is minus the slot's cost, less a penalty for any rise in the *shortfall*, which is
+    the number of packets by which deliveries are behind the targets. Both terms are normalised by
+    the scenario's traffic. To run a trained policy as a controller, subclass `Agent`.
+
+    scenario: a path, the name of a bundled scenario, a dictionary or a `Scenario`.
+    slots: the length of an episode. The default is the scenario's.
+    penalty: the cost of one packet of shortfall, as a multiple of the mean cost of a packet on its
+        cheapest timely route.
     """
 
     def __init__(
@@ -50,14 +63,14 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
             raise InputError("This environment draws nothing, so it takes no render_mode.")
         loaded = as_scenario(scenario)
         self.slots = whole_number("slots", loaded.slots if slots is None else slots, least=1)
-        # The last step, too, must return the observation of the slot after it.
+        # One slot is added, because the last step must also return the next slot's observation.
         self.model = build_model(replace(loaded, slots=self.slots + 1))
         self.model.refuse_keys("The Gymnasium environment", "copies", "resend")
         self._known = without_secrets(self.model)
         self._steering = Steering(self._known)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._steering.action_size,))
         self.observation_space = gymnasium.spaces.Box(-1, 1, (self._steering.view_size,))
-        slots = None if slots is None else self.slots  # A spec holds no NumPy numbers.
+        slots = None if slots is None else self.slots  # The spec needs a plain int.
         arguments = {"scenario": scenario, "slots": slots, "penalty": penalty}
         self.spec = replace(gymnasium.spec(ID), kwargs=arguments)
         self._cost_unit = _unhindered_cost(self.model) or 1.0
@@ -69,7 +82,11 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
-        """With a seed, start its trial 0, as `run` has it. Without, start the next trial."""
+        """Start an episode, and return its first observation and an empty info.
+
+        With a `seed`, the episode has the traffic and failures of trial 0 of `resrcnc.run` with
+        that seed. Without one, it has those of the next trial. `options` is ignored.
+        """
         super().reset(seed=seed)
         self._trial += 1
         if seed is not None or self._seed is None:
@@ -80,6 +97,12 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
         return self._steering.view(self._simulator.observe()), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        """Carry out one slot. Return the observation, reward, terminated, truncated and info.
+
+        An episode never terminates, and is truncated after its last slot. The info holds the slot's
+        `cost`, the source packets that have `arrived` and been `delivered` so far, by commodity,
+        and the total `shortfall`.
+        """
         simulator, model = self._simulator, self.model
         if simulator is None or simulator.slot >= self.slots:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset first.")
@@ -101,7 +124,7 @@ class NetworkEnv(gymnasium.Env[Vector, Vector]):
 
 
 def _unhindered_cost(model: Model) -> float:
-    """Per slot, if each packet took its cheapest timely route, whatever the capacities."""
+    """Return the cost per slot if each packet took its cheapest timely route, however full."""
     nothing = np.zeros(len(model.queues))
     decision = Decision(model, Observation(0, nothing, nothing, model.resources.capacity))
     return sum(

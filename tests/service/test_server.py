@@ -157,7 +157,7 @@ def test_a_wrong_field_is_named(live, fields, location):
         ("unknown keys", [], "80001 keys"),
         ("a number wrong", ["queues", 13_000, "packets"], "greater than or equal to 0"),
         ("a name wrong", ["queues", 13_000, "node"], "Did you mean 'Seattle'"),
-        ("repeated failures", ["down"], "Name each part once"),
+        ("repeated failures", ["down"], "List each node and link once"),
     ],
 )
 def test_a_large_wrong_body_is_refused_at_its_first_fault(live, kind, location, cause):

@@ -208,7 +208,7 @@ def test_ratios_start_on_the_cheapest_route_follow_reports_and_leave_a_failure_a
             {"cheap": 4.8 / 8, "dear": 2.4 / 8, "drop": 0.1}, abs=0.06
         )
         assert found["dear", 1] == {"sink": pytest.approx(1)}
-        with pytest.raises(SlotConflictError, match="overlap"):
+        with pytest.raises(SlotConflictError, match="have already been answered"):
             live.ask("report", {"slot": 410, "slots": 20})
         live.budget = 0.0
         live.ask("step", {"slot": 400, "down": {"links": [["cheap", "sink"]]}})

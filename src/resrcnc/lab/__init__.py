@@ -1,1 +1,1 @@
-"""Real Open vSwitch and real datagrams, inside namespaces of their own."""
+"""Test exported routes on real Open vSwitch with real datagrams, in private Linux namespaces."""

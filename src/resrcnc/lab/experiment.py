@@ -1,4 +1,8 @@
-"""A scenario slowed and shrunk to what one machine can forward, with a cut and a dead node."""
+"""Define a lab experiment: a scenario scaled down to what one machine can forward.
+
+It runs for four periods of equal length: intact, with a link cut, repaired, and with a node dead.
+Its *case* says what protects the traffic: the switches' fast failover, the agent, or copies.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -23,14 +27,14 @@ from resrcnc.simulation.traffic import Traffic
 PERIODS = ("intact", "link cut", "repaired", "node dead")
 CASES = ("failover", "agent", "copies")
 USUAL_FRAME = 400
-"""Bytes."""
+"""The size of a source packet in bytes, unless functions would shrink it below `MIN_FRAME`."""
 MAX_NODES, MAX_SLOTS, MIN_SLOT = 100, 200_000, 0.001
 
 
 @dataclass(frozen=True)
 class Experiment:
     scenario: Scenario
-    """In the lab's own times and rates, and with no failure. Its periods are equally long."""
+    """The scenario as `shrink` returns it: in the lab's times and rates, and with no failures."""
     case: str
     link: tuple[str, str]
     node: str
@@ -38,7 +42,7 @@ class Experiment:
 
     @classmethod
     def of(cls, scenario: Scenario, case: str, link: tuple[str, str], node: str, seed: int) -> Self:
-        """Give every commodity of a shrunk scenario the copies of the case."""
+        """Create an experiment, with two copies of each packet in the case `copies`, else one."""
         own = (replace(each, copies=1 + (case == "copies")) for each in scenario.commodities)
         return cls(replace(scenario, commodities=tuple(own)), case, link, node, seed)
 
@@ -48,21 +52,24 @@ class Experiment:
 
     @property
     def period(self) -> int:
-        """Slots."""
+        """The length of each period, in slots."""
         return self.scenario.slots // len(PERIODS)
 
     @cached_property
     def traffic(self) -> Floats:
-        """The very packets that the simulator draws for this seed. Axes: slot, stream."""
+        """The same arrivals that the simulator draws for this seed. Axes: slot, stream."""
         return Traffic(self.model, self.seed, trial=0).draw(self.scenario.slots, 1.0)
 
     @cached_property
     def tables(self) -> RouteTables:
-        """What the switches start with. Each case has only its own protection."""
+        """The routes that the switches start with. Only the case `failover` has backups."""
         return build_tables(self.model, backups=self.case == "failover")
 
     def with_failures(self, detection_delays: tuple[int, int]) -> Scenario:
-        """The slots until the switches' routes avoid the link, and the node."""
+        """Return the scenario with the cut link and the dead node as outages.
+
+        `detection_delays` gives the slots until the routes avoid the link, and the node.
+        """
         cut = Outage(self.period, 2 * self.period, links=(self.link,))
         outages = zip(
             (cut, Outage(3 * self.period, nodes=(self.node,))), detection_delays, strict=True
@@ -73,7 +80,7 @@ class Experiment:
 
 
 def frame_sizes(scenario: Scenario, commodity: Commodity) -> list[float]:
-    """By stage, as a multiple of a source packet."""
+    """Return the size of a commodity's packets at each stage, relative to a source packet."""
     return list(
         accumulate((each.scaling for each in scenario.functions(commodity)), mul, initial=1.0)
     )
@@ -82,8 +89,11 @@ def frame_sizes(scenario: Scenario, commodity: Commodity) -> list[float]:
 def shrink(scenario: Scenario, *, deadline: float, rate: float, seconds: float) -> Scenario:
     """Scale all times by one factor, and all rates, capacities and CPUs by another.
 
-    deadline: seconds, for the shortest lifetime. rate: datagrams a second, of all sources.
-    seconds: of each period.
+    Link losses, copies and failures are removed.
+
+    deadline: the seconds that the shortest lifetime is to last.
+    rate: the datagrams per second of all sources together.
+    seconds: the length of each period.
     """
     arrivals = [each for commodity in scenario.commodities for each in commodity.arrivals]
     slot, gbps = deadline / min(each.lifetime for each in arrivals), sum(a.rate for a in arrivals)
@@ -93,7 +103,7 @@ def shrink(scenario: Scenario, *, deadline: float, rate: float, seconds: float) 
     for is_wrong, cause in (
         (len(scenario.network.nodes) > MAX_NODES, f"The lab holds at most {MAX_NODES} nodes."),
         (not gbps, "The scenario has no traffic to send."),
-        (frame * max(sizes) > MAX_FRAME, "The functions scale packets beyond what a frame can be."),
+        (frame * max(sizes) > MAX_FRAME, "The functions scale packets too far to fit in a frame."),
         (slot < MIN_SLOT, f"--deadline must be at least {MIN_SLOT * deadline / slot:.3g} s here."),
         (period < 2 * longest, f"--period must be at least {2 * longest * slot:.3g} s here."),
         (period > MAX_SLOTS, f"--period may be at most {MAX_SLOTS * slot:.3g} s here."),
@@ -129,7 +139,10 @@ def shrink(scenario: Scenario, *, deadline: float, rate: float, seconds: float) 
 def choose_victims(
     scenario: Scenario, link: tuple[str, str] | None, node: str | None
 ) -> tuple[tuple[str, str], str]:
-    """Check those given. By default, take the busiest of those that cut off no traffic."""
+    """Return the link to cut and the node to kill, and check any that the user named.
+
+    The default for each is the busiest one whose failure leaves every stream a timely route.
+    """
     model, busy = build_model(scenario), Counter[frozenset[str]]()
     for route in build_tables(model, backups=False).routes:
         for place in {*pairwise(route.steps), *zip(route.steps)}:

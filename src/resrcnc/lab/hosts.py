@@ -1,7 +1,8 @@
-"""The lab's hosts and functions: one process, with sockets in each one's network namespace.
+"""Play all the lab's hosts and functions in one process, with sockets in their namespaces.
 
-It reads a `Script` as a line of JSON, says "ready", waits for another line, and prints a `Tally`.
-A frame is a small UDP datagram, padded to the size of its packet. A function changes the padding.
+The process reads a `Script` as a line of JSON, prints "ready", waits for another line, sends the
+traffic, and prints a `Tally`. A frame is a small UDP datagram, padded to the size of its packet. A
+function scales a packet by changing the padding.
 """
 
 import ctypes
@@ -21,29 +22,29 @@ from pathlib import Path
 from typing import TypedDict
 
 ADDRESS, MAC = "10.0.0.1", "02:00:00:00:00:01"
-"""Every host has them, as the switches forward by labels alone."""
+"""The addresses of every host. They can be shared because switches do not forward by address."""
 MIN_FRAME, MAX_FRAME, LABEL = 72, 9000, 4
-"""Bytes."""
+"""The smallest frame, the largest frame and an MPLS label, in bytes."""
 _STAMP = struct.Struct("!HHIId")
-"""Stage, stream, slot, sequence number and deadline."""
+"""The payload of a datagram: its stage, stream, slot, sequence number and deadline."""
 _HEADERS = 42
 _CLONE_NEWNET, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _MPLS = 0x4000_0000, 33, 35, 0x8847
 
 
 class Stream(TypedDict):
     source: tuple[str, str]
-    """A namespace and its interface."""
+    """The namespace and the interface from which the stream is sent."""
     destination: str
-    """A namespace."""
+    """The namespace in which the stream is received."""
     udp_port: int
     seconds: float
-    """From sending to the deadline."""
+    """The time from sending a packet to its deadline."""
     sizes: list[int]
     """By stage: the bytes of a frame on a link."""
     work: list[float]
     """By stage: the CPU seconds that its next function takes."""
     packets: list[int]
-    """By slot."""
+    """By slot: the number of packets to send."""
 
 
 class Processor(TypedDict):
@@ -51,25 +52,25 @@ class Processor(TypedDict):
     interfaces: list[str]
     cpus: float
     backlog: float
-    """The most seconds of work that it takes on."""
+    """The most work that may be queued, in seconds. Further packets are dropped."""
 
 
 class Script(TypedDict):
     slot: float
-    """Seconds."""
+    """The length of a slot, in seconds."""
     streams: list[Stream]
     processors: list[Processor]
     events: list[tuple[int, str]]
-    """A slot, and a shell command to start just before it."""
+    """Pairs of a slot and a shell command to start just before it."""
 
 
 class Tally(TypedDict):
     on_time: list[list[int]]
-    """Axes: stream, the slot of sending."""
+    """The packets that arrived on time. Axes: stream, the slot in which they were sent."""
     late: int
     duplicates: int
     overslept: int
-    """Slots that began over half a slot late. Those after them were put off as long."""
+    """The number of slots that began over half a slot late. Each delayed all later slots too."""
     event_times: list[float]
 
 
@@ -132,7 +133,7 @@ class Hosts:
                 return
 
     def _send(self, number: int, slot: int) -> None:
-        """Each datagram comes from a random address and port, and so is a flow of its own."""
+        """Send one datagram. Its random address and port make switches hash it as a new flow."""
         stream, self._sent = self._streams[number], self._sent + 1
         stamp = _STAMP.pack(0, number, slot, self._sent, time.time() + stream["seconds"])
         sender, port = 0x0A01_0000 + self._random.getrandbits(16), self._random.randrange(1, 65536)
@@ -145,7 +146,7 @@ class Hosts:
         _put(self._senders[number], frame.ljust(stream["sizes"][0] - LABEL, b"\0"))
 
     def _receive(self, own: socket.socket) -> None:
-        """The kernel's time of arrival counts. Only the first copy of a packet does."""
+        """Count a packet as on time, late or a duplicate, by the kernel's time stamp."""
         stamp, notes, _, _ = own.recvmsg(_STAMP.size, 64)
         stage, number, slot, sequence, deadline = _STAMP.unpack(stamp)
         seconds, nanoseconds = struct.unpack("ll", notes[0][2])
@@ -160,7 +161,7 @@ class Hosts:
         self._seen.add(sequence)
 
     def _process(self, processor: Processor, own: socket.socket) -> None:
-        """Send a frame back with its label, unless the processor has too much to do."""
+        """Apply a function to a frame and send it back, or drop it if the backlog is too long."""
         frame, now = own.recv(MAX_FRAME + 100), time.monotonic()
         stage, number, *rest = _STAMP.unpack_from(frame, _HEADERS + LABEL)
         stream, name = self._streams[number], processor["namespace"]
@@ -185,7 +186,7 @@ def _raw_socket(namespace: str, interface: str, protocol: int) -> socket.socket:
 
 @contextmanager
 def _inside(namespace: str) -> Iterator[None]:
-    """A socket stays in the namespace in which it was made."""
+    """Enter a network namespace for a while. A socket that is created there stays in it."""
     library = ctypes.CDLL(None, use_errno=True)
 
     def enter(descriptor: int) -> None:

@@ -22,7 +22,7 @@ from resrcnc.switches.inventory import starter_inventory
 from resrcnc.switches.rules import write_rules
 
 START_SECONDS = 300
-"""The service may first have to compile its kernels."""
+"""How long to wait for the service and the agent. The service may first have to compile kernels."""
 _COMMAND = (sys.executable, "-m", "resrcnc")
 
 
@@ -30,7 +30,8 @@ _COMMAND = (sys.executable, "-m", "resrcnc")
 class Measurement:
     tally: Tally
     reactions: tuple[float | None, ...]
-    """For the cut and the dead node: seconds until the agent had new routes in, if it did."""
+    """The seconds until the agent had installed new routes, after the cut and after the node's
+    death. Each is None if it never did."""
 
 
 def measure(experiment: Experiment) -> Measurement:
@@ -64,19 +65,22 @@ def measure(experiment: Experiment) -> Measurement:
 
 
 def start_service(sandbox: Sandbox, *options: str) -> "subprocess.Popen[str]":
-    """On the sandbox's own loopback, for its scenario.json. Routes need no costly controller."""
+    """Start `resrcnc serve` for the sandbox's scenario.json, on the sandbox's own loopback.
+
+    It runs the cheapest controller, because the routes that the agent asks for do not use it.
+    """
     arguments = "serve", f"{RUN}/scenario.json", "--controller", "shortest-path"
     return sandbox.start(*_COMMAND, *arguments, *options, log="service.log")
 
 
 def start_agent(sandbox: Sandbox, *options: str) -> "subprocess.Popen[str]":
-    """For the sandbox's scenario.json and inventory.yaml."""
+    """Start `resrcnc agent` for the sandbox's scenario.json and inventory.yaml."""
     arguments = "agent", f"{RUN}/scenario.json", "--inventory", f"{RUN}/inventory.yaml"
     return sandbox.start(*_COMMAND, *arguments, *options, log="agent.log")
 
 
 def start_hosts(sandbox: Sandbox, script: Script) -> "subprocess.Popen[str]":
-    """Returns once they are ready to `play`."""
+    """Start the hosts' process, and return it once it is ready to `play`."""
     hosts = sandbox.start(sys.executable, "-m", "resrcnc.lab.hosts")
     assert hosts.stdin and hosts.stdout  # noqa: PT018
     print(json.dumps(script), file=hosts.stdin, flush=True)
@@ -95,7 +99,7 @@ def play(hosts: "subprocess.Popen[str]") -> Tally:
 
 
 def logged(sandbox: Sandbox, name: str, event: str) -> list[dict[str, Any]]:
-    """The events of one kind in the log of the "agent" or the "service"."""
+    """Return the events of one kind from a log. `name` is "agent" or "service"."""
     lines = _log(sandbox, name).split("\n")[:-1]
     events = [json.loads(line) for line in lines if line.startswith("{")]
     return [each for each in events if each["event"] == event]
@@ -108,12 +112,15 @@ def await_event(
     event: str,
     count: int = 1,
 ) -> None:
-    """Wait until a log has so many such events, or one of the `running` processes has ended."""
+    """Wait until the log `name` has `count` events of one kind.
+
+    Raise an error if one of the `running` processes ends first, or after `START_SECONDS`.
+    """
     end = time.monotonic() + START_SECONDS
     while len(logged(sandbox, name, event)) < count:
         _require_running(sandbox, running)
         if time.monotonic() > end:
-            raise ResrcncError(f"The lab's {name} got no further: {_log(sandbox, name)[-1000:]}")
+            raise ResrcncError(f"The lab's {name} timed out: {_log(sandbox, name)[-1000:]}")
         time.sleep(0.02)
 
 
@@ -129,7 +136,7 @@ def _log(sandbox: Sandbox, name: str) -> str:
 
 
 def script_of(experiment: Experiment, network: LabNetwork) -> Script:
-    """What the hosts and the functions are to do."""
+    """Return the script that tells the hosts and the functions what to do."""
     scenario, inventory, period = experiment.scenario, network.inventory, experiment.period
     streams: list[Stream] = []
     for commodity in scenario.commodities:
@@ -168,7 +175,11 @@ def script_of(experiment: Experiment, network: LabNetwork) -> Script:
 
 
 def _shapes(experiment: Experiment) -> Iterator[tuple[tuple[str, str], Shape]]:
-    """A link passes a slot's capacity at once, and holds what its routes have time to wait for."""
+    """Yield a token bucket for each direction of each link.
+
+    Its burst is about one slot's capacity. Its queue holds as many slots of traffic as the routes
+    over the link have time to wait.
+    """
     scenario, spare = experiment.scenario, _spare_slots(experiment)
     frame = scenario.packet / 8
     largest = ceil(frame * max(max(frame_sizes(scenario, each)) for each in scenario.commodities))
@@ -182,7 +193,10 @@ def _shapes(experiment: Experiment) -> Iterator[tuple[tuple[str, str], Shape]]:
 
 
 def _spare_slots(experiment: Experiment) -> dict[tuple[str, str], int]:
-    """By hop: the most that a packet on it may wait. Where no route goes yet, the most of any."""
+    """Return, by hop, the most slots that any route over it has to spare.
+
+    A hop that no route uses yet gets the highest value of any hop.
+    """
     spare: dict[tuple[str, str], int] = {}
     for route in experiment.tables.routes:
         for way in (Backup(0, route.steps, route.slots), *route.backups):

@@ -19,7 +19,7 @@ ovs-vswitchd --disable-system $daemon"""
 
 
 class Shape(NamedTuple):
-    """A token bucket."""
+    """The token bucket that limits one direction of a link."""
 
     bits_per_second: float
     burst: float
@@ -29,7 +29,7 @@ class Shape(NamedTuple):
 
 
 class LabNetwork:
-    """Starts Open vSwitch with its user-space datapath, wired as a starter inventory says."""
+    """Starts Open vSwitch with its user-space datapath, and wires it as an inventory says."""
 
     def __init__(self, sandbox: Sandbox, inventory: Inventory) -> None:
         self._sandbox, self.inventory = sandbox, inventory
@@ -37,20 +37,20 @@ class LabNetwork:
         sandbox.run("ovs-vsctl", "--timeout=100", *" -- ".join(self._bridges()).split())
 
     def interface(self, node: str, port: int) -> str:
-        """The name of a port. Its other end has the same name if it is in another namespace."""
+        """Return a port's interface name. A peer in another namespace has the same name."""
         return f"{self.inventory.switches[node].bridge}p{port}"
 
     def namespace(self, node: str, kind: str) -> str:
-        """That of a node's "host" or of its "functions"."""
+        """Return the name of one of a node's namespaces. `kind` is "host" or "functions"."""
         return f"{self.inventory.switches[node].bridge}-{kind}"
 
     def link_ends(self, one: str, other: str) -> list[str]:
-        """The interfaces of a link, at each node in turn."""
+        """Return a link's two interfaces: the one at `one`, and the one at `other`."""
         ways = (one, other), (other, one)
         return [self.interface(a, self.inventory.switches[a].links[b]) for a, b in ways]
 
     def shape(self, shapes: Mapping[tuple[str, str], Shape]) -> None:
-        """Limit each link from the first node to the second."""
+        """Put a token bucket on each link, in the direction from its first node to its second."""
         lines = (
             f"qdisc add dev {self.link_ends(*ends)[0]} root tbf rate {max(rate, 8):.0f}bit "
             f"burst {burst:.0f} limit {limit:.0f}\n"
@@ -59,7 +59,7 @@ class LabNetwork:
         self._sandbox.run("tc", "-batch", "-", text="".join(lines))
 
     def load(self, rules: dict[str, SwitchRules]) -> None:
-        """Load the files that `resrcnc export` writes, as its user would."""
+        """Write the files that `resrcnc export` would, and load them as a user would."""
         bridges = (each.bridge for each in self.inventory.switches.values() for _ in range(2))
         lines = ["set -e"]
         for (name, text), bridge in zip(rule_files(rules, self.inventory), bridges, strict=True):
@@ -68,11 +68,11 @@ class LabNetwork:
         self._sandbox.run("sh", text="\n".join(lines))
 
     def setting_link(self, one: str, other: str, state: str) -> str:
-        """A shell command that sets a link "up" or "down"."""
+        """Return a shell command that sets a link "up" or "down"."""
         return _batch([f"link set {end} {state}" for end in self.link_ends(one, other)])
 
     def killing(self, node: str) -> str:
-        """A shell command after which a node has no live port, and answers no one."""
+        """Return a shell command that downs a node's ports and removes its management socket."""
         switch = self.inventory.switches[node]
         ports = [*switch.links.values(), *switch.functions.values(), switch.host]
         lines = [f"link set {self.interface(node, port)} down" for port in ports if port]
@@ -89,11 +89,13 @@ class LabNetwork:
             ports = dict.fromkeys(switch.functions.values(), "functions")
             for port, kind in (ports | ({switch.host: "host"} if switch.host else {})).items():
                 name, space = self.interface(node, port), self.namespace(node, kind)
-                main += [f"netns add {space}"] * (space not in inner)
+                if space not in inner:
+                    main.append(f"netns add {space}")
                 peer = f"peer name {name} {size} address {MAC} netns {space}"
                 main.append(f"link add {name} up {size} type veth {peer}")
                 inner.setdefault(space, []).append(f"link set {name} up")
-                inner[space] += [f"address add {ADDRESS}/8 dev {name}"] * (kind == "host")
+                if kind == "host":
+                    inner[space].append(f"address add {ADDRESS}/8 dev {name}")
         yield _batch(main)
         yield from (_batch(lines, f"-netns {space}") for space, lines in inner.items())
 

@@ -1,4 +1,4 @@
-"""The same experiment in the simulator, under the `tables` controller."""
+"""Predict a lab experiment's outcome by simulating it under the `tables` controller."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from resrcnc.simulation.simulator import Simulator
 
 
 class _Replanned(Tables):
-    """Holds the routes of each phase's network, and uses those of the one that it knows of."""
+    """Imitates the agent: it holds routes for each phase, and switches when it detects one."""
 
     def __init__(self, model: Model) -> None:
         self._capacities = [phase.capacity for phase in list_phases(model)]
@@ -35,10 +35,11 @@ class _Replanned(Tables):
 
 
 def predict(experiment: Experiment, reactions: tuple[float | None, ...]) -> tuple[Floats, Integers]:
-    """The packets missed, and the longest gap in slots. Axes of each: period, commodity.
+    """Return the packets missed, and the longest gap in slots. Axes of both: period, commodity.
 
-    reactions: the seconds that the agent took to answer the cut and the death, or None if it never
-    did. They stand in for the detection delay. Without an agent, ports are seen to fail at once.
+    `reactions` gives the seconds that the agent took to respond to the cut and to the node's death,
+    or None if it never did. They are used as the detection delays. Without an agent the delays are
+    0, because a switch sees its own ports fail at once.
     """
     slot, has_agent = experiment.scenario.slot, experiment.case == "agent"
     cut, death = (

@@ -1,7 +1,7 @@
-"""Network, process and mount namespaces that last exactly as long as their owner.
+"""Network, process and mount namespaces that last exactly as long as the process that made them.
 
-Their first process only reads a pipe from the owner. However the owner ends, the pipe closes, and
-the kernel then ends every process inside and removes the interfaces and the private /run.
+The first process inside them only reads a pipe from that owner. However the owner ends, the pipe
+closes. The kernel then ends every process inside, and removes the interfaces and the private /run.
 """
 
 import os
@@ -15,7 +15,7 @@ from typing import Any, Self
 from resrcnc.errors import ResrcncError
 
 RUN = "/run"
-"""Inside, a folder in memory that nothing outside sees."""
+"""The sandbox's private folder. It is in memory, and hidden from the rest of the machine."""
 TIMEOUT = 120
 _PACKAGES = {
     "openvswitch-switch": ("ovsdb-tool", "ovsdb-server", "ovs-vswitchd", "ovs-vsctl", "ovs-ofctl"),
@@ -34,7 +34,7 @@ exec cat"""
 
 @cache
 def why_no_sandbox() -> str | None:
-    """What this machine lacks for the lab, as a sentence; None if nothing."""
+    """Return a message that says what this machine lacks for the lab, or None if nothing."""
     needs = "The lab needs Linux, root and Open vSwitch"
     if sys.platform != "linux":
         return f"{needs}, and this is not Linux."
@@ -53,7 +53,7 @@ def why_no_sandbox() -> str | None:
 
 
 class Sandbox:
-    """Runs programs inside. They can reach no network but the one that they build."""
+    """Runs programs in private namespaces, where they reach only the network that they build."""
 
     def __init__(self) -> None:
         folders = {f"OVS_{each}DIR": RUN for each in ("RUN", "DB", "LOG", "SYSCONF")}
@@ -79,14 +79,14 @@ class Sandbox:
         self.close()
 
     def close(self) -> None:
-        """End everything inside."""
+        """End every process in the sandbox."""
         self._first.communicate()
         for process in self._started:
             with process:  # Closes its pipes, and waits.
                 pass
 
     def path(self, name: str) -> Path:
-        """How to reach the file `RUN/name` from outside."""
+        """Return the path by which the sandbox's file `RUN/name` is reached from outside."""
         return Path(f"/proc/{self._first.pid}/root{RUN}", name)
 
     def start(self, *command: str, log: str | None = None) -> "subprocess.Popen[str]":

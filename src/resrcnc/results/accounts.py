@@ -1,4 +1,4 @@
-"""What became of each phase's packets: how long they took, what they used, where they were lost."""
+"""Account for each phase's packets: their delays, the capacity they used, and their losses."""
 
 from dataclasses import dataclass, fields
 
@@ -11,41 +11,47 @@ from resrcnc.simulation.record import Ledger, Record, split_ledgers
 
 RANDOM_LOSS, FADE = "random_loss", "fade"
 _SMALLEST_LOSS = 1e-6
-"""Fewer packets than this are the rounding of fluid flows."""
+"""A loss of fewer packets than this is rounding error in fluid flows, and is not listed."""
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Source packets that were never delivered."""
+    """Source packets of one commodity that were lost at one place, for one cause."""
 
     cause: str
-    """`expired`, `lost_in_node`, `lost_on_link` to a failure, or by a link's `loss`: `random_loss`
-    or `fade`."""
+    """One of `expired`; `lost_in_node` or `lost_on_link`, for a failure; and `random_loss` or
+    `fade`, for a link's `loss` without or with bursts."""
     place: str
+    """The name of a node, or a link as `tail>head`."""
     commodity: str
     packets: float
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseAccount:
-    """Means per trial. Packets are source packets, whatever the scaling since."""
+    """What happened in one phase, as means per trial. All packets are source packets."""
 
     phase: Phase
     delays: Floats
-    """Packets by the slots they took. Axes: commodity, slots. A packet counts on its last hop."""
+    """A histogram of the delivered packets by the slots that they took. Axes: commodity, slots. A
+    packet counts in the phase in which it takes its last hop."""
     slack: Floats
-    """The same packets by the lifetime they had to spare. Axes likewise."""
+    """A histogram of the delivered packets by the lifetime that they had left. Axes: commodity,
+    slots."""
     delay_is_exact: Flags
-    """By commodity. Packets born with different lifetimes share queues, and their delays are
-    then counted from the longest, which overstates them."""
+    """By commodity: whether `delays` is exact. If its streams differ in lifetime, their packets
+    share queues and cannot be told apart. Delays are then counted from the longest lifetime, which
+    overstates them."""
     used: Floats
-    """By resource: Gbps on a link, CPUs on a processor."""
+    """By resource: the mean use, in Gbps on a link and in CPUs on a processor."""
     capacity: Floats
+    """By resource: the capacity in this phase, in the units of `used`."""
     arrived: Floats
-    """By commodity."""
+    """By commodity: the packets that arrived."""
     delivered: Floats
+    """By commodity: the packets that were delivered on time."""
     losses: tuple[Loss, ...]
-    """The largest first."""
+    """The losses, with the largest first."""
 
     @property
     def utilisation(self) -> Floats:
@@ -53,14 +59,14 @@ class PhaseAccount:
 
 
 class AccountFold:
-    """Sums the ledgers of trials."""
+    """Adds up the ledgers of trials, one trial at a time."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._trials = model, 0
         self._sums: dict[str, Floats] = {}
 
     def add(self, record: Record) -> None:
-        """Take in one trial."""
+        """Add one trial."""
         self._trials += 1
         for name in (field.name for field in fields(Ledger)):
             if getattr(record.ledgers[0], name) is not None:
@@ -68,7 +74,7 @@ class AccountFold:
                 self._sums[name] = self._sums.get(name, 0) + stacked
 
     def accounts(self) -> tuple[PhaseAccount, ...]:
-        """By phase, as means over the trials."""
+        """Return each phase's account, as means over the trials added so far."""
         steps = {k: np.diff(v, axis=0, prepend=0) / self._trials for k, v in self._sums.items()}
         pairs = zip(list_phases(self._model), split_ledgers(steps), strict=True)
         return tuple(_account(self._model, phase, ledger) for phase, ledger in pairs)
@@ -111,10 +117,10 @@ def _account(model: Model, phase: Phase, ledger: Ledger) -> PhaseAccount:
 
 
 def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
-    """By cause, place and commodity, the largest first."""
+    """List a ledger's losses by cause, place and commodity, with the largest first."""
     nodes, links = model.node_names, _resource_names(model)
     for_good = _corrupted(model, ledger, retried=False)
-    copied = model.is_copied  # Of their lost copies, only a packet's last one counts.
+    copied = model.is_copied  # A copied packet is lost only when its last copy is.
     for_good[copied] = np.minimum(for_good, ledger.lost_on_link)[copied]
     fades = model.resources.loss_burst > 0
     causes = (
@@ -124,7 +130,7 @@ def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
         (RANDOM_LOSS, links, for_good * ~fades),
         (FADE, links, for_good * fades),
     )
-    # Taking one large sum from another leaves more than `_SMALLEST_LOSS` of rounding error.
+    # Subtracting large sums can leave more rounding error than `_SMALLEST_LOSS`.
     least = _SMALLEST_LOSS + 1e-12 * for_good.max(initial=0.0)
     losses = [
         Loss(cause, places[place], model.commodity_names[owner], float(packets[owner, place]))
@@ -135,13 +141,19 @@ def list_losses(model: Model, ledger: Ledger) -> tuple[Loss, ...]:
 
 
 def list_retries(model: Model, ledger: Ledger) -> dict[str, float]:
-    """By link: the source packets that it lost and handed back to be sent again, each time."""
+    """Return, by link, the source packets that it lost and handed back to be sent again.
+
+    A packet that is lost several times counts each time.
+    """
     packets = _corrupted(model, ledger, retried=True).sum(axis=0).tolist()
     return {name: each for name, each in zip(_resource_names(model), packets, strict=True) if each}
 
 
 def list_repeats(model: Model, ledger: Ledger) -> dict[str, dict[str, float]]:
-    """`duplicates` and `resent`, each by commodity, if the scenario has their keys."""
+    """Return the packets by commodity under the keys `duplicates` and `resent`.
+
+    The first key is present only if the scenario uses `copies`, and the second only with `resend`.
+    """
     commodities, found = model.scenario.commodities, {}
     if ledger.duplicates is not None:
         packets = sum_by(model.arcs.commodity, ledger.duplicates, len(commodities)).tolist()
@@ -154,7 +166,10 @@ def list_repeats(model: Model, ledger: Ledger) -> dict[str, dict[str, float]]:
 
 
 def _corrupted(model: Model, ledger: Ledger, *, retried: bool) -> Floats:
-    """Source packets that `loss` took, and that came back or did not. Axes: commodity, resource."""
+    """Return the source packets that links' `loss` destroyed. Axes: commodity, resource.
+
+    `retried` selects those that were handed back for a retry, or those that were not.
+    """
     edges, packets = model.arcs.edges, np.zeros_like(ledger.lost_on_link)
     if ledger.corrupted is not None:
         edge = edges.of_arc(arc := np.flatnonzero(ledger.corrupted))

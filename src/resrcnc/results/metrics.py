@@ -1,4 +1,4 @@
-"""Fold trials into sums whose size does not depend on their number, and judge each phase."""
+"""Add up trials in a fixed amount of memory, and judge each phase from the sums."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -41,11 +41,12 @@ FATES = ("arrived", "delivered", "expired", "lost_in_node", "lost_on_link", "que
 
 @dataclass(frozen=True)
 class Shedding:
-    """Shares of the packets offered in a phase's second half; None where there were none."""
+    """Shares of the packets offered in a phase's second half. Both are None if none were."""
 
     shed: float | None
+    """The share that was shed."""
     on_time: float | None
-    """A packet that was shed is not on time."""
+    """The share that was on time. A packet that was shed counts as not on time."""
 
     @classmethod
     def of(cls, admitted: float, shed: float, missed: float) -> "Shedding":
@@ -55,7 +56,11 @@ class Shedding:
 
 @dataclass(frozen=True)
 class PhaseResult:
-    """docs/reference/metrics.md defines each. None stands where there is nothing to measure."""
+    """The measurements of one phase of a run, over all its trials.
+
+    *Settled* means measured over the phase's second half. A figure is None where there is nothing
+    to measure. docs/reference/metrics.md defines each one.
+    """
 
     plan: PhasePlan
     settled_cost: float
@@ -65,14 +70,16 @@ class PhaseResult:
     settled_cost_interval: Interval
     settled_reliability_intervals: dict[str, Interval]
     total_reliability: Interval
-    """Settled, over the packets of all commodities."""
+    """The settled reliability of all commodities' packets together."""
     settled_throughput: Interval
-    """Gbps of source traffic on time."""
+    """The settled rate of source traffic that is on time, in Gbps."""
     total_shedding: Shedding
     shedding: dict[str, Shedding]
-    """By commodity. Every other metric counts only the packets that were admitted."""
+    """By commodity: what was shed. Every other metric counts only the packets that were
+    admitted."""
     fates: dict[str, Fate] | None = None
-    """By commodity. None unless packets are counted by deadline."""
+    """By commodity: its misses, gaps and delays over the whole phase. None under the older measure,
+    which does not count packets by deadline."""
 
     def to_json(self) -> dict[str, Any]:
         return self.plan.to_json() | self._measured() | (self._shed() if self.plan.admitted else {})
@@ -104,7 +111,10 @@ class PhaseResult:
 
 
 class Totals:
-    """Sums over the trials of one configuration. Add them in order, for the same last bit."""
+    """Sums over the trials of one configuration.
+
+    Add the trials in the order of their numbers, so that the rounding is the same in every run.
+    """
 
     def __init__(self, model: Model, measure: Measure = Measure.DEADLINE) -> None:
         self.model, self.measure, self.grid = model, measure, time_grid(model)
@@ -114,11 +124,11 @@ class Totals:
         self.trials = 0
         self.counters: Counter[str] = Counter()
         self.releases: Counter[str] = Counter()
-        """The trials that each release made."""
+        """By release of resrcnc: the number of trials that it made."""
         self.packets = np.zeros((len(FATES), len(targets)))
-        """At the end of the run. Axes: `FATES`, commodity."""
+        """The source packets at the end of the run. Axes: `FATES`, commodity."""
         self.ledger: Ledger | None = None
-        """At the end of the run, once there is a trial."""
+        """The sum of the trials' final ledgers, or None before the first trial."""
         self.arrived, self.due, self.missed, self.cost, self.shed = np.zeros(
             (5, len(self.grid.edges) - 1, len(targets))
         )
@@ -129,13 +139,13 @@ class Totals:
         self._full: Flags = np.zeros(windows, bool)
         self._phases = list_phases(model)
         self._shares = {phase.start: Ratios(len(targets) + 1) for phase in self._phases}
-        """Each commodity's settled missed share, and then the total's."""
+        """By the first slot of a phase: the settled missed share of each commodity, and of all."""
         self._rates = {phase.start: Ratios(2) for phase in self._phases}
-        """The settled throughput and cost."""
+        """By the first slot of a phase: the settled throughput and cost."""
         self._fates = FateFold(model, self.grid) if measure is Measure.DEADLINE else None
 
     def add(self, trial: Trial) -> None:
-        """Raise `NoFatesError`, and add nothing, if the trial is too old for the measure."""
+        """Add one trial. If it is too old for the measure, raise `NoFatesError` and add nothing."""
         record, windows = trial.record, np.ascontiguousarray(self.measure.windows(trial.record))
         due, missed = self.measure.counts(record)
         if self._fates:
@@ -164,11 +174,17 @@ class Totals:
             self._rates[phase.start].add(np.r_[gbps, record.cost[bins].sum()], slots)
 
     def window_reliability(self) -> Floats:
-        """The mean over the trials in which packets were due, or NaN. Axes: window, commodity."""
+        """Return each window's mean reliability over the trials. Axes: window, commodity.
+
+        Only the trials in which packets were due count. The mean is NaN if there are none.
+        """
         return on_time(ratio(self._missed_shares, self._measured.astype(float), np.nan))
 
     def satisfaction(self) -> Floats:
-        """The share of trials at the level; NaN until a window is full. Axes likewise."""
+        """Return the share of trials in which a window reaches its commodity's resilience level.
+
+        Axes: window, commodity. The share is NaN until the first window is full.
+        """
         return np.where(self._full, self._satisfied / self.trials, np.nan)
 
     def judge(self, phase: Phase, plan: PhasePlan) -> PhaseResult:
@@ -215,11 +231,11 @@ class Totals:
         return replace(verdict, notes=(*notes, *verdict.notes), warm_up=warm_up)
 
     def _reliabilities(self, phase: Phase, risk: float = RISK) -> list[Interval]:
-        """Settled, of each commodity and then of all."""
+        """Return the settled reliability of each commodity, and then of all together."""
         missed = np.minimum(self._shares[phase.start].limits(risk), 1)[:, [0, 2, 1]]
         if self._fates:
             missed, due = np.maximum(missed, 0), self.due[self._second_half(phase)].sum(axis=0)
-            # Trials that all miss nothing have no spread, which is no proof.
+            # If no trial missed a packet, the spread is 0 but proves nothing. Use the miss bound.
             for row in np.flatnonzero(missed[:, 1] == 0):
                 missed[row, 1] = Misses(np.r_[due, due.sum()][row], 0.0).upper(risk / 2)
         return as_intervals(on_time(missed))
@@ -232,14 +248,14 @@ class Totals:
                 yield f"Phase {number} is judged on admitted traffic only: {share:.2%} was shed."
 
     def _check_deliveries(self, index: int, phase: Phase, plan: PhasePlan) -> Iterator[Check]:
-        """Reliability by the older measure, which has only the spread of the trials to go by."""
+        """Check reliability under the older measure, from the spread between trials alone."""
         commodities = self.model.scenario.commodities
         wide = self._reliabilities(phase, RISK / len(commodities) / len(self._phases))
         for commodity, measured, widened in zip(
             commodities, self._reliabilities(phase), wide, strict=False
         ):
             target = commodity.reliability
-            # Where the static program rules the targets out, a shortfall is no accident.
+            # If the static program rules the targets out, a shortfall cannot be put down to noise.
             ceiling = measured.value if plan.least_cost is None else widened.high
             status = grade(measured, ceiling, target - tolerance(target))
             yield Check(RELIABILITY, index, commodity.name, target, measured, status)
@@ -272,7 +288,10 @@ class Totals:
 
 
 def fates(model: Model, ledger: Ledger) -> Floats:
-    """Source packets. Axes: `FATES`, commodity. The first row is the sum of the others."""
+    """Return a ledger's source packets by fate. Axes: `FATES`, commodity.
+
+    The first row, the arrivals, is the sum of the others.
+    """
     commodities = len(model.commodity_names)
     arrived = sum_by(model.streams.commodity, ledger.arrived, commodities)
     rest = [getattr(ledger, fate).reshape(commodities, -1).sum(axis=1) for fate in FATES[1:]]

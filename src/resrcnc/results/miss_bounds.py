@@ -1,7 +1,8 @@
-"""Confidence bounds on a missed share, for misses that may come in bursts.
+"""Confidence bounds on the share of packets missed, for misses that may come in bursts.
 
-Each stretch of a trial is cut into batches, which are taken to be independent. The bounds are Fay
-and Feuer's for a sum of Poisson events of unequal weights, with the variance between the batches.
+A *stretch* is a span of slots, such as a phase. In each trial it is cut into batches, which are
+assumed to be independent. The bounds are Fay and Feuer's gamma limits for a weighted sum of Poisson
+events, with the variance estimated between the batches.
 """
 
 from collections.abc import Callable
@@ -16,37 +17,42 @@ from resrcnc.model.network import Model
 from resrcnc.results.statistics import RISK, Ratios
 
 BATCHES = 10
-"""Of a trial. With as many trials, the trials themselves are the batches."""
+"""The number of batches in a trial. With this many trials or more, each trial is one batch."""
 UNSEEN_BURST = 4
-"""After k bursts, the next may be larger than the largest so far by this many times, over k."""
+"""After k bursts, the upper bound allows for one more that is about `1 + UNSEEN_BURST / k` times
+the largest so far."""
 FURTHEST = 1e9
-"""No run is proposed that is longer by more than this factor."""
+"""The largest factor by which `growth_until` proposes to lengthen a run."""
 
 
 @dataclass(frozen=True)
 class Misses:
-    """Of one commodity in one stretch, over all trials. Amounts are packets."""
+    """The misses of one commodity in one stretch, summed over all trials. Amounts are packets."""
 
     due: float
     missed: float
     trials: float = 1
     variance: float = 0.0
-    """Of `missed`, from the batches."""
+    """The variance of `missed`, estimated from the batches."""
     freedom: float = 1
     """The degrees of freedom of `variance`."""
     trial_variance: float = 0.0
-    """Of `missed`, from the trials alone."""
+    """The variance of `missed`, estimated from the differences between whole trials."""
     largest_burst: float = 0.0
-    """The most by which a batch's misses passed their mean."""
+    """The largest excess of a batch's misses over their mean."""
     assumed_burst: float = 1.0
-    """The packets that may be missed together, even if that was never seen."""
+    """The size of a burst that the scenario makes possible, even if none was seen."""
 
     @property
     def share(self) -> float | None:
         return self.missed / self.due if self.due else None
 
     def upper(self, risk: float = RISK) -> float:
-        """Allows for one more burst, and is never below the bound for independent packets."""
+        """Return an upper confidence bound on the missed share.
+
+        It allows for one more burst than was seen, and is never below the bound for independent
+        packets.
+        """
         if self.missed >= self.due:
             return 1.0
         variance = max(self.variance, self.trial_variance)
@@ -58,7 +64,11 @@ class Misses:
         return float(min(max(bursty, independent), 1.0))
 
     def lower(self, risk: float = RISK) -> float:
-        """The batches or the trials may show it, but never beyond what independent packets do."""
+        """Return a lower confidence bound on the missed share.
+
+        It is the better of the bounds from the batches and from the trials, but never above the
+        bound for independent packets.
+        """
         if not self.missed:
             return 0.0
         widening = (stdtrit(self.freedom, 1 - risk) / ndtri(1 - risk)) ** 2
@@ -72,7 +82,10 @@ class Misses:
         return float(min(least / self.due, independent))
 
     def growth_until(self, settled: Callable[["Misses"], bool]) -> float | None:
-        """How many times as many packets it takes, if they miss as these did; None if too many."""
+        """Return the factor by which the run must grow until `settled` is true of its misses.
+
+        This assumes that packets go on missing as these did. Return None if `FURTHEST` is too few.
+        """
         low, high = 1.0, FURTHEST
         if not settled(self._times(high)):
             return None
@@ -88,17 +101,18 @@ class Misses:
 
 
 class MissFold:
-    """Gathers each commodity's `Misses` in one stretch, in memory that no trial adds to."""
+    """Accumulates each commodity's `Misses` in one stretch, in a fixed amount of memory."""
 
     def __init__(self, assumed_burst: Floats) -> None:
         self._assumed, self._trials, self._freedom = assumed_burst, 0, 0
         self._due, self._missed, self._variance, self._largest = np.zeros((4, len(assumed_burst)))
         self._worst_trial = np.zeros((2, len(assumed_burst)))
-        """Due and missed, in the trial with most misses."""
+        """The packets due and missed in the trial with most misses. Axes: (due, missed),
+        commodity."""
         self._ratios = Ratios(len(assumed_burst))
 
     def add(self, due: Floats, missed: Floats) -> None:
-        """Take one trial. Axes: bin of the stretch, commodity."""
+        """Add one trial's packets due and missed. Axes of both: bin of the stretch, commodity."""
         batches = min(BATCHES, len(due))
         cuts = np.arange(batches) * len(due) // batches
         due, missed = np.add.reduceat(due, cuts), np.add.reduceat(missed, cuts)
@@ -116,7 +130,7 @@ class MissFold:
         self._ratios.add(totals[1], totals[0])
 
     def misses(self) -> list[Misses]:
-        """By commodity."""
+        """Return each commodity's `Misses`, over the trials added so far."""
         trials, due, missed = self._trials, self._due, self._missed
         between = np.nan_to_num(self._ratios.errors() * due) ** 2
         largest = self._worst_trial[1] - self._worst_trial[0] * ratio(missed, due)
@@ -132,10 +146,11 @@ class MissFold:
 
 
 def assumed_bursts(model: Model) -> Floats:
-    """By commodity, the packets that the scenario itself shows can be missed together.
+    """Return, by commodity, the largest burst of misses that the scenario itself suggests.
 
-    They are those of a mean repair time under random failures, of a mean fade on its links, of a
-    slot with on-off traffic, or of a period, and else one.
+    That is the packets that arrive in the longest of these times: a mean repair time under random
+    failures, a mean burst of loss on the commodity's links, one slot of on-off traffic, or one
+    period of periodic traffic. It is at least one packet.
     """
     scenario, arcs = model.scenario, model.arcs
     repair = max((times.mttr for _, times in random_damages(scenario)), default=0)

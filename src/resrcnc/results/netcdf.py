@@ -49,7 +49,10 @@ FATE_VARIABLES = {
 
 
 def write_netcdf(study: Study, runs: Sequence[Run], numbers: Sequence[int], file: BinaryIO) -> None:
-    """Write the trials of those `numbers`. Each axis is the runs' union, and NaN fills its gaps."""
+    """Write the trials with these `numbers` of each run.
+
+    Each axis is the union of the runs' own, and NaN fills the places for which a run has no value.
+    """
     configurations = [run.configuration for run in runs]
     axes: dict[str, Any] = {
         "run": [each.label for each in configurations],
@@ -91,7 +94,7 @@ def write_netcdf(study: Study, runs: Sequence[Run], numbers: Sequence[int], file
 
 
 def count_trials(path: Path) -> int:
-    """How many trials a NetCDF file of ours holds; 0 if there is none that can be read."""
+    """Return the number of trials in a NetCDF file of results, or 0 if it cannot be read."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             return int(np.ravel(file.attrs["trials"])[0])
@@ -115,10 +118,10 @@ def _add_probe_names(out: Any, runs: Sequence[Run]) -> None:
 
 
 def _add_varied(out: Any, variants: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Give each run's value of each key that all runs set, and return the variables' names."""
+    """Add a coordinate for each varied key that all runs have. Return the coordinates' names."""
     names = []
     for key in (key for key in variants[0] if all(key in each for each in variants)):
-        # The list of coordinates is split at spaces.
+        # A name must have no spaces, because they separate the names in `coordinates`.
         name = coordinate_name("_".join(key.split()), {*out.variables, *VARIABLES, *FATE_VARIABLES})
         _add_labels(out, name, "run", coordinate_values([each[key] for each in variants]))
         names.append(name)

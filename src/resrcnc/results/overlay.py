@@ -1,4 +1,4 @@
-"""Runs drawn over one another, on Matplotlib axes that the caller owns and styles."""
+"""Plot several runs on one set of Matplotlib axes, which the caller may supply and style."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -24,7 +24,7 @@ _GUIDE = {"color": "0.2", "linestyle": "--", "linewidth": 1}
 
 
 def axes_for(quantity: str, known: Sequence[str], axes: "Axes | None") -> "Axes":
-    """Check the quantity, and make new axes if none are given."""
+    """Check that the quantity is `known`. Return `axes`, or new axes if that is None."""
     if quantity not in known:
         raise InputError(f"There is no plot of {quantity!r}. {suggest(str(quantity), known)}")
     if axes is not None:
@@ -35,14 +35,18 @@ def axes_for(quantity: str, known: Sequence[str], axes: "Axes | None") -> "Axes"
 
 
 def literal(text: str) -> str:
-    """A label that Matplotlib neither reads as mathematics nor leaves out of a legend."""
+    """Escape a label for Matplotlib.
+
+    It would otherwise read `$` as mathematics, and leave a label that starts with `_` out of the
+    legend.
+    """
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
 def overlay(
     runs: Sequence[Run], quantity: str, commodity: str | None, axes: "Axes | None"
 ) -> "Axes":
-    """Draw what `Results.plot` describes."""
+    """Draw one quantity over time for each run. `Results.plot` describes the arguments."""
     for names in (list(run.packets) for run in runs):
         if commodity is not None and commodity not in names:
             raise InputError(f"There is no commodity {commodity!r}. {suggest(commodity, names)}")
@@ -94,7 +98,7 @@ def _draw_guides(axes: "Axes", runs: Sequence[Run], quantity: str, commodity: st
         targets: Floats = np.unique([c.reliability for c in chosen if commodity in (None, c.name)])
         if quantity == "missed":
             targets = 1 - targets
-            # Linear near zero, so that a window with no miss is drawn too.
+            # The scale is linear near zero, so that a window with no miss is drawn too.
             axes.set_yscale("symlog", linthresh=targets[targets > 0].min(initial=1e-4) / 100)
             axes.set_ylim(0, 1)
         end = max(plan.end for plan in plans)

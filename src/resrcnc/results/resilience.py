@@ -15,44 +15,57 @@ from resrcnc.trials.measures import Measure
 
 HUNDREDTHS = np.arange(101) / 100
 MAX_COUNTS = 64_000_000
-"""Past so many windows times commodities times levels, only every n-th window is looked at."""
+"""The most counters to keep, one for each window, commodity and level. A run that would need more
+has only every n-th window counted."""
 _WINDOWS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class ResilienceRegion:
-    """What holds in one phase, when every commodity is asked for the same."""
+    """The resilience requirements that a run meets in one phase.
+
+    A requirement is a level, a recovery time and a probability. It is met if, from the recovery
+    time to the end of the phase, every commodity's window reliability reaches the level in that
+    share of the trials. The same requirement is applied to all commodities.
+    """
 
     phase: Phase
     levels: Floats
+    """The levels of window reliability that were tested, in rising order."""
     recovery: Integers
-    """Slots after the phase's start."""
+    """The recovery times that were tested, in slots after the start of the phase."""
     probability: Floats
-    """The least share of trials at a level, from a time to the phase's end. Axes: those two."""
+    """The highest probability that is met. Axes: level, recovery time."""
 
     def at_level(self, level: float) -> Floats:
-        """The highest probability, by `recovery`. A level between two others is rounded up."""
+        """Return the highest probability met at a level, for each time in `recovery`.
+
+        A level that is not in `levels` is rounded up.
+        """
         row = np.searchsorted(self.levels, level - ROUNDING)
         if row == len(self.levels):
             return np.full(len(self.recovery), np.nan)
         return np.asarray(self.probability[row])
 
     def at_recovery(self, slots: int) -> Floats:
-        """The highest probability, by `levels`. A time between two others is rounded down."""
+        """Return the highest probability met at a recovery time, for each of the `levels`.
+
+        A time that is not in `recovery` is rounded down.
+        """
         return self.probability[:, self._column(slots)]
 
     def at_probability(self, probability: float) -> Floats:
-        """The highest level, by `recovery`."""
+        """Return the highest level met with a probability, for each time in `recovery`."""
         reached = np.where(self.probability >= probability - ROUNDING, self.levels[:, None], np.nan)
         return np.asarray(np.fmax.reduce(reached, axis=0))
 
     def recovery_slots(self, level: float, probability: float) -> int | None:
-        """The shortest recovery time that is met at that level and probability, if any is."""
+        """Return the shortest recovery time met at a level and probability, or None if none is."""
         times = self.recovery[self.at_level(level) >= probability - ROUNDING]
         return int(times[0]) if len(times) else None
 
     def highest_level(self, slots: int, probability: float) -> float:
-        """The highest level that is met from `slots` into the phase, with that probability."""
+        """Return the highest level that is met from `slots` into the phase, with a probability."""
         return float(self.at_probability(probability)[self._column(slots)])
 
     def _column(self, slots: int) -> int:
@@ -60,7 +73,7 @@ class ResilienceRegion:
 
 
 class RegionFold:
-    """Counts, for each window and commodity, the trials that reach just so many of the levels."""
+    """Keeps, for each window and commodity, a histogram of the trials by the level reached."""
 
     def __init__(self, model: Model, grid: TimeGrid, trials: int, measure: Measure) -> None:
         self._measure = measure
@@ -68,8 +81,8 @@ class RegionFold:
         own = [scenario.resilience_of(each).level for each in scenario.commodities]
         self._levels = np.union1d(HUNDREDTHS, own)
         units = [measure.code(level) for level in self._levels]
-        # By window reliability: the first level that it misses. The last two entries are read
-        # for NOT_FULL and NO_ARRIVALS, which are negative and miss none.
+        # For each coded window reliability, the first level that it falls short of. NOT_FULL and
+        # NO_ARRIVALS are negative, so they index the last two entries, which fall short of none.
         self._missed = np.searchsorted(units, np.arange(units[-1] + 3), side="right")
         self._top = units[-1]
         cells = (len(own), len(units) + 1)
@@ -82,7 +95,7 @@ class RegionFold:
         self._trials = trials
 
     def add(self, record: Record) -> None:
-        """Take in one trial."""
+        """Add one trial."""
         windows = self._measure.windows(record)[self._rows]
         self._full = (windows != NOT_FULL).any(axis=1)
         missed = self._missed[np.minimum(windows, self._top)].ravel()
@@ -90,8 +103,8 @@ class RegionFold:
         cells[np.arange(0, len(cells), self._counts.shape[2]) + missed] += 1
 
     def regions(self) -> tuple[ResilienceRegion, ...]:
-        """By phase, over the trials so far."""
-        # Axes: window, level. The trials that miss the level, for the commodity that has most.
+        """Return each phase's region, over the trials added so far."""
+        # The number of trials below each level, for the worst commodity. Axes: window, level.
         misses = np.concatenate(
             [
                 part[..., :-1].cumsum(axis=2, dtype=part.dtype).max(axis=1)

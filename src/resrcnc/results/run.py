@@ -20,7 +20,12 @@ from resrcnc.trials.trial import Trial, TrialTask
 
 
 class Run:
-    """The trials of one configuration."""
+    """The results of all the trials of one controller on one scenario.
+
+    `phases` holds the measurements of each phase, and `verdict` says whether the requirements were
+    met. The time series are by *bin*, a span of slots whose boundaries are in `grid.edges`.
+    `resrcnc.analyse` computes further series from a run.
+    """
 
     def __init__(
         self,
@@ -30,7 +35,10 @@ class Run:
         numbers: Sequence[int],
         totals: Totals | None = None,
     ) -> None:
-        """`totals` sets the measure, and may hold the first of the trials already."""
+        """Add up the stored trials with these `numbers`.
+
+        If `totals` is given, it sets the measure, and may already hold the first few trials.
+        """
         self.configuration = configuration
         self._study, self._store, self._numbers = study, store, numbers
         totals = totals or Totals(configuration.build_model())
@@ -39,40 +47,43 @@ class Run:
             totals.add(store.load(TrialTask(configuration, study.seed, number)))
         self.trials = totals.trials
         self.releases = dict(sorted(totals.releases.items()))
-        """How many of the trials each release of resrcnc made."""
+        """By release of resrcnc: the number of the trials that it made."""
         self.grid = totals.grid
         plans = study.plans[configuration.scenario].phases
         self.phases = tuple(map(totals.judge, list_phases(model), plans))
         self.verdict = totals.verdict(plans)
         self.counters = dict(totals.counters)
-        """Summed over the trials."""
+        """The controller's counters, summed over the trials."""
         self.packets = {
             name: dict(zip(FATES, column.tolist(), strict=True))
             for name, column in zip(model.commodity_names, totals.packets.T, strict=True)
         }
-        """By commodity and fate, summed over the trials."""
+        """Source packets by commodity and then by fate, summed over the trials."""
         self.losses = list_losses(model, totals.ledger) if totals.ledger else ()
         """Where and why packets were lost, summed over the trials."""
         self.repeats = list_repeats(model, totals.ledger) if totals.ledger else {}
-        """`duplicates` and `resent` by commodity, if the scenario has `copies` or `resend`."""
+        """Packets by commodity under `duplicates` and `resent`, if the scenario has `copies` or
+        `resend`."""
         self.retries = list_retries(model, totals.ledger) if totals.ledger else {}
         """By link: the packets that were lost and could be sent again, summed over the trials."""
         if configuration.scenario.sheds:
             for counts, shed in zip(self.packets.values(), totals.shed.sum(axis=0), strict=True):
                 counts["shed"] = float(shed)
         self.bin_ends = self.grid.window_ends.searchsorted(self.grid.edges[1:] - 1)
-        """The window that ends with each bin."""
+        """By bin: the index of the window that ends with it."""
         self.window_reliability = totals.window_reliability()[self.bin_ends]
-        """The trial mean at the end of each bin. Axes: bin, commodity."""
+        """The trials' mean window reliability at the end of each bin. Axes: bin, commodity."""
         first_windows = np.r_[0, self.bin_ends[:-1] + 1]
         self.satisfaction = np.fmin.reduceat(totals.satisfaction(), first_windows)
-        """The least share of trials at the level, over each bin's windows. Axes likewise."""
+        """The share of trials that reach the resilience level, in each bin's worst window. Axes:
+        bin, commodity."""
         self.cumulative_reliability = on_time(
             ratio(totals.missed.cumsum(axis=0), totals.due.cumsum(axis=0), float("nan"))
         )
-        """Over all trials, up to the end of each bin. Axes: bin, commodity."""
+        """The reliability of all trials from slot 0 to the end of each bin. Axes: bin,
+        commodity."""
         self.cost = totals.cost.sum(axis=1) / self.trials
-        """The trial mean of each bin's total."""
+        """By bin: the total cost of its slots, as a mean over the trials."""
 
     def each_trial(self) -> Iterator[Trial]:
         """Read the trials in order, one at a time."""
@@ -84,7 +95,7 @@ class Run:
 
     @cached_property
     def attribution(self) -> Attribution | None:
-        """Why a reliability target was missed. None if none was, and at a point of a sweep."""
+        """Why a reliability target was missed. It is None if none was, and for a run of a sweep."""
         if self.configuration.variant:
             return None
         scenario, seed = self.configuration.scenario, self._study.seed
@@ -92,18 +103,18 @@ class Run:
         return attribute(scenario, seed, self.phases, self.verdict, trials)
 
     def sentences(self) -> list[str]:
-        """The verdict, and why a target was missed."""
+        """Return the verdict as sentences, followed by the reason if a target was missed."""
         return self.verdict.sentences() + ([self.attribution.reason] if self.attribution else [])
 
     def measured_by(self, measure: Measure) -> "Run":
-        """The same trials under that measure."""
+        """Return a run of the same trials, judged by this measure of reliability."""
         if measure is self.measure:
             return self
         totals = Totals(self.configuration.build_model(), measure)
         return Run(self._study, self.configuration, self._store, self._numbers, totals)
 
     def halves(self) -> list["Run"]:
-        """Its earlier and its later trials, as two independent runs. It needs two trials."""
+        """Split the trials into two independent runs. There must be at least two trials."""
         middle = len(self._numbers) // 2
         return [
             Run(self._study, self.configuration, self._store, numbers, totals)

@@ -17,7 +17,11 @@ from resrcnc.trials.probing import probe_name
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """At the end of each bin. Throughput is Gbps of source traffic on time; cost is per slot."""
+    """Time series, with one value at the end of each bin.
+
+    A cumulative series is measured from slot 0, and a window series over the last window.
+    Throughput is the Gbps of source traffic that is on time, and cost is per slot.
+    """
 
     cumulative_reliability: Band
     window_reliability: Band
@@ -29,7 +33,10 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class ProbeSeries:
-    """Means over each bin's slots. The virtual ones are NaN if the controller has none."""
+    """A probe's readings, as means over each bin's slots.
+
+    The virtual flow and capacity are NaN if the controller has no virtual network.
+    """
 
     name: str
     unit: str
@@ -39,7 +46,7 @@ class ProbeSeries:
 
 
 class SeriesFold:
-    """Gathers each commodity's `Series`, with their total as a last column."""
+    """Accumulates each commodity's `Series` over trials, with the total as a last column."""
 
     def __init__(self, run: Run, model: Model) -> None:
         scenario = self._scenario = model.scenario
@@ -49,7 +56,7 @@ class SeriesFold:
         self._moments = Moments(len(fields(Series)), len(self._edges) - 1, len(self._windows))
 
     def add(self, record: Record) -> None:
-        """Take in one trial."""
+        """Add one trial."""
         due, missed = (np.array(self._rates(each)) for each in self._measure.counts(record))
         shares = ratio(missed, due, np.nan)
         shares[1, :, :-1] = self._measure.missed_shares(
@@ -61,11 +68,11 @@ class SeriesFold:
         self._moments.add(np.stack([*shares, *gbps, *self._rates(record.cost)]))
 
     def commodities(self) -> Series:
-        """The series of each commodity."""
+        """Return the series of each commodity. Their axes are bin and commodity."""
         return self._series(slice(-1))
 
     def total(self) -> Series:
-        """The series of all commodities together."""
+        """Return the series of all commodities together."""
         return self._series(-1)
 
     def _series(self, columns: slice | int) -> Series:
@@ -74,7 +81,10 @@ class SeriesFold:
         return Series(*(Band(on_time(each.mean), each.sigma) for each in bands[:2]), *bands[2:])
 
     def _rates(self, binned: Floats) -> tuple[Floats, Floats]:
-        """Per slot, since slot 0 and over the last window. A bin is taken to fill evenly."""
+        """Turn totals by bin into means per slot: since slot 0, and over the last window.
+
+        Where a window starts inside a bin, the bin's total is assumed to be spread evenly.
+        """
         ends = self._edges[1:]
         running = np.pad(np.c_[binned, binned.sum(axis=1)].cumsum(axis=0), ((1, 0), (0, 0)))
         earlier = [
@@ -85,7 +95,7 @@ class SeriesFold:
 
 
 class ProbeFold:
-    """Gathers a `ProbeSeries` for each of a run's probes."""
+    """Accumulates a `ProbeSeries` over trials, for each of a run's probes."""
 
     def __init__(self, run: Run, model: Model) -> None:
         self._model, self._watches = model, run.configuration.watches
@@ -95,11 +105,11 @@ class ProbeFold:
         self._moments = Moments(*self._divisor.shape[:2], len(SIGNALS))
 
     def add(self, record: Record) -> None:
-        """Take in one trial."""
+        """Add one trial."""
         self._moments.add(record.probes / self._divisor)
 
     def series(self) -> tuple[ProbeSeries, ...]:
-        """By probe, over the trials so far."""
+        """Return each probe's series, over the trials added so far."""
         return tuple(
             ProbeSeries(
                 probe_name(self._model, watch),

@@ -14,7 +14,7 @@ RISK = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The mean and the sample standard deviation across trials; NaN where there are too few."""
+    """The mean and the sample standard deviation across trials, or NaN with too few trials."""
 
     mean: Floats
     sigma: Floats
@@ -22,7 +22,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate and its confidence limits. None stands for what the trials cannot tell."""
+    """An estimate and its confidence limits. Each is None if the trials cannot determine it."""
 
     value: float | None
     low: float | None = None
@@ -39,7 +39,7 @@ class Moments:
         self._count, self._mean, self._squares = np.zeros((3, *shape))
 
     def add(self, values: Floats) -> None:
-        """Take in one trial's values, leaving out those that are NaN."""
+        """Add one trial's values, leaving out those that are NaN."""
         present = ~np.isnan(values)
         self._count += present
         step = np.where(present, values - self._mean, 0.0)
@@ -48,30 +48,27 @@ class Moments:
         self._squares += step * (step - share)
 
     def band(self, *where: slice | int) -> Band:
-        """The mean and the standard deviation across trials, at that index."""
+        """Return the mean and the standard deviation across trials, at the index `where`."""
         mean = np.where(self._count > 0, self._mean, np.nan)
         return Band(mean[where], np.sqrt(ratio(self._squares, self._count - 1, np.nan))[where])
 
 
 class Ratios:
-    """Ratios of sums over trials. With 1 below, a ratio is a plain mean."""
+    """Estimates ratios of sums over trials. With denominators of 1, a ratio is a plain mean."""
 
     def __init__(self, size: int) -> None:
         self._trials = 0
         self._means, self._products = np.zeros((2, size)), np.zeros((2, 2, size))
 
     def add(self, above: ArrayLike, below: ArrayLike) -> None:
-        """Take in one trial's numerators and denominators."""
+        """Add one trial's numerators (`above`) and denominators (`below`)."""
         self._trials += 1
         step = np.stack(np.broadcast_arrays(above, below)) - self._means
         self._means += step / self._trials
         self._products += step * step[:, None] * (1 - 1 / self._trials)
 
     def errors(self) -> Floats:
-        """Standard errors, from the trials' departures from the common ratio (the delta method).
-
-        They are NaN with one trial.
-        """
+        """Return the ratios' standard errors, by the delta method. They are NaN with one trial."""
         trials, (above, below), products = self._trials, self._means, self._products
         value = ratio(above, below, np.nan)
         if trials < 2:
@@ -80,28 +77,28 @@ class Ratios:
         return ratio(np.sqrt(np.maximum(squares, 0) / trials / (trials - 1)), below, np.nan)
 
     def limits(self, risk: float = RISK) -> Floats:
-        """By Student's t. Axes: ratio, (value, low, high)."""
+        """Return the ratios and their Student t limits. Axes: ratio, (value, low, high)."""
         value = ratio(self._means[0], self._means[1], np.nan)
         half = stdtrit(max(self._trials - 1, 1), 1 - risk / 2) * self.errors()
         return np.column_stack([value, value - half, value + half])
 
     def intervals(self, risk: float = RISK) -> list[Interval]:
-        """The `limits` of ratios that cannot be negative."""
+        """Return the `limits` as intervals, cut off at 0, for ratios that cannot be negative."""
         return as_intervals(np.maximum(self.limits(risk), 0))
 
 
 def as_intervals(rows: Floats) -> list[Interval]:
-    """Axes: interval, (value, low, high)."""
+    """Convert rows of (value, low, high) to intervals, with None for NaN."""
     return [Interval(*map(or_none, row)) for row in rows]
 
 
 def on_time(missed_share: Floats) -> Floats:
-    """One less the share, and below 1 however small a miss is."""
+    """Return 1 minus the missed share, kept below 1 if anything at all was missed."""
     return np.where(missed_share > 0, np.minimum(1 - missed_share, 1 - 2**-53), 1 - missed_share)
 
 
 def share_interval(successes: int, trials: int, risk: float = RISK) -> Interval:
-    """Clopper and Pearson's limits on a probability, which hold for any number of trials."""
+    """Return a probability with its Clopper-Pearson limits, which hold even for few trials."""
     failures = trials - successes
     low = betaincinv(successes, failures + 1, risk / 2) if successes else 0.0
     high = 1 - betaincinv(failures, successes + 1, risk / 2) if failures else 1.0
@@ -109,5 +106,5 @@ def share_interval(successes: int, trials: int, risk: float = RISK) -> Interval:
 
 
 def or_none(value: float) -> float | None:
-    """None for NaN, which JSON cannot hold."""
+    """Return the value as a float, or None if it is NaN, which JSON cannot hold."""
     return None if np.isnan(value) else float(value)

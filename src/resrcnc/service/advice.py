@@ -1,4 +1,4 @@
-"""Admission advice at the measured rates."""
+"""Measure the offered traffic, and advise what share of it to admit."""
 
 import numpy as np
 
@@ -11,31 +11,34 @@ from resrcnc.service.reading import Condition
 
 
 class Meter:
-    """The mean offered packets per slot, by stream."""
+    """An exponential moving average of the packets offered per slot, by stream."""
 
     def __init__(self, model: Model, memory: int) -> None:
         streams = model.streams.queue
         self._queue, self._kept = streams, 1 - 1 / memory
         self._sharing = np.bincount(streams)[streams]
         self.packets, self.slots = np.zeros(len(streams)), np.zeros(1)
-        """Both fade with age."""
+        """The moving average, and the total weight of its samples, by which `rates` divides it."""
 
     def record(self, offered: Floats, slots: int = 1) -> None:
-        """`offered` is by queue: the mean of so many slots."""
+        """Record some slots. `offered` is their mean number of packets per slot, by queue."""
         kept = self._kept**slots
         self.packets[:] = kept * self.packets + (1 - kept) * offered[self._queue] / self._sharing
         self.packets[self.packets < 1e-12] = 0.0
         self.slots[:] = kept * self.slots + 1 - kept
 
     def rates(self) -> Floats:
-        """By queue: the recent mean of the packets offered per slot."""
+        """Return the recent mean of the packets offered per slot, by stream."""
         return ratio(self.packets, self.slots)
 
 
 def advise(
     model: Model, condition: Condition, rates: Floats, margin: float, slot: int | None
 ) -> Advice:
-    """Fair shares. If the solver fails, only the streams with no timely route are refused."""
+    """Return the max-min fair share of each stream to admit, given `rates` by stream.
+
+    If the solver fails, fall back to admitting every stream that has a timely route.
+    """
     streams, queues, count = model.streams, model.queues, len(model.commodity_names)
     offered, fallback = sum_by(streams.commodity, rates, count), False
     try:

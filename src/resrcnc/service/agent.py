@@ -1,4 +1,4 @@
-"""Join the service to Open vSwitch: report what the switches see, and install its routes."""
+"""Connect the service to Open vSwitch: report what the switches see, and install its routes."""
 
 import json
 import shutil
@@ -24,16 +24,20 @@ _MISCONFIGURED = (401, 403, 404, 422)
 @dataclass(frozen=True)
 class Settings:
     poll: float
-    """Seconds between two readings of the switches."""
+    """The seconds between two readings of the switches."""
     refresh: float
-    """Seconds between two plans while nothing fails."""
+    """The seconds between two requests for routes, while nothing fails or is repaired."""
     max_routes: int | None = None
     margin: float = 0.0
     backups: bool = True
 
 
 class Agent:
-    """Keeps no state that it cannot read back, so it may be stopped and started at any moment."""
+    """Polls the switches, and keeps their rules in line with the service's routes.
+
+    It can recover all its state from the switches and the service, so it may be stopped and
+    restarted at any moment.
+    """
 
     def __init__(
         self, scenario: Scenario, inventory: Inventory, client: Client, settings: Settings
@@ -50,7 +54,11 @@ class Agent:
         self._trouble: str | None = None
 
     def run(self) -> NoReturn:
-        """Whatever goes wrong with a switch or the service is logged, and tried again."""
+        """Poll for ever. An error from a switch or the service is logged, and the poll is retried.
+
+        The exception is a refusal that shows a wrong configuration, before any routes have been
+        installed. That raises an `InputError`.
+        """
         while True:
             begun = time.monotonic()
             try:
@@ -65,18 +73,18 @@ class Agent:
             time.sleep(max(begun + self._settings.poll - time.monotonic(), 0))
 
     def attend(self) -> None:
-        """Read the switches once, and do what that calls for."""
+        """Read the switches once, and then report, ask for routes or install them as needed."""
         fabric, settings = self._fabric, self._settings
         fabric.read()
         if unmanaged := fabric.unmanaged():
             raise SwitchError(
-                f"The routes stay as they are while {unmanaged[0]} may be forwarding but does not "
-                f"answer. {fabric.errors[unmanaged[0]]}"
+                f"The switch of {unmanaged[0]} does not answer but may still be forwarding, so the "
+                f"routes stay as they are. {fabric.errors[unmanaged[0]]}"
             )
         fabric.remove_unused()
         down, now = fabric.down(), time.monotonic()
         if self._routes is not None and not fabric.is_current():
-            # A switch has restarted, or an installation was cut short. That needs no service.
+            # A switch has restarted, or an installation was interrupted. Reinstall the same routes.
             self._install(self._routes, self._planned_for)
         elif down != self._planned_for or now - self._planned >= settings.refresh:
             self._report(down)
@@ -96,7 +104,7 @@ class Agent:
         _log("info", "installed", routes=len(routes), down=down, warnings=warnings)
 
     def _report(self, down: dict[str, Any]) -> None:
-        """Until rates have been measured, the scenario's stand in for them."""
+        """Report the rates and what is down. Until rates are measured, send the scenario's."""
         health, now = self._client.health(), time.monotonic()
         if health["scenario"] != self._scenario.name:
             raise ServiceError(422, f"It runs the scenario {health['scenario']!r}.".encode())

@@ -1,4 +1,4 @@
-"""The routes."""
+"""The service's HTTP endpoints. The docstrings of their functions appear in the OpenAPI page."""
 
 import asyncio
 import time
@@ -31,7 +31,7 @@ _STEP, _REPORT = TypeAdapter(messages.Step), TypeAdapter(messages.Report)
 def create_app(
     session: Session, ready: asyncio.Event, token: str | None, max_bytes: int
 ) -> FastAPI:
-    """The HTTP routes of a session, behind the token and the limit on a body's size."""
+    """Create the HTTP application for a session, with its token check and body size limit."""
     app = FastAPI(
         title="resrcnc",
         summary="A live controller for service chains with per-packet deadlines.",
@@ -56,7 +56,11 @@ def create_app(
         openapi_extra=takes(messages.Step),
     )
     async def step(request: Request) -> Response:
-        """Decide one slot. The flows are admissible for the reported queues."""
+        """Decide what to send in one slot.
+
+        The flows never exceed the reported queues or the capacities. Slot numbers must rise from
+        one request to the next, but the last request may be repeated, and gets the same answer.
+        """
         received = time.perf_counter()
         return _json(await session.step(await body(request, _STEP), received))
 
@@ -66,7 +70,10 @@ def create_app(
         responses={503: {"model": messages.Health, "description": "Still warming up."}},
     )
     async def health() -> Response:
-        """Answer 200 once the controller is compiled and warm."""
+        """Report whether the service is ready, and the last slot that it answered.
+
+        The status is 503 until the controller has been compiled and warmed up. No token is needed.
+        """
         names = {"scenario": session.model.scenario.name, "controller": session.choice.label}
         state = {"ready": ready.is_set(), **names, "slot": session.slot}
         return _json(compact(state), 200 if ready.is_set() else 503)
@@ -78,18 +85,26 @@ def create_app(
         openapi_extra=takes(messages.Report),
     )
     async def report(request: Request) -> Response:
-        """Take the arrivals of several slots and what is down, and give new split ratios."""
+        """Report the arrivals of several slots and what is down, and get new split ratios.
+
+        Use this instead of `/v1/step` if the network cannot ask in every slot. The service
+        simulates the slots on its own copy of the queues, and returns how the controller split each
+        queue.
+        """
         return _json(await session.report(await body(request, _REPORT)))
 
     @app.get("/v1/ratios", response_model=messages.Ratios, responses=refusals(422, 503))
     async def ratios(node: str | None = None) -> Response:
-        """Give the current split ratios of one node, or of all."""
+        """Get the current split ratios of one node or, by default, of all nodes."""
         require_ready()
         return _json(await session.ratios(node))
 
     @app.get("/v1/admission", response_model=messages.Advice, responses=refusals(422, 503))
     async def admission(margin: Annotated[float, Query(ge=0, lt=1)] = DEFAULT_MARGIN) -> Response:
-        """Give the fair share of each stream to let in, with `margin` of every capacity spare."""
+        """Get the fair share of each stream to admit, at the measured rates.
+
+        `margin` is the share of every capacity to keep spare.
+        """
         require_ready()
         return _json(compact(await session.advice(margin)))
 
@@ -99,13 +114,17 @@ def create_app(
         margin: Annotated[float, Query(ge=0, le=MAX_MARGIN)] = 0.0,
         backups: bool = True,
     ) -> Response:
-        """Give the routes of `resrcnc export`, for the measured rates and what is down."""
+        """Get explicit routes for switches, for the measured rates and what is down.
+
+        The answer has the format that `resrcnc export` writes. `max_routes`, `margin` and `backups`
+        mean what they do for that command.
+        """
         require_ready()
         return _json(compact(await session.routes(max_routes, margin, backups)))
 
     @app.get("/metrics", response_class=PlainTextResponse, responses=refusals())
     async def metrics() -> Response:
-        """Give the metrics in Prometheus's text format."""
+        """Get the metrics in Prometheus's text format."""
         return Response(generate_latest(session.telemetry.registry), media_type=CONTENT_TYPE_LATEST)
 
     def refuse(status: int, why: str | list[Cause]) -> Response:

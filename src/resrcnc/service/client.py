@@ -13,7 +13,11 @@ Entries = Iterable[Mapping[str, Any]]
 
 
 class ServiceError(Exception):
-    """The service refused a request. `detail` lists the causes, each with a `loc` and a `msg`."""
+    """The service refused a request.
+
+    `status` is the HTTP status. `detail` lists the causes, each with a `loc`, which is the path to
+    the wrong field, and a `msg`.
+    """
 
     def __init__(self, status: int, body: bytes) -> None:
         self.status = status
@@ -26,7 +30,15 @@ class ServiceError(Exception):
 
 
 class Client:
-    """One connection, kept open. Give each thread its own. `timeout` is in seconds."""
+    """A client for `resrcnc serve`, which keeps one HTTP connection open.
+
+    `url` is the service's address, such as `http://127.0.0.1:8080`. `token` is its bearer token, if
+    it has one, and `timeout` is in seconds. Most methods return the service's JSON answer as a
+    dictionary. A refusal raises `ServiceError`.
+
+    A client is not thread-safe, so give each thread its own. Call `close` when done, or use it in a
+    `with` statement.
+    """
 
     def __init__(self, url: str, token: str | None = None, timeout: float = 30.0) -> None:
         parts = urlsplit(url if "://" in url else f"http://{url}")
@@ -49,10 +61,17 @@ class Client:
         self._connection.close()
 
     def health(self) -> dict[str, Any]:
-        """The scenario, the controller and the last slot answered."""
+        """Return the service's `scenario`, its `controller` and the last `slot` that it answered.
+
+        While the service is warming up, this raises `ServiceError` with the status 503.
+        """
         return self._call("/healthz")
 
     def wait_until_ready(self, seconds: float = 300.0) -> dict[str, Any]:
+        """Wait for the service to start, and return its `health`.
+
+        Raise `TimeoutError` if it is not ready within `seconds`.
+        """
         deadline = time.monotonic() + seconds
         while True:
             try:
@@ -73,7 +92,16 @@ class Client:
         offered: Entries | None = None,
         deliveries: Entries | None = None,
     ) -> dict[str, Any]:
-        """One slot's `flows`. `queues` includes `arrivals`; `deliveries` are the last slot's."""
+        """Ask what to send in one slot. The answer lists the `flows`.
+
+        slot: the slot's number, which must be higher than that of the last request.
+        arrivals: the new packets, as entries with `commodity`, `node`, `lifetime` and `packets`.
+        queues: all the packets held, including the arrivals. These entries also have a `stage`.
+        down: everything that is out of order now, under the keys `nodes`, `links` and `degraded`.
+        offered: the arrivals before any were shed, if they differ from `arrivals`.
+        deliveries: the source packets delivered on time in the previous slot, as entries with
+            `commodity` and `packets`.
+        """
         fields = {"arrivals": arrivals, "queues": queues, "down": down, "offered": offered}
         return self._call("/v1/step", {"slot": slot, **fields, "deliveries": deliveries})
 
@@ -86,32 +114,43 @@ class Client:
         offered: Entries | None = None,
         ratios: bool = True,
     ) -> dict[str, Any]:
-        """New `ratios`, given the total arrivals of the `slots` slots that end with `slot`."""
+        """Report the total arrivals of several slots. The answer lists new split `ratios`.
+
+        The report covers the `slots` slots that end with `slot`, or by default all since the last
+        request. `arrivals`, `down` and `offered` have the same form as in `step`. With
+        `ratios=False`, the service only records the rates and what is down.
+        """
         fields = {"slots": slots, "arrivals": arrivals, "down": down, "offered": offered}
         wanted = {} if ratios else {"ratios": False}
         return self._call("/v1/report", {"slot": slot, **fields, **wanted})
 
     def ratios(self, node: str | None = None) -> dict[str, Any]:
-        """The current split `ratios` of one node, or of all."""
+        """Return the current split `ratios` of one node or, by default, of all nodes."""
         return self._call("/v1/ratios" + _query(node=node))
 
     def admission(self, margin: float | None = None) -> dict[str, Any]:
-        """The share to let in of each of the `commodities` and `streams`."""
+        """Return the share of the traffic to admit, listed by `commodities` and by `streams`.
+
+        `margin` is the share of every capacity to keep spare.
+        """
         return self._call("/v1/admission" + _query(margin=margin))
 
     def routes(
         self, max_routes: int | None = None, margin: float | None = None, backups: bool = True
     ) -> dict[str, Any]:
-        """What `resrcnc export` would give for the measured rates and what is down."""
+        """Return the routes of `resrcnc export`, for the measured rates and what is down."""
         query = _query(max_routes=max_routes, margin=margin, backups=str(backups).lower())
         return self._call("/v1/routes" + query)
 
     def metrics(self) -> str:
-        """In Prometheus's text format."""
+        """Return the service's metrics, in Prometheus's text format."""
         return self.request("/metrics").decode()
 
     def request(self, path: str, body: bytes | None = None) -> bytes:
-        """GET, or POST a body. Every request is safe to repeat, so a lost one is sent once more."""
+        """GET a path, or POST `body` to it, and return the body of the answer.
+
+        If the connection fails, the request is sent once more. Every request is safe to repeat.
+        """
         try:
             return self._exchange(path, body)
         except (ConnectionError, HTTPException):
@@ -145,7 +184,7 @@ def _query(**values: object) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Let NumPy's numbers, and any mapping or iterable, be sent as JSON."""
+    """Convert a NumPy value, a mapping or an iterable to a type that `json` can write."""
     if hasattr(value, "tolist"):
         return value.tolist()
     return dict(value) if isinstance(value, Mapping) else list(value)

@@ -1,4 +1,4 @@
-"""Run a controller on a thread of its own, so that a slow decision holds up no answer."""
+"""Run a controller on its own thread, so that a slow decision cannot delay an answer."""
 
 import asyncio
 import threading
@@ -25,24 +25,25 @@ class LateError(Exception):
 
 
 class Decider:
-    """Only its thread touches the controller, and does one job at a time."""
+    """Owns a controller, and runs every call to it on one thread, one call at a time."""
 
     def __init__(self, choice: ControllerChoice, model: Model) -> None:
         self._choice = choice
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
-        # Unlike an executor's thread, a daemon that never ends a decision lets the process stop.
+        # A daemon thread, unlike an executor's, lets the process exit even if a decision hangs.
         threading.Thread(target=self._work, name="controller", daemon=True).start()
         self._late: asyncio.Future[Any] | None = None
         self._controller: Controller = self._submit(lambda: choice.create(model)).result()
         self._fresh = self._submit(self._snapshot).result()
         self.counters: dict[str, int] = {}
-        """The controller's own, after its last decision."""
+        """The controller's counters, as of its last decision."""
 
     async def decide(self, observation: Observation, deadline: float) -> Any:
-        """Raise `LateError` at `deadline`, which is a time of `perf_counter`.
+        """Return the controller's decision, or raise `LateError` at `deadline`.
 
-        A late decision is finished and thrown away, and the controller misses the slots that pass
-        meanwhile. To the controller, it is as if the network had not done as it was told.
+        `deadline` is a value of `time.perf_counter`. A late decision runs to its end and is
+        discarded, and the controller misses the slots that pass meanwhile. To the controller, it
+        looks as if the network had not carried out its decision.
         """
         if self._late is not None:
             await _finish(self._late, deadline)
@@ -58,7 +59,7 @@ class Decider:
         return self._submit(self._controller.rehearse)
 
     def learnt(self) -> Future[Arrays]:
-        """The arrays that differ from a fresh controller's, once the jobs before are done."""
+        """Queue a snapshot, of only those arrays that differ from a new controller's."""
 
         def changed() -> Arrays:
             arrays, fresh = self._snapshot(), self._fresh
@@ -78,7 +79,7 @@ class Decider:
         self._jobs.put(None)
 
     def _decide(self, observation: Observation) -> Any:
-        """The controller gets copies, so that it cannot change what its answer is checked by."""
+        """Decide on a copy of the observation, since the original is used to check the answer."""
         flow = self._controller.decide(deepcopy(observation))
         self.counters = {
             str(name): int(count) for name, count in self._controller.counters().items()

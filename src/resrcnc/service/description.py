@@ -1,4 +1,4 @@
-"""The OpenAPI description, with the scenario's own names."""
+"""Build the OpenAPI description, with the names of the scenario's nodes and commodities."""
 
 from typing import Any
 
@@ -11,16 +11,16 @@ from resrcnc.service.messages import Refusal, Report, Step
 _SCHEMAS = "#/components/schemas/{model}"
 _REFUSALS = {
     401: "The token is missing or wrong.",
-    403: "A web page called a server that has no token.",
-    409: "The slot is past, or was answered for another request.",
+    403: "The request came from a web page, which only a server with a token accepts.",
+    409: "The slot is before the last one answered, or is that slot with different contents.",
     413: "The body is too large.",
-    422: "A field is wrong.",
+    422: "A field is missing, unknown or invalid.",
     503: "The service is still warming up.",
 }
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """A route's error responses for OpenAPI: these, and those that every route has."""
+    """Describe an endpoint's error responses: these statuses, and the ones that all can give."""
     return {
         status: {"model": Refusal, "description": _REFUSALS[status]}
         for status in (401, 403, *statuses)
@@ -28,13 +28,13 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def takes(kind: type) -> dict[str, Any]:
-    """Describe a body that the route parses for itself, which is quicker."""
+    """Describe the body of an endpoint that, for speed, parses it without FastAPI's help."""
     schema = {"$ref": _SCHEMAS.format(model=kind.__name__)}
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 
 def describe(app: FastAPI, model: Model, needs_token: bool) -> None:
-    """Complete the description that FastAPI keeps."""
+    """Add the request schemas, names, examples and security scheme to the OpenAPI document."""
     document = app.openapi()
     schemas = document["components"]["schemas"]
     for kind in (Step, Report):

@@ -1,4 +1,7 @@
-"""The JSON that the service takes and gives. Counts are in packets, and times in slots."""
+"""The JSON of the service's requests and answers. Counts are in packets, and times in slots.
+
+The docstrings of the typed dictionaries appear in the OpenAPI page.
+"""
 
 from typing import Annotated, NotRequired, TypeVar
 
@@ -12,7 +15,7 @@ _CHECKED = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class FieldError(InputError):
-    """A field of a request that the scenario gives no meaning to."""
+    """A field of a request that is invalid for this scenario. `location` is its path."""
 
     def __init__(self, location: Location, cause: str) -> None:
         super().__init__(cause)
@@ -20,7 +23,7 @@ class FieldError(InputError):
 
 
 class SlotConflictError(InputError):
-    """A slot that is past, or that was answered for another request."""
+    """A request for a slot that is past, or that was already answered for a different request."""
 
 
 def _as_whole(value: object) -> object:
@@ -32,12 +35,12 @@ Packets = Annotated[float, Field(ge=0)]
 Link = Annotated[list[str], Field(min_length=2, max_length=2)]
 Entry = TypeVar("Entry")
 Entries = Annotated[list[Entry], FailFast()]
-"""Checked only up to the first wrong one, since a fault costs far more than a sound entry."""
+"""A list that is validated only up to its first invalid entry, because errors are slow to build."""
 
 
 @with_config(_CHECKED)
 class Arrival(TypedDict):
-    """New packets at stage 0. Repeated entries add up."""
+    """New packets at a node, with `lifetime` slots left. Repeated entries add up."""
 
     commodity: str
     node: str
@@ -47,9 +50,10 @@ class Arrival(TypedDict):
 
 @with_config(_CHECKED)
 class Queue(Arrival):
-    """Packets at a node, after `stage` functions. Repeated entries add up.
+    """Packets held at a node, to which `stage` functions have been applied.
 
-    `member` is that of the flow that brought them, if it had one. New packets need none.
+    Repeated entries add up. If the flow that brought the packets had a `member`, give it here. New
+    packets need none.
     """
 
     stage: Whole
@@ -58,7 +62,11 @@ class Queue(Arrival):
 
 @with_config(_CHECKED)
 class Delivery(TypedDict):
-    """Packets on time, counted as at their source, before any scaling. Repeated entries add up."""
+    """Packets of a commodity that were delivered on time.
+
+    Count them as they arrived at the source, before any function scaled them. Repeated entries add
+    up.
+    """
 
     commodity: str
     packets: Packets
@@ -66,7 +74,7 @@ class Delivery(TypedDict):
 
 @with_config(_CHECKED)
 class Degraded(TypedDict):
-    """Processors and links that have this share of their capacity left."""
+    """Processors and links that have only the share `remaining` of their capacity left."""
 
     nodes: NotRequired[Entries[str]]
     links: NotRequired[Entries[Link]]
@@ -75,7 +83,11 @@ class Degraded(TypedDict):
 
 @with_config(_CHECKED)
 class Down(TypedDict, total=False):
-    """All that is out of order now. A link is down both ways, and a node with its links."""
+    """Everything that is out of order now. Whatever is not listed is taken to work.
+
+    A link is a pair of node names, and is down in both directions. A node that is down takes its
+    links with it.
+    """
 
     nodes: Entries[str]
     links: Entries[Link]
@@ -92,9 +104,11 @@ class Message(TypedDict):
 
 @with_config(_CHECKED)
 class Step(Message):
-    """One slot. `queues` includes `arrivals`; `offered` is the arrivals before any shedding.
+    """The state of the network in one slot.
 
-    `deliveries` are those of the slot before. If it is given, a commodity left out had none.
+    `queues` lists all the packets held, including the new `arrivals`. `offered` lists the arrivals
+    before any were shed. `deliveries` lists those of the previous slot; if the field is present, a
+    commodity that it leaves out had none.
     """
 
     queues: NotRequired[Entries[Queue]]
@@ -103,9 +117,10 @@ class Step(Message):
 
 @with_config(_CHECKED)
 class Report(Message):
-    """The total arrivals of the `slots` slots that end with `slot`: by default, all new ones.
+    """The total arrivals of the `slots` slots that end with `slot`.
 
-    With `ratios` false, the rates and what is down are noted, but no slot is played.
+    By default, the report covers all slots since the last request. If `ratios` is false, the
+    service records the rates and what is down, but simulates no slot and returns no ratios.
     """
 
     slots: NotRequired[Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_as_whole)]]
@@ -129,7 +144,11 @@ Flow = TypedDict(
 
 
 class Flows(TypedDict):
-    """What to send in a slot. A flow from a node to itself is processing."""
+    """What to send in a slot.
+
+    A flow from a node to itself means processing. Packets that are in no flow wait. `fallback` is
+    true if the controller was late or failed, so that the flows follow the split ratios instead.
+    """
 
     slot: int
     flows: list[Flow]
@@ -137,12 +156,14 @@ class Flows(TypedDict):
 
 
 class Hop(TypedDict):
+    """The `share` of a queue to send to a neighbour, or to process if `to` is the node itself."""
+
     to: str
     share: float
 
 
 class Rule(TypedDict):
-    """How one queue is split. The shares of `next`, `wait` and `drop` add up to 1."""
+    """How to split one queue's packets. The shares in `next`, `wait` and `drop` add up to 1."""
 
     commodity: str
     node: str
@@ -155,12 +176,14 @@ class Rule(TypedDict):
 
 
 class Ratios(TypedDict):
+    """The split ratios as of `slot`, which is null until a slot has been answered."""
+
     slot: int | None
     ratios: list[Rule]
 
 
 class CommodityShare(TypedDict):
-    """The share to let in, of the `offered` packets per slot."""
+    """The `share` of a commodity to admit, out of the `offered` packets per slot."""
 
     commodity: str
     share: float
@@ -168,11 +191,18 @@ class CommodityShare(TypedDict):
 
 
 class StreamShare(CommodityShare):
+    """The `share` of one stream to admit, out of the `offered` packets per slot."""
+
     node: str
     lifetime: int
 
 
 class Advice(TypedDict):
+    """How much of the offered traffic to admit, with the share `margin` of each capacity spare.
+
+    `fallback` is true if the solver failed. Every stream that has a timely route is then admitted.
+    """
+
     slot: int | None
     margin: float
     fallback: bool
@@ -181,6 +211,8 @@ class Advice(TypedDict):
 
 
 class Health(TypedDict):
+    """Whether the service is ready, what it runs, and the last `slot` that it answered."""
+
     ready: bool
     scenario: str
     controller: str
@@ -188,12 +220,14 @@ class Health(TypedDict):
 
 
 class Cause(TypedDict):
+    """One fault in a request: the path to the field, a message, and the kind of fault."""
+
     loc: list[str | int]
     msg: str
     type: str
 
 
 class Refusal(TypedDict):
-    """Why a request was refused. It has changed nothing."""
+    """Why a request was refused. A refused request changes nothing."""
 
     detail: list[Cause]

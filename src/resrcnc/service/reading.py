@@ -1,4 +1,7 @@
-"""Turn a caller's names and counts into the arrays of a model."""
+"""Turn the names and counts in a request into the arrays of a model.
+
+A *place* is a commodity, node, stage and member: the names by which a request refers to a vertex.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,15 +18,16 @@ from resrcnc.service.labels import member_numbers
 from resrcnc.service.messages import Degraded, Delivery, Down, FieldError, Location
 
 MAX_PACKETS = 1e15
-"""A larger count is read as this one, so that sums stay finite and whole numbers exact."""
+"""Larger counts are cut to this, so that sums stay finite and whole numbers stay exact."""
 MAX_SLOTS_OF_WORK = 1000
-"""A controller sees no more in a queue than its commodity's widest arc carries in so many."""
+"""A queue's count is cut to what its commodity's highest-capacity arc carries in this many
+slots."""
 MAX_REPEATS = 10
-"""A `down` may have this many entries for each node and link of the scenario."""
+"""A request's `down` may have this many entries for each node and link of the scenario."""
 
 
 class Cohort(NamedTuple):
-    """Packets that are alike."""
+    """The key of a set of packets that share a place and a lifetime."""
 
     commodity: str
     node: str
@@ -34,33 +38,37 @@ class Cohort(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """What works."""
+    """The state of the network: its capacities, and the queues that have a timely route."""
 
     capacity: Floats
-    """By resource."""
+    """By resource: the capacity that is left."""
     timely: Flags
     """By queue: whether a packet in it can still be on time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Backlog:
-    """The reported packets, less those that have arrived or expired."""
+    """The reported packets, without those that have reached their destination or expired."""
 
     queues: Floats
-    """By queue of the model. The last queue of a place also holds the longer lifetimes."""
+    """By queue: its packets. Lifetimes too long for the model count in the place's last queue."""
     longer: dict[int, list[tuple[int, float]]]
-    """For each queue that does: its true lifetimes, from the shortest up, with their packets."""
+    """For each queue that holds such longer lifetimes: pairs of a true lifetime and its packets,
+    with the shortest lifetime first."""
     unmodelled: dict[Cohort, float]
-    """Packets that the model has no place or no route for, though the network may have."""
+    """Packets for which the model has no queue or no route, though the real network may have
+    one."""
 
 
 class Reader:
+    """Validates the fields of requests against a model, and converts them to arrays."""
+
     def __init__(self, model: Model) -> None:
         self._model, scenario, vertices = model, model.scenario, model.vertices
         self._stages = {each.name: len(scenario.functions(each)) for each in scenario.commodities}
         self._links = {frozenset((link.source, link.target)) for link in scenario.network.links}
         self._places: dict[tuple[str, str, int, int], tuple[int, int]] = {}
-        """The queue of lifetime 0, and the longest lifetime."""
+        """By place: its queue of lifetime 0, and its longest lifetime."""
         members = member_numbers(model)
         for vertex in np.flatnonzero(~vertices.is_destination):
             first, end = vertices.start[vertex : vertex + 2].tolist()
@@ -80,7 +88,8 @@ class Reader:
                 if first_streams.setdefault((place, lifetime), stream) == stream:
                     self._senders.setdefault(place, {}).setdefault(lifetime, []).append(number)
         self.ceiling = _ceiling(model)
-        """By queue. One absurd count would otherwise leave the controller in debt for ever."""
+        """By queue: the cap on its count. Without it, one absurd count would leave the controller
+        with a deficit that it could never make up."""
         ends = np.flatnonzero(vertices.is_destination)
         ends = ends[np.unique(vertices.commodity[ends], return_index=True)[1]]
         self._most_delivered = self.ceiling[vertices.start[ends]] * vertices.worth[ends]
@@ -88,7 +97,10 @@ class Reader:
         self._condition = self.condition_of(model.resources.capacity)
 
     def condition(self, down: Down) -> Condition:
-        """What works, given a request's `down`. The same `down` again gives the same object."""
+        """Return the condition for a request's `down`.
+
+        An unchanged `down` gives the same object.
+        """
         if down != self._down:
             self._require_few(down)
             damages = [self._damage(down, ("down",), 0.0)]
@@ -99,11 +111,14 @@ class Reader:
         return self._condition
 
     def condition_of(self, capacity: Floats) -> Condition:
-        """The condition with this capacity by resource."""
+        """Return the condition for these capacities, which are by resource."""
         return Condition(capacity, can_deliver(self._model, capacity))
 
     def arrivals(self, entries: Iterable[Mapping[str, Any]], field: str) -> tuple[Floats, float]:
-        """Packets by queue, as far as the model has one, and the number that match no stream."""
+        """Return the arrivals by queue, and the number of packets that match no stream.
+
+        Packets for which the model has no queue are left out of the array.
+        """
         packets, unplanned = np.zeros(len(self.ceiling)), 0.0
         for cohort, count in self._totals(entries, field).items():
             first, longest = self._places.get(cohort[:3] + cohort[4:], (0, 0))
@@ -114,7 +129,7 @@ class Reader:
         return packets, unplanned
 
     def backlog(self, entries: Iterable[Mapping[str, Any]], condition: Condition) -> Backlog:
-        """A request's `queues` as packets by queue, and those that the model has no queue for."""
+        """Convert a request's `queues` to a `Backlog`."""
         queues, whole = np.zeros(len(self.ceiling)), self._model.scenario.whole_packets
         longer: dict[int, list[tuple[int, float]]] = {}
         unmodelled = {}
@@ -139,7 +154,7 @@ class Reader:
         return Backlog(np.minimum(queues, self.ceiling), longer, unmodelled)
 
     def deliveries(self, entries: Iterable[Delivery] | None) -> Floats | None:
-        """Source packets by commodity, or None if they are not reported."""
+        """Return the source packets delivered, by commodity, or None if they are not reported."""
         if entries is None:
             return None
         totals = dict.fromkeys(self._model.commodity_names, 0.0)
@@ -151,7 +166,7 @@ class Reader:
         return packets
 
     def require_node(self, name: str, location: Location) -> None:
-        """Refuse an unknown node, naming that place in the request."""
+        """Raise a `FieldError` at `location` if the scenario has no node of this name."""
         if name not in self._model.node_numbers:
             raise _unknown(location, "node", name, self._model.node_names)
 
@@ -192,7 +207,8 @@ class Reader:
         parts: list[Down | Degraded] = [down, *degraded[:most]]
         entries += sum(len(each.get("nodes", ())) + len(each.get("links", ())) for each in parts)
         if entries > most:
-            raise FieldError(("down",), f"It has over {most} entries. Name each part once.")
+            cause = f"`down` has over {most} entries. List each node and link once."
+            raise FieldError(("down",), cause)
 
     def _damage(self, parts: Down | Degraded, location: Location, remaining: float) -> Damage:
         nodes, links = parts.get("nodes", []), parts.get("links", [])

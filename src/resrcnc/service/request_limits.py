@@ -1,4 +1,4 @@
-"""What a request must pass before it reaches the session: the token, the size and the form."""
+"""Check a request's token, size and form before it reaches the session."""
 
 import asyncio
 import hashlib
@@ -22,27 +22,31 @@ from resrcnc.service.messages import FieldError, Step
 TOKEN_VARIABLE = "RESRCNC_TOKEN"
 MAX_HEADER_BYTES = 2**16
 SMALL_BODY = 2**16
-"""Bytes. A larger body is checked on another thread, so that other requests are answered."""
+"""A body of more bytes than this is parsed on another thread, so as not to block other requests."""
 BYTES_PER_VALUE = 8
-"""No sound entry is this dense, so the limit on bytes is also one on the number of values."""
+"""A valid entry takes more bytes per value than this, so the size limit also limits the values."""
 MAX_KEYS = len(Step.__annotations__)
 MAX_FAULTS = 200
-"""More than these are only counted, as spelling them out would hold up other requests."""
+"""If a body has more faults than this, only their number is reported. Listing them all would delay
+other requests."""
 Message = TypeVar("Message")
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file if one is named, or else from the environment."""
+    """Return the token from `file` if one is given, or else from the environment, or None."""
     token = (read_text(file, 100_000) if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
     if (file or token) and not re.fullmatch(r"[!-~]+", token):
         raise InputError(
-            f"{file or TOKEN_VARIABLE}: a token is one word of ASCII letters, digits and signs."
+            f"{file or TOKEN_VARIABLE}: a token is one word of ASCII letters, digits and symbols."
         )
     return token or None
 
 
 def require_token_beyond_loopback(host: str, token: str | None) -> None:
-    """No name but `localhost` is trusted to mean this machine."""
+    """Refuse to listen without a token on any address but a loopback one.
+
+    Host names are not resolved, so `localhost` is the only name that counts as loopback.
+    """
     try:
         loopback = ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -55,7 +59,10 @@ def require_token_beyond_loopback(host: str, token: str | None) -> None:
 
 
 class RequestLimits:
-    """ASGI middleware. `refuse` makes the response for a status and a cause."""
+    """ASGI middleware that checks a request's token, origin and declared size.
+
+    `refuse` builds the response for a status and a cause.
+    """
 
     def __init__(
         self,
@@ -65,7 +72,7 @@ class RequestLimits:
         refuse: Callable[[int, str], Response],
     ) -> None:
         self._app, self._most_bytes, self._refuse = app, max_bytes, refuse
-        # Digests have one length, so the time of a comparison does not even tell the token's.
+        # Compare digests, so that the timing does not reveal even the token's length.
         self._digest = hashlib.sha256(token.encode()).digest() if token else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -92,7 +99,10 @@ class RequestLimits:
 
 
 async def read_message(request: Request, kind: TypeAdapter[Message], max_bytes: int) -> Message:
-    """The checked body. A wrong one takes about as long as a sound one of its size, or less."""
+    """Read and validate a request's body.
+
+    An invalid body takes no more than about the time of a valid one of the same size.
+    """
     body = (await _read_body(request, max_bytes)).removeprefix(BOM_UTF8)
     if len(body) <= SMALL_BODY:
         return _parse(body, kind)
@@ -100,7 +110,10 @@ async def read_message(request: Request, kind: TypeAdapter[Message], max_bytes: 
 
 
 def _parse_large(body: bytes, kind: TypeAdapter[Message], max_values: int) -> Message:
-    """Pydantic lets no other thread run while it parses, so what counting can refuse goes first."""
+    """Parse a large body, after refusing one that has implausibly many values or keys.
+
+    Pydantic holds the GIL while it parses, so the cheap counts come first.
+    """
     objects = body.count(b"{")
     if objects + body.count(b",") + body.count(b"[") > max_values:
         raise FieldError((), f"The body has more than {max_values} values. Are its entries empty?")
@@ -119,7 +132,7 @@ def _parse(body: bytes, kind: TypeAdapter[Message]) -> Message:
 
 
 async def _read_body(request: Request, max_bytes: int) -> bytes:
-    """A body that states no length is read only as far as the limit."""
+    """Read a request's body, and stop at the limit even if it declares no length."""
     body = bytearray()
     async for chunk in request.stream():
         body += chunk

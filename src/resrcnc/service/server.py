@@ -1,4 +1,4 @@
-"""The server's life: listen, resume, warm up, save now and then, and stop."""
+"""Run the server: listen, resume from a snapshot, warm up, save periodically, and stop."""
 
 import asyncio
 import gc
@@ -28,17 +28,17 @@ from resrcnc.service.telemetry import JsonLines, log
 from resrcnc.service.warming import warm_up
 
 MIN_BODY, BODY_PER_QUEUE = 2**20, 400
-"""Bytes. The default limit on a body leaves room to list every queue."""
+"""The default limit on a request's body, in bytes: a minimum, and an allowance for each queue."""
 STOP_SECONDS = 5
 """How long a stop waits for open requests, and then for the last snapshot."""
 SWITCH_SECONDS = 0.0005
-"""How long Python code on another thread may keep an answer waiting."""
+"""Python's thread switch interval, which bounds how long another thread's code delays an answer."""
 _DECLINED_UPGRADE = ("Unsupported upgrade request", "No supported WebSocket library")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Times are in seconds, and `memory` in slots."""
+    """The server's settings. Times are in seconds, except `memory`, which is in slots."""
 
     host: str
     port: int
@@ -83,7 +83,7 @@ def serve(
             timeout_graceful_shutdown=STOP_SECONDS,
         )
         server = uvicorn.Server(config)
-        # Uvicorn raises a signal again once it has stopped, which would cost the last snapshot.
+        # Uvicorn re-raises the signal after it stops. Catch that, or the last snapshot is lost.
         for number in _stop_signals():
             signal.signal(number, server.handle_exit)
         sys.setswitchinterval(SWITCH_SECONDS)
@@ -106,7 +106,10 @@ def serve(
 
 
 class Keeper:
-    """Saves a session whenever it has moved on. A failure is logged, and stops no answer."""
+    """Saves a snapshot at intervals, and at the stop, if the session has advanced.
+
+    A failure to save is logged, and does not interrupt the service.
+    """
 
     def __init__(self, session: Session, folder: StateFolder, interval: float) -> None:
         self._session, self._folder, self._interval = session, folder, interval
@@ -160,7 +163,7 @@ async def _run(
 
 
 def _start_warming(session: Session) -> "asyncio.Future[None]":
-    """On a thread that a stop need not wait for."""
+    """Start the warm-up on a daemon thread, so that a stop need not wait for it."""
     done: Future[None] = Future()
 
     def warm() -> None:
@@ -176,7 +179,7 @@ def _start_warming(session: Session) -> "asyncio.Future[None]":
 
 
 def _stop_signals() -> list[int]:
-    """A terminal that closes stops the service too, unless `nohup` says otherwise."""
+    """Return the signals that stop the service. SIGHUP is one, unless `nohup` has it ignored."""
     others = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     heeded = [number for number in others if signal.getsignal(number) != signal.SIG_IGN]
     return [signal.SIGINT, signal.SIGTERM, *heeded]
@@ -187,7 +190,7 @@ def _log_as_json() -> None:
     handler.setFormatter(JsonLines())
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("resrcnc").setLevel(logging.INFO)
-    # Some clients offer HTTP/2 with every request. Declining it is no fault.
+    # Some clients offer an upgrade to HTTP/2 with every request. Declining needs no warning.
     logging.getLogger("uvicorn.error").addFilter(
         lambda record: not record.getMessage().startswith(_DECLINED_UPGRADE)
     )

@@ -1,6 +1,6 @@
-"""One controller, live: requests in, admissible answers out. It knows nothing of HTTP.
+"""The state of a live controller, and its answers to requests. Nothing here depends on HTTP.
 
-Every method runs on one event loop. Each request is checked in full before it changes anything.
+Every method runs on one event loop. Each request is validated in full before it changes anything.
 """
 
 import asyncio
@@ -31,27 +31,29 @@ from resrcnc.service.unmodelled_packets import UnmodelledRouter
 from resrcnc.service.writing import Writer, compact
 
 MAX_PLAYED = 1000
-"""Of a report that covers more slots, only the last so many are played."""
+"""The most slots that are simulated for one report. A longer report has only its last ones run."""
 REPORT_SECONDS = 10.0
-"""The time budget of a whole report, unless that of a step is longer."""
+"""The time budget of a whole report. If the budget of a step is longer, that applies instead."""
 IDLE_SHARE = 1e-4
 """Routes are planned as if every stream had at least this share of the busiest one's rate."""
 _ZERO_IF_EMPTY = ("offered", "deliveries")
-"""Fields in which an empty list means zero, and not the same as no list."""
+"""The fields in which an empty list means zero packets, and so differs from a missing list."""
 
 
 @dataclass(frozen=True)
 class _Answered:
+    """The last request and its answer, which are kept so that a retry gets the same answer."""
+
     slot: int
     request: tuple[str, Message] | str
-    """The route and the message, or only their digest."""
+    """The endpoint and the message or, after a restore from a snapshot, only their digest."""
     answer: bytes
 
     def digest(self) -> str:
         return self.request if isinstance(self.request, str) else _digest(*self.request)
 
     def is_for(self, route: str, message: Message) -> bool:
-        """A digest is slow, so it is the last resort."""
+        """Return whether a request repeats this one. The slow digest is compared only if needed."""
         if (route, message) == self.request:
             return True
         if not isinstance(self.request, str) and _entries(message) != _entries(self.request[1]):
@@ -60,7 +62,11 @@ class _Answered:
 
 
 class Session:
-    """A decision may take `budget` seconds. Means fade over `memory` slots."""
+    """Drives one controller from requests, and checks each of its decisions.
+
+    A decision may take `budget` seconds, after which the split ratios decide instead. `memory` is
+    the number of slots over which rates and split ratios are averaged.
+    """
 
     def __init__(
         self,
@@ -85,11 +91,14 @@ class Session:
 
     @property
     def slot(self) -> int | None:
-        """The last one answered."""
+        """The last slot that was answered, or None before the first."""
         return self._last.slot if self._last else None
 
     async def step(self, message: Step, received: float | None = None) -> bytes:
-        """The slot's `Flows`. The budget runs from `received`, a time of `perf_counter`."""
+        """Decide one slot, and return its `Flows` as JSON.
+
+        The time budget starts at `received`, which is a value of `time.perf_counter`.
+        """
         slot, received = message["slot"], received or time.perf_counter()
         async with self._turn:
             condition, arrivals, offered, unplanned = self._read(message)
@@ -116,7 +125,7 @@ class Session:
             return answer
 
     async def report(self, message: Report) -> bytes:
-        """Play the reported slots on the service's own queues, and return the `Ratios`."""
+        """Simulate the reported slots on the shadow queues, and return the `Ratios` as JSON."""
         if wants_ratios := message.get("ratios", True):
             self._refuse("Split ratios", "copies")
         last, ceiling = message["slot"], self.reader.ceiling
@@ -128,7 +137,8 @@ class Session:
             first = last - slots + 1
             if self.slot is not None and first <= self.slot:
                 raise SlotConflictError(
-                    f"The {slots} slots up to {last} overlap those answered, up to {self.slot}."
+                    f"The report covers slots {first} to {last}, but the slots up to {self.slot} "
+                    "have already been answered."
                 )
             self._begin(first, condition, unplanned)
             self._meter.record(np.minimum(offered / slots, ceiling), slots)
@@ -150,14 +160,17 @@ class Session:
             return answer
 
     async def ratios(self, node: str | None = None) -> bytes:
-        """The current `Ratios`, of one node or of all."""
+        """Return the current `Ratios` as JSON, for one node or for all."""
         self._refuse("Split ratios", "copies")
         if node is not None:
             self.reader.require_node(node, ("node",))
         return await self._ratios(self.slot, node)
 
     async def advice(self, margin: float) -> Advice:
-        """Solved on another thread, and one at a time, while steps go on."""
+        """Return admission advice.
+
+        It is solved on another thread, so that steps go on meanwhile.
+        """
         async with self._advising:
             question = self._condition, self._meter.rates(), margin, self.slot
             advice = await asyncio.to_thread(advise, self.model, *question)
@@ -166,7 +179,7 @@ class Session:
         return advice
 
     async def routes(self, max_routes: int | None, margin: float, backups: bool) -> dict[str, Any]:
-        """Explicit routes for switches, solved as `advice` is."""
+        """Return explicit routes for switches. Like advice, they are solved on another thread."""
         async with self._advising:
             rates = self._meter.rates()
             # An idle source is planned for too, as it may start before the next plan.
@@ -178,7 +191,10 @@ class Session:
         return {"slot": slot} | tables.to_json()
 
     async def snapshot(self) -> Snapshot | None:
-        """The state between two requests. Steps wait only while arrays are copied."""
+        """Return the state between two requests, or None if none has been answered.
+
+        Steps are held up only while the arrays are copied.
+        """
         async with self._turn:
             if (last := self._last) is None:
                 return None
@@ -189,7 +205,7 @@ class Session:
         return Snapshot(last.slot, digest, last.answer, own, await learnt)
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go on from a snapshot. The session must not have answered a request yet."""
+        """Resume from a snapshot. The session must not have answered a request yet."""
         capacity = self.model.resources.capacity.copy()
         copy_into({"capacity": capacity}, snapshot.service)
         self._adopt(self.reader.condition_of(capacity), snapshot.slot)
@@ -218,7 +234,10 @@ class Session:
         }
 
     def _read(self, message: Message) -> tuple[Condition, Floats, Floats, float]:
-        """What works, the arrivals and the offered packets by queue, and the unplanned ones."""
+        """Return a message's condition, arrivals, offered packets and unplanned packets.
+
+        The arrivals and offered packets are by queue. The last is the number that match no stream.
+        """
         condition = self.reader.condition(message.get("down", {}))
         arrivals, unplanned = self.reader.arrivals(message.get("arrivals", ()), "arrivals")
         offered = arrivals
@@ -257,7 +276,7 @@ class Session:
         self._condition = condition
 
     async def _play(self, seen: Observation, deadline: float) -> tuple[Floats, bool]:
-        """The checked flow by arc, and whether it is the fallback's."""
+        """Decide a slot. Return the checked flow by arc, and whether the fallback made it."""
         try:
             flow = self._shadow.carry_out(seen, await self.decider.decide(seen, deadline))
         except LateError:
@@ -286,7 +305,7 @@ def _entries(message: Message) -> int:
 
 
 def _digest(route: str, message: Message) -> str:
-    """The same for requests that differ only in their order or in empty lists that say nothing."""
+    """Hash a request, ignoring the order of its entries and any empty list that means nothing."""
 
     def canonical(value: object) -> object:
         if isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""The service's own copy of the network, moved by the simulator's physics."""
+"""The service's own copy of the network's queues, which the simulator's engine advances."""
 
 from collections.abc import Iterator
 
@@ -15,13 +15,14 @@ from resrcnc.simulation.in_flight import lose_batches
 class ShadowQueues:
     """Checks each decision, and keeps the queues that it should lead to.
 
-    It cannot know when a real link fades, so it draws every loss as independent.
+    The service cannot know when a real link is in a burst of loss, so it draws every loss
+    independently.
     """
 
     def __init__(self, model: Model) -> None:
         self._model, self._engine = model, Engine(model)
         self.used = self._engine.state.used
-        """By resource: the load of the last decision."""
+        """By resource: the capacity that the last decision used."""
 
     @property
     def queues(self) -> Floats:
@@ -29,18 +30,24 @@ class ShadowQueues:
         return self._engine.state.backlog
 
     def carry_out(self, observation: Observation, decision: ArrayLike) -> Floats:
-        """Return the decision less any rounding error, or raise `InadmissibleFlowError`."""
+        """Apply a decision, and return it with any rounding error removed.
+
+        Raise `InadmissibleFlowError` if it exceeds a queue or a capacity.
+        """
         self._engine.play(observation, decision)
         return self._engine.last_flow()
 
     def cut(self, capacity: Floats) -> None:
-        """Lose what is in flight on the links, and in the processors, that are down."""
+        """Discard the packets in flight on every link and processor whose `capacity` is 0."""
         no_node = np.zeros(len(self._model.node_names), dtype=bool)
         lose_batches(self._model, self._engine.state.in_flight, capacity == 0, no_node)
 
 
 def spread(total: Floats, slots: int, whole_packets: bool, seed: int) -> Iterator[Floats]:
-    """Deal packets by queue to slots at random, as Poisson arrivals of that total fall."""
+    """Yield the arrivals of each of `slots` slots, by queue, so that they add up to `total`.
+
+    Each packet falls in a random slot, as Poisson arrivals with a known total do.
+    """
     random, queues = np.random.default_rng(seed), np.flatnonzero(total)
     left = np.floor(total[queues] + random.random(len(queues)) * whole_packets)
     fraction = 0.0 if whole_packets else (total[queues] - left) / slots

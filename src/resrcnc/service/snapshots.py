@@ -1,7 +1,7 @@
 """Keep the service's state in a folder.
 
-A snapshot is a NumPy `.npz` archive, read without pickle. `header` is JSON as bytes, and the other
-arrays are named `service.NAME` and `controller.NAME`.
+A snapshot is a NumPy `.npz` archive, read without pickle. Its arrays `header` and `answer` hold
+JSON as bytes, and the others are named `service.NAME` and `controller.NAME`.
 """
 
 import json
@@ -32,9 +32,9 @@ PARTIAL, DAMAGED, LOCK = "snapshot.partial", "snapshot.damaged", "snapshot.lock"
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     slot: int
-    """The last one answered."""
+    """The last slot that was answered."""
     request: str
-    """The digest of its request."""
+    """The digest of that slot's request, by which a retry is recognised."""
     answer: bytes
     service: Arrays
     controller: Arrays
@@ -45,7 +45,7 @@ class _DamagedError(Exception):
 
 
 class StateFolder:
-    """The snapshots of one controller on one scenario. It is locked until `close`."""
+    """The folder of snapshots of one controller on one scenario. It is locked until `close`."""
 
     def __init__(self, path: str | Path, choice: ControllerChoice, model: Model) -> None:
         self.path = Path(path).expanduser()
@@ -73,7 +73,7 @@ class StateFolder:
         self._lock.release()
 
     def resume(self, restore: Callable[[Snapshot], None]) -> None:
-        """Hand the newest sound snapshot to `restore`, if the folder has any."""
+        """Pass the newest undamaged snapshot to `restore`. Do nothing if there are no snapshots."""
         damaged = []
         for path in (self.path / LATEST, self.path / PREVIOUS):
             if not path.exists():
@@ -96,7 +96,7 @@ class StateFolder:
             raise InputError(f"{' '.join(damaged)} Choose another folder to start afresh.")
 
     def save(self, snapshot: Snapshot) -> None:
-        """At every moment, the folder holds a whole snapshot if it held one before."""
+        """Save a snapshot. Even a crash midway leaves a complete one, if the folder had one."""
         header = {"format": FORMAT, "version": VERSION, **self._identity}
         header |= {"slot": snapshot.slot, "request": snapshot.request}
         arrays: dict[str, Any] = {
@@ -152,7 +152,7 @@ class StateFolder:
         elif header["controller"] != own["controller"]:
             other = f"controller: {header['controller']}, not {own['controller']}"
         else:
-            # Options that nobody set may come, go or change between releases.
+            # Compare only the options that a user set, as defaults may change between releases.
             given = sorted({*header["given_options"], *own["given_options"]})
             old, new = ({key: each["options"].get(key) for key in given} for each in (header, own))
             if old == new:

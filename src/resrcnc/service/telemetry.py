@@ -1,4 +1,4 @@
-"""Prometheus metrics, and logs of one JSON object a line."""
+"""The service's Prometheus metrics, and its log of one JSON object per line."""
 
 import json
 import logging
@@ -43,15 +43,15 @@ class Telemetry:
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(f"resrcnc_{name}", meaning, labels, registry=registry)
 
-        self.steps = counter("steps", "Steps answered, without retries.")
-        self.reports = counter("reports", "Reports answered, without retries.")
-        self.retries = counter("retries", "Requests that were given their earlier answer.")
+        self.steps = counter("steps", "Steps answered, not counting retries.")
+        self.reports = counter("reports", "Reports answered, not counting retries.")
+        self.retries = counter("retries", "Repeated requests, given their earlier answer.")
         self.skipped = counter("skipped_slots", "Slots that no request covered.")
         self.fallbacks = counter("fallbacks", "Answers given by a fallback.", "reason")
         self.refusals = counter("refusals", "Requests refused.", "status")
         self.unmodelled = counter("stray_packets", "Packets that the controller has no queue for.")
         self.unplanned = counter("unplanned_packets", "Arrivals that match no stream.")
-        self.snapshots = counter("snapshots", "Snapshots tried.", "outcome")
+        self.snapshots = counter("snapshots", "Attempts to save a snapshot.", "outcome")
         self.slot = Gauge("resrcnc_slot", "The last slot answered.", registry=registry)
         self.down = Gauge(
             "resrcnc_impaired_resources",
@@ -79,7 +79,7 @@ class Telemetry:
             log(event, logging.WARNING, reason=reason, **fields)
 
     def fell_back(self, reason: str, **fields: object) -> None:
-        """Count an answer that was not the controller's, and warn of it."""
+        """Count an answer that came from a fallback, and log a warning."""
         self.fallbacks.labels(reason).inc()
         self.warn("fallback", reason, **fields)
 

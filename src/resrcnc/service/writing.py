@@ -1,4 +1,4 @@
-"""Spell a slot's flows as JSON, with the caller's own lifetimes."""
+"""Write a slot's flows as JSON, with the lifetimes that the caller reported."""
 
 import json
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from resrcnc.service.messages import Flow
 
 
 def compact(document: object) -> str:
-    """JSON without spaces."""
+    """Return a document as JSON without spaces."""
     return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
 
@@ -20,7 +20,7 @@ class Writer:
     def __init__(self, model: Model) -> None:
         self._model, self._members = model, member_numbers(model)
         self._openings: dict[int, str] = {}
-        """By arc, once it has been used: its JSON up to the lifetime."""
+        """A cache, by arc, of the start of a flow's JSON, up to the value of its lifetime."""
 
     def flows(
         self,
@@ -30,7 +30,11 @@ class Writer:
         unmodelled: Iterable[Flow],
         fallback: bool,
     ) -> bytes:
-        """`flow` is packets by arc. `longer` is that of the `Backlog`, and is used up."""
+        """Return a slot's `Flows` as JSON.
+
+        `flow` is packets by arc. `longer` is `Backlog.longer`, from which the packets that are sent
+        are removed. `unmodelled` holds the flows of packets for which the model has no queue.
+        """
         arcs = np.flatnonzero(flow)
         queues = self._model.arcs.queue[arcs]
         columns = arcs, queues, self._model.queues.lifetime[queues], flow[arcs]
@@ -58,7 +62,7 @@ class Writer:
 
 
 def _take(cohorts: list[tuple[int, float]], packets: float) -> list[tuple[int, float]]:
-    """Remove so many packets, the most urgent first, and return them by lifetime."""
+    """Remove `packets` from the cohorts, shortest lifetime first. Return them by lifetime."""
     taken = []
     while cohorts and packets > 0:
         lifetime, held = cohorts.pop(0)

@@ -1,4 +1,4 @@
-"""Run the trials that a store lacks."""
+"""Run the trials of a study that are not yet in its store."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -13,11 +13,15 @@ from resrcnc.trials.study import Study
 from resrcnc.trials.trial import DamagedTrialError, TrialTask
 
 MAX_BEGUN = 8
-"""So many configurations are added up while the workers run. More would take too much memory."""
+"""The most configurations whose trials are added up while the workers are still running. More would
+take too much memory, so the rest are added up at the end."""
 
 
 def run_study(study: Study, store: Store, executor: Executor, progress: Progress) -> Results:
-    """Save each trial as it ends. Results are read back in trial order, however they were run."""
+    """Run the missing trials, save each as it ends, and return the study's results.
+
+    Trials are added up in the order of their numbers, whatever the order in which they finished.
+    """
     distinct = {each.key: each for each in study.configurations}.values()
     tasks = [TrialTask(each, study.seed, n) for n in range(study.trials) for each in distinct]
     missing = [task for task in tasks if not _is_saved(task, store, progress)]
@@ -38,12 +42,12 @@ def run_study(study: Study, store: Store, executor: Executor, progress: Progress
 
 
 def _catch_up(totals: Totals, latest: TrialTask, store: Store, trials: int) -> None:
-    """Add the saved trials that come next in order, which keeps the sums' rounding the same."""
+    """Add the saved trials that come next. Keeping to their order makes rounding repeatable."""
     while totals.trials < trials and store.has(task := replace(latest, number=totals.trials)):
         try:
             totals.add(store.load(task))
         except (DamagedTrialError, NoFatesError):
-            return  # It is being run again, or `Results` will take the older measure.
+            return  # The trial is being run again, or `Results` will use the older measure.
 
 
 def _is_saved(task: TrialTask, store: Store, progress: Progress) -> bool:

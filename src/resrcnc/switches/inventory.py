@@ -1,4 +1,7 @@
-"""What a scenario does not say: each node's switch and ports, and how to know its traffic."""
+"""Read and write the *inventory*, which maps a scenario to real switches.
+
+It gives each node's bridge and ports, and the OpenFlow match that recognises each stream's packets.
+"""
 
 import json
 import re
@@ -27,8 +30,9 @@ _NOT_FIELDS = re.compile(r"action|^(cookie|table|priority|in_port|\w+_timeout|ou
 _HEADING = """\
 # The switches of {name}. Change the bridges, the OpenFlow port numbers and the matches.
 # bridge: as ovs-ofctl takes it: a name, unix:FILE or tcp:HOST:PORT.
-# host: the port where traffic enters and leaves. links, functions: the port of each.
-# match: OpenFlow fields, as in ovs-fields(7). Where two fit a packet, the earlier wins.
+# host: the port where traffic enters and leaves the network.
+# links: the port toward each neighbour. functions: the port of each function.
+# match: OpenFlow fields, as in ovs-fields(7). If a packet fits two matches, the earlier wins.
 version: 1"""
 
 
@@ -44,12 +48,12 @@ class Switch:
 @dataclass(frozen=True)
 class Inventory:
     switches: dict[str, Switch]
-    """By node."""
+    """By node: its switch."""
     matches: dict[Ingress, str]
-    """From the highest priority down."""
+    """The OpenFlow match of each ingress, with the highest priority first."""
 
     def to_yaml(self, name: str) -> str:
-        """The text of an inventory file for the scenario of that name."""
+        """Return the text of an inventory file. `name` is the scenario's, for the heading."""
         lines = [_HEADING.format(name=json.dumps(name)), "switches:"]
         for node, switch in self.switches.items():
             given = {key: value for key, value in vars(switch).items() if value}
@@ -60,7 +64,7 @@ class Inventory:
 
 
 def ethertype(match: str) -> int:
-    """That of the frames which a match takes, and which they get back at the destination."""
+    """Return the EtherType that a match selects, which is restored at the destination."""
     for field in match.split(","):
         key, _, value = field.partition("=")
         if key in _ETHERTYPES:
@@ -71,7 +75,7 @@ def ethertype(match: str) -> int:
 
 
 def starter_inventory(scenario: Scenario) -> Inventory:
-    """Ports numbered from 1, and a UDP port for each kind of traffic."""
+    """Return an inventory to edit, with ports numbered from 1 and a UDP port for each ingress."""
     ingresses = dict.fromkeys(
         Ingress(commodity.name, each.source, each.lifetime)
         for commodity in scenario.commodities
@@ -149,7 +153,7 @@ def load_inventory(path: str | Path, scenario: Scenario) -> Inventory:
     root = parse_yaml(read_text(Path(path).expanduser(), MAX_BYTES), str(path))
     if not isinstance(root, Table):
         raise InputError(
-            f"{path}: this is no inventory. `resrcnc export --out` writes a first one."
+            f"{path}: this is not an inventory. `resrcnc export --out` writes one to start from."
         )
     document, needed = Document(root, str(path)), starter_inventory(scenario)
     check_version(document)
@@ -182,7 +186,9 @@ def _switch(document: Document, place: KeyPath, part: _SwitchPart, needed: Switc
         if missing := [name for name in wanted if name not in given]:
             raise document.error((*place, key), f"the port of {missing[0]!r} is missing.")
         if extra := [name for name in given if name not in wanted]:
-            raise document.error((*place, key, extra[0]), "the scenario has none such here.")
+            kind = "neighbour" if key == "links" else "function"
+            cause = f"in the scenario, this node has no such {kind}."
+            raise document.error((*place, key, extra[0]), cause)
     if needed.host and not part.host:
         raise document.error(place, "traffic enters or leaves here, so it needs a `host` port.")
     ports = [*links.values(), *{*functions.values()}, part.host]

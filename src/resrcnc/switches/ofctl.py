@@ -24,22 +24,27 @@ _FLOW = re.compile(r"cookie=(0x[0-9a-f]+),.*?n_bytes=(\d+)")
 
 
 class SwitchError(ResrcncError):
-    """A switch did not answer, or refused a change, which it then made no part of."""
+    """A switch did not answer, or refused a change. No part of a refused change is applied."""
 
 
 @dataclass(frozen=True)
 class Reading:
+    """What was read from one switch. A *generation* is one installed set of routes."""
+
     live_ports: frozenset[int]
     generations: frozenset[int]
-    """Those whose routes it holds."""
+    """The generations whose rules the switch holds."""
     entering: frozenset[int]
-    """The generations on whose routes it puts traffic."""
+    """The generations onto whose routes the switch puts arriving traffic."""
     arrived: dict[int, int]
-    """Bytes so far, by the number of the ingress."""
+    """The bytes that have arrived so far, by the number of the ingress."""
 
 
 def read_switch(bridge: str) -> Reading:
-    """A port is live as fast failover judges it: by its carrier and, if that is on, by BFD."""
+    """Read a switch's live ports, generations and byte counters.
+
+    A port counts as live by the test that fast failover uses: its carrier and, if enabled, BFD.
+    """
     ports = _PORT.findall(_ofctl(READ_SECONDS, "dump-ports-desc", bridge))
     watched = f"{Cookie(0, INGRESS)}/{OURS_MASK | WATCHED_MASK:#x}"
     found = _FLOW.findall(_ofctl(READ_SECONDS, "dump-flows", bridge, watched))
@@ -53,19 +58,19 @@ def read_switch(bridge: str) -> Reading:
 
 
 def add_routes(bridge: str, rules: SwitchRules) -> None:
-    """Install a generation's groups and hops, which no packet uses yet."""
+    """Install a generation's groups and hop rules. No packet uses them until `switch_over`."""
     _commit(bridge, [*_each("group add_or_mod", rules.groups), *_each("flow add", rules.hops)])
 
 
 def switch_over(bridge: str, rules: SwitchRules, others: Iterable[int]) -> None:
-    """Put arriving traffic on a generation's routes, and no longer on those of the `others`."""
+    """Put arriving traffic on a generation's routes, and take it off the generations `others`."""
     mask = OURS_MASK | GENERATION_MASK | KIND_MASK
     stale = [f"flow delete {Cookie(each, INGRESS)}/{mask:#x}" for each in others]
     _commit(bridge, [*_each("flow add", rules.ingresses), *stale])
 
 
 def remove_routes(bridge: str, generations: Collection[int]) -> None:
-    """Remove all that belongs to these generations. Other programs' rules stay."""
+    """Remove the flows and groups of these generations. Other programs' rules are left alone."""
     groups = re.findall(r"group_id=(\d+)", _ofctl(WRITE_SECONDS, "dump-groups", bridge))
     lines = [f"flow delete {Cookie(each)}/{OURS_MASK | GENERATION_MASK:#x}" for each in generations]
     ours = [each for each in groups if generation_of_group(int(each)) in generations]
@@ -77,7 +82,7 @@ def _each(verb: str, lines: list[str]) -> list[str]:
 
 
 def _commit(bridge: str, lines: list[str]) -> None:
-    """An OpenFlow bundle: a packet meets all of it or none."""
+    """Apply the changes as one OpenFlow bundle, so that a packet sees all of them or none."""
     if lines:
         _ofctl(WRITE_SECONDS, "bundle", bridge, "-", text="\n".join(lines) + "\n")
 

@@ -34,7 +34,10 @@ _OUTAGES = [
 def square(
     *, chain: bool = True, rate: float = 4, delay: int = 1, slots: int = SLOTS, **keys: Any
 ) -> Scenario:
-    """Two ways from west to east. A Gbps is one packet a slot, and a link carries 10.5."""
+    """Return a network with two routes from west to east, through north and through south.
+
+    One Gbps is one packet per slot, and each link carries 10.5.
+    """
     links = [
         {"between": list(pair), "cost_per_gbps": 1 + index // 2, "delay": 1 if index % 2 else delay}
         for index, pair in enumerate(_PAIRS)
@@ -60,12 +63,12 @@ def square(
 
 
 def with_outages(**keys: Any) -> Scenario:
-    """`square`, with failures and repairs."""
+    """Return `square` with failures, partial failures and repairs."""
     return square(outages=_OUTAGES, **keys)
 
 
 def with_losses(**keys: Any) -> Scenario:
-    """`with_outages`, on links that lose packets: in fades, for good, and to be sent again."""
+    """Return `with_outages` on lossy links, some with bursts and some with retransmission."""
     changes = {
         "network.link_defaults.loss": 0.2,
         "network.links.0.retransmit": 1,
@@ -76,7 +79,7 @@ def with_losses(**keys: Any) -> Scenario:
 
 
 def with_slow_functions() -> Scenario:
-    """`with_outages`, with periodic traffic for functions that take time and run only somewhere."""
+    """Return `with_outages` with periodic traffic, slow functions, and one tied to a node."""
     arrival = {"source": "west", "lifetime": 9, "process": "periodic", "period": 3, "packets": 12}
     changes = {
         "services.chain.0.nodes": ["south"],
@@ -88,7 +91,7 @@ def with_slow_functions() -> Scenario:
 
 
 def empty_queues(model: Model) -> Iterator[Observation]:
-    """Nothing arrives, from the very first slot. For a while, nothing works either.
+    """Yield slots in which no packet ever arrives. In ten of them, every resource is down too.
 
     Deliveries are not reported, as a live network may leave them out.
     """
@@ -98,7 +101,7 @@ def empty_queues(model: Model) -> Iterator[Observation]:
 
 
 def unexpected_queues(model: Model) -> Iterator[Observation]:
-    """Packets turn up anywhere, in any amount, and vanish, whatever the controller has sent."""
+    """Yield slots with random packets in random queues, whatever the controller has sent."""
     random, queues = np.random.default_rng(0), model.queues
     possible = (queues.lifetime > 0) & ~queues.is_destination
     for slot in range(40):

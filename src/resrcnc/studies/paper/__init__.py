@@ -1,1 +1,1 @@
-"""The paper's experiment, and its claims beside what is measured."""
+"""Repeat the paper's experiment, and compare its claims with the measurements."""

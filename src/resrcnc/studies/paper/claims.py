@@ -1,6 +1,6 @@
-"""What the paper says of its results, each beside a measurement and the rule that judges it.
+"""The paper's claims about its results, each with a measurement and the rule that judges it.
 
-The paper's words are qualitative, so the rules are this project's reading of them.
+The paper states its claims qualitatively, so the rules are this project's interpretation.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,7 +23,8 @@ from resrcnc.studies.paper.experiment import LOADS, Experiment
 
 TARGET = 0.9
 NEAR, SWING, SIMILAR = 0.01, 0.02, 0.05
-"""A settled reliability's distance from the target; a window's; and a relative difference."""
+"""Tolerances: how far a settled reliability may lie from the target, how far a window's may, and
+the relative difference within which two figures count as similar."""
 *RECOVERABLE, OVERLOAD = LOADS
 
 
@@ -34,11 +35,11 @@ class Claim:
     measured: str
     rule: str
     agrees: bool | None
-    """By the rule alone. None if the trials are too few to apply it."""
+    """Whether the measurement passes the rule. None if there are too few trials to apply it."""
     is_test: bool = True
-    """False where Abilene's numbering was chosen so that it would hold."""
+    """False if the claim proves nothing, because Abilene's node numbering was inferred from it."""
     doubt: str = ""
-    """Why the rule's answer cannot be relied on, if it cannot."""
+    """Why the rule's answer cannot be relied on, or an empty string if it can."""
 
     @property
     def outcome(self) -> str:
@@ -54,7 +55,7 @@ class Claim:
 
 
 def check_claims(experiment: Experiment) -> tuple[Claim, ...]:
-    """Each of the paper's claims, judged on this experiment."""
+    """Judge each of the paper's claims on this experiment."""
     groups = (_start, _baseline, _recovery, _cost, _matching, _regions, _loads, _overload)
     return tuple(claim for group in groups for claim in group(experiment))
 
@@ -62,7 +63,11 @@ def check_claims(experiment: Experiment) -> tuple[Claim, ...]:
 def weigh_claims(
     whole: Experiment, halves: Sequence[Experiment], other_reading: Experiment | None
 ) -> tuple[Claim, ...]:
-    """As `check_claims`, but undecided where half the trials, or the other MC-RCNC, differ."""
+    """Judge the claims, and mark those whose outcome is not robust as undecided.
+
+    An outcome is not robust if either half of the trials gives another, or if `other_reading` does.
+    That is the experiment with the other interpretation of MC-RCNC's capacity update.
+    """
     claims, by_half = check_claims(whole), [check_claims(each) for each in halves]
     others = check_claims(other_reading) if other_reading else claims
     weighed = []
@@ -72,7 +77,7 @@ def weigh_claims(
             doubt = f"With update=level it {other.outcome}. {other.measured}"
         elif any(each.agrees != claim.agrees for each in parts):
             doubt = "Half of the trials do not bear out the whole."
-        weighed.append(replace(claim, doubt=doubt * claim.is_test))
+        weighed.append(replace(claim, doubt=doubt if claim.is_test else ""))
     return tuple(weighed)
 
 

@@ -1,4 +1,4 @@
-"""Read figures off the mean curves of an analysis."""
+"""Compute the figures that the claims need from the mean curves of an analysis."""
 
 import numpy as np
 
@@ -12,23 +12,27 @@ BINS_SMOOTHED = 10
 
 
 def during(analysis: Analysis, phase: int, values: Floats) -> Floats:
-    """Those of the values by bin that fall in a phase."""
+    """Return the part of `values`, which are by bin, that falls in a phase."""
     span = analysis.regions[phase].phase
     return values[(analysis.slots > span.start) & (analysis.slots <= span.end)]
 
 
 def settled_reliability(analysis: Analysis, phase: int) -> float:
-    """Of all commodities together, in the second half of a phase."""
+    """Return the reliability of all commodities together, in the second half of a phase."""
     return analysis.run.phases[phase].total_reliability.value or 0.0
 
 
 def slots_to_settle(analysis: Analysis, phase: int, level: float) -> int | None:
-    """From the phase's start until the mean window stays at the level; None if it never does."""
+    """Return the slots from a phase's start until the mean window reliability stays at `level`.
+
+    The reliability is that of all commodities together, and a dip within noise does not count.
+    Return None if it never stays there.
+    """
     return _slots_until_always(analysis, phase, recent_limits(analysis, phase)[1] >= level)
 
 
 def slots_to_settle_each(analysis: Analysis, phase: int, level: float) -> int | None:
-    """Likewise, until every commodity's does."""
+    """Do what `slots_to_settle` does, but require the level of each commodity separately."""
     band = analysis.commodities.window_reliability
     good = during(analysis, phase, band.mean + _noise(analysis, band)) >= level
     return _slots_until_always(analysis, phase, np.asarray(good.all(axis=1)))
@@ -44,14 +48,17 @@ def _slots_until_always(analysis: Analysis, phase: int, good: Flags) -> int | No
 
 
 def long_term_marks(analysis: Analysis) -> list[float]:
-    """Cumulative reliability at the start, middle and end of the second phase."""
+    """Return the cumulative reliability at the start, middle and end of the second phase."""
     phase = analysis.regions[1].phase
     rows = analysis.slots.searchsorted([phase.start, phase.middle, phase.end])
     return list(analysis.total.cumulative_reliability.mean[rows])
 
 
 def flow_gap(analysis: Analysis, probe: ProbeSeries, phase: int) -> float:
-    """Between the mean flows, as a share of the larger. Smoothing leaves out slot-scale noise."""
+    """Return the gap between a probe's mean virtual and actual flows, as a share of the larger.
+
+    Both flows are smoothed first, to remove the noise of single slots.
+    """
     virtual, actual = (
         np.convolve(during(analysis, phase, band.mean), np.ones(BINS_SMOOTHED), "valid")
         for band in (probe.virtual_flow, probe.actual_flow)
@@ -60,21 +67,21 @@ def flow_gap(analysis: Analysis, probe: ProbeSeries, phase: int) -> float:
 
 
 def largest_fall(values: Floats) -> float:
-    """The most by which a value lies below an earlier one."""
+    """Return the most by which any value lies below an earlier one."""
     return float((np.maximum.accumulate(values) - values).max())
 
 
 def recent_limits(analysis: Analysis, phase: int) -> tuple[Floats, Floats]:
-    """Mean window reliability, less and plus the noise that so few trials leave in it."""
+    """Return the lower and upper noise limits of the mean window reliability in a phase."""
     band = analysis.total.window_reliability
     noise = _noise(analysis, band)
     return during(analysis, phase, band.mean - noise), during(analysis, phase, band.mean + noise)
 
 
 def relapses(analysis: Analysis, phase: int) -> list[float]:
-    """The largest falls of window reliability beyond noise, in each half of the phase.
+    """Return the largest fall of window reliability beyond noise, in each half of a phase.
 
-    The phase's first twentieth, with the fall that an outage itself brings, is left out.
+    The first twentieth of the phase is left out, since it holds the fall from the outage itself.
     """
     low, high = recent_limits(analysis, phase)
     halves = slice(len(low) // 20, len(low) // 2), slice(len(low) // 2, None)

@@ -15,14 +15,15 @@ from resrcnc.trials.study import Configuration, Study
 
 TRIALS, QUICK_TRIALS, SLOTS = 128, 8, 100_000
 MIN_SLOTS = 2000
-"""Each phase must hold a few windows of 500 slots."""
+"""The shortest run allowed, so that each phase holds at least one window of 500 slots."""
 OUTAGE_SHARE = 0.45
 RESILIENT, BASELINE = "mc-resrcnc", "mc-rcnc"
 LOADS = (0.625, 0.75, 0.875, 1.0)
 COMPARED_LOAD = 0.75
 FIXED_LEVELS, FIXED_PROBABILITIES = (0.7, 0.8), (0.5, 0.9)
 FIXED_TIME_SHARES = (0.02, 0.2)
-"""Of the length of the run. The text of the paper does not say where it cuts its regions."""
+"""The recovery times at which the resilience regions are sliced, as shares of the run's length. The
+paper's text does not give its own."""
 PROBES = (
     # The paper counts stages from 1, so this is its stage 2.
     "Atlanta>Washington:commodity=security-2,stage=1",
@@ -31,7 +32,10 @@ PROBES = (
 
 
 def paper_study(trials: int = TRIALS, slots: int = SLOTS, seed: int = 0) -> Study:
-    """MC-ResRCNC at each of `LOADS`, then MC-RCNC. In a shorter run the outage comes sooner."""
+    """Return the study of MC-ResRCNC at each of `LOADS`, followed by MC-RCNC.
+
+    The outage comes at the same share of the run, whatever the number of `slots`.
+    """
     slots = whole_number("slots", slots, least=MIN_SLOTS)
     timing = {"slots": slots, "outages.0.at": round(OUTAGE_SHARE * slots)}
     abilene = load_scenario("abilene")
@@ -46,7 +50,7 @@ def paper_study(trials: int = TRIALS, slots: int = SLOTS, seed: int = 0) -> Stud
 
 
 def second_reading(study: Study) -> Study:
-    """The MC-RCNC of a `paper_study`, with the other reading of its capacity update."""
+    """Return the MC-RCNC run of a `paper_study`, with `update=level` as its capacity update."""
     first = study.configurations[-1]
     other = Configuration.of(first.scenario, f"{BASELINE}:update=level", first.watches)
     return Study([other], trials=study.trials, seed=study.seed)
@@ -67,7 +71,7 @@ class Experiment:
         return cls(dict(zip(LOADS, resilient, strict=True)), baseline)
 
     def with_baseline(self, run: Run) -> "Experiment":
-        """The same, against another run of MC-RCNC."""
+        """Return this experiment with another run of MC-RCNC as its baseline."""
         return replace(self, baseline=analyse(run.measured_by(Measure.DELIVERY)))
 
     @property
@@ -83,9 +87,11 @@ class Experiment:
         return self.baseline.regions[1].phase
 
     def region_slices(self, analysis: Analysis) -> list[list[tuple[Floats, Floats]]]:
-        """The boundaries at `FIXED_LEVELS`, `fixed_times` and `FIXED_PROBABILITIES`, as (x, y).
+        """Return three plots' slices through the resilience region, each as a pair (x, y).
 
-        Times end at the phase's middle: to hold for only its last few slots is no recovery.
+        The plots slice it at `FIXED_LEVELS`, at `fixed_times` and at `FIXED_PROBABILITIES`.
+        Recovery times stop at the middle of the phase, because meeting a level for only its last
+        few slots is not a recovery.
         """
         region = analysis.regions[1]
         early = region.recovery <= self.outage.middle - self.outage.start

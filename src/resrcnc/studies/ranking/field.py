@@ -1,4 +1,4 @@
-"""The controllers that `resrcnc rank` places by default."""
+"""The controllers that `resrcnc rank` compares by default."""
 
 from resrcnc.control.registry import BUILT_IN
 
@@ -6,7 +6,7 @@ PUBLISHED = {
     "dcnc": "prune=false,fill=false,distance=plain",
     "ucnc": "prune=false,v=0",
 }
-"""The options that come nearest to a rival's paper, where its defaults do not."""
+"""The options that bring a baseline closest to its own paper, where its defaults do not."""
 TUNED = {
     "mc-resrcnc": "v_prime=1",
     "mc-rcnc": "v_prime=1",
@@ -14,7 +14,7 @@ TUNED = {
     "dcnc": "distance=plain,bias=10",
     "ucnc": "schedule=lifetime,v=30",
 }
-"""What benchmarks/tune_rivals.py chose, where that is not the default."""
+"""The options that benchmarks/tune_rivals.py chose, where they differ from the defaults."""
 FIELD = (
     *BUILT_IN,
     *(f"{name} (published)={name}:{options}" for name, options in PUBLISHED.items()),

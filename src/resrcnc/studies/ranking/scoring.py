@@ -1,4 +1,4 @@
-"""Place the controllers of one scenario, by the rule in docs/background/ranking.md."""
+"""Score and rank the controllers on one scenario, by the rule in docs/background/ranking.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,30 +12,35 @@ from resrcnc.results.statistics import RISK, on_time, or_none
 from resrcnc.results.verdict import SURVIVAL, allowed_share
 
 COST_GRAIN = 0.001
-"""Costs that differ by a smaller share are level."""
+"""Two costs tie if they differ by less than this share."""
 SHORTFALL_GRAIN = 0.01
-"""So are shortfalls that differ by a smaller share of the loss that the target allows."""
+"""Two shortfalls tie if they differ by less than this share of the misses that the target
+allows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """One controller in one scenario, from the middle of the run or its first outage on."""
+    """How one controller did on one scenario.
+
+    It is measured from the middle of the run, or from the first outage if that is earlier.
+    """
 
     controller: str
     met: bool
+    """Whether every commodity met its reliability target and its survival time."""
     commodity: str | None
-    """The one that does worst against its target; None if no packet came."""
+    """The commodity that does worst against its target, or None if no packet was due."""
     reliability: float | None
     target: float | None
     lowest_reliability: float | None
-    """The least trial-mean window of any commodity, among those that end a bin."""
+    """The lowest mean window reliability of any commodity, among the windows that end a bin."""
     least_cost: float | None
     costs: Floats
-    """Per slot, by trial."""
+    """By trial: the cost per slot."""
     shortfalls: Floats
-    """By trial, of that commodity. Their mean is its target less its reliability."""
+    """By trial: the shortfall of `commodity`. The mean is its target less its reliability."""
     long_gap: str | None = None
-    """What a commodity suffers whose gap passes its survival time."""
+    """A description of a gap that exceeds a commodity's survival time, or None if there is none."""
 
     @property
     def cost(self) -> float:
@@ -47,7 +52,7 @@ class Score:
 
     @property
     def excess(self) -> float | None:
-        """The share by which the cost is above the least."""
+        """The share by which the cost exceeds `least_cost`, or None if there is no such bound."""
         return self.cost / self.least_cost - 1 if self.least_cost else None
 
     def beats(self, other: "Score") -> bool:
@@ -60,7 +65,7 @@ class Score:
 
 
 def score(run: Run) -> Score:
-    """What a run is placed by, measured after its warm-up."""
+    """Measure a run for the ranking, leaving out its warm-up."""
     scenario, edges = run.configuration.scenario, run.grid.edges
     warm_up = min(scenario.slots // 2, run.phases[0].plan.end)
     first = int(np.searchsorted(edges, warm_up, side="right")) - 1
@@ -98,7 +103,10 @@ def score(run: Run) -> Score:
 
 
 def place(scores: Sequence[Score]) -> list[tuple[int, Score]]:
-    """Best first. Each shares the place before it, unless that place's first holder beats it."""
+    """Return the scores with their places, best first.
+
+    A score shares the place of the one before it, unless the first score in that place beats it.
+    """
     placed: list[tuple[int, Score]] = []
     at = 1
     for each in sorted(scores, key=lambda s: (not s.met, s.cost if s.met else s.shortfall)):
@@ -109,7 +117,7 @@ def place(scores: Sequence[Score]) -> list[tuple[int, Score]]:
 
 
 def _clearly_less(mine: Floats, theirs: Floats, grain: float) -> bool:
-    """By more than the grain, and by Student's test on the differences within each trial."""
+    """Return whether `mine` is lower by more than `grain`, and by a paired Student t test."""
     gaps, noise = theirs - mine, 0.0
     if len(gaps) > 1:
         noise = stdtrit(len(gaps) - 1, 1 - RISK / 2) * gaps.std(ddof=1) / np.sqrt(len(gaps))

@@ -1,7 +1,7 @@
-"""A ranking's folder: an ordinary result folder for each scenario and controller.
+"""A ranking's folder, which holds an ordinary result folder for each scenario and controller.
 
-Each is named after all that decides its numbers, so a ranking with one controller more, or with one
-that has been edited, runs only what is new and overwrites no trial.
+A subfolder's name includes a hash of everything that determines its results. So if a controller is
+added or edited, the ranking runs only what is new, and overwrites no trial.
 """
 
 import json
@@ -36,7 +36,7 @@ class RankingFolder:
 
     @contextmanager
     def writing(self, study: Study, warn: Callable[[str], None]) -> Iterator[None]:
-        """Be the only writer of the study's subfolders, in a folder that is new or a ranking's."""
+        """Lock the study's subfolders for writing. The folder must be new, empty or a ranking's."""
         if not self._holds_ranking():
             self.write({})
         with ExitStack() as stack:
@@ -62,7 +62,7 @@ class RankingFolder:
         except OSError as error:
             raise InputError(f"Cannot keep results in {path}: {error.strerror}.") from None
         except ValueError:
-            raise InputError(f"{path / RANKING_FILE} is damaged, or is no ranking.") from None
+            raise InputError(f"{path / RANKING_FILE} is damaged, or is not a ranking.") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise InputError(
                 f"{path} holds other files, such as {min(names)}, and no ranking. "

@@ -8,18 +8,18 @@ from resrcnc.scenario import Scenario, load_scenario
 
 SLOTS = 24_000
 ABILENE_LIMIT = 1.6112
-"""The largest load of the intact network."""
+"""The largest load that the intact Abilene network can carry."""
 _FAILURES: list[dict[str, Any]] = [
     {"nodes": ["Kansas City"]},
     {"links": [["Seattle", "Sunnyvale"]]},
     {"links": [["Houston", "Atlanta"]], "remaining": 0.7},
     {"links": [["Seattle", "Denver"]]},
 ]
-"""The network can carry a load of 0.9 through any one of these."""
+"""The failures of `_repeated_failures`. The network can carry a load of 0.9 during any one."""
 
 
 def suite_scenario(name: str, slots: int | None = None) -> Scenario:
-    """Traces and outages keep their place in the run, however many `slots` it has."""
+    """Return a scenario of the suite, with its traces and outages scaled to fit `slots`."""
     slots = slots or SLOTS
     network, stress = SUITE[name]
     document = load_scenario(network).to_document()
@@ -29,7 +29,7 @@ def suite_scenario(name: str, slots: int | None = None) -> Scenario:
 
 
 def synthetic_day(hours_ahead: float) -> list[float]:
-    """A made-up day in half hours, not a measurement: a quiet night, and a sharp evening peak."""
+    """Return a made-up day of traffic, by half hour, with a quiet night and an evening peak."""
     hours = [(step / 2 + hours_ahead) % 24 for step in range(48)]
     return [
         round(1 - 0.45 * cos(2 * pi * (hour - 4) / 24) + 0.5 * exp(-(((hour - 20) / 1.2) ** 2)), 3)
@@ -47,7 +47,7 @@ def _arrivals(document: dict[str, Any], load: float = 1.0) -> list[dict[str, Any
 
 
 def _smooth(document: dict[str, Any]) -> None:
-    """Abilene as it is, less its outage."""
+    """Leave Abilene unchanged. `suite_scenario` has already removed its outage."""
 
 
 def _bursty(document: dict[str, Any]) -> None:
@@ -67,7 +67,7 @@ def _near_limit(document: dict[str, Any]) -> None:
 
 
 def _repeated_failures(document: dict[str, Any]) -> None:
-    """Each failure in turn lasts a sixteenth of the run, in its second half."""
+    """Add each failure in turn in the second half of the run, for a sixteenth of the run each."""
     _arrivals(document, 0.85)
     spell = max(document["slots"] // 16, 1)
     document["outages"] = [
@@ -101,7 +101,7 @@ def _mixed_targets(document: dict[str, Any]) -> None:
 
 
 def _placement(document: dict[str, Any]) -> None:
-    """Rendering is kept off the eastern site, and telepresence off the western."""
+    """Keep rendering off the eastern site, and telepresence off the western one."""
     for service, nodes in (("rendering", "edge-west"), ("telepresence", "edge-east")):
         document["services"][service][-1]["nodes"] = [nodes, "metro"]
 
@@ -115,7 +115,7 @@ def _lossy_radio(document: dict[str, Any]) -> None:
 
 
 def _lossy_campus(document: dict[str, Any]) -> None:
-    """The campus as it is."""
+    """Leave the campus unchanged, since its links are already lossy."""
 
 
 SUITE: dict[str, tuple[str, Callable[[dict[str, Any]], None]]] = {
@@ -132,4 +132,4 @@ SUITE: dict[str, tuple[str, Callable[[dict[str, Any]], None]]] = {
     "lossy-radio": ("factory", _lossy_radio),
     "lossy-campus": ("campus", _lossy_campus),
 }
-"""By name: the bundled scenario that it starts from, and what is done to that."""
+"""By name: the bundled scenario to start from, and the function that modifies it."""

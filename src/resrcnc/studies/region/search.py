@@ -1,4 +1,4 @@
-"""Search over load, in simulation, for the edge of the reliability region."""
+"""Search by simulation for the highest load at which a controller meets its targets."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,13 +21,17 @@ from resrcnc.trials.store import REGION_FILE, Folder, Spool, first_difference, j
 from resrcnc.trials.study import Configuration, Study
 
 FIRST_STRIDE = 0.04
-"""The first step away from the LP's limit, as a share of it. Each later one is twice as long."""
+"""The first step away from the static program's largest load, as a share of that load. Each later
+step is twice as long."""
 FURTHEST = 2.0
-"""No load is tried above so many times the limit."""
+"""No load is tried above this multiple of the static program's largest load."""
 
 
 def new_region(study: Study, resolution: float, tolerance: float | None) -> Region:
-    """A search, not yet begun, for each phase and controller of a study of one scenario."""
+    """Return a region with an empty search for each phase and controller of a study.
+
+    All the study's configurations must share one scenario.
+    """
     scenario = study.configurations[0].scenario
     plan = study.plans[scenario]
     searches = tuple(
@@ -53,7 +57,7 @@ def search_region(
     progress: Progress,
     save: Callable[[], None] = lambda: None,
 ) -> None:
-    """Finish the searches. They move in step, so that each round can fill many cores."""
+    """Run all the searches to their end, side by side, so that each round can fill many cores."""
     by_label = {choice.title or choice.label: choice for choice in choices}
     plans = list({search.phase: search.plan for search in region.searches}.values())
     while True:
@@ -87,10 +91,11 @@ def search_region(
 
 
 def next_load(steps: Sequence[Step], limit: float, resolution: float) -> float | None:
-    """Stride from the limit until the outcome changes, and then bisect. None when done.
+    """Return the next load to try, or None if the search is done.
 
-    It starts at the top because a controller can also miss its targets under a very light load,
-    at which its virtual queues take long to fill.
+    The search steps away from `limit` until the outcome changes, and then bisects. It starts at the
+    top because a controller can also miss its targets under a very light load, at which its virtual
+    queues take long to fill.
     """
     if not 0 < limit < inf:
         return None
@@ -111,7 +116,7 @@ def next_load(steps: Sequence[Step], limit: float, resolution: float) -> float |
 
 @contextmanager
 def keeping(region: Region, folder: Folder) -> Iterator[Callable[[], None]]:
-    """Be the folder's only writer, take over the steps that it holds, and yield what saves."""
+    """Lock the folder, resume from any steps saved in it, and yield a function that saves."""
 
     def save() -> None:
         with folder.replacing(REGION_FILE) as file:
@@ -131,7 +136,10 @@ def keeping(region: Region, folder: Folder) -> Iterator[Callable[[], None]]:
 
 
 def _doubt(search: LoadSearch) -> str | None:
-    """Past a real edge, less load brings a commodity nearer to its target."""
+    """Return a warning if a search's failures do not look like the edge of a region.
+
+    Beyond a true edge, a lower load brings the worst commodity nearer to its target.
+    """
     failed = [step for step in search.steps if step.margin is not None and not step.met]
     if len(failed) < 2 or min(step.load for step in failed) > search.plan.max_load_of_rest / 2:
         return None
@@ -157,9 +165,13 @@ def _identity(region: Region) -> dict[str, Any]:
 
 
 def ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float) -> Scenario:
-    """Stop after the last of these phases, and change its load alone. All of that is let in."""
+    """Return the scenario cut off after the last of `phases`, with that phase at `load`.
+
+    The earlier phases keep their own loads. No traffic is shed in the last phase.
+    """
     loads = [*(phase.load for phase in phases[:-1]), load]
-    # The lowest load holds, so the failures get the highest, and each phase an outage for its own.
+    # Where outages overlap, the lowest load applies. So give the real failures the highest load,
+    # and set each phase's load with an extra outage in which nothing fails.
     failures = [
         replace(o, load=max(loads), margin=None) for o in scenario.outages if o.at < phases[-1].end
     ]
@@ -169,7 +181,7 @@ def ending_at_load(scenario: Scenario, phases: Sequence[PhasePlan], load: float)
 
 
 def judge_load(run: Run, plan: PhasePlan, load: float, tolerance: float | None) -> Step:
-    """By the run's last phase, and the commodities that it does not cut off."""
+    """Judge a load by the run's last phase, ignoring the commodities that are cut off in it."""
     margins, phase = {}, run.phases[-1]
     for each in run.configuration.scenario.commodities:
         share = phase.settled_reliability[each.name]

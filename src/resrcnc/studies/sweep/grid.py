@@ -19,7 +19,7 @@ from resrcnc.trials.probing import with_probes
 from resrcnc.trials.study import Configuration, choose_controllers
 
 Vary: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[str]
-"""`{"v_prime": [1, 5]}` or `["v_prime=1,5"]`."""
+"""The keys to vary and their values, as in `{"v_prime": [1, 5]}` or `["v_prime=1,5"]`."""
 
 MAX_RUNS = 1000
 OPTION_PREFIX, LOAD = "controller.", "load"
@@ -60,7 +60,10 @@ def configure_grid(
     controllers: ControllerLike | Iterable[ControllerLike],
     probes: Sequence[str] = (),
 ) -> list[Configuration]:
-    """Every combination of the values, the last key fastest, each under every controller."""
+    """Return a configuration for each combination of the values, under each controller.
+
+    The controller changes fastest, and then the last key.
+    """
     choices = choose_controllers(controllers)
     points = prod(map(len, axes.values()))
     if points * len(choices) > MAX_RUNS:
@@ -93,7 +96,7 @@ def _configure(
     settings: Mapping[str, Any],
     variant: Mapping[str, Any],
 ) -> Configuration:
-    """A controller that lacks a varied option is the same at each of its values."""
+    """Configure one controller at one point. A varied option that it lacks is ignored."""
     own = {
         name: None if value == "null" else value
         for name, value in settings.items()
@@ -122,7 +125,7 @@ def _at_point(variant: Mapping[str, Any], error: InputError) -> InputError:
 
 
 def _option_name(key: str, choices: Sequence[ControllerChoice]) -> str | None:
-    """The controller option that a key names; None for a key of the scenario."""
+    """Return the controller option that a key names, or None if the key is the scenario's."""
     first = key.partition(".")[0].strip()
     if first in ScenarioPart.model_fields:
         return None
@@ -145,7 +148,7 @@ def _option_name(key: str, choices: Sequence[ControllerChoice]) -> str | None:
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:
-    """Split at the commas that are outside brackets and quotes."""
+    """Parse `KEY=V1,V2,...`, splitting only at the commas outside brackets and quotes."""
     if not (match := _AXIS.fullmatch(text)):
         raise InputError(
             f"--vary {printable(text, 200)}: expected KEY=V1,V2,..., as in v_prime=1,5,25."
@@ -167,7 +170,7 @@ def _listed(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _coordinate(value: Any) -> float | str:
-    """A number if the value is written as one, and otherwise its text."""
+    """Return a value as a number if it is written as one, and otherwise as its text."""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
     if _INTEGER.fullmatch(text):
         return int(text)
