@@ -25,7 +25,7 @@ DOCS = Path(__file__).resolve().parent
 NOTICE = "<!-- Written by docs/generate.py. Edit the code, and run that. -->"
 TIME = "Whole slots, or a time with a unit."
 SHARED_BY = 4
-"""An option that so many commands have in common is described once."""
+"""An option that at least this many commands share is described once, at the top of the page."""
 
 
 def table(heading, rows):
@@ -47,18 +47,18 @@ def spell(default):
 
 
 def key_sections(schema, path, seen):
-    """Yield a heading and a table for each set of keys. One that recurs is listed once."""
+    """Yield a heading and a table for each set of keys. A set that recurs is listed only once."""
     keys, required = schema["properties"], schema.get("required", ())
     yield f"## {path or 'Top level'}"
     same = next((name for name, known in seen.items() if known == keys), None)
     if same:
-        yield f"As under `{same}`."
+        yield f"This has the same keys as `{same}`."
         return
     seen[path] = keys
     rows = [
         [
             f"`{key}`",
-            value["description"].replace(f" {TIME}", " A time."),
+            value["description"].replace(f" {TIME}", " In slots, or with a unit."),
             "required" if key in required else spell(value.get("default")),
         ]
         for key, value in keys.items()
@@ -74,6 +74,7 @@ def key_sections(schema, path, seen):
 def keys_page(schema):
     return page(
         "Scenario keys",
+        "This page lists every key of a scenario file. Each heading is the path to a set of keys.\n"
         "[Scenarios](scenario.md) explains values and units, and how the keys work together.",
         *key_sections(schema, "", {}),
     )
@@ -98,21 +99,24 @@ def commands_page():
     for name, command in commands.items():
         common = ", ".join(row[0].split()[0].strip(",") for row in rows[name] if row in shared)
         own = [row for row in rows[name] if row not in shared]
-        blocks += [f"## {name}", command.help + (f" Takes {common}." if common else "")]
+        blocks += [f"## {name}", command.help]
+        blocks += [f"[Shared arguments](#shared-arguments): {common}."] if common else []
         blocks += [table(heading, own)] if own else []
     return page(
         "Commands",
-        "Each has `--help`. Progress and warnings go to standard error. The exit code is 0 when\n"
-        "done, 2 for bad input, and 1 for anything else, such as Ctrl-C or a failed check.\n"
-        "`RESRCNC_TRACEBACK=1` shows where an error arose.",
+        "This page lists every `resrcnc` command with its arguments, as `--help` does.",
+        "Progress and warnings go to standard error. The exit code is 0 on success, 2 for bad\n"
+        "input, and 1 for anything else, such as Ctrl-C or a failed check. To see the traceback\n"
+        "of an error, set `RESRCNC_TRACEBACK=1`.",
         "## Shared arguments",
+        "Several commands take these arguments. Each command's section says which it takes.",
         table(heading, shared),
         *blocks,
     )
 
 
 def option_rows(kind):
-    """The options that a class itself declares, each with the docstring below it."""
+    """Yield a row for each option that the class itself declares, described by its docstring."""
     (definition,) = ast.parse(dedent(inspect.getsource(kind))).body
     for field, below in pairwise([*definition.body, None]):
         if isinstance(field, ast.AnnAssign) and field.target.id in kind.model_fields:
@@ -132,7 +136,7 @@ def controllers_page():
         kind = resolve_name(place)
         bases = [each for each in kind.options_type.__mro__ if Options in each.__mro__[1:]]
         shared = [
-            f"It shares `{'`, `'.join(b.model_fields)}` with `{owners[b]}`."
+            f"It shares these options with `{owners[b]}`: `{'`, `'.join(b.model_fields)}`."
             for b in bases
             if b in owners
         ]
@@ -142,18 +146,20 @@ def controllers_page():
         blocks += [table(heading, rows)] if rows else []
     return page(
         "Controllers",
-        f"Name one as `--controller NAME[:key=value,...]`; the default is `{DEFAULT_CONTROLLER}`.\n"
+        "This page lists the built-in controllers and their options. Choose one with\n"
+        f"`--controller NAME[:key=value,...]`. The default is `{DEFAULT_CONTROLLER}`.",
         "The background pages explain [`replan`](../background/replan.md),\n"
-        "[`local`](../background/local.md), [the paper's two](../background/model.md) and\n"
-        "[the baselines](../background/baselines.md), and [rank them](../background/ranking.md).\n"
-        "Every controller takes:",
+        "[`local`](../background/local.md), [the paper's two controllers](../background/model.md)\n"
+        "and [the baselines](../background/baselines.md). The [ranking](../background/ranking.md)\n"
+        "compares them all.",
+        "Every controller takes this option:",
         table(heading, option_rows(Options)),
         *blocks,
     )
 
 
 def generated():
-    """The text of each generated file, by its path under docs/."""
+    """Return the text of each generated file, by its path under docs/."""
     schema = CliRunner().invoke(app, ["schema"]).stdout
     return {
         "scenario.schema.json": schema,
