@@ -1,4 +1,8 @@
-"""What lets `.ci/benchmarks.py` run every script here, with no arguments, in a second or two."""
+"""Helpers that every benchmark uses, so that it can also be run as a quick test.
+
+`.ci/benchmarks.py` sets RESRCNC_TINY_BENCHMARKS=1, and runs each script with no arguments. The
+script then uses tiny sizes, and finishes in a second or two.
+"""
 
 import os
 import sys
@@ -8,12 +12,12 @@ checks_passed = []
 
 
 def size(full, tiny):
-    """The size to measure at, or the one at which the script is only tested."""
+    """Return `full` for a real measurement, or `tiny` when the script is only being tested."""
     return tiny if TINY else full
 
 
 def check(holds, what):
-    """Stop unless an answer is right, as the time of a wrong one means nothing."""
+    """Exit with an error unless `holds` is true, since timing a wrong answer means nothing."""
     if not holds:
         sys.exit(f"Check failed: {what}.")
     checks_passed.append(what)

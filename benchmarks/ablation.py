@@ -1,9 +1,10 @@
-"""Switch off each part of MC-ResRCNC in the paper's outage, on the pruned and the full model.
+"""Measure what each part of MC-ResRCNC contributes, by switching it off in the paper's outage.
 
-python benchmarks/ablation.py [TRIALS [SLOTS]]
+Usage: python benchmarks/ablation.py [TRIALS [SLOTS]]
 
-It prints the table of docs/background/paper.md. Each figure is the worst commodity's, as a mean
-over the trials, and half the width of the 95% interval of its difference from the first row.
+It prints the table in docs/background/paper.md, for both the pruned and the full model. Each figure
+is the reliability of a trial's worst commodity after the outage, averaged over the trials. The ± is
+half the width of the 95% interval of its difference from the first row.
 """
 
 import sys
@@ -19,18 +20,18 @@ from resrcnc.trials.measures import Measure
 SEED = 1
 PARTS = {
     "nothing": "mc-resrcnc:",
-    "capacity cuts": "mc-resrcnc:cuts=false,",
-    "reset": "mc-resrcnc:reset=false,",
-    "redistribution": "mc-resrcnc:redistribute=false,",
-    "all three": "mc-resrcnc:cuts=false,reset=false,redistribute=false,",
-    "forgetting of arrivals": "mc-resrcnc:forget=1000000000,",
-    "requests by the slot": "mc-resrcnc:requests=mean,",
-    "all (MC-RCNC)": "mc-rcnc:",
+    "cuts of the virtual capacities (`cuts`)": "mc-resrcnc:cuts=false,",
+    "reset of those capacities at an outage (`reset`)": "mc-resrcnc:reset=false,",
+    "redistribution at an outage (`redistribute`)": "mc-resrcnc:redistribute=false,",
+    "all three of those": "mc-resrcnc:cuts=false,reset=false,redistribute=false,",
+    "forgetting old arrivals (`forget`)": "mc-resrcnc:forget=1000000000,",
+    "requesting each slot's virtual flow (`requests`)": "mc-resrcnc:requests=mean,",
+    "everything (this is MC-RCNC)": "mc-rcnc:",
 }
 
 
 def measure(run):
-    """After the outage: the lowest window, and the settled reliability. Axes: those, trial."""
+    """Return the lowest window and the settled reliability after the outage, each by trial."""
     phase, figures = run.phases[1].plan, []
     after = run.grid.window_ends >= phase.start
     settled = run.grid.edges[:-1] >= (phase.start + phase.end) // 2
@@ -56,7 +57,7 @@ def main(trials=None, slots=None):
     trials, slots = trials or size(4, 2), slots or size(12_000, 40)
     timing = {"slots": slots, "outages.0.at": round(OUTAGE_SHARE * slots)}
     scenario = resrcnc.load_scenario("abilene", timing | size({}, {"resilience.window": 10}))
-    rows = {part: [] for part in size(PARTS, ["nothing", "all three"])}
+    rows = {part: [] for part in size(PARTS, ["nothing", "all three of those"])}
     for prune in ("true", "false"):
         field = {part: f"{PARTS[part]}prune={prune}" for part in rows}
         runs = resrcnc.run(scenario, field, trials=trials, seed=SEED, jobs=1).runs
@@ -64,7 +65,10 @@ def main(trials=None, slots=None):
         for row, own in zip(rows.values(), figures, strict=True):
             row += cells(own, figures[0])
     print(f"{trials} trials of {slots:,} slots, seed {SEED}")
-    print("| switched off | pruned: lowest window | settled | full: lowest window | settled |")
+    print(
+        "| part switched off | pruned: lowest window | pruned: settled "
+        "| full: lowest window | full: settled |"
+    )
     print("| --- | --- | --- | --- | --- |")
     for part, row in rows.items():
         print(f"| {part} | {' | '.join(row)} |")

@@ -1,11 +1,13 @@
-"""How much faster all single failures are ranked than by building and solving each LP afresh.
+"""Measure how much faster `failures` is than solving a new linear program for each failure.
 
 Usage: python benchmarks/failure_scan.py [SCENARIO ...]
 
-The scan is the whole of `resrcnc.failures`: the model, then for each failure the largest load, the
-least cost, and the cost of the same traffic with nothing down. The yardstick is given the model,
-builds `ArcProgram` anew for each of those questions, and asks none twice. Its time for the
-largest loads alone is shown too. Times are CPU seconds on one core. Unequal answers end the script.
+The "scan" is a whole call of `resrcnc.failures`. It builds the model, and for each single failure
+finds the largest load, the least cost, and the cost of the same traffic with nothing down. The
+yardstick, "afresh", is given the model, and builds a new `ArcProgram` for each distinct question.
+Its time for the largest loads alone is shown too.
+
+Times are CPU seconds on one core. The script stops if the two methods give different answers.
 """
 
 import sys
@@ -24,7 +26,11 @@ TOLERANCE = 1e-7
 
 
 def afresh(study):
-    """Return the seconds for the largest loads, those for the costs, and the largest difference."""
+    """Solve each failure with new programs, and compare the answers with the study's.
+
+    Return the seconds spent on largest loads, the seconds spent on costs, and the largest relative
+    difference from the study.
+    """
     model, intact_costs = study.model, {}
     for_loads = for_costs = difference = 0.0
     for outcome in study.failures:

@@ -1,10 +1,12 @@
-"""What a slot of `replan` costs when the same network and traffic are cut into finer slots.
+"""Measure how `replan`'s time per slot grows when the slots are ten times shorter.
 
 Usage: python benchmarks/fine_slots.py [SCENARIO ...]
 
-Every delay and lifetime is ten times as many slots. Functions either take ten slots too, or still
-take one, which leaves packets more time to spare. Times are CPU time for whole simulated slots,
-after a warm-up, over the same number of slots.
+The network and the traffic stay the same, so every link delay and lifetime spans ten times as many
+slots. In one case the functions take ten times as many slots too. In the other they take as many
+as before, which leaves packets more time to spare.
+
+Times are CPU time for whole simulated slots, after a warm-up. Each case runs equally many slots.
 """
 
 import sys
@@ -39,7 +41,7 @@ def finer(scenario, function_delay):
 
 
 def measure(scenario):
-    """Seconds a slot, the worst commodity's missed share, and the cost over the least."""
+    """Return seconds per slot, the worst commodity's missed share, and the relative extra cost."""
     simulator = Simulator(build_model(scenario))
     controller = make_controller("replan", scenario)
     simulator.run(controller, WARM_UP)
@@ -55,19 +57,19 @@ def main(names):
     for name in names:
         scenario = load_scenario(name, {"slots": WARM_UP + SLOTS, "outages": []})
         cases = {
-            "as it is": scenario,
-            "finer": finer(scenario, True),
-            "finer, functions in one slot": finer(scenario, False),
+            "unchanged": scenario,
+            "shorter slots": finer(scenario, True),
+            "shorter slots, and functions take no more of them": finer(scenario, False),
         }
         usual = None
         for label, case in cases.items():
             seconds, missed, cost = measure(case)
             usual = usual or seconds
             print(
-                f"{name}, {label}: {seconds * 1e6:.1f} us a slot, {seconds / usual:.1f} times; "
+                f"{name}, {label}: {seconds * 1e6:.1f} us per slot, {seconds / usual:.1f} times; "
                 f"missed {missed:.4g}, cost {cost:+.2%}"
             )
-            check(missed < 0.11, "the targets are near")
+            check(missed < 0.11, "every commodity misses under 11% of its packets")
 
 
 if __name__ == "__main__":

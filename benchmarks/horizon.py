@@ -1,13 +1,14 @@
-"""A yardstick for high targets: one LP a slot over a rolling horizon, blind to the future.
+"""A slow rolling-horizon controller, against which to measure others at high targets.
 
 Usage: resrcnc run SCENARIO --controller benchmarks/horizon.py:Horizon
 
-Arrivals to come are cut in tiers at their observed quantiles, and each tier is worth its chance of
-arriving. Only the first slot of each solution is carried out. It is slow, and it delivers all that
-it can whatever the target, so it is no controller for use.
+In each slot it solves one linear program over the coming slots, and carries out only the first. It
+does not know the future. Instead it divides each source's future arrivals into *tiers*, at
+quantiles of the arrivals seen so far, and weights each tier by the chance that it arrives. It
+delivers all that it can, whatever the target, so it is a yardstick and not meant for real use.
 
-Each slot of the horizon has a row for each queue and each resource, and columns for the arcs, the
-waits and the tiers, in that order.
+For each slot of the horizon, the program has a row for each queue and each resource. Its columns
+are the flows on the arcs, the packets that wait, and the tiers, in that order.
 """
 
 from collections import deque
@@ -21,9 +22,9 @@ import resrcnc
 CHANCES = np.array([0.98, 0.85, 0.5, 0.15, 0.02])
 """By tier: the chance that it arrives."""
 BEYOND = 4
-"""Slots by which the horizon outlasts the longest lifetime."""
+"""The horizon is this many slots longer than the longest lifetime."""
 VALUE = 30
-"""What a delivery is worth, in arcs of mean cost."""
+"""The value of delivering a packet, as a multiple of the mean cost of an arc."""
 MEMORY = 2000
 """Slots of arrivals from which the quantiles are taken."""
 
@@ -104,14 +105,14 @@ class Horizon(resrcnc.Controller):
         return matrix
 
     def set_objective(self, observation):
-        """Each column's cost, and its worth in source packets delivered. Axes: slot, column."""
+        """Set each column's `cost`, and its `worth` in delivered packets. Axes: slot, column."""
         arcs, queues = self.model.arcs, self.model.queues
         self.cost, self.worth = np.zeros((2, self.depth, self.width))
         self.cost[:, : len(arcs)] = arcs.cost / arcs.cost.mean()
         self.cost[:, len(arcs) : self.first_tier] = 1e-3
         self.worth[:, : len(arcs)] = queues.worth[arcs.queue] * queues.is_destination[arcs.target]
         self.worth[:, self.first_tier :] = np.tile(CHANCES - 1, len(self.sources))
-        # What is under way at the horizon counts as delivered, by its cheapest route.
+        # Packets still under way at the horizon count as delivered by their cheapest route.
         routes = resrcnc.Decision(self.model, observation)
         ahead = np.array([routes.route_cost(arc) for arc in range(len(arcs))]) / arcs.cost.mean()
         crossing = np.arange(self.depth)[:, None] + arcs.delay >= self.depth
@@ -132,7 +133,7 @@ class Horizon(resrcnc.Controller):
         self.lp.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def solve(self, observation):
-        """Packets by arc in the first slot, given those that wait and those in flight."""
+        """Return the first slot's flow by arc, given the packets queued and in flight."""
         self.coming = np.roll(self.coming, -1, axis=0)
         self.coming[0], self.coming[-1] = observation.queues, 0
         supply = self.coming[:-1, self.rows]

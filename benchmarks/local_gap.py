@@ -1,9 +1,10 @@
-"""What `local` loses to the central `replan`, and how much it has to say.
+"""Compare the distributed `local` with the central `replan`, and count `local`'s messages.
 
 Usage: python benchmarks/local_gap.py
 
-Both run one trial on the same traffic. Every figure is a count, so none depends on the machine's
-speed. The random networks are not among those on which the gains were chosen.
+Both controllers run one trial on the same traffic, on bundled scenarios and then on 40 random
+networks. Those networks were not used to choose `local`'s gains. Nothing is timed, so no figure
+depends on the machine's speed.
 """
 
 import sys
@@ -29,7 +30,7 @@ CASES = {
 
 
 def compare(scenario):
-    """The runs of `local` and `replan`."""
+    """Return the runs of `local` and `replan`."""
     runs = resrcnc.run(scenario, ["local", "replan"], trials=1, jobs=1).runs
     one, other = ([each["arrived"] for each in run.packets.values()] for run in runs)
     check(one == other, "both have the same traffic")

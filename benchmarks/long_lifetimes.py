@@ -1,10 +1,11 @@
-"""How the cost of planning, and the memory of a simulation, grow with ten times the lifetime.
+"""Measure how planning time, and memory, grow when every lifetime is ten times as long.
 
 Usage: python benchmarks/long_lifetimes.py
 
-Times are the least CPU time of a few runs. Memory is the peak of Python's and NumPy's allocations
-in one call, and so leaves out the interpreter, the compiled code and HiGHS. It counts zeros that
-are never touched. `scaling.py` gives the memory of a whole process.
+Each time is the least CPU time of a few runs. Memory is the peak of Python's and NumPy's
+allocations during one call, so it leaves out the interpreter, the compiled code and HiGHS. It does
+include arrays of zeros that are never touched, and so never take real memory. `scaling.py` measures
+the memory of a whole process.
 """
 
 import sys
@@ -31,7 +32,7 @@ def longer(scenario):
 
 
 def simulate(scenario):
-    """The simulator alone, for one slot."""
+    """Run the simulator for one slot, with no controller."""
     simulator = Simulator(model := build_model(scenario))
     simulator.apply(np.zeros(len(model.arcs)))
 

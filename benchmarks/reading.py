@@ -1,10 +1,12 @@
-"""Whether the time and memory of reading a topology grow linearly, and how soon limits refuse.
+"""Measure how the time and memory to read a topology file grow with its size.
 
 Usage: python benchmarks/reading.py
 
 The usual size is that of the Topology Zoo's largest network, 754 nodes and 899 links. Each format
 is read at that size and at ten times it. Time is the least CPU time of two readings, and memory
-is the peak that Python allocates during another. Ratios near 10 are linear.
+is the peak that Python allocates during a third. A ratio near 10 means linear growth.
+
+The script then measures how quickly files that exceed the readers' limits are refused.
 """
 
 import json

@@ -1,16 +1,21 @@
-"""How controllers follow measured traffic.
+"""Compare controllers on measured traffic matrices, which you supply.
 
 Usage: python benchmarks/real_traffic.py MATRICES TOPOLOGY [CONTROLLER ...]
 
 MATRICES is a folder of SNDlib matrices, and TOPOLOGY a file with the same nodes and with
-capacities. Every pair is replayed, with one commodity for each destination. Each Gbps costs 1 on
-each link, and a packet has `--slack` slots more than its shortest route needs. The rates are scaled
-so that the hardest matrix is at `--peak` of the most that the network can carry of it.
+capacities. The traffic of every pair of nodes is replayed, with one commodity for each destination
+and a target of 90%. Each Gbps costs 1 on each link, and a packet has `--slack` slots more than its
+shortest route needs. The rates are scaled so that the hardest matrix is at the share `--peak` of
+its largest load.
 
-The trace is replayed twice, and only the second round is scored, so that no cold start counts.
-`worst hour` is the least share on time of any destination in any hour, and `hours met` the share of
-destinations and hours at 89% or more. `cost` is over the sum of each matrix's least cost, and can
-be below 1 where targets are missed. `steady` is the worst destination with each pair at its mean.
+The trace is replayed twice, and only the second round is scored, so that a cold start does not
+count. The less obvious columns are:
+
+- `worst hour`: the lowest share on time of any destination in any hour.
+- `hours met`: the share of all (destination, hour) pairs with at least 89% on time.
+- `cost`: the cost divided by the sum of each matrix's least cost. It can be below 1 if targets are
+  missed.
+- `steady`: the worst destination's share on time when each pair sends at its constant mean rate.
 """
 
 import argparse
@@ -78,7 +83,7 @@ def measured_scenario(options, samples):
 
 
 def programs(model):
-    """The static program of each step of the trace."""
+    """Return the static program for each matrix of the trace."""
     traces = [each.trace for one in model.scenario.commodities for each in one.arrivals]
     repeats = np.round(traces[0].lengths or 1).astype(int)
     rates = np.repeat(np.array([trace.samples for trace in traces]).T, repeats, axis=0)
@@ -89,7 +94,7 @@ def programs(model):
 
 
 def follow(name, scenario, steps, options):
-    """Packets arrived and delivered, and cost, in the second round. Axes: step, commodity."""
+    """Return the second round's arrivals and deliveries by step and commodity, and cost by step."""
     choice = choose_controller(name)
     model = choice.build_model(scenario)
     simulator, controller = resrcnc.Simulator(model, seed=options.seed), choice.create(model)
@@ -156,7 +161,7 @@ def on_time(arrived, delivered):
 
 
 def made_up(folder):
-    """The arguments for three invented matrices on a triangle."""
+    """Write a triangle network and three invented matrices, and return their paths as arguments."""
     (folder / "day").mkdir()
     (folder / "net.csv").write_text("source,target,capacity_mbps\na,b,900\nb,c,900\na,c,500\n")
     for step in range(3):

@@ -1,10 +1,10 @@
-"""How near `replan` comes to its targets and to the least cost.
+"""Measure how near `replan` comes to its targets and to the least cost.
 
 Usage: python benchmarks/replan_quality.py [--only random] [--cache FILE]
 
-For docs/background/replan.md, it prints bundled scenarios, then random networks beside `local`
-and the yardstick in horizon.py. The yardstick is slow, so keep its results in a cache.
-No figure depends on the machine's speed.
+It prints the two tables in docs/background/replan.md. The first covers bundled scenarios. The
+second compares `replan` with `local` and with the yardstick in horizon.py, on random networks. The
+yardstick is slow, so use `--cache` to keep its results. No figure depends on the machine's speed.
 """
 
 import argparse
@@ -40,7 +40,7 @@ CASES = {
 RANDOM_SEEDS = size(range(1000, 1050), [0])
 TARGETS = size((0.9, 0.999, 0.99999), (0.9,))
 PACKETS = {1e3: "1,000", 1e4: "100", 1e5: "10"}
-"""By size in bits: the packets a slot that make a Gbps."""
+"""For each packet size in bits: how many packets per slot make 1 Gbps, as the table prints it."""
 CONTROLLERS = {"horizon": f"{Path(__file__).resolve().with_name('horizon.py')}:Horizon"}
 
 
@@ -54,9 +54,9 @@ class Case(NamedTuple):
 class Outcome(NamedTuple):
     meets: bool
     missed: float
-    """The worst commodity's share."""
+    """The share of its packets that the worst commodity missed."""
     cost: float
-    """As a multiple of the least."""
+    """The cost as a multiple of the least cost."""
 
 
 def phases(scenario, trials):
@@ -68,7 +68,14 @@ def row(*cells):
 
 
 def bundled():
-    row("scenario", "worst settled", "lowest window", "recovery, slots", "cost", "least cost")
+    row(
+        "scenario",
+        "settled reliability",
+        "lowest in a window",
+        "slots to recover",
+        "cost",
+        "least cost",
+    )
     row(*["---"] * 6)
     for title, (name, overrides) in size(CASES, {"`diamond`": ("diamond", {"slots": 600})}).items():
         cells = [
@@ -85,7 +92,7 @@ def bundled():
 
 
 def random_case(case):
-    """The seed's network at 80% of its load limit, with the same target for every commodity."""
+    """Return the seed's network at 80% of its largest load, with one target for all commodities."""
     seed = case.seed
     scenario = random_scenario(
         seed, slots=case.slots, outages=False, delays=seed % 2 == 1, spread=10 ** (seed % 3)
@@ -96,7 +103,7 @@ def random_case(case):
 
 
 def simulate(controller, case):
-    """One trial from slot 0: packets by commodity, and the mean cost beside the least."""
+    """Run one trial. Return the packets due and missed by commodity, the cost and least cost."""
     scenario = random_case(case)
     choice = choose_controller(CONTROLLERS.get(controller, controller))
     model = choice.build_model(scenario)
@@ -115,7 +122,7 @@ def simulate(controller, case):
 
 
 def outcomes(controllers, cases, cache):
-    """By controller and case. What the cache lacks is simulated, and added to it at once."""
+    """Return the outcomes by controller and case, simulating and caching any that are missing."""
     known = {}
     for line in cache.read_text("utf-8").splitlines() if cache and cache.exists() else ():
         entry = json.loads(line)
@@ -138,12 +145,16 @@ def judged(entry):
 
 
 def loses(ours, rival):
-    """The rival meets the targets, and we miss them or pay 2% over the least and 1% over it."""
+    """Return True if `replan` loses this case to the rival.
+
+    It loses if the rival meets the targets, while `replan` either misses one, or pays both 2% more
+    than the least cost and 1% more than the rival.
+    """
     return rival.meets and (not ours.meets or ours.cost > max(1.02, 1.01 * rival.cost))
 
 
 def summarise(results, cases):
-    row("target", "packets a slot per Gbps", *(f"`{name}`" for name in results))
+    row("target", "packets per slot in 1 Gbps", *(f"`{name}`" for name in results))
     row(*["---"] * (2 + len(results)))
     for target, packet in product(TARGETS, PACKETS):
         group, cells = [c for c in cases if (c.target, c.packet) == (target, packet)], []
@@ -161,7 +172,7 @@ def list_losses(results, cases):
     if not lost:
         return
     print("Each cell is the worst commodity's missed share, and the cost over the least.\n")
-    row("seed", "target", "packets a slot per Gbps", *(f"`{name}`" for name in results))
+    row("seed", "target", "packets per slot in 1 Gbps", *(f"`{name}`" for name in results))
     row(*["---"] * (3 + len(results)))
     for case in lost:
         cells = (f"{each[case].missed:.6g}, {each[case].cost - 1:.1%}" for each in results.values())
@@ -186,7 +197,11 @@ def main():
     group.add_argument("--slots", type=int, default=size(2000, 20))
     group.add_argument("--seeds", type=int, nargs="+", default=RANDOM_SEEDS)
     group.add_argument("--controllers", nargs="+", default=["replan", "local", "horizon"])
-    group.add_argument("--cache", type=Path, help="JSON lines; delete those of changed controllers")
+    group.add_argument(
+        "--cache",
+        type=Path,
+        help="a file of results to reuse; delete a controller's lines when it changes",
+    )
     options = parser.parse_args()
     if options.only != "random":
         bundled()

@@ -1,6 +1,13 @@
-"""Time and memory at ten times the size, and the largest network decided within 14 ms.
+"""Measure how time and memory grow with the size of the network.
 
 Usage: python benchmarks/scaling.py [--part NAME ...] [--controller NAME ...]
+
+The parts are:
+
+- `sizes`: time and memory for a base mesh, and at ten times its size in each respect.
+- `budget`: the time of each of `replan`'s first 400 decisions, on those meshes.
+- `deadline`: the largest mesh on which a controller makes 99% of its decisions within 14 ms.
+- `command`: a whole `resrcnc run`, with its report.
 
 The networks come from `tests/support/meshes.py`, and a node fails halfway through each run. Every
 row is measured in a fresh process, in CPU time, after the kernels have been loaded. A controller
@@ -40,7 +47,7 @@ SIZES = {
     "500 nodes, 200 commodities": {"nodes": 500, "commodities": 200},
 }
 LADDER = [25, 50, 75, 100, 150, 200, 300, 400, 500, 700, 1000]
-"""Nodes. There are two commodities for every five."""
+"""The numbers of nodes that `deadline` tries. There are two commodities for every five nodes."""
 LOAD, DEADLINE, DECISIONS, MIN_SLOTS = 0.8, 0.014, 400, 10
 if TINY:
     BASE, LADDER, DECISIONS = BASE | {"nodes": 10, "commodities": 2, "slots": 20}, [10], 20
@@ -65,7 +72,7 @@ def megabytes(usage=None):
 
 
 def at_load(size):
-    """The size with the rate at which it runs at `LOAD` times its limit."""
+    """Return `size` with the traffic rate that is `LOAD` times the most that the mesh can carry."""
     intact = mesh_document(**size) | {"outages": []}
     return size | {"gbps": LOAD * plan(intact).phases[0].max_load}
 
@@ -101,7 +108,11 @@ def simulate(size, name, most_seconds):
 
 
 def decide(size, name):
-    """Seconds in `decide` for the usual slots, and for those in which a plan is being made."""
+    """Time each decision.
+
+    Return the number of arcs, the seconds of each ordinary decision, and the seconds of each
+    decision during which a plan was being made.
+    """
     simulator, controller, _ = start(size, name)
     usual, planning = [], []
     while not simulator.finished and sum(usual) <= DEADLINE * size["slots"]:
@@ -113,7 +124,7 @@ def decide(size, name):
 
 
 def is_planning(controller):
-    """A plan that begins and ends in one slot is not seen."""
+    """Return True if `replan` is part-way through a plan. This misses plans made within a slot."""
     return isinstance(controller, Replan) and bool(controller.state.counters.is_renewing)
 
 
@@ -140,7 +151,10 @@ def show_sizes(options):
 
 
 def show_deadline(options):
-    """Bisects the ladder. The networks are random, so a larger one is only usually slower."""
+    """Find the largest mesh that each controller decides in time, by bisecting `LADDER`.
+
+    The meshes are random, so a larger one is usually slower, but not always.
+    """
     sizes = {}
     columns = ("nodes", "commodities", "arcs", "mean, ms", "p99, ms", "slots that plan")
     table("The largest network whose p99 of `decide` is within 14 ms", "controller", *columns)
@@ -162,7 +176,7 @@ def show_deadline(options):
 
 
 def show_budget(_):
-    """The outage's slot begins a plan, and so is among those that plan."""
+    """Print the times of `replan`'s decisions. The outage's slot counts as one that plans."""
     table("Every `decide` of `replan`, ms", "size", "usual", "planning", "slowest", "over 14")
     for label, change in SIZES.items():
         if "slots" not in change:
@@ -216,7 +230,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--part", action="append", choices=parts)
     parser.add_argument("--controller", action="append")
-    parser.add_argument("--seconds", type=float, default=8.0, help="the most for each simulation")
+    parser.add_argument("--seconds", type=float, default=8.0, help="CPU time limit per simulation")
     options = parser.parse_args()
     for part in options.part or parts:
         parts[part](options)

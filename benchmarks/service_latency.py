@@ -1,11 +1,14 @@
 """Time a step of the live service on Abilene, from a second process, and watch its memory.
 
-    python benchmarks/service_latency.py [--steps 100000] [--controller NAME]...
+Usage: python benchmarks/service_latency.py [--steps 100000] [--controller NAME]...
 
 This process simulates the network and sends its queues in every slot. Kansas City fails 45% of the
-way through. A time runs from sending the encoded request to having read the answer. The server
-saves snapshots meanwhile. The empty route is /healthz, which is asked after every tenth step.
-Last, wrong bodies of up to 1 MB are sent, each while another connection keeps sending steps.
+way through. A step is timed from sending the encoded request until the answer has been read. The
+server saves snapshots meanwhile. For comparison, the "empty route" /healthz, which does no work, is
+timed after every tenth step.
+
+Finally, the script sends invalid bodies of up to 1 MB, and measures how long they hold up the steps
+on another connection.
 """
 
 import argparse
@@ -26,7 +29,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.live import WRONG_BODIES, arc_numbers, by_arc, message, metric, server
 
 READINGS = 5
-"""Of the server's resident memory, evenly spaced."""
+"""How many times the server's resident memory is read, at even intervals."""
 REPEATS = size(9, 1)
 
 
@@ -47,7 +50,10 @@ def refusal_time(url, body):
 
 
 def beside_wrong_bodies(url, client, step):
-    """By kind, the medians of a refusal's time and the longest step by it."""
+    """Yield each kind of invalid body, the ms to refuse it, and the longest step meanwhile.
+
+    Both times are medians over `REPEATS` tries.
+    """
     with ThreadPoolExecutor(1) as other:
         for kind, fields in WRONG_BODIES.items():
             body, rows = json.dumps({"slot": 2**53} | fields, separators=",:").encode(), []

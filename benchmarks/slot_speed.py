@@ -1,11 +1,11 @@
-"""How much faster a whole simulated slot is than HiGHS alone on the same look-ahead programs.
+"""Compare the time of a whole simulated slot with HiGHS's time for one flow-matching program.
 
 Usage: python benchmarks/slot_speed.py [SCENARIO ...]
 
-The yardstick is the time inside HiGHS's `run()`, warm-started and with presolve off, on stretches
-of consecutive programs spread over one run of `mc-resrcnc`. Each controller is then timed over that
-whole run: traffic, decision, checks, physics and recording. They take turns on one core, stretch by
-stretch, so that other work on the machine slows all of them alike.
+The yardstick is the time inside HiGHS's `run()`, warm-started and with presolve off. It is measured
+on several stretches of consecutive programs, spread over one run of `mc-resrcnc`. Each controller
+is timed over a whole run, including traffic, decision, checks, physics and recording. HiGHS and the
+controllers take turns on one core, so that other work on the machine slows all of them alike.
 """
 
 import resource
@@ -32,7 +32,7 @@ def start(scenario, name):
 
 
 def highs_stretches(scenario):
-    """Yield HiGHS's mean time in each, and the largest relative gap to our objective."""
+    """For each stretch, yield HiGHS's mean time and its largest relative gap to our objective."""
     simulator, controller = start(scenario, "mc-resrcnc")
     program = controller.program
     rows, no_floor = np.arange(program.rows), np.full(program.rows, -np.inf)
@@ -62,7 +62,11 @@ def highs_stretches(scenario):
 
 
 def take_turns(scenario):
-    """HiGHS's mean time and largest gap, and each controller's seconds a slot and counters."""
+    """Time HiGHS and the controllers in turns.
+
+    Return HiGHS's mean seconds per program, the largest gap between objectives, and each
+    controller's seconds per slot and counters.
+    """
     runs = {name: start(scenario, name) for name in CONTROLLERS}
     seconds, stretches = dict.fromkeys(runs, 0.0), []
     for stretch in highs_stretches(scenario):
@@ -86,7 +90,7 @@ def main(names):
             print(
                 f"  {controller:28} {seconds * 1e6:7.1f} us a slot, "
                 f"{yardstick / seconds:5.1f} times faster than HiGHS on "
-                f"{'such' if controller in SAME_PROGRAM else 'other, unrelated'} "
+                f"{'the same kind of' if controller in SAME_PROGRAM else 'unrelated'} "
                 f"programs; {counters}"
             )
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

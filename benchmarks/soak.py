@@ -1,10 +1,13 @@
-"""Long runs with failures and repairs, and many hard random scenarios, checked on the way.
+"""Look for rare faults, in long runs with failures and in many hard random scenarios.
 
 Usage: python benchmarks/soak.py [--slots N] [--scenarios N] [--first SEED] [--controller NAME ...]
 
 No flow may be inadmissible, `plan` may not fail, every packet must be accounted for, and sampled
-look-ahead programs must have HiGHS's objective. A run that makes no progress for ten minutes is
-ended with a traceback. The exit code is 1 if anything was found.
+flow-matching programs must reach the same objective as HiGHS. A run that makes no progress for ten
+minutes is ended with a traceback. The exit code is 1 if any fault was found.
+
+In the tables, "drift" is the share of packets not accounted for, and "gap" is the relative distance
+from HiGHS's objective.
 """
 
 import argparse
@@ -36,7 +39,7 @@ def still_alive():
 
 
 def failing_abilene(slots):
-    """Each node and link fails every 50,000 slots or so, and the news takes 5 slots."""
+    """Return Abilene with each part failing about every 50,000 slots, detected 5 slots late."""
     failures = {"nodes": "all", "links": "all", "mtbf": 50_000, "mttr": 1000}
     changes = {"outages": [], "random_failures": [failures], "detection_delay": 5}
     return load_scenario("abilene", {"slots": slots, **changes})
@@ -88,7 +91,9 @@ def show(title, totals):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--slots", type=int, default=size(10_000_000, 100), help="of each long run")
+    parser.add_argument(
+        "--slots", type=int, default=size(10_000_000, 100), help="the length of each long run"
+    )
     parser.add_argument("--scenarios", type=int, default=size(500, 1))
     parser.add_argument("--first", type=int, default=0, help="the first scenario's seed")
     parser.add_argument("--controller", action="append")

@@ -1,10 +1,11 @@
-"""How a study scales: with cores, in the parent's memory, and on disk.
+"""Measure a study's speed-up on two cores, and how its memory and files grow with the trials.
 
 Usage: python benchmarks/study_scaling.py [SLOTS]
 
 Each measurement is a whole call of `resrcnc.run` in a new process, with the kernels cached.
-Cores: the same trials with one job and with two, the start of the workers included.
-Memory and disk: 16 and then 128 trials, with `out`. Only the parent's peak memory is counted.
+For the speed-up, the same trials run with one job and with two, and the time includes starting the
+workers. For memory and disk, 16 and then 128 trials are saved to a result folder. Only the peak
+memory of the parent process is counted.
 """
 
 import json

@@ -1,9 +1,9 @@
-"""The time and memory to load measured traffic, and how soon input past a limit is refused.
+"""Measure the time and memory to load traces, and how soon input that is too large is refused.
 
 Usage: python benchmarks/trace_reading.py [OTHER_SRC]
 
 Each case is loaded in a new process. Time is the CPU time of `load_scenario`, and memory is the
-process's peak. With the `src` folder of another checkout, that is measured too, for the ratio.
+process's peak. OTHER_SRC is the `src` folder of another checkout, to compare with.
 """
 
 import json
@@ -131,7 +131,8 @@ def measure(path, source=None):
 def main(other=None):
     for name, write in size(SAMPLES | PAST_LIMITS, dict([*SAMPLES.items()][-2:])).items():
         with tempfile.TemporaryDirectory() as folder:
-            # A process of its own writes, since a child's peak starts at that of its parent.
+            # Write the files in a separate process. A child inherits its parent's peak memory,
+            # so writing them here would inflate the measurement.
             if os.fork() == 0:
                 write(Path(folder))
                 os._exit(0)

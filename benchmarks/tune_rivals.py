@@ -1,8 +1,9 @@
-"""Choose each rival's options, by the rule in docs/background/ranking.md.
+"""Find the best options for each controller that `replan` is ranked against.
 
-python benchmarks/tune_rivals.py [RIVAL ...]
+Usage: python benchmarks/tune_rivals.py [RIVAL ...]
 
-The winners go into `TUNED` in src/resrcnc/studies/ranking/field.py.
+It ranks a grid of each rival's options by the rule in docs/background/ranking.md, and prints the
+best. Copy the winners into `TUNED` in src/resrcnc/studies/ranking/field.py.
 """
 
 import sys
@@ -32,11 +33,11 @@ GRIDS = {
     ],
     "ucnc": [["", "schedule=lifetime"], ["", "v=0", "v=30"]],
 }
-"""One entry is taken from each list. An empty one leaves the default."""
+"""Each rival's options. A setting takes one entry from each list, and "" keeps the default."""
 
 
 def training_scenario(name, random):
-    """One of the suite's, with every stream's rate changed by a factor of its own."""
+    """Return a scenario of the ranking's suite, with each stream's rate times a random factor."""
     scenario = suite_scenario(name, size(12_000, 48))
     commodities = tuple(
         replace(
@@ -68,4 +69,7 @@ if __name__ == "__main__":
     for rival in sys.argv[1:] or size(GRIDS, ["ucnc"]):
         best = tune(rival, scenarios)
         if not TINY:
-            print(f"Best for {rival}: {best}. Ranked: {TUNED.get(rival, 'default')}.", flush=True)
+            print(
+                f"Best for {rival}: {best}. Now in TUNED: {TUNED.get(rival, 'default')}.",
+                flush=True,
+            )

@@ -1,10 +1,11 @@
-"""The time and memory of a verdict on five nines for `campus`, and at ten times the size.
+"""Measure the time and memory that it takes to show 99.999% reliability on `campus`.
 
 Usage: python benchmarks/verdict.py [--trials N]
 
-Each row is one whole `resrcnc run --jobs 1`, in CPU time. Ten times the commodities share ten times
-the capacity, so that each has as many packets. Ten times the nodes are ten campuses in a ring, with
-the traffic of one.
+Each row is one whole `resrcnc run --jobs 1`, in CPU time. The later rows make the scenario ten
+times larger in one respect. With ten times the commodities, the capacities grow tenfold too, so
+that each commodity has as many packets as before. With ten times the nodes, ten campuses are joined
+in a ring, and only one of them has traffic.
 """
 
 import argparse
@@ -66,7 +67,7 @@ SIZES = {
 
 
 def run(document, trials):
-    """Seconds, megabytes and the verdict's line."""
+    """Run the command, and return its CPU seconds, its peak megabytes and its verdict's line."""
     with TemporaryDirectory() as folder:
         (file := Path(folder, "campus.json")).write_text(json.dumps(document))
         command = ["-m", "resrcnc", "run", file, "--trials", str(trials), "--jobs", "1"]

@@ -20,7 +20,7 @@ from .prediction import predict
 from .results import as_markdown, compare
 
 USUAL_OVERSLEEP = 0.002
-"""The share of slots that nodes may miss without a warning."""
+"""The share of slots that nodes may miss, by waking up late, before the user is warned."""
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -34,18 +34,24 @@ def main(
         str | None, Option(help="The node to kill; by default the first that the scenario fails.")
     ] = None,
     load: Annotated[float | None, Option(help="The factor on the rates after the kill.")] = None,
-    slots: Annotated[int, Option(min=1, help="The kill comes after half of them.")] = 600,
-    history: Annotated[int, Option(min=0, help="Slots that the service learns from first.")] = 2000,
-    slot: Annotated[str, Option(metavar="TIME", help="A slot by the wall clock.")] = "50ms",
-    packets: Annotated[int, Option(min=1, help="The most that arrive in a mean slot.")] = 300,
-    patience: Annotated[int, Option(min=1, help="Missed heartbeats that mean a failure.")] = 3,
+    slots: Annotated[int, Option(min=1, help="Slots to run. The node is killed halfway.")] = 600,
+    history: Annotated[
+        int, Option(min=0, help="Slots of traffic that the service learns from before the start.")
+    ] = 2000,
+    slot: Annotated[str, Option(metavar="TIME", help="The real length of a slot.")] = "50ms",
+    packets: Annotated[
+        int, Option(min=1, help="Scale the traffic down to at most this many packets per slot.")
+    ] = 300,
+    patience: Annotated[
+        int, Option(min=1, help="Heartbeats that a node must miss to be taken for dead.")
+    ] = 3,
     interval: Annotated[int, Option(min=1, help="Slots between two reports to the service.")] = 4,
-    seed: Annotated[int, Option(min=0, help="That of the traffic.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The seed of the random traffic.")] = 0,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Forward real datagrams by the ratios of resrcnc serve, kill a node, and compare the share
-    that is on time with the simulator's."""
+    """Forward real datagrams by the split ratios of resrcnc serve, and kill a node. Compare the
+    share of packets that are on time with the simulator's prediction."""
     choice, seconds = choose_controller(controller), _seconds(slot)
     experiment = design(
         load_scenario(scenario, overrides or ()),
@@ -59,7 +65,10 @@ def main(
     )
     measured = measure(experiment, controller, slot_seconds=seconds, interval=interval, say=_say)
     if measured.totals["overslept"] > USUAL_OVERSLEEP * slots * len(experiment.neighbours):
-        warn("this machine was too busy to keep the slots. Try a longer --slot or fewer --packets.")
+        warn(
+            "this machine was too busy, so nodes missed some slots. "
+            "Try a longer --slot or fewer --packets."
+        )
     predicted = predict(experiment, choice, measured.detection_delay)
     document = {"controller": choice.label, "slot_seconds": seconds}
     document |= compare(experiment, measured, predicted)
@@ -75,7 +84,7 @@ def _seconds(text: str) -> float:
     except ValueError as error:
         raise InputError(f"--slot: {error}") from None
     if seconds < 0.001:
-        raise InputError("--slot: the nodes cannot keep a slot of less than 1 ms.")
+        raise InputError("--slot: the nodes cannot keep up with slots of less than 1 ms.")
     return seconds
 
 

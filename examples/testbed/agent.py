@@ -19,19 +19,20 @@ from .steering import Steering
 from .wire import Clock
 
 LEAD_SECONDS = 0.2
-"""From the setting of the clock to the first slot."""
+"""The time between telling the nodes the clock and the start of the first slot."""
 OVERTIME_SECONDS = 30
-"""How long the last reports are waited for."""
+"""How long the agent waits for reports after the last slot has ended."""
 
 
 @dataclass(frozen=True)
 class Measurement:
     on_time: Floats
-    """Packets. Axes: deadline, commodity."""
+    """The packets delivered on time. Axes: deadline, commodity."""
     detection_delay: int
-    """Slots from the kill until its neighbours had all given the victim up."""
+    """Slots from the kill until all of the victim's neighbours suspected it."""
     totals: Counter[str]
-    """Those of `Report` over all nodes, and `false_alarms`: reports that suspect a living node."""
+    """`Report.totals` summed over all nodes, and `false_alarms`: the number of reports that
+    suspected a node that was still alive."""
 
 
 def measure(
@@ -52,7 +53,8 @@ def measure(
         for node in nodes:
             node.channel.send(clock)
         _install(nodes, first)
-        # By then the victim has done its work of the slot before, as it has in the simulator.
+        # Kill a quarter of a slot early. By then the victim has finished its work for the
+        # previous slot, as it has in the simulator.
         killer = Timer(clock.seconds_until(experiment.kill - 0.25), nodes[victim].process.kill)
         stack.callback(killer.cancel)
         killer.start()
@@ -75,7 +77,7 @@ def measure(
             is_down = experiment.victim in steering.down["nodes"]
             if noticed is None and is_down and steering.told >= experiment.kill:
                 noticed = max(report.slot for report in latest.values())
-                say(f"Slot {noticed}: its neighbours have given it up, and the ratios avoid it.")
+                say(f"Slot {noticed}: the failure has been detected, and the ratios avoid it.")
             if steering.told >= slots - 1 and noticed is not None:
                 totals = sum((report.totals for report in latest.values()), own)
                 return Measurement(on_time, noticed - experiment.kill, totals)
@@ -83,10 +85,10 @@ def measure(
 
 
 def _listen(nodes: list[RunningNode], victim: int, end: int) -> Iterator[list[tuple[int, Report]]]:
-    """All the reports that have come in, time and again, each with its node.
+    """Yield batches of newly arrived reports, each with its node's number, until the time `end`.
 
-    The victim's channel closes with its process. That is kept from the steering, since a machine
-    that loses power closes nothing.
+    The victim's channel closes when its process dies. The steering is not told of that, because a
+    machine that loses power would close nothing.
     """
     open_channels = {number: node.channel for number, node in enumerate(nodes)}
     while time.monotonic_ns() < end:
@@ -97,7 +99,9 @@ def _listen(nodes: list[RunningNode], victim: int, end: int) -> Iterator[list[tu
                     reports.append((number, channel.recv()))
             except (EOFError, OSError):
                 if number != victim:
-                    raise ResrcncError("A node that was to stay up has ended.") from None
+                    raise ResrcncError(
+                        "The process of a node other than the victim has ended."
+                    ) from None
                 del open_channels[number]
         yield reports
 

@@ -1,4 +1,4 @@
-"""A scenario scaled down for the testbed, with one failure, and each node's share of it."""
+"""A scenario scaled down for the testbed, with one failure, and the set-up of each node."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -21,13 +21,13 @@ from .messages import Setup
 @dataclass(frozen=True)
 class Experiment:
     scenario: Scenario
-    """Scaled, and with no failure. This is what the service is given."""
+    """The scaled-down scenario, without any failure. The service is given this."""
     victim: str
     load: float
     """The factor on the rates from the kill on."""
     seed: int
     start: int
-    """The first slot on the wall clock. The service is only told of the traffic before it."""
+    """The first slot that the nodes run. Earlier traffic is reported to the service, not sent."""
 
     @cached_property
     def model(self) -> Model:
@@ -40,7 +40,7 @@ class Experiment:
 
     @property
     def periods(self) -> dict[str, range]:
-        """The deadlines that are scored together."""
+        """The range of deadlines in each period of the results, by the period's name."""
         longest = int(self.model.queues.lifetime.max())
         upheaval = 2 * (longest + self.scenario.detection_delay)
         return {
@@ -51,7 +51,7 @@ class Experiment:
 
     @cached_property
     def neighbours(self) -> dict[int, frozenset[int]]:
-        """By node. Heartbeats go both ways, even on a link that carries packets one way."""
+        """Each node's neighbours. Heartbeats go both ways, even over a one-way link."""
         found: dict[int, set[int]] = {node: set() for node in self.model.node_numbers.values()}
         for link in self.scenario.network.links:
             tail, head = (self.model.node_numbers[name] for name in (link.source, link.target))
@@ -61,18 +61,18 @@ class Experiment:
 
     @cached_property
     def traffic(self) -> Floats:
-        """The very packets that the simulator draws for this seed. Axes: slot, stream."""
+        """The arrivals, exactly as the simulator draws them for this seed. Axes: slot, stream."""
         source = Traffic(self.model, self.seed, trial=0)
         after = self.scenario.slots - self.kill
         return np.concatenate([source.draw(self.kill, 1.0), source.draw(after, self.load)])
 
     def by_deadline(self) -> Floats:
-        """A table of zeros. Axes: deadline, commodity."""
+        """Return a table of zeros in which to count packets. Axes: deadline, commodity."""
         deadlines = self.scenario.slots + int(self.model.queues.lifetime.max())
         return np.zeros((deadlines, len(self.scenario.commodities)))
 
     def offered(self) -> Floats:
-        """Packets, those of a dead source included. Axes: deadline, commodity."""
+        """Return the packets offered, even those at a dead source. Axes: deadline, commodity."""
         packets, streams = self.by_deadline(), self.model.streams
         deadline = np.arange(len(self.traffic))[:, None] + self.model.queues.lifetime[streams.queue]
         np.add.at(packets, (deadline, streams.commodity), self.traffic)
@@ -121,9 +121,10 @@ def design(
     load: float | None = None,
     seed: int = 0,
 ) -> Experiment:
-    """Enlarge the packet until at most `packets` arrive in a mean slot.
+    """Scale a scenario down for the testbed, and choose its failure.
 
-    Rates and capacities, counted in packets, all shrink by that one factor.
+    The packet size is raised until at most `packets` arrive in an average slot. Counted in packets,
+    all rates and capacities shrink by the same factor.
     """
     gbps = sum(each.rate for commodity in scenario.commodities for each in commodity.arrivals)
     scaled = replace(
@@ -139,9 +140,9 @@ def design(
     if load is None:
         load = next((each.load for each in scenario.outages if victim in each.nodes), 1.0)
     if any(link.loss for link in scenario.network.links):
-        raise InputError("The testbed's links do not honour `loss`.")
+        raise InputError("The testbed does not support links with `loss`.")
     if any(each.delay > 1 for chain in scenario.services.values() for each in chain):
-        raise InputError("The testbed's nodes do not honour a function's `delay`.")
+        raise InputError("The testbed does not support a function's `delay` of more than one slot.")
     if not 0 <= load <= 100:
         raise InputError(f"--load: expected a factor from 0 to 100, found {load:g}.")
     experiment = Experiment(scaled, victim, load, seed, history)
@@ -157,7 +158,7 @@ def design(
 
 
 def _usual_victim(scenario: Scenario) -> str:
-    """The first node that the scenario fails, or else the best linked that only passes traffic."""
+    """Return the first node that the scenario fails, or else the transit node with most links."""
     for outage in scenario.outages:
         if outage.nodes and not outage.remaining:
             return outage.nodes[0]

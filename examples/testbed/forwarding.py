@@ -12,15 +12,15 @@ Queue = tuple[int, int, int]
 Splits = Mapping[Queue, Mapping[int, float]]
 """Each queue's shares by next node. The node itself means processing. They add up to 1."""
 WAIT, DROP = -1, -2
-"""These stand among the next nodes."""
+"""Special next nodes in `Splits`, for the shares that wait and that are dropped."""
 
 
 class Outlet(NamedTuple):
-    """A link, or the processor if it leads `to` its own node."""
+    """An outgoing link, or the node's processor if `to` is the node itself."""
 
     to: int
     capacity: float
-    """Source packets' lengths per slot, or CPUs."""
+    """For a link, the packets of source size that it carries per slot. For a processor, CPUs."""
     delay: int = 1
 
 
@@ -31,21 +31,22 @@ class Chain(NamedTuple):
     sizes: tuple[float, ...] = (1.0,)
     """By stage: a packet's length, as a multiple of that at its source."""
     cpus: tuple[float, ...] = ()
-    """By function: what one packet takes."""
+    """By function: the CPUs that one packet uses."""
 
     def ends_with(self, node: int, stage: int) -> bool:
         return node == self.destination and stage == len(self.cpus)
 
 
 class Router:
-    """Holds a node's packets, and deals them out by the latest split ratios."""
+    """Holds a node's packets, and forwards them by the latest split ratios."""
 
     def __init__(self, node: int, outlets: Iterable[Outlet], chains: Iterable[Chain]) -> None:
         self.node, self.chains = node, tuple(chains)
         self.splits: Splits = {}
         self.packets: list[Packet] = []
         self.dropped = 0
-        """By a rule, or for want of one, which means that no timely route is left."""
+        """The packets dropped so far. Either a rule said so, or there was no rule for their queue,
+        which means that no timely route was left."""
         self._outlets = sorted(outlets, key=lambda outlet: outlet.delay)
         self._room = [0.0] * len(self._outlets)
         self._leading_to: dict[int, list[int]] = defaultdict(list)
@@ -56,11 +57,12 @@ class Router:
 
     def forward(self, slot: int, suspects: Set[int] = frozenset()) -> list[tuple[int, Packet]]:
         """Return the packets that move in this slot, each with its next node."""
-        # A packet cannot be cut, so the last may overdraw an outlet. The next slot pays that back.
+        # A packet cannot be split, so the last one in a slot may exceed an outlet's capacity.
+        # The excess is taken from the next slot.
         for index, outlet in enumerate(self._outlets):
             capacity = 0.0 if outlet.to in suspects else outlet.capacity
             self._room[index] = min(self._room[index], 0.0) + capacity
-        # The most urgent go first, and no commodity is always last.
+        # The most urgent packets go first. Shuffling breaks ties, so no commodity is always last.
         self._random.shuffle(self.packets)
         self.packets.sort(key=lambda packet: packet.deadline)
         moved, kept = [], []
@@ -77,7 +79,10 @@ class Router:
         return moved
 
     def _take_turn(self, queue: Queue) -> int:
-        """Weighted round robin, which keeps far closer to the shares than random draws do."""
+        """Pick the next node for one packet of this queue.
+
+        Weighted round robin keeps far closer to the shares than random draws would.
+        """
         if queue not in self.splits:
             return DROP
         shares, owed = self.splits[queue], self._owed[queue]
@@ -88,14 +93,17 @@ class Router:
         return turn
 
     def _move(self, packet: Packet, choices: Iterable[int], slot: int) -> tuple[int, Packet] | None:
-        """Take the first of these next nodes toward which there is room."""
+        """Send the packet to the first of `choices` that has room. Return None if none has."""
         for to in choices:
             if passed := self._pass(packet, to, slot):
                 return to, passed
         return None
 
     def _pass(self, packet: Packet, to: int, slot: int) -> Packet | None:
-        """Charge a packet to an outlet, and return it as it comes out."""
+        """Take capacity for the packet on an outlet to `to`, and return it as it comes out.
+
+        Return None if every such outlet is full, or too slow for the packet's deadline.
+        """
         commodity, stage, _, deadline, payload = packet
         chain = self.chains[commodity]
         for index in self._leading_to[to]:

@@ -1,4 +1,4 @@
-"""How a failure is noticed: by silence alone."""
+"""Detect failed neighbours from their missing heartbeats."""
 
 from collections.abc import Iterable, Mapping, Set
 
@@ -17,7 +17,8 @@ class Listener:
     def check(self, slot: int) -> frozenset[int]:
         """Return the suspects at the start of a slot.
 
-        Misses are counted by call, so that a pause of the whole machine counts only once.
+        Each call counts at most one miss, however many slots have passed. A pause of the whole
+        machine therefore does not make every neighbour a suspect.
         """
         for neighbour, heard in self._heard.items():
             self._missed[neighbour] = 0 if heard >= slot - 1 else self._missed[neighbour] + 1
@@ -25,7 +26,7 @@ class Listener:
 
 
 def given_up(suspects: Mapping[int, Set[int]], neighbours: Mapping[int, Set[int]]) -> set[int]:
-    """The nodes that all of their neighbours suspect. Both mappings are by node."""
+    """Return the nodes that all of their neighbours suspect. Both mappings are keyed by node."""
     return {
         node
         for node, others in neighbours.items()

@@ -7,7 +7,7 @@ from .forwarding import Chain, Outlet, Queue
 
 
 class Setup(NamedTuple):
-    """All that a node is told at the start. The failure is no part of it."""
+    """Everything that a node is told at the start. It is not told of the coming failure."""
 
     node: int
     outlets: list[Outlet]
@@ -27,6 +27,6 @@ class Report(NamedTuple):
     arrivals: Counter[Queue]
     suspects: frozenset[int]
     on_time: Counter[tuple[int, int]]
-    """By commodity and deadline."""
+    """The packets delivered on time at this node, by commodity and deadline."""
     totals: Counter[str]
     """Since the start: `datagrams` sent, packets `dropped` and `late`, and slots `overslept`."""

@@ -26,7 +26,8 @@ class Node:
         self._router = Router(setup.node, setup.outlets, setup.chains)
         self._listener = Listener(setup.neighbours, setup.patience)
         self._in_flight: dict[int, list[tuple[int, Packet]]] = defaultdict(list)
-        """By the slot in which they are sent. A link's delay is spent at its sender."""
+        """Packets and their next nodes, by the slot in which their datagrams will be sent. The
+        sender emulates a link's delay by holding them back."""
         self._on_time: Counter[tuple[int, int]] = Counter()
         self._totals: Counter[str] = Counter()
 
@@ -60,7 +61,10 @@ class Node:
             self._totals["late"] += 1
 
     def _work(self, slots: range) -> None:
-        """Work the last of these slots. Any others were overslept, and their capacity is gone."""
+        """Do the work of the last of these slots.
+
+        The node woke up too late for any earlier ones, so their capacity is lost.
+        """
         slot, router = slots[-1], self._router
         for neighbour in self._setup.neighbours:
             self._send(neighbour, Heartbeat(self._setup.node, slot))
@@ -77,7 +81,7 @@ class Node:
         self._on_time.clear()
 
     def _admit(self, slots: range) -> Counter[Queue]:
-        """Make the sources' packets. Their deadlines hold even if they are made late."""
+        """Create the packets that arrive in these slots. Being created late delays no deadline."""
         arrivals: Counter[Queue] = Counter()
         for slot in slots:
             for commodity, lifetime, count in self._setup.traffic.get(slot, ()):
@@ -97,7 +101,7 @@ class Node:
 
 
 def main(channel: int, udp_socket: int) -> None:
-    """Both are file descriptors that the agent has opened."""
+    """Run a node. Both arguments are file descriptors that the agent has opened."""
     with (
         Connection(channel) as agent,
         socket.socket(fileno=udp_socket) as udp,

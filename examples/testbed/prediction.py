@@ -10,7 +10,7 @@ from .experiment import Experiment
 
 
 def predict(experiment: Experiment, choice: ControllerChoice, detection_delay: int) -> Floats:
-    """Source packets delivered on time, from the start on. Axes: deadline, commodity."""
+    """Return the source packets on time from `experiment.start` on. Axes: deadline, commodity."""
     model = choice.build_model(experiment.with_failure(detection_delay))
     simulator, controller = Simulator(model, seed=experiment.seed), choice.create(model)
     arcs, queues, resources = model.arcs, model.queues, model.resources

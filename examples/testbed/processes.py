@@ -20,9 +20,9 @@ from .wire import LOOPBACK
 
 Process = subprocess.Popen[bytes]
 START_SECONDS = 600
-"""The service compiles its kernels when it is first run."""
+"""How long to wait for the service, which compiles its controller when it is first run."""
 BUFFER_BYTES = 2**22
-"""Asked for each node's socket. The system may grant less."""
+"""The receive buffer requested for each node's socket. The system may grant less."""
 
 
 class RunningNode(NamedTuple):
@@ -47,7 +47,7 @@ def start_service(stack: ExitStack, experiment: Experiment, controller: str) -> 
 
 
 def start_nodes(stack: ExitStack, experiment: Experiment) -> list[RunningNode]:
-    """Each has a free port. They then wait for their first ratios and the clock."""
+    """Start a process on a free port for each node. It then waits for the clock and its ratios."""
     nodes, ports = [], []
     for _ in experiment.model.node_names:
         ours, theirs = Pipe()
@@ -72,7 +72,7 @@ def start_nodes(stack: ExitStack, experiment: Experiment) -> list[RunningNode]:
 
 
 def _start(stack: ExitStack, module: str, *arguments: str, **options: Any) -> Process:
-    """Detached from the terminal, so that Ctrl-C reaches only the agent, which then ends it."""
+    """Start a module in a new session, so that Ctrl-C reaches only the agent, which stops it."""
     command = [sys.executable, "-m", module, *arguments]
     process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
     stack.callback(process.wait)
@@ -81,7 +81,7 @@ def _start(stack: ExitStack, module: str, *arguments: str, **options: Any) -> Pr
 
 
 def _events(log: Path) -> dict[str, Any]:
-    """The service's log lines so far, by their `event`."""
+    """Return the service's log lines so far, by their `event`."""
     events = {}
     for line in log.read_bytes().splitlines():
         with suppress(ValueError, KeyError, TypeError):

@@ -11,7 +11,7 @@ SIDES = ("testbed", "simulator")
 
 
 def compare(experiment: Experiment, measured: Measurement, predicted: Floats) -> dict[str, Any]:
-    """A document fit for JSON. A share is None where no packet was due."""
+    """Return the comparison as a JSON document. A share is None where no packet was due."""
     offered, periods = experiment.offered(), []
     for name, due in experiment.periods.items():
         counts = [packets[due].sum(axis=0) for packets in (offered, measured.on_time, predicted)]
@@ -54,7 +54,7 @@ def as_markdown(document: dict[str, Any]) -> str:
         [
             f"{document['scenario']} under {document['controller']}, in slots of "
             f"{document['slot_seconds'] * 1000:g} ms.",
-            f"{document['victim']} was killed at slot {document['kill']} and given up at slot "
+            f"{document['victim']} was killed at slot {document['kill']} and found dead at slot "
             f"{document['kill'] + document['detection_delay']}. "
             f"The load after the kill is {document['load']:g}.",
             f"Periods, by deadline: {spans}.",
@@ -63,8 +63,8 @@ def as_markdown(document: dict[str, Any]) -> str:
             "",
             f"Datagrams sent: {totals['datagrams']:,}. Packets dropped: {totals['dropped']:,}; "
             f"delivered late: {totals['late']:,}.",
-            f"Slots that a node overslept: {totals['overslept']:,}; "
-            f"in which it suspected a living neighbour: {totals['false_alarms']:,}.",
+            f"Slots that a node missed by waking up late: {totals['overslept']:,}.",
+            f"Slots in which a node suspected a living neighbour: {totals['false_alarms']:,}.",
         ]
     )
 

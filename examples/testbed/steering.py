@@ -1,4 +1,4 @@
-"""The agent's talk with the service: arrivals and suspicions go in, and split ratios come out."""
+"""Report arrivals and suspected failures to the service, and get split ratios back."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -12,7 +12,7 @@ from .heartbeats import given_up
 from .messages import Report
 
 HISTORY_INTERVAL = 50
-"""Slots in each report of the time before the start."""
+"""The slots that each report covers, for the traffic before the experiment starts."""
 
 
 class Steering:
@@ -26,14 +26,17 @@ class Steering:
         """By node: the slot of its last report."""
         self._suspects: dict[int, frozenset[int]] = {}
         self._arrivals: dict[int, Counter[tuple[int, Queue]]] = defaultdict(Counter)
-        """By slot, then by node and queue: what the service has yet to hear of."""
+        """The arrivals not yet reported to the service, by slot and then by node and queue."""
         self.told = -1
-        """The last slot that the service has heard of."""
+        """The last slot that has been reported to the service."""
         self.down: dict[str, Any] = {"nodes": [], "links": []}
-        """What it then heard to be down."""
+        """The nodes and links that were reported as down in the last report."""
 
     def first_splits(self) -> dict[int, Splits]:
-        """Tell the service of the traffic before the start, as if the network had long been up."""
+        """Report the traffic before the start, and return each node's first split ratios.
+
+        The service then begins as if the network had been running for a long time.
+        """
         queues, experiment = self._model.queues, self._experiment
         for first in range(0, experiment.start, HISTORY_INTERVAL):
             end = min(first + HISTORY_INTERVAL, experiment.start)
@@ -50,9 +53,10 @@ class Steering:
             self._arrivals[report.slot][node, queue] += count
 
     def new_splits(self) -> dict[int, Splits]:
-        """By node; empty unless a report is due.
+        """Send a report if one is due, and return each node's new ratios; otherwise return {}.
 
-        A slot counts once all have reported it but those whom their neighbours have given up.
+        A slot can be reported once every node has finished it, apart from the nodes that all their
+        neighbours suspect.
         """
         dead = given_up(self._suspects, self._neighbours)
         slot = min((last for node, last in self._latest.items() if node not in dead), default=-1)
@@ -70,7 +74,7 @@ class Steering:
         return answer
 
     def _name_failures(self, dead: set[int]) -> dict[str, Any]:
-        """A suspicion that not all neighbours share is blamed on the link."""
+        """Return the report's `down`. If only some neighbours suspect a node, blame their links."""
         names = self._model.node_names
         pairs = {(min(a, b), max(a, b)) for a, others in self._suspects.items() for b in others}
         return {

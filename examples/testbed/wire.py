@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 LOOPBACK = "127.0.0.1"
 PAYLOAD_BYTES, MOST_PAYLOAD_BYTES = 120, 8000
-"""At a source, and after any scaling."""
+"""The size of a payload at its source, and the most that functions may enlarge it to."""
 _PACKET, _HEARTBEAT = struct.Struct("!cIHIq"), struct.Struct("!cII")
 
 
@@ -27,7 +27,7 @@ class Clock(NamedTuple):
 
 
 class Packet(NamedTuple):
-    """One packet of a source, all the way. Functions change its length."""
+    """One source packet. It stays a single packet all the way, and functions change its length."""
 
     commodity: int
     stage: int
