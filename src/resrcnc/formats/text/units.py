@@ -6,6 +6,7 @@ Each reader raises ValueError with the cause; the caller adds the place.
 import numbers
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -57,6 +58,46 @@ _KILOMETRES = {
 }
 
 
+def _bits_in(unit: str) -> int | None:
+    match = _DATA.fullmatch(unit)
+    if match is None or match[1].lower() not in _PREFIXES:
+        return None
+    is_bytes = match[2] == "B" or match[2].lower().startswith("byte")
+    return _PREFIXES[match[1].lower()] * (8 if is_bytes else 1)
+
+
+@dataclass(frozen=True)
+class _Dimension:
+    """A kind of quantity that is written as an amount and a unit, such as a length."""
+
+    name: str
+    example: str
+    """A typical value, such as "120 km", for messages."""
+    usual_units: str
+    """The units to suggest in place of an unknown one."""
+    size_of: Callable[[str], Fraction | int | None]
+    """Returns the size of a unit in the base unit (km, seconds or bits), or None if unknown."""
+
+    def read(self, value: object) -> Fraction:
+        """Return the value in the base unit."""
+        amount, unit = _split(value, f"a {self.name} such as '{self.example}'")
+        if not unit:
+            completed = f"{float(amount):g} {self.example.split()[1]}"
+            raise ValueError(f"this {self.name} needs a unit, as in '{completed}'.")
+        if (size := self.size_of(unit)) is None:
+            raise ValueError(
+                f"{describe(unit)} is not a unit of {self.name}. Use {self.usual_units}."
+            )
+        return _in_range(amount * size, value)
+
+
+_LENGTH = _Dimension("length", "120 km", "m, km or mi", lambda unit: _KILOMETRES.get(unit.lower()))
+_TIME = _Dimension(
+    "time", "14 ms", "ns, us, ms, s, min, h or d", lambda unit: _SECONDS.get(unit.lower())
+)
+_SIZE = _Dimension("size", "1500 bytes", "bit, kbit, Mbit, B or kB", _bits_in)
+
+
 @dataclass(frozen=True)
 class Time:
     """A whole number of slots, or else exact seconds."""
@@ -98,12 +139,7 @@ def plain_number(value: object, *, signed: bool = False, most: float = LARGEST) 
 
 def kilometres(value: object) -> Fraction:
     """Read a length such as `120 km`, in km."""
-    amount, unit = _split(value, "a length such as '120 km'")
-    if not unit:
-        raise ValueError(f"a length needs a unit, as in '{float(amount):g} km'.")
-    if unit.lower() not in _KILOMETRES:
-        raise ValueError(f"{describe(unit)} is not a unit of length. Use m, km or mi.")
-    return _in_range(amount * _KILOMETRES[unit.lower()], value)
+    return _LENGTH.read(value)
 
 
 def gbps(value: object) -> Fraction:
@@ -158,23 +194,12 @@ def tidy(amount: float) -> float:
 
 def bits(value: object) -> Fraction:
     """Read a size such as `1 kbit` or `1500 B`, in bits."""
-    amount, unit = _split(value, "a size such as '1500 bytes'")
-    if not unit:
-        raise ValueError(f"a size needs a unit, as in '{float(amount):g} bytes'.")
-    size = _bits_in(unit)
-    if size is None:
-        raise ValueError(f"{describe(unit)} is not a unit of size. Use bit, kbit, Mbit, B or kB.")
-    return _in_range(amount * size, value)
+    return _SIZE.read(value)
 
 
 def seconds(value: object) -> Fraction:
     """Read a time such as `14 ms`, in seconds."""
-    amount, unit = _split(value, "a time such as '14 ms'")
-    if not unit:
-        raise ValueError(f"this time needs a unit, as in '{float(amount):g} ms'.")
-    if unit.lower() not in _SECONDS:
-        raise ValueError(f"{describe(unit)} is not a unit of time. Use ns, us, ms, s, min, h or d.")
-    return _in_range(amount * _SECONDS[unit.lower()], value)
+    return _TIME.read(value)
 
 
 def time(value: object) -> Time:
@@ -199,14 +224,6 @@ def time_text(seconds: float) -> str:
 def slots_text(slots: int, slot: float) -> str:
     """So many slots of `slot` seconds, such as `66 slots (6.6 ms)`."""
     return f"{slots:,} slot{'s' * (slots != 1)} ({time_text(slots * slot)})"
-
-
-def _bits_in(unit: str) -> int | None:
-    match = _DATA.fullmatch(unit)
-    if match is None or match[1].lower() not in _PREFIXES:
-        return None
-    is_bytes = match[2] == "B" or match[2].lower().startswith("byte")
-    return _PREFIXES[match[1].lower()] * (8 if is_bytes else 1)
 
 
 def _split(value: object, expected: str, *, signed: bool = False) -> tuple[Fraction, str]:
