@@ -1,4 +1,4 @@
-"""What a reader guessed reaches the user once, on standard error, whatever the way in."""
+"""Each guess of a reader is shown once on standard error, by every command and from Python."""
 
 import json
 import logging

@@ -1,1 +1,1 @@
-"""Files as people write them: text, units, YAML, and the topologies and traffic of other tools."""
+"""Readers for input files: text, units, YAML, and the topologies and traffic of other tools."""

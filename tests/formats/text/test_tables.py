@@ -1,4 +1,4 @@
-"""The CSV reader gives the clean file's cells, or names the line and the cause."""
+"""However a CSV file was saved, it gives the same cells, or an error with the line and cause."""
 
 import csv
 import io

@@ -109,7 +109,9 @@ def test_typed_links_take_their_delay_from_the_great_circle():
     }
     loaded = load_scenario(study(network)).network
     assert [link.delay for link in loaded.links] == [50, 2, 1, 3]
-    assert loaded.notes == ("unknown_distance, 500 km, stands in for the length of 1 link.",)
+    assert loaded.notes == (
+        "The length of 1 link is not known, so unknown_distance (500 km) is used.",
+    )
 
 
 def test_a_graph_is_planned_to_its_maximum_flow():

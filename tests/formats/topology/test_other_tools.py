@@ -1,4 +1,4 @@
-"""Files as other tools write them give the network that those tools mean."""
+"""A file written by another tool is read as the network that the tool means by it."""
 
 import json
 import zipfile
@@ -69,10 +69,10 @@ def test_a_table_of_demands_can_be_given_apart(tmp_path):
         ("start,end,node1,node2,bw\n2020,2021,a,b,4G\n2020,2022,b,c,1G", None),
         ("| from | to | Gbps |\n|---|---|--:|\n| a | b | 4 |\n| b | c | 1 |", None),
         ("from,to,capacity\nname,name,Gbps\na,b,4\nb,c,1", None),
-        ("from,to,Gbps,status\na,b,4,up\nb,c,1,down", "whatever its 'status'"),
-        ("Ends,,Size\nHier,Dort,Gbps\na,b,4\nb,c,1", "Took line 2 for the header"),
-        ("Origine,Fine,Gbps\na,b,4\nb,c,1", "'Origine' and 'Fine' for the ends"),
-        ("Circuit,Hier,Dort,Gbps\nx1,a,b,4\nx2,b,c,1", "'Hier' and 'Dort' for the ends"),
+        ("from,to,Gbps,status\na,b,4,up\nb,c,1,down", "as working and lossless: 'status'"),
+        ("Ends,,Size\nHier,Dort,Gbps\na,b,4\nb,c,1", "Guessed that line 2 is the header"),
+        ("Origine,Fine,Gbps\na,b,4\nb,c,1", "'Origine' and 'Fine' are the ends"),
+        ("Circuit,Hier,Dort,Gbps\nx1,a,b,4\nx2,b,c,1", "'Hier' and 'Dort' are the ends"),
         ("a b 4 Gbps\nb c 1 Gbps", "no header"),
         ("Exported,2024\nfrom,to,Gbps\na,b,4\nb,c,1", "line 1 ('Exported')"),
         ("from,to,Gbps\na,b,4\n#a,c,9\nb,c,1", "line 3 ('#a')"),
@@ -109,7 +109,7 @@ def test_gephi_says_which_links_are_directed(tmp_path):
     text = "Source,Target,Type,Label\na,b,Directed,10 Gbps\nb,a,Directed,2G\nb,c,Directed,10G"
     found = read(tmp_path, "a.csv", text)
     assert links(found) == [("a", "b", False, 10), ("b", "a", False, 2), ("b", "c", False, 10)]
-    assert warned(found, "1 one-way link: 'b' to 'c'")
+    assert warned(found, "1 one-way link with no link in the opposite direction: 'b' to 'c'")
 
 
 @pytest.mark.parametrize(
@@ -208,7 +208,7 @@ def test_coord_sim_has_cpus_and_capacities_with_no_unit(tmp_path):
 def test_a_link_with_a_number_shows_what_labels_mean_by_bytes(raw, gbps, tmp_path):
     found = read(tmp_path, "a.gml", gml('LinkLabel "5 GB/s spare"', f'LinkLabel "5 GB/s" {raw}'))
     assert [link.capacity for link in found.links] == [gbps, gbps]
-    assert warned(found, "took B/s for")
+    assert warned(found, "read B/s as")
 
 
 def test_netjson_has_its_values_under_properties_and_may_list_each_direction(tmp_path):
@@ -257,7 +257,8 @@ def test_topohub_routes_demands_both_ways(tmp_path):
 
 @pytest.mark.parametrize(("dist", "km"), [(9040, None), (152, 152)])
 def test_a_distance_worked_out_from_pixels_is_left_out(dist, km, tmp_path):
-    # The great circle between these, were they degrees, and the straight line in their plane.
+    # 9040 is the great-circle distance if the pixels are taken as degrees. 152 is about their
+    # distance in the plane.
     text = gml(f"dist {dist}", nodes=["lon 283 lat 248", "lon 389 lat 357"])
     found = read(tmp_path, "a.gml", text)
     assert (found.links[0].km, found.nodes[0].lat) == (km, None)

@@ -1,4 +1,4 @@
-"""Exports of monitoring systems load, and no series is picked without a word."""
+"""Exports of monitoring systems load, and a guess at the series always comes with a warning."""
 
 import json
 from datetime import datetime, timedelta

@@ -109,7 +109,7 @@ def test_uneven_times_and_holes(read):
         (WIDE.replace("10:05", "10:00"), {}, "line 3: the time '10:00' is repeated from line 2"),
         (WIDE.replace("10:05", "soon"), {}, "line 3: "),
         (WIDE + "14:00,1", {}, "line 5: this sample follows a gap of 46"),
-        ("time,Gbps\n0,1\n5,2", {}, "name the unit of its times"),
+        ("time,Gbps\n0,1\n5,2", {}, "give the unit of the file's times"),
         ("date,Gbps\n01/02/04,1\n02/02/04,2", {}, "line 3: '02/02/04' is ambiguous"),
         ("time,Gbps\n01/02/04 1:00,1\n01/02/04 2:00,2", {"end": "2004-02-01"}, "dates: day-first"),
         ('time,Gbps\n0:00,"1,500"\n0:05,2', {}, "line 2: .* ambiguous"),
@@ -163,7 +163,9 @@ def test_a_table_is_read_once_and_samples_are_limited(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"arrivals\.3\.trace: .* limit of 11 samples"):
         diamond(*[{"trace": {"file": tmp_path / "t.csv", "start": "10:00"}}] * 4)
     monkeypatch.delattr(trace_module, "read_measurements")
-    with pytest.raises(InputError, match=r"t\.csv, the traces pass their limit of 11 samples"):
+    with pytest.raises(
+        InputError, match=r"t\.csv, the scenario's traces have more than the limit of 11 samples"
+    ):
         diamond(*[{"trace": tmp_path / "t.csv"}] * 4)
 
 

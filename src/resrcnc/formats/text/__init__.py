@@ -1,1 +1,1 @@
-"""Text as people save it: encodings, YAML, CSV, XML, units and timestamps."""
+"""Low-level readers: text encodings, YAML, CSV, Excel, XML, units and time stamps."""

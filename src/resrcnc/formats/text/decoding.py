@@ -1,4 +1,4 @@
-"""Read a text file however it was saved. Every reader decodes through here."""
+"""Decode a text file, whatever its encoding and line ends. Every reader uses this module."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from resrcnc.errors import InputError
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+# UTF-32 is tried first, because its little-endian byte-order mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,18 +18,20 @@ _MARKS = (
 _PRINTING = b"\t\n\r" + bytes(code for code in range(32, 256) if code != 127)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding *= *["']([\w.-]{1,40})["']""")
 _CODE_PAGES = ("iso8859", "cp", "koi8", "mac", "shift_jis", "euc", "gb", "big5")
-# Western words hold few accented letters in a row; other scripts hold nothing else.
+# Western European words have few non-ASCII letters in a row, while words in other scripts have
+# nothing else. The five single bytes are undefined in Windows-1252.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Return the file's text as `decode` gives it, reading no more than the limit."""
+    """Return the file's text as `decode` gives it. A file larger than `max_bytes` is refused."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError(f"{path}: this is a folder, not a file.")
         with path.open("rb") as file:
-            # A read allocates all that it asks for. Only a pipe holds more than its size says.
+            # `read(n)` allocates n bytes at once, so ask for the file's size and not for the limit.
+            # Only a pipe holds more than its reported size and needs the second read.
             data = file.read(min(status.st_size, max_bytes) + 1)
             if len(data) > status.st_size:
                 data += file.read(max_bytes + 1 - len(data))
@@ -66,7 +68,7 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # With no mark, UTF-16 shows as a zero in every other byte of mostly Latin text.
+    # Without a byte-order mark, mostly Latin text in UTF-16 has a zero in every other byte.
     even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 4:
         return "utf-16-le"
@@ -76,7 +78,11 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode_as_declared(data: bytes) -> str | None:
-    """Follow an XML declaration. Editors leave it as it was, so it counts only if UTF-8 fails."""
+    """Decode with the code page that an XML declaration names, or return None if that fails.
+
+    Editors change a file's encoding without updating the declaration, so the caller tries UTF-8
+    first.
+    """
     if not (declared := _DECLARED.match(data)):
         return None
     try:
@@ -93,8 +99,8 @@ def _decode_code_page(data: bytes, label: str, first_bad: int) -> str:
         _refuse_binary(data.decode("latin-1").removesuffix("\x1a"), label)
         line = data.count(b"\n", 0, foreign.start()) + 1
         raise InputError(
-            f"{label}, line {line}: the text is neither Unicode nor Windows-1252, and its code "
-            "page cannot be told from its bytes. Save the file as UTF-8."
+            f"{label}, line {line}: the text is neither Unicode nor Windows-1252, and its "
+            "encoding cannot be detected. Save the file as UTF-8."
         )
     if not data.decode("utf-8", "ignore").isascii():
         _refuse_binary(data.decode("latin-1").removesuffix("\x1a"), label)

@@ -1,4 +1,4 @@
-"""A document as the user wrote it: plain values that remember where they came from."""
+"""A parsed YAML or JSON document, whose values remember their source for error messages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ MAX_VALUES = 1_000_000
 
 KeyPath = tuple[str | int, ...]
 Place = int | str
-"""A line of the file, or the words that name an override."""
+"""Where a value came from: a line number, or a description such as "--set slots=100"."""
 
 
 class NullText(str):
@@ -20,7 +20,7 @@ class NullText(str):
 
 
 class Table(dict[str, Any]):
-    """A mapping that knows the place of each key."""
+    """A mapping that records in `places` where each key came from."""
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         super().__init__(values or {})
@@ -28,7 +28,7 @@ class Table(dict[str, Any]):
 
 
 class Items(list[Any]):
-    """A list that knows the place of each item."""
+    """A list that records in `places` where each item came from."""
 
     def __init__(self, values: Sequence[Any] = ()) -> None:
         super().__init__(values)
@@ -37,20 +37,23 @@ class Items(list[Any]):
 
 @dataclass(frozen=True)
 class Document:
-    """A tree of values and the label of its file. Edits copy, since aliases share branches."""
+    """A tree of values, with the `label` by which messages name its file.
+
+    An edit must copy the branches that it changes, because YAML aliases share branches.
+    """
 
     root: Table
     label: str
     default_name: str = "scenario"
     folder: Path = Path()
-    """Where the files that it names are looked for."""
+    """The folder against which the document's relative paths are resolved."""
     read: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
-    """What has been read from those files, which every edit of the document shares."""
+    """A cache of the topologies and traces read so far. Edited copies of the document share it."""
     text: str = field(default="", compare=False, repr=False)
-    """The file as it was written, if there is one."""
+    """The original text of the file, or "" if the document did not come from a file."""
 
     def error(self, path: KeyPath, cause: str) -> InputError:
-        """Return an error that names the nearest known place on the path."""
+        """Return an error about the key at `path`, at its own place or its nearest ancestor's."""
         place: Place | None = None
         value: Any = self.root
         for key in path:
@@ -74,11 +77,11 @@ def locate(label: str, place: Place | None) -> str:
 def printable(text: str, limit: int = 80) -> str:
     """Return the user's text cut to fit a message, with control characters spelt out."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:limit])
-    return shown + "..." * (len(text) > limit)
+    return f"{shown}..." if len(text) > limit else shown
 
 
 def describe(value: object) -> str:
-    """Return a few words for a value that does not fit."""
+    """Return a short description of a value, for use in a message such as "found a list"."""
     if is_null(value):
         return "nothing"
     if isinstance(value, Mapping):
@@ -91,12 +94,12 @@ def describe(value: object) -> str:
 
 
 def is_null(value: object) -> bool:
-    """Tell whether the value stands for no value."""
+    """Return True if the value is None or a YAML null."""
     return value is None or isinstance(value, NullText)
 
 
 def from_python(source: object, label: str) -> Any:
-    """Copy Python containers into a tree with no places, within the limits on depth and size."""
+    """Copy Python containers into `Table` and `Items`, enforcing the limits on depth and size."""
     count = 0
 
     def copy(value: object, depth: int) -> Any:

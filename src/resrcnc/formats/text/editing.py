@@ -12,7 +12,7 @@ from resrcnc.formats.text.document import is_null
 from resrcnc.formats.text.syntax import parse_yaml, plain_spaces
 
 _PLAIN = re.compile(r"([^\W\d_]|\d[\d.]* [a-zA-Z]|\.*/)[\w./ -]*(?<! )")
-# Some YAML readers take these for flags or for nothing.
+# Some YAML readers take these words for booleans or for null unless they are quoted.
 _RESERVED = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
 _MAX_PASSES = 4
 _Edit = tuple[int, int, str]
@@ -20,7 +20,7 @@ _Edit = tuple[int, int, str]
 
 
 def flow_text(value: Any) -> str:
-    """Return a value as one line of YAML, in which every reader takes text for text."""
+    """Return a value as one line of YAML, quoting any text that a reader might misread."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_key(key)}: {flow_text(x)}" for key, x in value.items()) + "}"
     if isinstance(value, list):
@@ -39,7 +39,7 @@ def _key(key: str) -> str:
 
 @dataclass
 class _Node:
-    """Where a value stands in the text. A scalar or an alias has no `children`."""
+    """The span of a value in the text. A scalar or an alias has no `children`."""
 
     start: int
     end: int
@@ -51,7 +51,7 @@ class _Node:
 
 def edit_yaml(text: str, wanted: Any) -> str:
     """Return the text with the fewest changes that make it hold the wanted values."""
-    # A change to an anchored value reaches its aliases, which the next pass sets right.
+    # Changing an anchored value also changes its aliases. The next pass restores their values.
     for _ in range(_MAX_PASSES):
         stream = YAML(typ="safe", pure=True).parse(plain_spaces(text))
         first = next(each for each in stream if isinstance(each, events.NodeEvent))
@@ -87,12 +87,11 @@ def _edits(text: str, node: _Node, old: Any, new: Any) -> Iterator[_Edit]:
     are_tables = isinstance(old, dict) and isinstance(new, dict) and old.keys() <= new.keys()
     are_lists = isinstance(old, list) and isinstance(new, list) and len(old) <= len(new)
     if not node.children or not (are_tables or are_lists):
-        is_block = bool(node.children) and not node.is_flow
-        lead = (
-            "  " * is_block
-            + " " * (node.start == node.end)
-            + f"&{node.anchor} " * bool(node.anchor)
-        )
+        lead = "  " if node.children and not node.is_flow else ""
+        if node.start == node.end:
+            lead += " "
+        if node.anchor:
+            lead += f"&{node.anchor} "
         yield node.start, node.end, lead + flow_text(new)
         return
     for key, child in node.children.items():
@@ -117,7 +116,7 @@ def _edits(text: str, node: _Node, old: Any, new: Any) -> Iterator[_Edit]:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Compare what was parsed, in which every scalar is text, with what is wanted."""
+    """Return True if the parsed value `old`, whose scalars are all text, already equals `new`."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):

@@ -1,4 +1,4 @@
-"""The cells of a CSV file or a worksheet, before anything is known of the tables in them."""
+"""The raw cells of a CSV file or a worksheet. `tables.py` finds the tables among them."""
 
 import csv
 import io
@@ -17,10 +17,10 @@ from resrcnc.formats.text.document import Place, describe, locate
 MAX_BYTES = 64_000_000
 MAX_CELLS = 8_000_000
 HEAD_ROWS = 100
-"""A file's first header must be among so many rows."""
+"""The number of rows at the top of a file in which its first header is looked for."""
 _BLOCK_ROWS = 512
 _END = "\udfff"
-"""Half a surrogate pair, which no decoded file holds."""
+"""A marker for the end of the input. It is a lone surrogate, which no decoded file can contain."""
 _DELIMITERS = (";", "\t", ",", "|")
 _SAMPLE_CHARACTERS = 1_000_000
 _DECLARED = re.compile(r'"?sep=([^\n"])"?[;,\t ]*(?=\n|$)', re.IGNORECASE)
@@ -37,14 +37,14 @@ _WORD = re.compile(
 
 
 class Row(NamedTuple):
-    """Cells with no space at either end, less the trailing empty ones, and their first line."""
+    """The line on which a row starts, and its cells: stripped, and without trailing empty ones."""
 
     line: int
     cells: list[str]
 
     @property
     def filled(self) -> list[str]:
-        """The cells that hold anything."""
+        """The cells that are not empty."""
         return [cell for cell in self.cells if cell]
 
     @property
@@ -53,13 +53,13 @@ class Row(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Some rows as they were written, and the line on which each starts."""
+    """A batch of consecutive rows, not yet stripped, and the line on which each starts."""
 
     lines: Sequence[int]
     rows: list[list[str]]
 
     def filled_rows(self) -> Iterator[Row]:
-        """Yield the rows that hold anything but a rule of dashes."""
+        """Yield the rows, except empty ones and horizontal rules such as `---,---`."""
         for line, written in zip(self.lines, self.rows, strict=True):
             cells = [cell.strip() for cell in written]
             while cells and not cells[-1]:
@@ -69,12 +69,12 @@ class Block(NamedTuple):
 
 
 IsHeader = Callable[[Sequence[str], Sequence[str]], bool]
-"""Tells from a row's cells and those below it, if known, whether the row is a header."""
+"""Returns True for a header, given a row's cells and the next row's (empty if unknown)."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A file's or a worksheet's rows, which can be gone through more than once."""
+    """The rows of a file or a worksheet. Each call of `blocks` starts again from the top."""
 
     label: str
     blocks: Callable[[], Iterator[Block]]
@@ -82,12 +82,12 @@ class Grid:
     worksheet: str | None = None
 
     def rows(self) -> Iterator[Row]:
-        """Yield the rows that hold anything."""
+        """Yield the rows that are not empty."""
         return chain.from_iterable(block.filled_rows() for block in self.blocks())
 
     @cached_property
     def head(self) -> list[Row]:
-        """The first rows that hold anything, as far as they can be read."""
+        """The first `HEAD_ROWS` rows that are not empty, or those before the first parse error."""
         rows: list[Row] = []
         with suppress(InputError):
             for row in islice(self.rows(), HEAD_ROWS):
@@ -95,13 +95,14 @@ class Grid:
         return rows
 
     def place(self, line: int | None) -> Place | None:
-        """Return a line of a file, or the words for a row of a worksheet."""
+        """Return the line number in a file, or the sheet and row in a workbook."""
         if self.worksheet is None:
             return line
-        return f"sheet {describe(self.worksheet)}" + f", row {line}" * (line is not None)
+        sheet = f"sheet {describe(self.worksheet)}"
+        return sheet if line is None else f"{sheet}, row {line}"
 
     def where(self, line: int) -> str:
-        """Return the place as words within a sentence."""
+        """Return a row's place for use in a sentence, as in "line 3" or "sheet 'Links', row 3"."""
         return f"line {line}" if self.worksheet is None else str(self.place(line))
 
     def error(self, line: int | None, cause: str) -> InputError:
@@ -110,7 +111,7 @@ class Grid:
 
 
 def is_comment(first_cell: str) -> bool:
-    """Tell a comment from a row that starts with `#3` or a spreadsheet's `#N/A`."""
+    """Return True if the cell starts a comment. `#3` and a spreadsheet's `#N/A` do not."""
     return bool(_COMMENT.match(first_cell))
 
 
@@ -121,7 +122,7 @@ def check_cells(label: str, count: int) -> None:
 
 
 def with_below(rows: Sequence[Row]) -> Iterator[tuple[Row, list[str]]]:
-    """Pair each row with the cells of the next that is no comment."""
+    """Pair each row with the cells of the next row that is not a comment."""
     pairs, below = [], list[str]()
     for row in reversed(rows):
         pairs.append((row, below))
@@ -130,7 +131,10 @@ def with_below(rows: Sequence[Row]) -> Iterator[tuple[Row, list[str]]]:
 
 
 def as_header(row: Row, below: Sequence[str], is_header: IsHeader) -> Row | None:
-    """Return the row if it is a header. One that was typed with spaces between is split."""
+    """Return the row if it is a header, and otherwise None.
+
+    A header typed with spaces in place of the delimiter is split into as many cells as `below` has.
+    """
     if len(row.cells) < len(below):
         words = [word for cell in row.cells for word in _WORD.findall(cell[:1000])]
         if len(words) == len(below) and "" not in row.cells and is_header(words, below):
@@ -139,7 +143,10 @@ def as_header(row: Row, below: Sequence[str], is_header: IsHeader) -> Row | None
 
 
 def csv_grid(text: str, label: str, is_header: IsHeader) -> Grid:
-    """Find the delimiter, which may be spaces if no other gives the header that is looked for."""
+    """Detect the delimiter of CSV text, and return its grid.
+
+    Spaces are tried as the delimiter only if no other gives a header and several columns.
+    """
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -147,10 +154,11 @@ def csv_grid(text: str, label: str, is_header: IsHeader) -> Grid:
         fits = {each: _fit(sample, each, is_header) for each in _DELIMITERS}
         delimiter = max(fits, key=fits.__getitem__)
         best, cells = fits[delimiter], None
-        for pattern in () if all(best[:2]) else (_ALIGNED, _WORD):
-            fit = _fit(pattern.sub("\\1\t", sample[:20_000]), "\t", is_header)
-            if fit[1] and fit[2] > 0.5 and fit > best and (cells or fit[:2] > best[:2]):
-                best, cells = fit, pattern
+        if not all(best[:2]):
+            for pattern in (_ALIGNED, _WORD):
+                fit = _fit(pattern.sub("\\1\t", sample[:20_000]), "\t", is_header)
+                if fit[1] and fit[2] > 0.5 and fit > best and (cells or fit[:2] > best[:2]):
+                    best, cells = fit, pattern
         if cells:
             check_cells(label, 2 * text.count("\n"))
             delimiter, text = "\t", cells.sub("\\1\t", text).replace("\t\n", "\n")
@@ -162,7 +170,11 @@ def csv_grid(text: str, label: str, is_header: IsHeader) -> Grid:
 
 
 def _fit(sample: str, delimiter: str, is_header: IsHeader) -> tuple[bool, bool, float]:
-    """Rank a delimiter: by giving a header, then several columns, then rows of one width."""
+    """Score a delimiter on a sample of the text. A greater tuple is a better fit.
+
+    The score holds whether a header is found, whether there are several columns, and the share of
+    the rows that have the expected width.
+    """
     rows = Grid("", partial(_blocks, sample, delimiter, "")).head
     header = next(filter(None, (as_header(*pair, is_header) for pair in with_below(rows))), None)
     widths = Counter(
@@ -177,7 +189,7 @@ def _fit(sample: str, delimiter: str, is_header: IsHeader) -> tuple[bool, bool, 
 
 
 def _blocks(text: str, delimiter: str, label: str) -> Iterator[Block]:
-    # A quote that is never closed swallows the mark that follows the last line.
+    # `_END` follows the last line. If it ends up inside a cell, a quote was never closed.
     lines = chain(chain.from_iterable(map(io.StringIO, _pieces(text))), [_END])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     fault, is_last = "", False
@@ -198,7 +210,7 @@ def _blocks(text: str, delimiter: str, label: str) -> Iterator[Block]:
 
 
 def _pieces(text: str) -> Iterator[str]:
-    """Yield whole lines, a few thousand at a time, as `StringIO` takes four bytes a character."""
+    """Yield the text in chunks of whole lines, because `StringIO` takes four bytes a character."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 100_000) + 1 or len(text)

@@ -1,4 +1,4 @@
-"""The sentences that tell the user what a reader did."""
+"""Notes and warnings that tell the user how an input file was read."""
 
 import logging
 import sys
@@ -12,28 +12,31 @@ _IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class InputWarning(str):
-    """A sentence that `log_warning` shows as the input is read. Results keep it for the record."""
+    """A warning that `log_warning` has already shown while the input was read.
+
+    Results store it with their other warnings. Its type tells the terminal not to print it again.
+    """
 
 
 class Notes:
-    """All the notes, and those of them that tell of a guess or a change."""
+    """The notes about one file. `warnings` holds those that report a guess or a change."""
 
     def __init__(self) -> None:
         self.all: list[str] = []
         self.warnings: list[str] = []
 
     def say(self, sentence: str) -> None:
-        """Note what was read as the file plainly means it."""
+        """Add a note about something that was read without any guess."""
         self.all.append(sentence)
 
     def warn(self, sentence: str) -> None:
-        """Note what could change an answer, and so must reach the user whatever the command."""
+        """Add a note that could change a result. Every command shows it as a warning."""
         self.all.append(sentence)
         self.warnings.append(sentence)
 
 
 class _StandardError(logging.Handler):
-    """Writes to the standard error of the moment, which a notebook or a caller may replace."""
+    """Looks up `sys.stderr` at each write, because a notebook or a caller may replace it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(f"Warning: {record.getMessage()}", file=sys.stderr)
@@ -52,7 +55,7 @@ def log_warning(sentence: str) -> None:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hold back the warnings of a load that the user did not ask for."""
+    """Suppress `log_warning`, for an internal load that the user did not ask for."""
     token = _IS_QUIET.set(True)
     try:
         yield
@@ -61,11 +64,11 @@ def quietly() -> Iterator[None]:
 
 
 def counted(amount: int, noun: str) -> str:
-    """Return `1 link` or `1,200 links`."""
-    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+    """Return an amount and its noun, as in `1 link` or `1,200 links`."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def listed(items: Collection[str], most: int = _EXAMPLES) -> str:
-    """Name the first few items, and count the rest."""
-    rest = f" and {len(items) - most:,} more" * (len(items) > most)
+    """Join the first `most` items with commas, and count the rest, as in `a, b and 3 more`."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(islice(items, most)) + rest

@@ -1,4 +1,8 @@
-"""Decimal commas and thousands separators, settled by the rest of the table."""
+"""Read numbers with decimal commas or thousands separators.
+
+A "mark" is the point or comma in a number. Where it is ambiguous, as in `1,500`, the other numbers
+in the table and the file's delimiter decide what it means.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ from resrcnc.formats.text.document import describe
 from resrcnc.formats.text.units import SMALLEST
 
 BLANKS = frozenset({"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
-"""In lower case, the cells that stand for no value."""
+"""The cell contents that mean "no value", in lower case."""
 _PLAIN = re.compile(r"[0-9]{1,20}(?:[.,][0-9]{0,30})?(?:[eE][-+]?[0-9]{1,2})?")
 _NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)([^\d.,].{0,40})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
@@ -22,18 +26,18 @@ _ONES = str.maketrans("23456789", "1" * 8)
 
 
 class Numerals:
-    """How the numbers among some cells are written."""
+    """The number format of a table, inferred from its cells."""
 
     def __init__(self, cells: Sequence[str], delimiter: str) -> None:
         self._cells, self._delimiter = cells, delimiter
         self.guess: str | None = None
-        """A warning, if a mark was taken for a decimal one though it may set off thousands."""
+        """A warning if an ambiguous mark was read as a decimal mark, and otherwise None."""
 
     def with_point(self, cell: str) -> str:
-        """Spell a cell's leading number with a decimal point and no thousands separator.
+        """Rewrite a cell's leading number with a decimal point and no thousands separator.
 
         What follows the number, such as a unit, is kept, and other text is returned as it is.
-        Raises ValueError for a number such as `1,500` if the rest of the table does not settle it.
+        Raises ValueError for a number such as `1,500` if the rest of the table leaves it ambiguous.
         """
         match = _NUMBER.fullmatch(" ".join(cell.replace("\u2212", "-").split()))
         if match is None or not (marks := _marks_of(match)):
@@ -45,7 +49,8 @@ class Numerals:
     def plain_numbers(self, cells: Sequence[str], most: float) -> Floats | None:
         """Read a whole column at once, with NaN for a blank.
 
-        Returns None unless each cell is a number from 0 to `most` with no thousands set off.
+        Returns None unless every other cell is a number from 0 to `most` with no thousands
+        separator. The caller must then read the cells one by one.
         """
         examples = _examples(cells)
         blanks = {cell for cell in examples if cell.lower() in BLANKS}
@@ -66,31 +71,34 @@ class Numerals:
         return None if is_extreme.any() else amounts
 
     def _settle(self, mark: str, cell: str) -> str:
-        """Return the decimal mark for `1,500` or `1.500`."""
+        """Return the table's decimal mark, given the ambiguous `mark` in `1,500` or `1.500`."""
         sure, is_grouped, are_round = self._habits
         delimiter, other = self._delimiter, "," if mark == "." else "."
         if sure == {mark} or (mark == "." and delimiter == "," and "." in sure):
             return mark
         if sure == {other} and (is_grouped or delimiter == ("," if mark == "," else ";")):
             return other
-        # Semicolons come from places where the comma is the decimal mark.
+        # Semicolons are the delimiter in locales where the comma is the decimal mark.
         if sure or (mark == ",") != (delimiter == ";"):
             raise ValueError(
-                f"{describe(cell)} is ambiguous: its mark could set off decimals or thousands. "
+                f"{describe(cell)} is ambiguous: the separator could mark decimals or thousands. "
                 "Write the file's numbers with no thousands separator, and with more or fewer "
                 "than three decimals."
             )
         if are_round or delimiter != ",":
             self.guess = self.guess or (
-                f"Read the mark in {describe(cell)} and the like as a decimal one. "
-                "If it sets off thousands, take it out."
+                f"Read the separator in {describe(cell)} and similar numbers as a decimal mark. "
+                "If it separates thousands, remove it."
             )
         return mark
 
     @cached_property
     def _habits(self) -> tuple[set[str], bool, bool]:
-        """The decimal marks surely in use, whether thousands are surely set off, and whether
-        every number that is in doubt ends in 0."""
+        """What the table's numbers show about its format.
+
+        This is the set of decimal marks in unambiguous numbers, whether any such number has a
+        thousands separator, and whether every ambiguous number ends in 0.
+        """
         sure, is_grouped, are_round = set(), False, True
         for start in range(0, len(self._cells), _ENOUGH_CELLS):
             some = self._cells[start : start + _ENOUGH_CELLS]
@@ -108,7 +116,10 @@ class Numerals:
 
 
 def _examples(cells: Sequence[str]) -> list[str]:
-    """Return one of all the cells that differ only in digits above 0. A million leave a few."""
+    """Return one example of each shape of cell, treating the digits 1 to 9 as the same.
+
+    A million numbers have only a few shapes, so checking the examples is fast.
+    """
     examples: dict[str, str] = {}
     for start in range(0, len(cells), _CHUNK):
         some = cells[start : start + _CHUNK]
@@ -119,7 +130,7 @@ def _examples(cells: Sequence[str]) -> list[str]:
 
 
 def _marks_of(match: re.Match[str]) -> str:
-    """A number with an exponent has no thousands."""
+    """Return a number's possible decimal marks. An exponent rules out thousands separators."""
     marks = _decimal_marks(match[1])
     if len(marks) > 1 and re.match(r"[eE][-+]?\d", match[2] or ""):
         return "," if "," in match[1] else "."
@@ -127,7 +138,7 @@ def _marks_of(match: re.Match[str]) -> str:
 
 
 def _decimal_marks(digits: str) -> str:
-    """Return each decimal mark under which the digits are a number."""
+    """Return the decimal marks that make the digits a valid number: ".", ",", both or none."""
     plain, grouped = _UNGROUPED.fullmatch(digits), _GROUPED.fullmatch(digits)
     if plain:
         return ".," if grouped else plain[1] or "."

@@ -1,7 +1,8 @@
-"""Read and write YAML 1.2, and so JSON.
+"""Read and write YAML 1.2, which includes JSON.
 
-Only the library's parser is used. Every scalar stays the text that was typed, so that the key
-decides what it means, and nothing is ever constructed from a tag.
+Reading uses only ruamel.yaml's event parser, so no object is ever constructed from a tag. Every
+scalar stays as the text that was typed, and its key decides later whether `010` is a name or a
+number.
 """
 
 import io
@@ -34,7 +35,10 @@ _INDENTING_TAB = re.compile(r" *\t\s*[^\s#]")
 
 
 def parse_yaml(text: str, label: str, *, numbered: bool = True) -> Any:
-    """Return the text's one document as Table, Items and str, or None if there is none."""
+    """Return the YAML document as a tree of `Table`, `Items` and `str`, or None if it is empty.
+
+    numbered: whether messages give line numbers.
+    """
     if len(text) > MAX_VALUES and _count_values(text) > MAX_VALUES:
         raise InputError(f"{label}: there are more than {MAX_VALUES:,} values.")
     builder = _Builder(plain_spaces(text), label, numbered)
@@ -44,11 +48,13 @@ def parse_yaml(text: str, label: str, *, numbered: bool = True) -> Any:
         raise builder.syntax_error(error) from None
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        raise builder.error(line, f"the character U+{error.character:04X} is not text.") from None
+        raise builder.error(
+            line, f"the character U+{error.character:04X} is not allowed in YAML."
+        ) from None
     except InputError:
         raise
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
-        # The parser lets these through for an unknown %YAML version or an impossible escape.
+        # The parser raises these for an unknown %YAML version or an invalid escape sequence.
         raise builder.error(builder.line, f"not valid YAML: {printable(str(error))}.") from None
 
 
@@ -64,7 +70,7 @@ def dump_yaml(document: dict[str, Any]) -> str:
 
 
 def _count_values(text: str) -> int:
-    """Count keys and values by their punctuation, many times sooner than the parser would."""
+    """Estimate the number of keys and values from punctuation, much faster than parsing them."""
     text = _QUOTED_OR_COMMENT.sub("'", text.replace("\t", " ")).replace("':", "': ")
     return 2 * (text.count(": ") + text.count(":\n")) + _ITEM.subn("", text)[1]
 
@@ -79,7 +85,10 @@ def plain_spaces(text: str) -> str:
 
 
 class _Builder:
-    """Builds the tree from parser events. An alias shares its branch but counts in full."""
+    """Builds the tree from parser events.
+
+    An alias shares its anchor's branch, but counts towards `MAX_VALUES` as if it were a copy.
+    """
 
     def __init__(self, text: str, label: str, numbered: bool) -> None:
         self.text, self.label, self.numbered = text, label, numbered
@@ -176,7 +185,7 @@ class _Builder:
                     raise self.error(line, "'<<' merges only sets of keys, as in '<<: *anchor'.")
                 merged += sources
             elif key in table:
-                first = f"; it is first given on line {table.places[key]}" * self.numbered
+                first = f"; it is first given on line {table.places[key]}" if self.numbered else ""
                 raise self.error(line, f"the key {describe(key)} is repeated{first}.")
             else:
                 table[key], table.places[key] = value, line
@@ -193,5 +202,5 @@ def _scalar(event: Any) -> str:
         return NullText(text)
     if text.isascii():
         return text
-    # JSON spells a character beyond U+FFFF as two escapes, which the parser leaves apart.
+    # JSON writes a character beyond U+FFFF as a surrogate pair, which the parser does not join.
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")

@@ -1,4 +1,4 @@
-"""Find the tables in a grid of cells, however it was saved. Every reader of tables goes here."""
+"""Find the tables in a grid of cells. The readers of both topologies and traces use this module."""
 
 import re
 import unicodedata
@@ -51,11 +51,11 @@ class Sheet:
 
     @cached_property
     def numerals(self) -> Numerals:
-        """How the table writes its numbers, as settled when this is first asked for."""
+        """The table's number format, inferred from the rows that it has when this is first used."""
         return Numerals(self._cells, self.grid.delimiter)
 
     def column(self, index: int) -> list[str]:
-        """Return a cell for each row."""
+        """Return the cells of one column, from top to bottom."""
         return self._cells[index :: self._width]
 
     def cells_at(self, rows: Integers, index: int) -> list[str]:
@@ -65,7 +65,7 @@ class Sheet:
         return list(map(self._cells.__getitem__, (rows * self._width + index).tolist()))
 
     def row(self, index: int) -> Row:
-        """Return a row, with its empty cells. -1 is the last."""
+        """Return a row, including its empty cells. Index -1 is the last row."""
         start = index % len(self) * self._width
         return Row(self.lines[index], self._cells[start : start + self._width])
 
@@ -74,7 +74,7 @@ class Sheet:
         return map(self.row, range(len(self)))
 
     def find(self, *names: str) -> int | None:
-        """Return the column whose `heading` is the first of these names that any column has."""
+        """Return the index of the column with one of these names, or None. Earlier names win."""
         keys = [heading(cell)[0] for cell in self.header.cells]
         for key in map(fold, names):
             if keys.count(key) > 1:
@@ -111,14 +111,16 @@ class Sheet:
     def check_widths(self) -> None:
         """Refuse a table in which a row has more cells than the header."""
         if row := self._overlong:
-            hint = " Put quotes round a value that holds a comma." * (self.grid.delimiter == ",")
             cause = f"this row has {len(row.cells)} cells, and the header has {self._width}."
-            raise self.error(row.line, cause + hint)
+            if self.grid.delimiter == ",":
+                cause += " Put quotes round a value that holds a comma."
+            raise self.error(row.line, cause)
 
     def take_units(self, is_value: Callable[[str], bool]) -> list[str]:
-        """Return the headings. A row of units under them is taken out, and put in brackets.
+        """Return the headings. A row of units under them is removed and merged in: `rate (Mbps)`.
 
-        is_value: tells a cell that shows the first row to hold data after all.
+        is_value: returns True for a cell that is data, which shows that the first row is not a row
+            of units.
         """
         cells = self.header.cells
         if not self:
@@ -137,7 +139,11 @@ class Sheet:
         ]
 
     def _add_block(self, block: Block) -> bool:
-        """Add the rows all at once if each has a number in one same column, and so is data."""
+        """Add a whole block at once if it is plainly data, and return whether it was added.
+
+        This is the fast path for long tables. A block is plainly data if it has no comments and
+        some column starts with a digit in every row.
+        """
         width, lengths = self._width, set(map(len, block.rows))
         if len(lengths) != 1 or (length := lengths.pop()) < width:
             return False
@@ -158,7 +164,7 @@ class Sheet:
         return True
 
     def _take_titles(self) -> list[Row]:
-        """Take out the last rows if each is one cell of words, and so heads the next table."""
+        """Remove and return the last rows of one text cell each: the next table's titles."""
         titles: list[Row] = []
         while self and self._width > 1 and _is_title(self.row(-1)):
             titles.insert(0, self.row(-1))
@@ -167,7 +173,7 @@ class Sheet:
         return titles
 
     def _is_unlike(self, row: Row) -> bool:
-        """Tell a row of words that is wider than this table, or has them under its numbers."""
+        """Return True if a text row is wider than this table, or has text in a numeric column."""
         latest = [self.row(index) for index in range(max(0, len(self) - 20), len(self))]
         latest = [each for each in latest if not _is_title(each)]
         return len(row.filled) > 1 and (
@@ -180,9 +186,11 @@ class Sheet:
 
 
 def find_tables(grid: Grid, is_header: IsHeader) -> list[Sheet]:
-    """Return the tables from the first header on, or none if no early row is a header.
+    """Return the tables in a grid, or an empty list if no header is found near its top.
 
-    A later table starts at such a header too, or at words that stand apart and do not fit.
+    The first table starts at the first row that passes `is_header`. A later table starts at another
+    such row, or at a row of text that follows a blank line or a title and does not fit the table
+    above it.
     """
     sheets: list[Sheet] = []
     titles: list[Row] = []
@@ -208,7 +216,7 @@ def find_tables(grid: Grid, is_header: IsHeader) -> list[Sheet]:
 def _add_row(
     sheet: Sheet, row: Row, below: Sequence[str], after_gap: bool, is_header: IsHeader
 ) -> Sheet | None:
-    """Add the row to the table, or return the table that it starts."""
+    """Add the row to the table and return None, or return the new table that the row starts."""
     if row.cells == sheet.header.cells:
         titles = sheet._take_titles()
         return Sheet(sheet.grid, row, titles) if titles else None
@@ -231,18 +239,18 @@ def _add_row(
 
 
 def skipped(grid: Grid, rows: Sequence[Row], what: str) -> str:
-    """Return a sentence that names rows which were not read, and says `what` they are."""
+    """Return a warning that lists skipped rows. `what` describes them, as in "of totals"."""
     shown = [f"{grid.where(row.line)} ({describe(row.filled[0][:40])})" for row in rows[:3]]
     return f"Skipped {counted(len(rows), 'row')} {what}: {listed(shown + [''] * len(rows[3:]), 3)}."
 
 
 def is_numeric(cell: str) -> bool:
-    """Tell whether a cell starts with a number."""
+    """Return True if the cell starts with a number."""
     return bool(_NUMERIC.match(cell))
 
 
 def is_total(cell: str) -> bool:
-    """Tell the label of a row of totals or means."""
+    """Return True if the cell starts with a word such as "Total", "Mean" or "Max"."""
     return bool(_TOTAL.match(cell))
 
 

@@ -1,4 +1,4 @@
-"""Dates and times of day as people and their spreadsheets write them."""
+"""Parse time stamps: dates and times of day, in the forms that people and spreadsheets write."""
 
 import re
 from collections import defaultdict
@@ -40,7 +40,7 @@ _WORD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d]+)")
 
 
 class StampError(ValueError):
-    """The text at `index` is no time stamp, or could be read in two ways."""
+    """The text in row `index` of a column is not a time stamp, or is ambiguous."""
 
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
@@ -52,17 +52,17 @@ class Stamps:
     """A column of time stamps."""
 
     seconds: Floats
-    """From the midnight, in UTC, that begins `day`. A stamp with no zone counts as UTC."""
+    """Each stamp's seconds since midnight UTC at the start of `day`. No time zone means UTC."""
     day: int | None
-    """The ordinal of the first stamp's date, or None for times of day alone."""
+    """The first stamp's date as a `date.toordinal()`, or None if the stamps have no dates."""
     order: str | None
-    """How `01/02/2004` was read, or None if either order gives the same intervals."""
+    """The order used for dates such as `01/02/2004`, from `ORDERS`, or None if it is undecided."""
     zone: int = 0
-    """The first stamp's seconds ahead of UTC."""
+    """The offset of the first stamp's time zone, in seconds ahead of UTC."""
 
 
 def is_stamp(text: str) -> bool:
-    """Tell whether the text is a date, a time of day, or both."""
+    """Return True if the text is a date, a time of day, or both."""
     try:
         written = _split(0, text)[0]
     except StampError:
@@ -71,15 +71,15 @@ def is_stamp(text: str) -> bool:
 
 
 def numbered(texts: Sequence[str]) -> tuple[list[str], Integers]:
-    """Return the distinct texts in order, and the number of each text among them."""
+    """Return the distinct texts in order of appearance, and each text's index in that list."""
     numbers: defaultdict[str, int] = defaultdict(count().__next__)
     codes = np.fromiter(map(numbers.__getitem__, texts), np.int64, len(texts))
     return list(numbers), codes
 
 
 def read_stamps(texts: Sequence[str], order: str | None) -> Stamps:
-    """Read a column of stamps. With no `order`, the column must settle that itself."""
-    # A long table repeats each stamp for each of its series.
+    """Parse a column of stamps. With no `order` of day and month, infer it from the column."""
+    # A table with one row for each sample repeats each stamp for every series, so parse it once.
     stamps, rows = numbered(texts) if len(set(texts[:100])) < 50 else (texts, np.arange(len(texts)))
     hours, past_hour = _to_the_hour(stamps)
     distinct, codes = numbered(hours)
@@ -109,7 +109,8 @@ def read_stamps(texts: Sequence[str], order: str | None) -> Stamps:
     one, other = readings[0], readings[-1]
     if not (differ := one.seconds != other.seconds).any():
         return one if one.day == other.day else Stamps(one.seconds, one.day, None, zone)
-    # Samples minutes apart that pass midnight do not also pass a month.
+    # The two orders disagree. Prefer the one that leaves no gap of a day or more, since the wrong
+    # order turns a step past midnight into a jump of a month.
     close = [each for each in readings if (np.diff(np.sort(each.seconds)) < DAY).all()]
     if len(close) == 1:
         return close[0]
@@ -118,9 +119,9 @@ def read_stamps(texts: Sequence[str], order: str | None) -> Stamps:
 
 
 def _to_the_hour(texts: Sequence[str]) -> tuple[Sequence[str], Floats]:
-    """Set each stamp's minutes and whole seconds to 00, and return those apart, in seconds.
+    """Return the stamps with minutes and whole seconds set to 00, and the seconds removed.
 
-    Few distinct texts are then left to be parsed.
+    Stamps in the same hour then have the same text, so far fewer distinct texts need parsing.
     """
     joined = "\0".join(texts).encode("utf-8", "replace")
     chars = np.frombuffer(b"\0" * 3 + joined + b"\0:" + b"\0" * 8, np.uint8).copy()
@@ -130,7 +131,7 @@ def _to_the_hour(texts: Sequence[str]) -> tuple[Sequence[str], Floats]:
         return texts, seconds
     colons = np.flatnonzero(chars == ord(":"))
     at = colons[np.searchsorted(colons, bounds[:-1])]
-    # The first colon may be that of a zone, as in 20040301T1405+05:30.
+    # The first colon may belong to a time zone, as in 20040301T1405+05:30.
     is_clock = (at < bounds[1:]) & ~np.isin([chars[at - 2], chars[at - 3]], [*b"+-"]).any(axis=0)
     for start, size in (at, 60), (at + 3, 1):
         tens, ones = chars[start + 1] - np.uint8(48), chars[start + 2] - np.uint8(48)
@@ -141,7 +142,7 @@ def _to_the_hour(texts: Sequence[str]) -> tuple[Sequence[str], Floats]:
 
 
 def _split(index: int, text: str) -> tuple[str, float, int]:
-    """Return the date as text, the seconds from its midnight in UTC, and those of the zone."""
+    """Return a stamp's date as text, its seconds since midnight UTC, and its zone's offset."""
     if not 0 < len(text) <= 80:
         raise _not_a_stamp(index, text)
     plain = _WEEKDAY.sub("", " ".join(text.lower().split()))
@@ -165,7 +166,7 @@ def _split(index: int, text: str) -> tuple[str, float, int]:
 
 
 def _day(text: str, order: str, *, forced: bool) -> int:
-    """Return the date's ordinal, or 0 if it is no date."""
+    """Return the date's ordinal, or 0 if the text is not a valid date."""
     try:
         return _date(text, order, forced).toordinal()
     except (ValueError, OverflowError):
@@ -198,7 +199,7 @@ def _year(digits: str) -> int:
 
 
 def _past_midnight(seconds: Floats) -> Floats:
-    """Let times of day that run from evening into morning go on into the next day."""
+    """Add a day to the times after midnight, if times with no date run from evening to morning."""
     distinct = seconds[np.sort(np.unique(seconds, return_index=True)[1])]
     falls = np.flatnonzero(np.diff(distinct) < 0)
     if len(falls) != 1 or distinct[-1] > distinct[0] or np.diff(distinct)[falls[0]] >= -DAY / 2:

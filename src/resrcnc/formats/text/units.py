@@ -1,6 +1,6 @@
-"""Numbers, rates, sizes and times as people type them, read exactly.
+"""Parse numbers, rates, sizes, lengths and times into exact fractions.
 
-Each reader raises ValueError with the cause; the caller adds the place.
+Each function raises ValueError with the cause of a bad value. The caller adds the file and line.
 """
 
 import numbers
@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from resrcnc.formats.text.document import describe
+from resrcnc.formats.text.notes import counted
 
 LARGEST = 10**12
 SMALLEST = Fraction(1, 10**18)
@@ -100,13 +101,13 @@ _SIZE = _Dimension("size", "1500 bytes", "bit, kbit, Mbit, B or kB", _bits_in)
 
 @dataclass(frozen=True)
 class Time:
-    """A whole number of slots, or else exact seconds."""
+    """A time: `amount` is in seconds if `in_seconds` is true, and in slots otherwise."""
 
     amount: Fraction
     in_seconds: bool
 
     def in_slots(self, slot: Fraction) -> Fraction:
-        """Return the time in slots of that many seconds, not rounded."""
+        """Return the time in slots of `slot` seconds, without rounding."""
         return self.amount / slot if self.in_seconds else self.amount
 
 
@@ -119,7 +120,7 @@ def number(value: object, *, signed: bool = False) -> Fraction:
 
 
 def is_bare(text: str) -> bool:
-    """Tell whether the text is a number with no unit."""
+    """Return True if the text is a number with no unit."""
     match = (
         _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).strip())
         if len(text) <= 100
@@ -163,14 +164,14 @@ def gbps(value: object) -> Fraction:
 
 
 def packets_per_second(value: object) -> Fraction | None:
-    """Read a rate such as `1000 pps`, `2 Mpps` or `50 packets/s`. None if it has another unit."""
+    """Read a rate such as `1000 pps`, `2 Mpps` or `50 packets/s`. Other units give None."""
     amount, unit = _split(value, "a rate such as '10 Gbps'")
     match = _PACKET_RATE.fullmatch(unit)
     return match and _in_range(amount * _PREFIXES[match[1].lower()], value)
 
 
 def uncapitalised(unit: str) -> str:
-    """Read the unit of rate in a heading that may be in capitals, where `MBPS` is `Mbps`."""
+    """Undo the capitals of a rate unit in a heading, so that `MBPS` means megabits a second."""
     if unit.isupper() and unit.endswith("B/S"):
         raise ValueError(
             f"in capitals, {describe(unit)} could mean bits or bytes. Write b/s or B/s."
@@ -179,7 +180,10 @@ def uncapitalised(unit: str) -> str:
 
 
 def kind_of(unit: str) -> str | None:
-    """Return `rate`, `time` or `length` for what is meant as a unit, even one such as `MBPS`."""
+    """Return "rate", "time" or "length" if the text looks like such a unit, and otherwise None.
+
+    An ambiguous spelling such as `MBPS` counts, although `gbps` would refuse it.
+    """
     rate = _PER_SECOND.fullmatch(unit.replace("_", " ")) if len(unit) < 40 else None
     if rate and _bits_in(rate[1]):
         return "rate"
@@ -188,7 +192,7 @@ def kind_of(unit: str) -> str | None:
 
 
 def tidy(amount: float) -> float:
-    """Drop the rounding error of a sum or a change of unit, so that 100 Mbps equals 0.1 Gbps."""
+    """Round to 14 significant digits, so that 100 Mbps equals 0.1 Gbps despite rounding error."""
     return float(f"{amount:.14g}")
 
 
@@ -215,19 +219,19 @@ def time(value: object) -> Time:
 
 
 def time_text(seconds: float) -> str:
-    """A time as people say it, such as `6.6 ms`."""
+    """Format a time in a suitable unit, as in `6.6 ms`."""
     if seconds >= 1:
         return f"{seconds:,.9g} s"
     return f"{seconds * 1e6:.6g} us" if 0 < seconds < 1e-5 else f"{seconds * 1e3:.6g} ms"
 
 
 def slots_text(slots: int, slot: float) -> str:
-    """So many slots of `slot` seconds, such as `66 slots (6.6 ms)`."""
-    return f"{slots:,} slot{'s' * (slots != 1)} ({time_text(slots * slot)})"
+    """Format a number of slots, each of `slot` seconds, as in `66 slots (6.6 ms)`."""
+    return f"{counted(slots, 'slot')} ({time_text(slots * slot)})"
 
 
 def _split(value: object, expected: str, *, signed: bool = False) -> tuple[Fraction, str]:
-    """Return the exact amount and the unit that follows it. A float counts as it prints."""
+    """Return the exact amount and the unit that follows it. The float 0.1 is read as 1/10."""
     shown = describe(value)
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
         raise ValueError(f"expected {expected}, found {shown}.")

@@ -1,4 +1,4 @@
-"""The worksheets of an Excel workbook, as the text that a CSV file of each would hold."""
+"""Read the worksheets of an Excel workbook as grids of text, like those of CSV files."""
 
 import re
 import warnings
@@ -20,7 +20,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(path: Path) -> bool:
-    """Tell by the first bytes whether the file is for `read_workbook`, as any ZIP archive is."""
+    """Return True if the file begins like an Excel workbook, or like any other ZIP archive."""
     try:
         if not path.is_file():
             return False
@@ -31,14 +31,14 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_workbook(path: Path, notes: Notes) -> list[Grid]:
-    """Return the visible worksheets that hold anything. A formula counts as its saved result."""
+    """Return the visible worksheets that are not empty. A formula is read as its saved result."""
     import openpyxl
 
     grids = []
     try:
         _inspect(path, notes)
         with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They tell of styles and extensions that are dropped.
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions it drops.
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 if sheet.sheet_state != "visible":
                     notes.warn(f"Skipped the hidden sheet {describe(sheet.title)}.")
@@ -47,7 +47,7 @@ def read_workbook(path: Path, notes: Notes) -> list[Grid]:
                 grids.append(Grid(str(path), blocks, worksheet=sheet.title))
     except InputError:
         raise
-    except Exception as error:  # openpyxl lets through whatever a damaged part gives rise to.
+    except Exception as error:  # openpyxl can raise any type of exception for a damaged file.
         cause = printable(str(error), 200).rstrip(".")
         raise InputError(f"{path}: the workbook is damaged: {cause}.") from None
     if not (grids := [grid for grid in grids if grid.head]):
@@ -56,6 +56,7 @@ def read_workbook(path: Path, notes: Notes) -> list[Grid]:
 
 
 def _inspect(path: Path, notes: Notes) -> None:
+    """Refuse a file that is unsafe to open or not .xlsx, and warn of formulas with no result."""
     with path.open("rb") as file:
         if file.read(4) == _OLD_EXCEL:
             raise InputError(
@@ -64,8 +65,8 @@ def _inspect(path: Path, notes: Notes) -> None:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
-                f"{path}: this is no .xlsx workbook. Save a spreadsheet as .xlsx or CSV, or "
-                "unpack an archive, first."
+                f"{path}: this is not an .xlsx workbook. If it is a spreadsheet, save it as .xlsx "
+                "or CSV. If it is an archive, unpack it first."
             )
         parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
         if sum(each.file_size for each in parts) > MAX_BYTES:
@@ -78,8 +79,8 @@ def _inspect(path: Path, notes: Notes) -> None:
         raise InputError(f"{path}: the workbook declares an XML entity, which is not allowed.")
     if any(_UNSAVED_RESULT.search(_TEXT_FORMULA.sub(b"", text)) for text in texts):
         notes.warn(
-            "Some formulas have no saved result, and count as empty. "
-            "Open the workbook in a spreadsheet and save it."
+            "Some formulas have no saved result, and count as empty. To compute them, open the "
+            "workbook in a spreadsheet program and save it."
         )
 
 
@@ -97,7 +98,7 @@ def _cells(sheet: Any, label: str) -> Block:
 def _texts(values: tuple[object, ...]) -> Iterator[str]:
     for value in values:
         if isinstance(value, float):
-            # A fourth decimal keeps 1.125 from being taken for 1,125.
+            # Write 1.125 as 1.1250, so that the point cannot pass for a thousands separator.
             yield re.sub(r"\.\d{3}$", r"\g<0>0", f"{value:.15g}")
         elif isinstance(value, datetime):
             yield value.isoformat(" ")

@@ -1,4 +1,4 @@
-"""Read XML into plain elements that know their line. No entity is expanded, and nothing fetched."""
+"""Parse XML into simple elements with line numbers. No entity is expanded and no URL is fetched."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,14 +21,14 @@ class Element:
     children: list["Element"] = field(default_factory=list)
 
     def all(self, *path: str) -> list["Element"]:
-        """Return the elements that lie at the path of tags below this one."""
+        """Return the elements reached from this one by following the tags in `path`."""
         found = [self]
         for tag in path:
             found = [child for parent in found for child in parent.children if child.tag == tag]
         return found
 
     def text_at(self, *path: str) -> str | None:
-        """Return the text of the first element at the path."""
+        """Return the text of the first element at the path, or None if there is no such element."""
         found = self.all(*path)
         return found[0].text if found else None
 
@@ -42,7 +42,7 @@ class Element:
 def parse_xml(text: str, label: str) -> Element:
     """Return the root element of text that is already decoded."""
     if text.count("<") - text.count("</") > MAX_ELEMENTS:
-        raise InputError(f"{label}: there are more than the limit of {MAX_ELEMENTS:,} values.")
+        raise InputError(f"{label}: the file holds more than the limit of {MAX_ELEMENTS:,} values.")
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate("utf-8")
@@ -79,7 +79,7 @@ def parse_xml(text: str, label: str) -> Element:
     except expat.ExpatError as failure:
         cause = expat.ErrorString(failure.code)
         if cause in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN):
-            inside = f" inside <{printable(opened[-1][0].tag)}>" * (len(opened) > 1)
+            inside = f" inside <{printable(opened[-1][0].tag)}>" if len(opened) > 1 else ""
             cause = f"the file ends{inside} before it is complete"
         raise error(f"not valid XML: {cause}.") from None
     return top.children[0]

@@ -14,9 +14,9 @@ from resrcnc.formats.topology.topology import Demand, Topology, TopologyLink
 
 
 def assemble(records: Records, name: str, given_units: Mapping[str, str]) -> Topology:
-    """Read the records' values, and note all that was done.
+    """Parse the records' values into a topology, with notes on how they were read.
 
-    given_units: the user's units for bare numbers, which win over those of the file.
+    given_units: the user's units for bare numbers, which override the file's.
     """
     for kind in ("nodes", "links", "demands"):
         check_count(records.label, kind, len(getattr(records, kind)))
@@ -69,7 +69,7 @@ def _demands(records: Records, nodes: Nodes, unit: str | None, notes: Notes) -> 
         total = f": {math.fsum(totals.values()) * size:.9g} Gbps in all" if size else ""
         notes.say(f"Read the demands of {counted(len(totals), 'ordered pair')} of nodes{total}.")
     if repeated := len(records.demands) - idle - len(totals):
-        notes.say(f"Added {counted(repeated, 'demand')} to an earlier one of the same pair.")
+        notes.say(f"Added {counted(repeated, 'demand')} to an earlier one between the same nodes.")
     if idle:
         notes.say(f"Left out {counted(idle, 'demand')} of 0, or from a node to itself.")
     return tuple(
@@ -81,7 +81,7 @@ def _demands(records: Records, nodes: Nodes, unit: str | None, notes: Notes) -> 
 def _remark_on_units(
     bare: Mapping[str, str], stated: Mapping[str, str], given: Mapping[str, str], notes: Notes
 ) -> dict[str, str]:
-    """Say which unit the bare numbers of each kind were given, and return those with none."""
+    """Note the unit used for each kind of bare number, and return `Topology.missing_units`."""
     missing = {}
     for kind, example in UNIT_EXAMPLES.items():
         key = f"{kind}_unit"
@@ -92,18 +92,20 @@ def _remark_on_units(
             if key in stated and unit_size(kind, stated[key]) != unit_size(kind, given[key]):
                 notes.warn(f"Read each {kind} in {given[key]} as asked, and not in {stated[key]}.")
             else:
-                notes.say(f"Read each bare {kind} in {given[key]}, as asked.")
+                notes.say(f"Used {given[key]} for each {kind} that has no unit, as asked.")
         elif key in stated:
             notes.say(f"Read each {kind} in {stated[key]}, the unit of the file or its format.")
         else:
             missing[key] = f"the file gives no unit for a {kind}, such as {bare[kind]}"
-            notes.say(f"To be asked for: {key} (for example {example}), as {missing[key]}.")
+            notes.say(
+                f"A scenario must give {key} (for example {example}), because {missing[key]}."
+            )
     return missing
 
 
 def _ask_for_capacity(links: Sequence[TopologyLink], notes: Notes) -> None:
     if unrated := sum(link.unrated > 0 for link in links):
         notes.say(
-            "To be asked for: link_defaults.capacity, as the file lacks a speed for "
+            "A scenario must give link_defaults.capacity, because the file lacks a speed for "
             f"{counted(unrated, 'link')}."
         )

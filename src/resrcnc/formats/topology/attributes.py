@@ -1,4 +1,7 @@
-"""Find the values that matter among a record's attributes, however their names are spelt."""
+"""Recognise a record's attributes by name, however the names are spelt.
+
+An attribute's "meaning" is the value that it gives, such as "capacity" for `bw` or `Speed (Mb/s)`.
+"""
 
 import math
 import re
@@ -19,16 +22,20 @@ _MAX_KEY = 80
 
 
 class Found(NamedTuple):
-    """An attribute that has a meaning."""
+    """An attribute whose name was recognised."""
 
     key: str
     value: object
     unit: str
-    """What the key says of its unit, as in `delay_ms` or `Capacity (Mb/s)`."""
+    """The unit in the attribute's name, as in `delay_ms` or `Capacity (Mb/s)`, or else ""."""
 
 
 class Vocabulary:
-    """The spellings of each meaning, best first, and the attributes that no meaning took."""
+    """Maps attribute names to meanings, and remembers the attributes that were not used.
+
+    spellings: for each meaning, its names separated by spaces, the preferred one first.
+    unit_patterns: for each meaning, a regular expression for the units that may end a name.
+    """
 
     def __init__(self, spellings: Mapping[str, str], unit_patterns: Mapping[str, str]) -> None:
         self._meanings = {
@@ -38,7 +45,7 @@ class Vocabulary:
         }
         self._units = {key: re.compile(text, re.I) for key, text in unit_patterns.items()}
         self.classify = lru_cache(maxsize=1024)(self._classified)
-        """Returns the meaning of a key or else "", its rank among the spellings, and its unit."""
+        """Returns a key's meaning ("" if unknown), its rank among the spellings, and its unit."""
         self._unused: dict[str, object] = {}
 
     def find(self, attributes: Attributes) -> dict[str, Found]:
@@ -60,7 +67,7 @@ class Vocabulary:
         return {meaning: found for meaning, (_, found) in best.items()}
 
     def meaning(self, key: str) -> str:
-        """Return what an attribute of this name gives, or else ""."""
+        """Return the meaning of an attribute's name, or "" if it is unknown."""
         return self.classify(key)[0]
 
     def leave(self, found: Found) -> None:
@@ -68,7 +75,7 @@ class Vocabulary:
         self._unused.setdefault(found.key, found.value)
 
     def unused(self) -> dict[str, object]:
-        """Return the attributes that were not used, by their names as shown, with a value."""
+        """Return the printable name of each unused attribute, with an example of its value."""
         keys = sorted(self._unused.keys() - {"id", "key"})
         return {printable(key, 40): self._unused[key] for key in keys}
 
@@ -92,7 +99,7 @@ class Vocabulary:
 
 
 def is_blank(value: object) -> bool:
-    """Tell whether the value stands for no value."""
+    """Return True if the value means "not given", as None, NaN, "" and "n/a" do."""
     if isinstance(value, str):
         return value.strip().lower() in _BLANKS
     return value is None or (isinstance(value, float) and math.isnan(value))

@@ -6,7 +6,7 @@ from typing import Protocol
 EARTH_RADIUS_KM = 6371.0088
 LIGHT_KM_PER_SECOND = 299_792.458
 FIBRE_KM_PER_SECOND = LIGHT_KM_PER_SECOND / 1.4682
-"""With the group index of standard single-mode fibre at 1550 nm."""
+"""The speed of light in standard single-mode fibre, whose group index at 1550 nm is 1.4682."""
 
 
 class Placed(Protocol):
@@ -28,5 +28,5 @@ def great_circle_km(start: Placed, end: Placed) -> float | None:
 
 
 def fibre_seconds(km: float) -> float:
-    """Return the time that light takes through so much fibre."""
+    """Return the seconds that light takes to travel `km` kilometres of fibre."""
     return km / FIBRE_KM_PER_SECOND

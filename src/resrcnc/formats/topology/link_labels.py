@@ -1,4 +1,4 @@
-"""What the labels of a link say of its speed, delay and length, where no number does."""
+"""Read a link's speed, delay and length from its text labels, where no attribute gives them."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _Values = dict[str, float | None]
 
 
 class LabelReader:
-    """Reads the labels of one link after another, and keeps count for the notes."""
+    """Reads the labels of a file's links, and remembers what it read for `explain`."""
 
     def __init__(self) -> None:
         self._speed_in = lru_cache(maxsize=1024)(speed_in)
@@ -33,7 +33,7 @@ class LabelReader:
         self._bytes_are_bits: set[bool] = set()
 
     def learn_bytes(self, label: str, gbps: float) -> None:
-        """See whether a label's `GB/s` agrees with its link's speed as bits or as bytes."""
+        """Record whether a label's `GB/s` matches the link's stated speed as bits or as bytes."""
         for as_bits, text in (False, label), (True, _BYTES.sub("b/s", label)):
             if _BYTES.search(label) and math.isclose(speed_in(text) or 0, gbps, rel_tol=0.05):
                 self._bytes_are_bits.add(as_bits)
@@ -44,9 +44,9 @@ class LabelReader:
         return self._speeds[text]
 
     def fill(self, values: _Values, labels: Sequence[tuple[str, object]]) -> _Values:
-        """Add to a link's values, by kind, those that only its labels give.
+        """Fill in the capacity, delay and length that `values` lacks from the link's labels.
 
-        labels: each attribute's name and its text, or a list of texts; the best first.
+        labels: pairs of an attribute's name and its text (or list of texts), most reliable first.
         """
         has_speed = False
         for key, value in labels:
@@ -56,7 +56,8 @@ class LabelReader:
                 if kind not in values and len(found := pattern.findall(" ; ".join(texts))) == 1:
                     values[kind] = units.tidy(float(read(found[0])))
                     self._others[f"{describe(found[0])} as a {kind}"] = None
-            # In other labels than the Zoo's, `T1` or `E3` may be only a name.
+            # `T1` or `E3` is a speed in the Zoo's `LinkLabel` and `LinkType`. In any other label it
+            # may be only a name.
             carriers = fold(key).startswith("link")
             rated = [x for x in texts if self._gbps(x, carriers) or names_a_speed(x)]
             if not has_speed and (text := " ; ".join(dict.fromkeys(rated or texts))):
@@ -90,10 +91,10 @@ class LabelReader:
         if in_bytes := [read[text] for text in read if _BYTES.search(text)]:
             meaning = "bytes, though maps often mean bits"
             if self._bytes_are_bits == {True}:
-                meaning = "bits, as the links that also state a number show"
-            notes.warn(f"In labels, took B/s for {meaning}: {listed(in_bytes)}.")
+                meaning = "bits, which matches the links that also give their speed as a number"
+            notes.warn(f"In link labels, read B/s as {meaning}: {listed(in_bytes)}.")
         if self._others:
-            notes.warn(f"Read from labels {listed(self._others)}.")
+            notes.warn(f"Took values from link labels: {listed(self._others)}.")
         if unread := [text for text, gbps in texts if gbps is None]:
             unread.sort(key=lambda text: not names_a_speed(text))
             (notes.warn if names_a_speed(unread[0]) else notes.say)(

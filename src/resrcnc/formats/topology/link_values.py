@@ -1,4 +1,8 @@
-"""Read each link's speed, delay, length and cost. A bare number waits for its unit."""
+"""Read each link's speed, delay, length and cost.
+
+A number whose unit is not known is treated as missing, and recorded so that the user can be asked
+for the unit.
+"""
 
 import math
 import re
@@ -65,7 +69,7 @@ _SLOTS = ("slot", "slots")
 
 
 class LinkValues(NamedTuple):
-    """What a record says of one direction, as in `TopologyLink`."""
+    """The values for one direction of a link. Their units are those of `TopologyLink`."""
 
     capacity: float | None
     delay: float | None
@@ -80,7 +84,7 @@ class LinkVocabulary(Vocabulary):
     def __init__(self) -> None:
         super().__init__(_SPELLINGS, _UNITS_IN_KEYS)
         self.direction = lru_cache(maxsize=1024)(self._direction)
-        """Returns 0 for a key that holds from source to target, 1 for the way back, or None."""
+        """Returns 0 if a key applies from source to target, 1 if in reverse, and else None."""
 
     def _direction(self, key: str) -> int | None:
         return self._directed(key)[0]
@@ -91,7 +95,7 @@ class LinkVocabulary(Vocabulary):
             for way, pattern in enumerate(_DIRECTIONS):
                 rest = re.sub(r"[(\[] *[)\]]", "", pattern.sub("", spaced, 1)).strip(" -")
                 meaning, rank, unit = super()._classified(rest)
-                # `tx_mbps` and `rx rate` are more likely traffic.
+                # `tx_mbps` and `rx rate` are more likely measured traffic than a capacity.
                 if meaning in ("capacity", "delay") and rank < 99 and fold(rest)[:4] != "rate":
                     return way, (meaning, rank - 100, unit)
         return None, plain
@@ -111,9 +115,10 @@ def unit_size(kind: str, unit: str) -> float:
 
 
 class LinkReader:
-    """Reads one link record after another, and keeps count for the notes.
+    """Reads the values of a file's link records, and remembers what it guessed for `explain`.
 
-    pixels: by id, the nodes with their positions if those are places in a drawing.
+    pixels: the nodes by id, with their positions, if those are pixels in a drawing. Otherwise
+        empty.
     """
 
     def __init__(
@@ -121,7 +126,7 @@ class LinkReader:
     ) -> None:
         self.known_units = known_units
         self.bare: dict[str, Found] = {}
-        """For each kind of value, the first that had no unit of its own."""
+        """The first attribute of each kind (capacity, delay or length) that was a bare number."""
         self._vocabulary, self._labels = LinkVocabulary(), LabelReader()
         self._dist_in_km, self._pixels = records.dist_in_km, pixels
         self._topohub_lengths, self._false_lengths, self._has_weights = False, 0, False
@@ -131,7 +136,7 @@ class LinkReader:
                 self._learn_bytes(record.attributes)
 
     def read(self, record: LinkRecord) -> tuple[LinkValues, LinkValues | None]:
-        """Return the values from source to target, and those of the way back if there is one.
+        """Return the link's values from source to target, and in reverse (None if it is one-way).
 
         Raises ValueError with the attribute and the cause if a value cannot be read.
         """
@@ -161,7 +166,8 @@ class LinkReader:
         labels = [key for key in attributes if vocabulary.meaning(key) == "label"]
         found = vocabulary.find({k: v for k, v in attributes.items() if k not in labels})
         if "bits" in found and "capacity" in found:
-            # The Zoo repeats its raw speed as `LinkSpeed`. Any other was added later, to be used.
+            # The Zoo gives each speed twice, as `LinkSpeedRaw` and `LinkSpeed`, and the raw one is
+            # used. Any other capacity attribute was added by the user, so it wins.
             is_repeat = fold(found["capacity"].key) == "linkspeed"
             dropped = found.pop("capacity" if is_repeat else "bits")
             if not is_repeat:
@@ -189,7 +195,7 @@ class LinkReader:
         )
 
     def _value(self, kind: str, found: Mapping[str, Found]) -> tuple[float | None, str]:
-        """Return the amount in Gbps, seconds or km if its unit is known, and that unit."""
+        """Return the amount in Gbps, seconds or km (None if it lacks a unit), and the unit."""
         key, value, unit = found[kind]
         if kind == "cost":
             return units.plain_number(value), ""
@@ -226,7 +232,7 @@ class LinkReader:
         return speed, ""
 
     def _learn_bytes(self, attributes: Attributes) -> None:
-        """A link with both a number and a label such as `5 GB/s` shows what the file means."""
+        """Learn from a link with both a speed and a label like `5 GB/s` whether `B` means bits."""
         try:
             found = self._vocabulary.find(attributes)
             kind = "bits" if "bits" in found else "capacity"
@@ -236,7 +242,7 @@ class LinkReader:
             pass  # `read` will refuse the record, with its place.
 
     def _without_false_length(self, record: LinkRecord) -> Attributes:
-        """Drop a `dist` that is the great circle between pixels, as if they were degrees."""
+        """Return the attributes, without a `dist` computed from pixels as if they were degrees."""
         attributes = record.attributes
         if self._pixels and units.is_bare(text := str(attributes.get("dist"))):
             km = great_circle_km(self._pixels[record.source], self._pixels[record.target])
@@ -246,7 +252,7 @@ class LinkReader:
         return attributes
 
     def explain(self, notes: Notes, *, has_speeds: bool) -> None:
-        """Note what was read and guessed. `has_speeds` tells whether every link has one."""
+        """Note what was read and guessed. `has_speeds` is True if every link has a speed."""
         self._labels.explain(notes)
         if self._topohub_lengths:
             notes.say("Read 'dist' as a length in km, as TopoHub writes it.")
@@ -257,14 +263,18 @@ class LinkReader:
             )
         forth, back = map(listed, self._by_direction)
         if forth and back:
-            notes.warn(f"Read {forth} as from source to target, and {back} as the way back.")
+            notes.warn(f"Used {forth} from source to target, and {back} in the reverse direction.")
         elif forth or back:
-            notes.warn(f"Read {forth or back} as holding both ways, where a link has no other.")
+            notes.warn(
+                f"Used {forth or back} for both directions of links that have no value for the "
+                "other direction."
+            )
         if unused := self._vocabulary.unused():
             notes.say(f"Link attributes that are not used: {listed(unused, 12)}.")
         if others := [describe(key) for key in unused if _WOULD_MATTER.fullmatch(fold(key))]:
             notes.warn(
-                f"Each link counts once, as working and lossless, whatever its {listed(others)}."
+                "These link attributes are ignored, so each link counts once, as working and "
+                f"lossless: {listed(others)}."
             )
         may_be_speed = self._has_weights and not has_speeds and "capacity" not in self.bare
         if alike := [
@@ -275,13 +285,13 @@ class LinkReader:
             or (may_be_speed and key.lower() == "weight")
         ]:
             notes.warn(
-                f"Link attributes that may be a capacity are not used: {listed(alike)}. "
-                "Call one 'capacity' to use it."
+                f"Link attributes that may be a capacity are not used: {listed(alike)}. To use "
+                "one, rename it to 'capacity'."
             )
 
 
 def _rate_unit(unit: str) -> str:
-    """Complete the Zoo's `G`, and the `Mbit` or `MBPS` of a heading."""
+    """Turn a shorthand into a full unit of rate: the Zoo's `G`, or a heading's `Mbit` or `MBPS`."""
     unit = units.uncapitalised(unit.strip())
     if unit in ("k", "K", "M", "G", "T"):
         return f"{unit}bps"

@@ -1,4 +1,4 @@
-"""Merge a file's link records into one link for each pair or direction, and remark on them."""
+"""Merge a file's link records into one link for each pair or direction, and warn of oddities."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +14,7 @@ from resrcnc.formats.topology.records import Records
 from resrcnc.formats.topology.topology import TopologyLink, TopologyNode
 
 Nodes = Mapping[str, TopologyNode]
-"""By their id in the file."""
+"""The nodes, keyed by their id in the file."""
 
 
 def read_links(records: Records, nodes: Nodes, reader: LinkReader) -> tuple[TopologyLink, ...]:
@@ -48,17 +48,21 @@ def read_links(records: Records, nodes: Nodes, reader: LinkReader) -> tuple[Topo
     if loops:
         notes.warn(f"Left out the links from a node to itself, at {listed(sorted(loops))}.")
     if parallel:
+        largest = " and taking the largest delay, length and cost" if unlike else ""
         notes.warn(
             f"Merged the parallel links of {counted(len(parallel), 'pair')} of nodes, adding "
-            f"their capacities{' and taking the largest delay, length and cost' * unlike}: "
-            f"{listed(parallel)}."
+            f"their capacities{largest}: {listed(parallel)}."
         )
     if any(record.directed for record in records.links):
-        notes.say("The links are directed. Equal opposites make one link each way.")
+        notes.say(
+            "The links are directed. Two opposite links with equal values count as one two-way "
+            "link."
+        )
     if one_way := [pair for pair in sorted(directions) if pair[::-1] not in directions]:
         shown = [" to ".join(describe(places[end].name) for end in pair) for pair in one_way]
         notes.warn(
-            f"Found no way back along {counted(len(shown), 'one-way link')}: {listed(shown, 3)}."
+            f"Found {counted(len(shown), 'one-way link')} with no link in the opposite direction: "
+            f"{listed(shown, 3)}."
         )
     _remark_on_speeds(speeds, notes)
     reader.explain(notes, has_speeds=None not in speeds)
@@ -77,7 +81,10 @@ def _between(
 
 
 def _merged(source: TopologyNode, target: TopologyNode, links: list[LinkValues]) -> TopologyLink:
-    """Capacities add. Of the other values the largest holds, so that no promise is too good."""
+    """Merge parallel links: add their capacities, and take the largest delay, length and cost.
+
+    Taking the largest is the cautious choice: no result is better than the real links allow.
+    """
     speeds = [link.capacity for link in links if link.capacity is not None]
     km = _largest(link.km for link in links)
     return TopologyLink(
@@ -132,8 +139,8 @@ def _remark_on_delays(links: Sequence[TopologyLink], records: Records, reader: L
     if fast and records.format == "REPETITA" and 0.25 < median(shares) < 0.5:
         notes.warn(
             "The delays that REPETITA generates are about a third of those in fibre, and faster "
-            f"than light on {counted(len(fast), 'link')}: {fast[0]}. For those of fibre, set "
-            "use_file_delays: false and link_defaults.delay: distance."
+            f"than light on {counted(len(fast), 'link')}: {fast[0]}. To use the delays of fibre, "
+            "set use_file_delays: false and link_defaults.delay: distance."
         )
     elif fast:
         subject = f"The stated delay of {counted(len(fast), 'link')}"
@@ -146,7 +153,10 @@ def _remark_on_delays(links: Sequence[TopologyLink], records: Records, reader: L
             f"another unit. {remedy}"
         )
     elif max(delays) > 1:
-        notes.warn(f"The stated delays, {span}, are longer than a satellite's. {remedy}")
+        notes.warn(
+            f"The stated delays, {span}, are longer than a satellite link's, so they may be in "
+            f"another unit. {remedy}"
+        )
 
 
 def _remark_on_parts(

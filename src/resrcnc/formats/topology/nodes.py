@@ -1,4 +1,4 @@
-"""Give a file's nodes unique names, and coordinates that are surely degrees."""
+"""Read a file's nodes: give them unique names, and keep only coordinates that are in degrees."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ _NOT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\xa0\u2028\u2029\ud800-\udfff]+")
 _LIKE_CPU = re.compile(r"cpu|cores|capacity|compute|(?<![a-z])cap\b|(?-i:Cap\b)", re.IGNORECASE)
 _MAX_LABEL, _MAX_ID = 150, 40
 _MIN_PIXELS = 8
-"""So many positions are not all whole numbers of degrees by chance."""
+"""With at least this many positions, all whole numbers, the positions are taken as pixels."""
 
 
 def node_vocabulary() -> Vocabulary:
@@ -34,7 +34,10 @@ def node_vocabulary() -> Vocabulary:
 
 
 def read_nodes(records: Records) -> tuple[dict[str, TopologyNode], dict[str, TopologyNode]]:
-    """Return the nodes by their id in the file, and those whose positions are not degrees."""
+    """Return the nodes by their id in the file, and a second mapping with their drawn positions.
+
+    The second mapping is empty unless the positions were dropped for being pixels and not degrees.
+    """
     vocabulary, notes = node_vocabulary(), records.notes
     nodes: dict[str, TopologyNode] = {}
     from_pairs, many_labels = False, []
@@ -53,24 +56,28 @@ def read_nodes(records: Records) -> tuple[dict[str, TopologyNode], dict[str, Top
     if not nodes:
         raise records.error(None, "the file holds no nodes.")
     if many_labels:
-        notes.warn(f"Named each node with several labels by the first: {listed(many_labels, 3)}.")
+        notes.warn(
+            "Some nodes have several labels, and the first is used as the name: "
+            f"{listed(many_labels, 3)}."
+        )
     nodes = _named(nodes, notes)
     _remark_on_near_names(nodes, notes)
-    # TopoHub copies pixels into attributes named as degrees, and always adds `dist`.
+    # TopoHub may put pixels in attributes called `Latitude` and `Longitude`, so those names prove
+    # nothing in its files. They can be recognised because their links always have a `dist`.
     unnamed = from_pairs or any("dist" in link.attributes for link in records.links)
     placed, is_drawing = _placed(nodes, unnamed, notes)
     if unused := vocabulary.unused():
         notes.say(f"Node attributes that are not used: {listed(unused, 12)}.")
     if alike := [describe(key) for key in unused if _LIKE_CPU.search(key)]:
         notes.warn(
-            f"Node attributes that look like a capacity are not used: {listed(alike)}. "
-            "Call one 'cpu' to use it."
+            f"Node attributes that look like a capacity are not used: {listed(alike)}. To use "
+            "one, rename it to 'cpu'."
         )
     return placed, nodes if is_drawing else {}
 
 
 def _unpack_position(found: dict[str, Found], vocabulary: Vocabulary) -> bool:
-    """Take `pos` as longitude and latitude, unless those are given by name."""
+    """Split `pos` into longitude and latitude, unless those are given. Return True if so."""
     if (position := found.pop("pos", None)) is None:
         return False
     pair = position.value.tolist() if hasattr(position.value, "tolist") else position.value
@@ -105,13 +112,17 @@ def _clean(text: str) -> str:
 
 
 def _named(nodes: dict[str, TopologyNode], notes: Notes) -> dict[str, TopologyNode]:
-    """Every holder of a repeated label gains its id, so that no name depends on their order."""
+    """Give each node a unique name: its label, or else its label and id.
+
+    All the nodes that share a label get their id added, even the first, so that no name depends on
+    the order of the nodes in the file.
+    """
     labels = {key: _clean(node.name) for key, node in nodes.items()}
     if not any(labels.values()):
         labels = {key: _clean(key) for key in nodes}
     elif worded := {key: _clean(key) for key in nodes if not labels[key] and not is_serial(key)}:
         labels |= worded
-        notes.say(f"Named {counted(len(worded), 'node')} with no label by the id.")
+        notes.say(f"Used the id as the name of {counted(len(worded), 'node')} with no label.")
     uses = Counter(labels.values())
     taken = {each for each in uses if uses[each] == 1 and 0 < len(each) <= _MAX_LABEL}
     names = {key: label for key, label in labels.items() if label in taken}
@@ -132,24 +143,26 @@ def _named(nodes: dict[str, TopologyNode], notes: Notes) -> dict[str, TopologyNo
 
 
 def _remark_on_near_names(nodes: dict[str, TopologyNode], notes: Notes) -> None:
-    """`LISBON` and `Lisbon` may be one place, though `r1-11` and `r11-1` are not."""
+    """Warn of names that may be one place, like `LISBON` and `Lisbon` (not `r1-11`, `r11-1`)."""
     groups: dict[tuple[object, ...], list[str]] = {}
     for node in nodes.values():
         letters = fold(re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", node.name)))
         groups.setdefault((letters, *re.findall(r"\d+", node.name)), []).append(describe(node.name))
     if near := [" and ".join(each[:3]) for key, each in groups.items() if len(each) > 1 and key[0]]:
         notes.warn(
-            "Kept as separate nodes names that differ only in case, accents or punctuation: "
-            f"{listed(near)}."
+            "These names differ only in case, accents or punctuation, and were kept as separate "
+            f"nodes: {listed(near)}."
         )
 
 
 def _placed(
     nodes: dict[str, TopologyNode], unnamed: bool, notes: Notes
 ) -> tuple[dict[str, TopologyNode], bool]:
-    """Keep the coordinates that are degrees, and tell whether they are places in a drawing.
+    """Drop the coordinates that cannot be degrees.
 
-    unnamed: whether nothing in the file vouches for their being degrees.
+    Returns the nodes, and True if all positions were dropped as coordinates in a drawing.
+
+    unnamed: True if the file does not reliably name the positions as latitude and longitude.
     """
     points = {
         key: (node.lat, node.lon)
@@ -169,7 +182,9 @@ def _placed(
     elif unnamed and are_whole and len(points) >= _MIN_PIXELS:
         drawing = "all are whole numbers, as pixels are"
     elif unnamed and are_whole and points:
-        notes.warn("Read the positions as degrees, but all are whole numbers, as pixels are.")
+        notes.warn(
+            "Read the positions as degrees, but all are whole numbers, so they may be pixels."
+        )
     elif unnamed and points:
         notes.say("Read each position as longitude and latitude, in degrees.")
     if drawing:

@@ -1,4 +1,4 @@
-"""Read a topology in any format, which is told by its content and then by its suffix."""
+"""Read a topology in any format. The format is detected from the content, or else the suffix."""
 
 import os
 import re
@@ -72,11 +72,13 @@ def read_topology(
 ) -> Topology:
     """Read a topology file or a NetworkX graph, or raise InputError with the place and cause.
 
-    The units are those of the source's bare numbers, such as "Mbps", "ms" and "km". Without
-    one, such numbers count as not given, and the result's `missing_units` says so.
-    demands: a table, or a REPETITA, SNDlib or tsnkit file, whose demands replace the source's.
-        REPETITA and tsnkit networks take by default those that lie beside them. With False,
-        none are read.
+    The `..._unit` arguments, such as "Mbps", "ms" and "km", apply to numbers that have no unit in
+    the source. If such a number's unit is not given, the number counts as missing, and the result's
+    `missing_units` says so.
+
+    demands: a table, or a REPETITA, SNDlib or tsnkit file, whose demands replace the source's. By
+        default, a REPETITA or tsnkit network takes the demands file of the same name in its folder.
+        With False, no demands are read.
     """
     asked = {"capacity": capacity_unit, "delay": delay_unit}
     asked |= {"length": length_unit, "demand": demand_unit}
@@ -137,7 +139,7 @@ def _read_records(path: Path, *, for_demands: bool = False) -> Records:
 
 
 def parse_topology(text: str, label: str, suffix: str, *, for_demands: bool = False) -> Records:
-    """Return the records of decoded text."""
+    """Detect the format of a topology file's text, and return its records."""
     if not text.strip():
         raise InputError(f"{label}: the file is empty.")
     head = text[:_HEAD]

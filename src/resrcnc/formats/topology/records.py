@@ -1,4 +1,4 @@
-"""What every topology reader hands on: the file's records, with their values not yet read."""
+"""The output of every topology reader: a file's nodes, links and demands, with values unparsed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 
 class NodeRecord(NamedTuple):
-    """A node, by the id that links know it by."""
+    """A node of the file. Links and demands refer to it by `id`."""
 
     id: str
     attributes: Attributes
@@ -43,12 +43,12 @@ class DemandRecord(NamedTuple):
     value: object
     place: Place | None
     factor: float = 1.0
-    """What one of `value` is in the unit of the file's demands."""
+    """The factor that converts `value` to the unit of the file's demands."""
 
 
 @dataclass
 class Records:
-    """The records of one file. `units` holds those that the file or its format states."""
+    """The nodes, links and demands of one file, and the notes made while reading it."""
 
     label: str
     format: str
@@ -56,14 +56,14 @@ class Records:
     links: list[LinkRecord] = field(default_factory=list)
     demands: list[DemandRecord] = field(default_factory=list)
     streams: list[Stream] = field(default_factory=list)
-    """With the ids of their nodes."""
+    """The periodic streams, whose sources and targets are node ids."""
     units: dict[str, str] = field(default_factory=dict)
-    """By `capacity_unit`, `delay_unit`, `length_unit` and `demand_unit`."""
+    """The units that the file or its format states, under keys such as `capacity_unit`."""
     dist_in_km: bool = True
-    """Whether a link's `dist` follows TopoHub."""
+    """Whether a link's bare `dist` is in km, as it is in TopoHub's files."""
     notes: Notes = field(default_factory=Notes)
     demand_warnings: list[str] = field(default_factory=list)
-    """Those that matter only to who uses the demands."""
+    """Warnings about the demands, which are shown only if the demands are used."""
 
     def error(self, place: Place | None, cause: str) -> InputError:
         """Return an error that names the file and the place."""
@@ -93,32 +93,40 @@ class Records:
                     self.nodes.append(NodeRecord(end, {}, link.place))
 
     def drop_groups(self, groups: set[str]) -> None:
-        """Leave out the frames that a drawing has round other nodes, unless a link ends at one."""
+        """Remove the nodes that only group other nodes in a drawing, unless a link ends at them."""
         if frames := groups and groups - {end for link in self.links for end in link[:2]}:
             self.nodes = [node for node in self.nodes if node.id not in frames]
             self.notes.say(f"Left out {counted(len(frames), 'group frame')} with no link.")
 
     def settle_directions(self, remedy: str) -> None:
-        """For a file that does not say: if every pair is in both orders, those are directions."""
+        """Decide whether the links are directed, for a file that does not say.
+
+        They are directed if every pair of nodes is listed in both orders. Otherwise each goes both
+        ways. `remedy` is a sentence that tells the user how to state the directions.
+        """
         pairs = {(link.source, link.target) for link in self.links if link.source != link.target}
         mirrored = sum(pair[::-1] in pairs for pair in pairs)
         if pairs and mirrored == len(pairs):
             self.links = [link._replace(directed=True) for link in self.links]
             self.notes.warn(
-                f"Every pair is listed in both orders, so read each as one direction. {remedy}"
+                "Every pair of nodes is listed in both orders, so each entry was read as one "
+                f"direction. {remedy}"
             )
         elif mirrored:
             self.notes.warn(
-                "Only some pairs are listed in both orders, so read each as a link each way. "
-                + remedy
+                "Only some pairs of nodes are listed in both orders, so each entry was read as a "
+                "two-way link. " + remedy
             )
         else:
-            self.notes.say(f"Read each link as going each way. {remedy}")
+            self.notes.say(f"Read each link as going both ways. {remedy}")
 
     def follow_arrows(self, arrows: Mapping[int, tuple[bool, bool]]) -> None:
-        """Direct links as they are drawn, since drawing programs call every graph directed.
+        """Set the links' directions from their arrowheads.
 
-        arrows: by index in `links`, whether there is an arrowhead at the source and the target.
+        Drawing programs mark every graph as directed, so that flag alone means little.
+
+        arrows: for each index into `links`, whether the link has an arrowhead at its source and at
+            its target.
         """
         headless = 0
         for index, (at_source, at_target) in arrows.items():
@@ -130,23 +138,25 @@ class Records:
                 self.links[index] = link._replace(source=link.target, target=link.source)
         if headless:
             self.notes.warn(
-                f"The graph is directed, but read {counted(headless, 'link')} with no arrowhead "
-                "as going each way."
+                f"Read {counted(headless, 'link')} with no arrowhead as going both ways, although "
+                "the graph is marked as directed."
             )
 
 
 def is_serial(key: str) -> bool:
-    """Tell an id that only numbers a node, such as `12` or `n12`, from one that names it."""
+    """Return True if the id is only a serial number, such as `12` or `n12`, and not a name."""
     return key.removeprefix("n").isdigit()
 
 
 def count_words(text: str) -> int:
-    """Count a piece at a time, so as not to hold every word. One that is cut counts twice."""
+    """Count words in chunks, to save memory. A word that spans two chunks is counted twice."""
     piece = 1_000_000
     return sum(len(text[start : start + piece].split()) for start in range(0, len(text), piece))
 
 
 def check_count(label: str, kind: str, count: int) -> None:
-    """Refuse too many records. Readers count them in the text, before they build anything."""
+    """Refuse too many records. Readers call this before parsing, with a count from the text."""
     if count > MAX_RECORDS[kind]:
-        raise InputError(f"{label}: there are more than the limit of {MAX_RECORDS[kind]:,} {kind}.")
+        raise InputError(
+            f"{label}: the file holds more than the limit of {MAX_RECORDS[kind]:,} {kind}."
+        )

@@ -1,4 +1,4 @@
-"""Link speeds as network maps write them: `OC-192c`, `10 GbE`, `4x1 Gbps + 2x STM-1`."""
+"""Parse link speeds as network maps write them: `OC-192c`, `10 GbE`, `4x1 Gbps + 2x STM-1`."""
 
 import math
 import re
@@ -51,7 +51,7 @@ def speed_in(text: str, *, carriers: bool = True) -> float | None:
             speeds = [_gbps(match) for match in matches]
         except ValueError:
             return None
-        # One speed may be spelt twice, once rounded, as in "45 Mbps DS-3".
+        # One speed may be given twice, once rounded, as in "45 Mbps DS-3".
         if not math.isclose(min(speeds), max(speeds), rel_tol=0.05):
             return None
         total += speeds[0]
@@ -59,7 +59,7 @@ def speed_in(text: str, *, carriers: bool = True) -> float | None:
 
 
 def names_a_speed(text: str) -> bool:
-    """Tell whether a speed is in the text, though it may be one end of a range."""
+    """Return True if the text mentions a speed, even as a bound or as one end of a range."""
     matches = _SPEED.finditer(" ".join(text[:_MAX_TEXT].split()))
     return any(not match["carrier"] for match in matches)
 

@@ -8,7 +8,7 @@ from resrcnc.formats.text.notes import counted
 
 @dataclass(frozen=True)
 class TopologyNode:
-    """A node with a unique name. Coordinates are in degrees. None is a value that is not given."""
+    """A node with a unique name. Coordinates are in degrees. A value that is not given is None."""
 
     name: str
     lat: float | None = None
@@ -25,22 +25,22 @@ class TopologyLink:
     target: str
     both_ways: bool = True
     capacity: float | None = None
-    """Gbps: the sum of the parallel links whose speed is known, or None if none is."""
+    """The total Gbps of the parallel links whose speed is known, or None if no speed is known."""
     unrated: int = 0
     """The number of parallel links whose speed is not known."""
     delay: float | None = None
-    """Seconds: the longest that a parallel link states."""
+    """The delay in seconds: the longest that any of the parallel links states, or None."""
     km: float | None = None
-    """The length that the file states, or else the great circle between the ends."""
+    """The length that the file states, or else the great-circle distance between the two nodes."""
     cost_per_gbps: float | None = None
     delay_slots: int | None = None
-    """The delay, where it is stated in slots."""
+    """The delay in slots, if the file states it in slots."""
     km_is_stated: bool = False
 
 
 @dataclass(frozen=True)
 class Demand:
-    """Traffic of `value` in the file's own unit. `rate` is in Gbps, or None if that is unknown."""
+    """A demand of `value` in the file's unit. `rate` is in Gbps, or None if the unit is unknown."""
 
     source: str
     target: str
@@ -62,7 +62,7 @@ class Stream:
 
 @dataclass(frozen=True)
 class Topology:
-    """What `read_topology` found. Nodes are in the order of the file, and links in theirs."""
+    """The result of `read_topology`. Nodes are in the file's order, and links sorted by node."""
 
     name: str
     format: str
@@ -72,11 +72,11 @@ class Topology:
     notes: tuple[str, ...] = ()
     """Sentences on what was read, merged, renamed and left out."""
     changes: tuple[str, ...] = ()
-    """The notes that tell of a guess, of what was left out, or of what looks wrong."""
+    """The notes that warn of a guess, something left out, or a value that looks wrong."""
     missing_units: dict[str, str] = field(default_factory=dict, hash=False)
-    """For each of the `..._unit` keys that a bare number waits for, the reason."""
+    """Each `..._unit` key that is needed to read the file's bare numbers, with the reason."""
     streams: tuple[Stream, ...] = ()
-    """Periodic traffic. Its mean rates are among the `demands`."""
+    """The file's periodic streams. Their mean rates are also listed in `demands`."""
 
     @property
     def pairs(self) -> int:

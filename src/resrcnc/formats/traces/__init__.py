@@ -1,1 +1,1 @@
-"""Files of measured traffic."""
+"""Readers for traces: files of measured traffic rates over time."""

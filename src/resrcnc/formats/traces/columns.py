@@ -1,4 +1,4 @@
-"""What the columns of a table of rates mean."""
+"""Classify the columns of a table of rates as times, labels, values or units."""
 
 import re
 import unicodedata
@@ -24,11 +24,11 @@ _SERIES_WORDS = (
     "circuit direction dir field measurement metric tags"
 )
 SERIES_LABELS = _KEYS | frozenset(_SERIES_WORDS.split())
-"""Rows that differ under one of these headings are of different series."""
+"""Headings that identify a series: rows that differ in such a column belong to different series."""
 _VALUE_WORDS = "rate value demand demandvalue traffic throughput bandwidth bitrate load"
 _VALUES = frozenset({"", *_VALUE_WORDS.split(), "valueavg", "avg"})
 _BOOKKEEPING = {"clock": ("ns", "num", "count", "type"), "_time": ("result",)}
-"""Zabbix's and InfluxDB's own columns, by the heading of their times."""
+"""The metadata columns of Zabbix and InfluxDB, keyed by the heading of each tool's time column."""
 GAPS = "the time between arrivals"
 _NOT_TRAFFIC = {
     GAPS: r"inter ?arr|\biat\b|\bgaps?\b",
@@ -46,7 +46,7 @@ _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 @dataclass(frozen=True)
 class Column:
-    """A heading, as written and as a name with any unit that follows it."""
+    """A column's index, its heading as `written`, and that heading split into `name` and `unit`."""
 
     index: int
     written: str
@@ -56,13 +56,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """A wide table has a column for each series. A long one tells them apart by `labels`."""
+    """The role of each column of a table.
+
+    A wide table has a column of `values` for each series. A long table has a row for each sample,
+    and its `labels` say which series the row belongs to.
+    """
 
     times: list[Column]
-    """No column, one, or a date and a time of day."""
+    """The time columns: none, one, or two that hold a date and a time of day."""
     labels: list[Column]
     keys: list[Column]
-    """Those of the labels that name an arrival's ends: none, one, or a source and a target."""
+    """The label columns that name a series' nodes: none, one, or a source and a target."""
     values: list[Column]
     unit: Column | None
 
@@ -85,7 +89,10 @@ def _unit(text: str, read: Callable[[object], Fraction]) -> float:
 
 
 def _column(index: int, cell: str, kind: str) -> Column:
-    """Split `rate (Mb/s)`, `rate_mbps`, `Rate in Mbit/s` or `Mbps`."""
+    """Split a heading such as `rate (Mb/s)`, `rate_mbps` or `Mbps` into a name and a unit.
+
+    kind: the kind of unit to look for, "rate" or "time".
+    """
     written = unicodedata.normalize("NFC", cell)
     text = " ".join(written[:_MAX_HEADING].translate(_WIDE_BRACKETS).split())
     for pattern in (_BRACKETS, _SUFFIX):
@@ -99,7 +106,7 @@ def _time_column(index: int, cell: str) -> Column | None:
         return None
     column = _column(index, cell, "time")
     name = fold(column.name)
-    # A lone `s` or `d` is more likely a node.
+    # A heading that is only `s` or `d` is more likely a node's name than a unit.
     if column.unit and (name in _TIMES or (not name and len(column.unit) > 2)):
         return Column(index, cell, name, column.unit)
     if fold(cell) in _COUNTS:
@@ -111,7 +118,10 @@ def _time_column(index: int, cell: str) -> Column | None:
 
 
 def _is_header(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """A time column must have a time under it, which Cacti's `Step,300` has not."""
+    """Return True if the row has a time heading with a time or a row of units below it.
+
+    Looking below rules out metadata rows such as Cacti's `Step,300`.
+    """
     filled = [cell for cell in cells if cell]
     if len(filled) < 2 or (len(filled) == 2 and (is_stamp(filled[1]) or _is_data(filled[1:]))):
         return False
@@ -140,7 +150,7 @@ def csv_tables(text: str, label: str) -> list[Sheet]:
 
 
 def grid_tables(grid: Grid) -> list[Sheet]:
-    """Return the tables whose header has a time column, or else stands right above the numbers."""
+    """Return the tables of rates. With no time heading, the row above the data is the header."""
     if not (sheets := find_tables(grid, _is_header)) and (top := _row_above_data(grid)):
         sheets = find_tables(grid, lambda cells, _: cells == top)
     return sheets
@@ -151,7 +161,7 @@ def _row_above_data(grid: Grid) -> list[str] | None:
     data = [i for i, row in enumerate(rows) if _is_data(row.cells) and not row.is_comment]
     first = next((i for i in data if _is_time(rows[i].filled[0])), data[0] if data else 0)
     above = [row for row in rows[:first] if not row.is_comment] or rows[:first]
-    # Units have a row of their own only under a row of names that is as wide.
+    # A row of units is skipped only if the row above it, which then holds the names, is as wide.
     is_second = len(above) > 1 and len(above[-1].cells) == len(above[-2].cells) > 1
     if is_second and all(units.kind_of(cell.strip("()[] ")) for cell in above[-1].filled):
         above.pop()
@@ -159,7 +169,7 @@ def _row_above_data(grid: Grid) -> list[str] | None:
 
 
 def find_layout(sheet: Sheet) -> Layout:
-    """Sort the columns. A row of units under the header is taken out of the sheet."""
+    """Classify the columns. A row of units under the header is removed from the sheet."""
     cells = sheet.take_units(is_stamp)
     if not sheet:
         raise sheet.error(None, "there are no rows under the header.")
@@ -168,7 +178,8 @@ def find_layout(sheet: Sheet) -> Layout:
     aside = {each.index for each in times}
     own = [x for each in times for x in _BOOKKEEPING.get(each.written.lower(), ())]
     for index, cell in enumerate(cells):
-        # A node may be called `t` or `start`, so only what holds stamps or counts is set aside.
+        # A node may be called `t` or `start`, so a time-like heading is not enough to ignore a
+        # column. It must also hold time stamps or sample numbers.
         timelike = _time_column(index, cell)
         is_count = timelike and (timelike.name in _COUNTS or timelike.name == "clock")
         is_dated = is_stamp(first[index]) and (timelike or ":" in first[index])
@@ -193,7 +204,7 @@ def find_layout(sheet: Sheet) -> Layout:
 
 def _find_times(cells: Sequence[str], first: Sequence[str]) -> list[Column]:
     timelike = [each for item in enumerate(cells) if (each := _time_column(*item))]
-    # InfluxDB's `_start` is that of the query.
+    # InfluxDB's `_start` is the start of the query and not the sample's time, so it comes last.
     timelike.sort(key=lambda each: each.name == "start")
     times = [each for each in timelike if is_stamp(first[each.index])][:2]
     if len(times) == 2:
@@ -219,15 +230,15 @@ def _is_label(column: Column, rows: Sequence[Sequence[str]], has_value: bool) ->
 
 
 def what_else(name: str) -> str | None:
-    """Say what a column of this name seems to hold, if that is not traffic."""
+    """Return what a column of this name seems to hold, such as "a time", or None for traffic."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[^\w%]|_", " ", name[:_MAX_HEADING]).lower().strip()
     return next((what for what, text in _NOT_TRAFFIC.items() if re.search(text, words)), None)
 
 
 def likely_values(layout: Layout) -> list[Column]:
-    """Return the columns that are the most plainly traffic."""
+    """Return the value columns that are the most likely to hold traffic."""
     values = [each for each in layout.values if not what_else(each.name)] or layout.values
-    # Beside another rate, `bandwidth` is as likely a link's speed.
+    # Next to another column of rates, `bandwidth` may well be the link's capacity.
     values = [each for each in values if fold(each.name) != "bandwidth"] or values
     with_unit = [each for each in values if each.unit]
     named = [each for each in with_unit or values if fold(each.name) in _VALUES]

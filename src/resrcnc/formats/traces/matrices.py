@@ -1,4 +1,4 @@
-"""Measured rates as a folder of SNDlib demand matrices, one for each interval."""
+"""Read measured rates from a folder of SNDlib demand matrices, with one file for each interval."""
 
 import hashlib
 import re
@@ -31,7 +31,7 @@ _STAMP = re.compile(r"(?<!\d)(?:19|20)\d{6}(?:[-_T]?\d{4}(?:\d\d)?)?(?!\d)")
 
 
 def read_matrices(path: Path, reading: Reading) -> "Matrices":
-    """Read a folder, or a single file. What was lately parsed is reused if no byte has changed."""
+    """Read a folder of matrices, or a single file. A recent result is reused if no file changed."""
     digest = hashlib.blake2b()
     try:
         files = _list_files(path, reading) if path.is_dir() else [path]
@@ -55,7 +55,7 @@ def _parse(label: str, files: tuple[Path, ...], reading: Reading, _digest: bytes
 
 
 def _list_files(folder: Path, reading: Reading) -> list[Path]:
-    """List the matrices, less those whose names put them outside `start` and `end`."""
+    """List the matrix files, except those whose names date them outside `start` and `end`."""
     files = [
         file
         for file in folder.iterdir()
@@ -81,7 +81,11 @@ def _named_stamps(files: list[Path] | tuple[Path, ...]) -> Stamps | None:
 
 
 class Matrices:
-    """A pair that a matrix leaves out has no traffic. A matrix with no demands is missing."""
+    """A series of demand matrices.
+
+    A pair of nodes that a matrix leaves out has rate 0. A matrix with no demands at all counts as a
+    missing sample.
+    """
 
     def __init__(self, label: str, files: tuple[Path, ...], reading: Reading) -> None:
         self.label = label
@@ -107,7 +111,7 @@ class Matrices:
         for index, time in enumerate(stamps.seconds.tolist()):
             if inside[index] and seen.setdefault(time, index) != index:
                 raise InputError(
-                    f"{files[index]}: its time is also that of {files[seen[time]].name}."
+                    f"{files[index]}: this matrix has the same time as {files[seen[time]].name}."
                 )
         self.times = np.array(sorted(seen))
         self._order = [seen[time] for time in sorted(seen)]
@@ -115,27 +119,33 @@ class Matrices:
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
-        """Each source and target that has a demand in some matrix."""
+        """Each (source, target) pair that has a demand in some matrix."""
         return list(self._gbps)
 
     def samples(self, wanted: Wanted) -> Samples:
         """Return the series of one pair."""
         for key in ("column", "where", "counter"):
             if getattr(wanted, key):
-                raise InputError(f"{self.label}: matrices have no {key!r}. Use 'from' and 'to'.")
+                raise InputError(
+                    f"{self.label}: the trace's {key!r} does not apply to matrices. Choose the "
+                    "series with 'from' and 'to'."
+                )
         for node in (wanted.source, wanted.target):
             if node not in self._nodes:
                 raise InputError(
                     f"{self.label}: the matrices have no node {describe(node)}. "
-                    f"{suggest(node, sorted(self._nodes))} "
-                    "The trace's 'from' and 'to' give the names that they use."
+                    f"{suggest(node, sorted(self._nodes))} If they use other names, give those as "
+                    "the trace's 'from' and 'to'."
                 )
         gbps = self._gbps.get((wanted.source, wanted.target), [0.0] * len(self._files))
         rates = np.where(self._is_empty, np.nan, tidy_all(np.array(gbps)))[self._order]
         warnings = []
         ends = wanted.source, wanted.target
         if ends not in self._gbps and ends[::-1] in self._gbps:
-            warnings.append(f"Only the opposite of {describe(wanted.name)} has any traffic.")
+            warnings.append(
+                f"The matrices have no traffic for {describe(wanted.name)}, only for the opposite "
+                "direction."
+            )
         return Samples(self.times, rates, self.interval, self._place, warnings)
 
     def _place(self, sample: int) -> str:
@@ -146,7 +156,7 @@ class Matrices:
         unit = rate_unit(matrix.unit) if matrix.unit else given
         if unit is None and matrix.demands:
             raise InputError(
-                f"{file}: the demands have no known unit. Add 'unit: Mbps', say, to the trace."
+                f"{file}: the demands have no known unit. Add one to the trace, as in 'unit: Mbps'."
             )
         if given not in (None, unit):
             raise InputError(f"{file}: its unit, {matrix.unit}, contradicts the trace's 'unit'.")
@@ -155,14 +165,19 @@ class Matrices:
             if pair not in self._gbps:
                 if (len(self._gbps) + 1) * len(self._files) > MAX_VALUES:
                     raise InputError(
-                        f"{self.label}: pairs times matrices pass the limit of {MAX_VALUES:,}."
+                        f"{self.label}: the matrices hold more than the limit of {MAX_VALUES:,} "
+                        "rates (pairs of nodes times files). Choose fewer with the trace's "
+                        "'start' and 'end'."
                     )
                 self._gbps[pair] = array("d", [0.0]) * len(self._files)
                 self._nodes.update(pair)
             self._gbps[pair][index] = value * (unit or 0.0)
 
     def _stamps(self, written: list[str], reading: Reading) -> Stamps | None:
-        """The times in the files, or else in their names. Months and years are only counted."""
+        """Return the time stamps in the files, or else those in their names, or else None.
+
+        A time of up to six digits is only a year or a month, and is not used as a stamp.
+        """
         if all(written) and not all(re.fullmatch(r"\d{1,6}", text) for text in written):
             try:
                 return read_stamps(written, reading.dates)

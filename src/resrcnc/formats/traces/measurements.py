@@ -1,4 +1,4 @@
-"""Measured rates over time, whichever kind of file they come from."""
+"""The types and steps that all trace readers share: requests, samples, time windows and gaps."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from resrcnc.formats.text.timestamps import ASK_ORDER, DAY, StampError, Stamps, 
 
 HOLD, ZERO = FILLS = ("hold", "zero")
 MAX_GAP = 10
-"""In usual intervals: how long a sample may last before the user is asked about it."""
+"""The longest gap between samples, in usual intervals, that is accepted without `missing`."""
 ASK_MISSING = f"Add 'missing: {HOLD}' or 'missing: {ZERO}' to the trace."
 _JITTER = 0.01
 _POWERS = np.array([float(10**power) for power in range(23)])
@@ -22,7 +22,7 @@ _POWERS = np.array([float(10**power) for power in range(23)])
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user says about a file. `unit` is in Gbps and `time_unit` in seconds."""
+    """A trace's keys that say how to read its file. `unit` is in Gbps, `time_unit` in seconds."""
 
     unit: float | None = None
     time_unit: float | None = None
@@ -33,23 +33,23 @@ class Reading:
 
 @dataclass(frozen=True)
 class Wanted:
-    """Which series to take. `named` tells whether the user gave the ends for this trace."""
+    """The series to take from a file. `named` is True if the trace gives `from` or `to`."""
 
     source: str
     target: str
     column: str | None = None
     named: bool = False
     where: tuple[tuple[str, str], ...] = ()
-    """Headings, each with the value that a row must have."""
+    """The filter on rows: pairs of a heading and the value that a row must have under it."""
     counter: int | None = None
-    """The bits in each count, if the column is a running total."""
+    """The bits that one count stands for if the column is a running total, and otherwise None."""
     missing: str | None = None
     nodes: Collection[str] = ()
-    """Those of the scenario, by which a series that is another's can be told."""
+    """The names of the scenario's nodes, used to notice a series that belongs to other nodes."""
 
     @property
     def name(self) -> str:
-        """What messages call the series."""
+        """The name of the series in messages."""
         return self.column or f"{self.source}>{self.target}"
 
 
@@ -58,13 +58,13 @@ class Samples:
     """One series as it was measured. A rate holds from its time until the next."""
 
     times: Floats
-    """Rising; in seconds if there is an `interval`."""
+    """The time of each sample, in increasing order. It is in seconds if `interval` is known."""
     gbps: Floats
-    """NaN where nothing was measured."""
+    """The rate of each sample in Gbps, or NaN where nothing was measured."""
     interval: float | None
     """The usual time between samples in seconds, or None if the file does not tell."""
     place: Callable[[int], str]
-    """Gives the start of a message about a sample."""
+    """Returns the file and line of the sample with a given index, to start a message with."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -77,7 +77,10 @@ class Measurements(Protocol):
 
 
 def without_holes(label: str, samples: Samples, wanted: Wanted) -> tuple[Floats, Floats]:
-    """Return the Gbps, and how many usual intervals each lasts. Holes are filled or refused."""
+    """Return each sample's rate in Gbps, and its length as a multiple of the usual interval.
+
+    Missing rates and long gaps are filled as `wanted.missing` says. Without it they are errors.
+    """
     gbps, whose = samples.gbps, describe(wanted.name)
     is_absent = np.isnan(gbps)
     if is_absent.all():
@@ -90,8 +93,9 @@ def without_holes(label: str, samples: Samples, wanted: Wanted) -> tuple[Floats,
         if is_absent[index]:
             raise InputError(f"{samples.place(index)}: there is no rate for {whose}. {ASK_MISSING}")
         raise InputError(
-            f"{samples.place(index + 1)}: this sample follows a gap of {lengths[index]:g} usual "
-            f"intervals. Leave the gap out with 'start' or 'end', or fill it. {ASK_MISSING}"
+            f"{samples.place(index + 1)}: this sample follows a gap of {lengths[index]:g} times "
+            "the usual interval. Leave the gap out with 'start' or 'end', or fill it. "
+            f"{ASK_MISSING}"
         )
     if wanted.missing != ZERO:
         last_known = np.where(is_absent, is_absent.argmin(), np.arange(len(gbps)))
@@ -104,7 +108,7 @@ def without_holes(label: str, samples: Samples, wanted: Wanted) -> tuple[Floats,
 
 
 def usual_gap(times: Floats) -> float | None:
-    """Return the median gap between rising times, or their mean gap if they only jitter."""
+    """Return the median gap between increasing times, or the mean if all gaps are nearly equal."""
     if len(times) < 2:
         return None
     gaps = np.diff(times)
@@ -114,13 +118,14 @@ def usual_gap(times: Floats) -> float | None:
 
 
 def tidy_all(amounts: Floats) -> Floats:
-    """Return exactly what `units.tidy` gives for each amount, many times sooner."""
+    """Apply `units.tidy` to a whole array, with the same results but much faster."""
     is_usual = (amounts > 1e-9) & (amounts < 1e13)
     usual = np.where(is_usual, amounts, 1.0)
     scale = _POWERS[np.clip(13 - np.floor(np.log10(usual)).astype(int), 0, 22)]
     digits = usual * scale
     tidied = np.where(is_usual, digits.round() / scale, amounts)
-    # The product's own error could tip a near tie, and the logarithm's a near power of ten.
+    # Rounding error in the product could tip a near tie, and rounding error in the logarithm could
+    # misplace a value near a power of ten. Such values go through `units.tidy` itself.
     in_doubt = (abs(digits - digits.round()) > 0.48) | (digits < 1e13) | (digits > 1e14)
     doubtful = np.flatnonzero(np.where(is_usual, in_doubt, amounts > 0))
     tidied[doubtful] = [units.tidy(each) for each in amounts[doubtful].tolist()]
@@ -128,7 +133,7 @@ def tidy_all(amounts: Floats) -> Floats:
 
 
 def choose_window(label: str, stamps: Stamps, reading: Reading) -> Flags:
-    """Tell of each stamp whether it lies from `start` up to, but not at, `end`."""
+    """Return a mask of the stamps that are at or after `start` and before `end`."""
     first = float(stamps.seconds.min())
     start, end = (
         open_end if text is None else _moment(label, key, text, stamps, first)
@@ -141,6 +146,7 @@ def choose_window(label: str, stamps: Stamps, reading: Reading) -> Flags:
 
 
 def _moment(label: str, key: str, text: str, stamps: Stamps, first: float) -> float:
+    """Return the trace's `start` or `end` as a time on the same scale as `stamps.seconds`."""
     try:
         return first + float(units.seconds(text))
     except ValueError:
@@ -159,5 +165,5 @@ def _moment(label: str, key: str, text: str, stamps: Stamps, first: float) -> fl
     if stamps.day is None:
         raise InputError(f"{label}: the trace's '{key}' has a date, and the samples have none.")
     if stamps.order is None:
-        raise InputError(f"{label}: in its dates, {ASK_ORDER}")
+        raise InputError(f"{label}: in the file's dates, {ASK_ORDER}")
     return seconds + (moment.day - stamps.day) * DAY

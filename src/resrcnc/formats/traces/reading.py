@@ -1,4 +1,4 @@
-"""Read measured traffic from any kind of file, which is told by its content."""
+"""Read measured traffic from a file or a folder, detecting the format from its content."""
 
 import os
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from resrcnc.formats.traces.zabbix import zabbix_grid
 
 
 class TraceTables:
-    """The tables of one file. Those with one header are one table, as InfluxDB's are."""
+    """The tables of one file. Tables with the same header, which InfluxDB writes, are joined."""
 
     def __init__(
         self, label: str, sheets: Sequence[Sheet], reading: Reading, warnings: Sequence[str] = ()
@@ -43,7 +43,8 @@ class TraceTables:
                 self._tables.append(TraceTable(sheet, reading))
             except InputError as error:
                 errors.append((len(sheet), error))
-        # A summary beside the measurements need not be readable, but they must be.
+        # The largest table is taken to be the measurements, so an error in it is raised. An error
+        # in a smaller table, such as a summary, is ignored.
         size, error_of_largest = max(errors, key=lambda each: each[0], default=(-1, None))
         if error_of_largest and all(size >= len(table.sheet) for table in self._tables):
             raise error_of_largest
@@ -68,7 +69,9 @@ class TraceTables:
         sheet, samples = found[0]
         samples.warnings.extend(self._warnings)
         if len(self._sheets) > 1:
-            samples.warnings.append(f"Of several tables, took the one at {_where(sheet)}.")
+            samples.warnings.append(
+                f"The file has several tables. Took the one at {_where(sheet)}."
+            )
         return samples
 
 
@@ -91,13 +94,13 @@ def read_measurements(path: Path, reading: Reading) -> Measurements:
 
 
 def parse_measurements(text: str, label: str, reading: Reading) -> TraceTables:
-    """Return the tables of decoded text."""
+    """Return the tables in the text of a CSV file or a Zabbix export."""
     grid = zabbix_grid(text, label)
     return TraceTables(label, grid_tables(grid) if grid else csv_tables(text, label), reading)
 
 
 def count_samples(path: Path) -> int:
-    """Count the samples in each series of a wide table, unread. Other files give 0."""
+    """Count a wide CSV table's rows of samples without parsing them. Return 0 for other files."""
     try:
         text = read_text(path, MAX_BYTES)
         sheets = csv_tables(text[: text.rfind("\n", 0, 200_000) + 1], str(path))

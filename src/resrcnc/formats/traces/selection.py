@@ -1,4 +1,9 @@
-"""Choose the column and the rows of a table that hold the series that an arrival wants."""
+"""Choose the column and the rows of a table that hold the series for one arrival.
+
+A series is the measured rates of one flow. Its "ends" are its source and its destination. Its
+"peers" are the rows that pass the user's filters, including those of other ends. A time at which a
+peer has a row and the series has none is a missing sample.
+"""
 
 import re
 import unicodedata
@@ -26,11 +31,11 @@ from resrcnc.formats.traces.measurements import Wanted
 
 _JOINS = (">", "->", "\u2192", "=>", "_", "-", "\u2013", " to ", "_to_", ":", "/")
 _ARROW = re.compile("[>\u2192]")
-_ASK_ENDS = "The trace's 'from' and 'to' give the names that the file uses."
+_ASK_ENDS = "If the file uses other names, give them as the trace's 'from' and 'to'."
 
 
 class Labels:
-    """One column's distinct cells, and the number of each row's among them."""
+    """A column of labels: its distinct `names`, and in `codes` each row's index into them."""
 
     def __init__(self, cells: Sequence[str]) -> None:
         self.names, self.codes = numbered(cells)
@@ -39,7 +44,10 @@ class Labels:
             self._by_spelling.setdefault(_loose(name), []).append(code)
 
     def rows(self, names: Iterable[str], *, exact: bool = False) -> Flags:
-        """Flag the rows with the first of these names that any has, in any case and spacing."""
+        """Return a mask of the rows that hold the first of `names` to occur in the column.
+
+        Case and spacing are ignored. With `exact`, an exact spelling is preferred if there is one.
+        """
         for name in names:
             if codes := self._by_spelling.get(_loose(name)):
                 same = [x for x in codes if unicodedata.normalize("NFC", self.names[x]) == name]
@@ -49,13 +57,13 @@ class Labels:
         return np.zeros(len(self.codes), bool)
 
     def among(self, rows: Flags) -> list[str]:
-        """Return the names in these rows, in one spelling each."""
+        """Return the names in these rows, counting those that differ in case or spacing once."""
         names = (self.names[code] for code in np.flatnonzero(np.bincount(self.codes[rows])))
         return list({_loose(name): name for name in names if name}.values())
 
 
 class Selector:
-    """Chooses in one table. `times` holds the time of each row."""
+    """Selects series from one table. `times` holds the time of each row."""
 
     def __init__(self, sheet: Sheet, layout: Layout, times: Floats) -> None:
         self.sheet, self.layout, self.times = sheet, layout, times
@@ -69,7 +77,7 @@ class Selector:
         return self.sheet.error(self.sheet.header.line, cause)
 
     def choose(self, wanted: Wanted, warnings: list[str]) -> tuple[Column, Flags, Flags]:
-        """Return the column, the series' rows, and the rows at whose times it needs a sample."""
+        """Return the column of rates, a mask of the series' rows, and a mask of its peers."""
         layout = self.layout
         peers = np.ones(len(self.times), bool)
         for heading, value in wanted.where:
@@ -83,10 +91,11 @@ class Selector:
         by_hand = bool(wanted.where or (wanted.column and not found))
         rows = self._rows_of_ends(wanted, peers, by_hand)
         is_named = rows is not None
-        for label in () if is_named else layout.labels:
-            if (own := peers & self.labels(label).rows(_spellings(*_ends(wanted)))).any():
-                peers, is_named = own, True
-                break
+        if not is_named:
+            for label in layout.labels:
+                if (own := peers & self.labels(label).rows(_spellings(*_ends(wanted)))).any():
+                    peers, is_named = own, True
+                    break
         rows = peers if rows is None else rows
         if not found and not wanted.column and not is_named:
             found = self._find(_spellings(*_ends(wanted)))
@@ -114,18 +123,23 @@ class Selector:
         return [names[0] for names in found if len(names) == 1]
 
     def check_one_series(self, rows: Flags, order: Integers, warnings: list[str]) -> None:
-        """Refuse rows of several series. `order` holds those of them to be used, by time."""
+        """Refuse rows that mix several series, or that repeat a time.
+
+        order: the indices of the rows that will be used, sorted by time.
+        """
         repeats = np.flatnonzero(np.diff(self.times[order]) == 0)
         for label in sorted(self.layout.labels, key=lambda x: fold(x.name) not in SERIES_LABELS):
             if len(names := self.labels(label).among(rows)) < 2:
                 continue
             shown = f"{describe(label.written)} ({listed([describe(x) for x in names[:50]], 4)})"
             example = f"{printable(label.written)}: {printable(names[0])}"
-            ask = f"Choose in the trace, as in 'where: {{{example}}}'."
+            ask = f"Choose one with the trace's 'where', as in 'where: {{{example}}}'."
             if len(repeats) or fold(label.name) in SERIES_LABELS:
                 raise self.error(f"the rows hold several series, which differ in {shown}. {ask}")
             if fold(label.name) != "table":
-                warnings.append(f"Read as one series rows that differ in {shown}. {ask}")
+                warnings.append(
+                    f"Read the rows as one series, although they differ in {shown}. {ask}"
+                )
         if len(repeats):
             first, second = (self.sheet.row(int(x)) for x in order[repeats[0] : repeats[0] + 2])
             stamp = " ".join(second.cells[each.index] for each in self.layout.times)
@@ -143,7 +157,7 @@ class Selector:
         return labels.rows([name], exact=True) if self._repeat_times(peers & rows) else rows
 
     def _repeat_times(self, rows: Flags) -> bool:
-        """Spellings of a name that share no time are one series."""
+        """Return True if two of the rows have the same time, and so cannot be one series."""
         return bool(len(np.unique(self.times[rows])) < rows.sum())
 
     def _rows_with(self, heading: str, value: str, peers: Flags) -> Flags:
@@ -158,7 +172,10 @@ class Selector:
         return rows
 
     def _rows_of_field(self, name: str, peers: Flags) -> Flags:
-        """What is a column of a wide table is a label in a long one, as InfluxDB's `_field` is."""
+        """Return the rows labelled `name`, for a `column` that is not one of the headings.
+
+        A long table, such as InfluxDB's with its `_field`, has labels where a wide one has columns.
+        """
         for label in self.layout.labels:
             if (rows := peers & self._rows_called(self.labels(label), name, peers)).any():
                 return rows
@@ -199,8 +216,8 @@ class Selector:
         if len(found) == 1 < len(self.layout.values):
             others = [describe(each.written) for each in self.layout.values if each != found[0]]
             warnings.append(
-                f"Took the rates from {describe(found[0].written)}, and not from {listed(others)}. "
-                "The trace's 'column' says which to take."
+                f"Took the rates from {describe(found[0].written)}, and not from "
+                f"{listed(others)}. To take another column, name it with the trace's 'column'."
             )
         return found
 
@@ -211,10 +228,15 @@ class Selector:
         else:
             names = [printable(each.name or each.written) for each in self.layout.values[:2000]]
             cause = f"there is no column {describe(wanted.name)}. {suggest(wanted.name, names)}"
-        return self.error(cause + " Name one with the trace's 'column'." * (not wanted.column))
+        if not wanted.column:
+            cause += " Name one with the trace's 'column'."
+        return self.error(cause)
 
     def _doubt_owner(self, name: str, wanted: Wanted, warnings: list[str]) -> None:
-        """A series that was taken for want of another may be named after other nodes."""
+        """Check the name of a series that was chosen by default and not by its ends.
+
+        Refuse it if it names the opposite direction, and warn if it names other nodes.
+        """
         source, target = _ends(wanted)
         if source != target and _loose(name) in map(_loose, _spellings(target, source)[:-1]):
             raise self.error(
@@ -224,7 +246,10 @@ class Selector:
         nodes = {fold(node): node for node in wanted.nodes}
         named = [nodes[x] for x in map(fold, re.split(r"[\W_]+", name)) if x and x in nodes]
         if named not in ([], [source], [source, target]):
-            warnings.append(f"Took {describe(name)} for the traffic of {describe(wanted.name)}.")
+            warnings.append(
+                f"Took {describe(name)} for the traffic of {describe(wanted.name)}, although it "
+                "seems to be named after other nodes."
+            )
 
 
 def _ends(wanted: Wanted) -> tuple[str, str]:
@@ -232,6 +257,7 @@ def _ends(wanted: Wanted) -> tuple[str, str]:
 
 
 def _spellings(source: str, target: str) -> list[str]:
+    """Return the usual names for a series: `a>b`, `a to b` and so on, and last the source alone."""
     return [*(source + join + target for join in _JOINS), source]
 
 

@@ -1,4 +1,4 @@
-"""Measured rates in one table, with a column for each series or a row for each sample."""
+"""Read measured rates from one table, with a column for each series or a row for each sample."""
 
 import math
 import re
@@ -32,12 +32,12 @@ _NUMERIC = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?(?: ?[^\W\d]+)?", re.IGNORECAS
 _WITH_UNIT = re.compile(r"(\d+(?:\.\d+)?) ?([kKMGT]?[bB][a-z/]+)")
 _COUNTER = re.compile(r"octets|bytes|counter|cumul|total", re.IGNORECASE)
 _LARGEST_COUNT = 1e20
-"""Above any 64-bit counter, and the nanoseconds since 1970."""
+"""The largest number accepted as a counter or a time. It exceeds 2**64 and Unix nanoseconds."""
 _unit_size = lru_cache(maxsize=64)(rate_unit)
 
 
 class TraceTable:
-    """Cells are read as rates only when their series is asked for."""
+    """One table of measurements. A series' cells are parsed only when that series is asked for."""
 
     def __init__(self, sheet: Sheet, reading: Reading) -> None:
         self.sheet, self._reading = sheet, reading
@@ -52,7 +52,7 @@ class TraceTable:
         with suppress(ValueError):
             if reading.unit not in (None, rate_unit(self._titled_unit)):
                 self._warnings.append(
-                    f"Took the trace's 'unit', though the file says {describe(self._titled_unit)}."
+                    f"Used the trace's 'unit', though the file says {describe(self._titled_unit)}."
                 )
         stamps, self._is_timed = self._read_times()
         if not self._is_timed and (reading.start or reading.end):
@@ -61,7 +61,7 @@ class TraceTable:
         self._selector = Selector(sheet, layout, self._times)
 
     def samples(self, wanted: Wanted) -> Samples:
-        """Return one series, with a time for each that any series beside it has."""
+        """Return one series, with NaN at each time that only other series in the table have."""
         sheet, warnings = self.sheet, list(self._warnings)
         column, chosen, peers = self._selector.choose(wanted, warnings)
         rows = np.flatnonzero(chosen & self._inside)
@@ -80,7 +80,8 @@ class TraceTable:
         if wanted.counter:
             if interval is None:
                 raise sheet.error(None, "a counter needs two samples or more, and their times.")
-            # A counter that falls was reset or wrapped, and what it missed is not known.
+            # A counter that falls was reset or has wrapped, so the rate in that interval is
+            # unknown.
             rise = np.where(np.diff(values) >= 0, np.diff(values), np.nan)
             times, values = times[:-1], tidy_all(rise * wanted.counter / np.diff(times) / 1e9)
         elif _COUNTER.search(name) and len(values) > 2 and (np.diff(values) >= 0).all():
@@ -98,7 +99,7 @@ class TraceTable:
     def _measured_span(
         self, rows: Integers, values: Floats, wanted: Wanted, warnings: list[str]
     ) -> slice:
-        """RRDtool pads an export with rows of NaN, before and after what it has measured."""
+        """Return the slice of samples without the rows of NaN that RRDtool adds at both ends."""
         known = np.flatnonzero(~np.isnan(values))
         if wanted.missing or not len(known):
             return slice(None)
@@ -135,7 +136,7 @@ class TraceTable:
         return row.filled[0].endswith(":") or (stands_apart and not has_time)
 
     def _read_times(self) -> tuple[Stamps, bool]:
-        """Return each row's time, and whether that is in seconds."""
+        """Return each row's time, and True if it is in seconds (False for an unknown unit)."""
         sheet, reading, columns = self.sheet, self._reading, self._layout.times
         column = columns[0] if columns else Column(0, "", "")
         unit = time_unit(column.unit) if column.unit else reading.time_unit
@@ -161,11 +162,13 @@ class TraceTable:
         if with_units:
             return Stamps(numbers, None, None), True
         earliest, latest = float(numbers.min()), float(numbers.max())
-        for scale in (1, 1e-3, 1e-6, 1e-9) if column.name in _EPOCH_NAMES else ():
-            if unit in (None, scale) and 6e8 < earliest * scale <= latest * scale < 4e9:
-                days, rest = divmod(earliest * scale, 86_400)
-                seconds = (rest + (numbers - earliest) * scale).round(6)
-                return Stamps(seconds, _UNIX_DAY + int(days), reading.dates or DAY_FIRST), True
+        if column.name in _EPOCH_NAMES:
+            # Look for Unix time between 1989 and 2096, in s, ms, us or ns.
+            for scale in (1, 1e-3, 1e-6, 1e-9):
+                if unit in (None, scale) and 6e8 < earliest * scale <= latest * scale < 4e9:
+                    days, rest = divmod(earliest * scale, 86_400)
+                    seconds = (rest + (numbers - earliest) * scale).round(6)
+                    return Stamps(seconds, _UNIX_DAY + int(days), reading.dates or DAY_FIRST), True
         return Stamps(numbers * (unit or 1), None, None), unit is not None
 
     def _time(self, row: int, text: str, with_unit: bool) -> float:
@@ -178,7 +181,7 @@ class TraceTable:
             raise self.sheet.error(self.sheet.lines[row], f"the time: {error}") from None
 
     def _values(self, column: Column, rows: Integers, wanted: Wanted) -> Floats:
-        """Return the Gbps in these rows, or a counter's counts; NaN for a blank."""
+        """Return each row's rate in Gbps, or its count for a counter. A blank gives NaN."""
         sheet = self.sheet
         cells: Sequence[str] = sheet.cells_at(rows, column.index)
         sizes = np.ones(len(rows)) if wanted.counter else self._unit_sizes(column, rows)
@@ -199,7 +202,7 @@ class TraceTable:
         return amounts if wanted.counter else tidy_all(amounts * sizes)
 
     def _amount(self, cell: str, most: float) -> tuple[float, float | None]:
-        """Return a cell's number, and the Gbps in its unit if it has its own."""
+        """Return a cell's number, and the size in Gbps of its unit, or None if it has none."""
         if cell.lower() in BLANKS:
             return math.nan, 1.0
         text = self.sheet.numerals.with_point(cell)
@@ -212,7 +215,7 @@ class TraceTable:
         return units.plain_number(text, most=most), None
 
     def _unit_sizes(self, column: Column, rows: Integers) -> Floats:
-        """Return the Gbps in the unit of each row, or NaN where none is known."""
+        """Return the size in Gbps of each row's unit, or NaN where the unit is not known."""
         sheet, titled = self.sheet, self._titled_unit if self._reading.unit is None else ""
         unit = self._unit(column.unit or titled, sheet.header.line)
         sizes = np.full(len(rows), math.nan if unit is None else unit)
@@ -243,14 +246,17 @@ class TraceTable:
 
 
 def _states_unit(cells: Sequence[str]) -> bool:
-    """Tell a row above the header such as Cacti's `Vertical Label,bits per second`."""
+    """Return True for a title row with a unit, such as Cacti's `Vertical Label,bits per second`."""
     is_about_unit = fold(cells[0]) in ("verticallabel", "unit", "units")
     return is_about_unit and len(cells) == 2 and units.kind_of(cells[1]) == "rate"
 
 
 def _ask_unit(column: Column) -> str:
     if what := what_else(column.name):
-        return f"this seems to be {what}, and has no unit of rate. A trace needs traffic."
+        return (
+            f"this seems to be {what}, and has no unit of rate. A trace needs a column of traffic "
+            "rates."
+        )
     return (
         "the rates have no unit. Put one in the header, as in 'rate (Mbps)', or add 'unit: Mbps' "
         "to the trace; for a running total, add 'counter: bytes'."

@@ -1,4 +1,4 @@
-"""Zabbix's exports that are no CSV: JSON from the server or the API, and history as plain text."""
+"""Read Zabbix exports other than CSV: JSON from the server or the API, and plain-text history."""
 
 import json
 import re
@@ -12,7 +12,7 @@ _PLAIN = re.compile(r'\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?: [AP]M)? (\d{10}) "?([^\s
 
 
 def zabbix_grid(text: str, label: str) -> Grid | None:
-    """Return such an export as a table with a header, or None for any other text."""
+    """Return a Zabbix export as a grid with a header row, or None if the text is not one."""
     head = text[:2000].lstrip()
     if re.match(r'(?:\[\s*)?\{\s*"', head):
         check_cells(label, text.count(":"))
@@ -39,7 +39,7 @@ def _from_plain_text(text: str) -> Block:
 
 
 def _from_json(text: str, label: str) -> Block:
-    """There may be an object on each line, a list of them, or the API's reply round that."""
+    """Read JSON with one object on each line, a list of objects, or an API reply with a list."""
     decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
     start, line, end = 0, 1, 0
     lines: list[int] = []
@@ -64,6 +64,6 @@ def _from_json(text: str, label: str) -> Block:
 
 
 def _cell(value: object, key: str) -> str:
-    """Since Zabbix 4.4, `host` is an object that holds `host`."""
+    """Return a JSON value as cell text. From Zabbix 4.4 on, `host` is nested: {"host": NAME}."""
     value = value.get(key) if isinstance(value, dict) else value
     return value if isinstance(value, str) else ""

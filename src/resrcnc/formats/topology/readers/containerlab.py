@@ -11,7 +11,7 @@ _OUTSIDE = ("host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "bridge", "o
 
 
 def read_containerlab(text: str, label: str) -> Records:
-    """A link's `vars` and `labels` are its attributes. Links that leave the lab are left out."""
+    """Read a lab, with `vars` and `labels` as attributes. Links that leave the lab are left out."""
     records = Records(label, "containerlab", dist_in_km=False)
     for number, line in enumerate(text.split("\n"), start=1):
         if line.lstrip().startswith("{{"):

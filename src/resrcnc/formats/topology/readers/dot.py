@@ -13,20 +13,21 @@ from resrcnc.formats.topology.records import LinkRecord, NodeRecord, Records, ch
 
 MAX_CHARACTERS = 1_000_000
 MAX_DEPTH = 6
-"""The time that pydot takes doubles with each level."""
+"""The deepest nesting accepted. It is low because pydot's parsing time doubles with each level."""
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _NAME = re.compile(rf"{_TEXT}|<.*>|[^:]*", re.DOTALL)
 _Attributes = dict[str, str]
 
 
 def read_dot(text: str, label: str) -> Records:
-    """Read the one graph. Subgraphs are flattened, and `pos` is a place in the drawing."""
+    """Read a DOT graph. Subgraphs are flattened, and `pos` is ignored as a place in the drawing."""
     records = Records(label, "DOT")
     graph = _parse(text, records)
     walk = _Walk(records, graph.get("strict", False), graph["type"] == "digraph")
     walk.graph(graph, {"node": {}, "edge": {}})
     for name, values in walk.nodes.items():
-        # A label is often a whole description, while links and people use the name.
+        # A label is often a long description, so it is the name only of a node that is just
+        # numbered.
         shown = values.pop("label", "").replace("\\N", name).split("\n")[0]
         values.pop("pos", None)
         values["label"] = (shown if re.fullmatch(r"(?:n|node)?_?\d+", name) else "") or name
@@ -78,7 +79,7 @@ def _parse(text: str, records: Records) -> Any:
 
 
 class _Walk:
-    """Goes through pydot's statements in order, as a default holds only for those after it."""
+    """Visits pydot's statements in file order, because a default applies only to later ones."""
 
     def __init__(self, records: Records, is_strict: bool, is_directed: bool) -> None:
         self.records, self.is_strict, self.is_directed = records, is_strict, is_directed

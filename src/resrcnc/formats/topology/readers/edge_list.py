@@ -32,13 +32,14 @@ _NODE_VOCABULARY = node_vocabulary()
 
 
 def read_csv(text: str, label: str, *, needs_header: bool, for_demands: bool) -> Records:
-    """Read CSV text.
+    """Return the records in the text of a CSV file.
 
-    needs_header: whether nothing but a header can show that the text holds links.
+    needs_header: refuse text with no known header. It is set when neither the file's content nor
+        its suffix showed the format.
     for_demands: whether the user gave the file for its demands.
     """
     check_count(label, "values", max(map(text.count, ",;\t|\n")))
-    # This count comes before any row is built, so it leaves room for the header and titles.
+    # The rows are counted before any is parsed, so allow for a header and titles among them.
     rows = sum(1 for _ in _FILLED_ROW.finditer(text)) - HEAD_ROWS
     check_count(label, "demands" if for_demands else "links", rows)
     grid = csv_grid(text, label, _is_header)
@@ -52,7 +53,7 @@ def read_csv(text: str, label: str, *, needs_header: bool, for_demands: bool) ->
 
 
 def read_grids(grids: Sequence[Grid], notes: Notes, *, for_demands: bool) -> Records:
-    """Read a CSV file's grid or a workbook's, and tell of each table that is not used."""
+    """Read the grids of a CSV file or a workbook, and warn of each table that is not used."""
     if model := next((x for x in grids if any(is_pyntm(row.cells) for row in x.head)), None):
         return read_pyntm(model)
     found = [_tables(grid) for grid in grids]
@@ -93,7 +94,7 @@ def _is_header(cells: Sequence[str], _below: Sequence[str]) -> bool:
 
 
 def _tables(grid: Grid) -> list[Sheet]:
-    """Return none if what passed for a header is a link, such as `Router A,Router B`."""
+    """Return the grid's tables, or none if the "header" is a link such as `Router A,Router B`."""
     sheets = find_tables(grid, _is_header)
     if sheets and (ends := find_ends(sheets[0].header.cells)):
         first = sheets[0]
@@ -111,7 +112,11 @@ def _size(grid: Grid) -> int:
 
 
 def _guessed_tables(grid: Grid, notes: Notes) -> tuple[list[Sheet], Ends]:
-    """With no known header: find a row that is unlike those below it, or else take none."""
+    """Return the tables and the columns of the links' ends, for a grid with no known header.
+
+    The first full row is the header if it looks unlike the rows below it. Otherwise every row is
+    read as a link.
+    """
     rows = [row for row in grid.head if len(row.filled) > 1 and not row.is_comment]
     width = max((len(row.filled) for row in rows), default=0)
     top = next((row for row in rows if len(row.filled) == width), None)
@@ -126,8 +131,8 @@ def _guessed_tables(grid: Grid, notes: Notes) -> tuple[list[Sheet], Ends]:
         raise grid.error(top.line, f"{cause}, found {describe(','.join(top.cells))}.")
     source, target = (describe(top.cells[index]) for index in ends)
     notes.warn(
-        f"Took {grid.where(top.line)} for the header, and {source} and {target} for the ends of "
-        "each link. Call two columns 'source' and 'target' to say otherwise."
+        f"Guessed that {grid.where(top.line)} is the header, and that {source} and {target} are "
+        "the ends of each link. If that is wrong, name two columns 'source' and 'target'."
     )
     return sheets, ends
 
@@ -143,7 +148,8 @@ def _looks_like_header(top: Row, below: Sequence[Row]) -> bool:
     )
     words = [set(re.findall(r"[^\W\d_]{3,}", cell.lower())) for cell in top.filled[:2]]
     shared = {word for word in words[0] & words[1] if word not in " ".join(below[0].cells).lower()}
-    # A link that stands apart from a network is rarer than a header.
+    # If the rows below are connected to one another and not to this row, it is more likely a header
+    # than an isolated link.
     uses = Counter(name for row in below for name in row.filled[:2])
     stands_apart = all(any(uses[name] > 1 for name in row.filled[:2]) for row in below[:10])
     is_known = any(map(LinkVocabulary().meaning, top.cells))
@@ -170,12 +176,12 @@ def _headless_table(grid: Grid, notes: Notes) -> Sheet:
             cause = f"expected two nodes and perhaps a capacity. Add a header such as {_EXAMPLE}."
             raise grid.error(row.line, cause)
         sheet.add(row)
-    notes.warn(f"Found no header, so read every row as: {', '.join(names)}.")
+    notes.warn(f"Found no header, so every row was read as: {', '.join(names)}.")
     return sheet
 
 
 def _holds_demands(sheet: Sheet) -> bool:
-    """By its title, or by a column of traffic where there is none of capacity."""
+    """Return True if the table's title says demands, or it has traffic and no capacity column."""
     title = [sheet.grid.worksheet or "", *(row.filled[0] for row in sheet.titles[-1:])]
     others = [cell for cell in sheet.header.cells if not _TRAFFIC.search(cell)]
     has_capacity = "capacity" in map(LinkVocabulary().meaning, others)
@@ -184,7 +190,10 @@ def _holds_demands(sheet: Sheet) -> bool:
 
 
 def _read_links(tables: dict[Sheet, Ends], records: Records) -> None:
-    """Later tables add links. One that gives the same again is another version, and is skipped."""
+    """Read the links of every table.
+
+    A table that mostly repeats earlier links is taken for another version of them, and is skipped.
+    """
     are_directed, notes = False, records.notes
     for sheet, ends in tables.items():
         check_count(records.label, "links", len(records.links) + len(sheet))
@@ -200,11 +209,13 @@ def _read_links(tables: dict[Sheet, Ends], records: Records) -> None:
         records.links += links
         are_directed |= has_directions
     if records.links and not are_directed:
-        records.settle_directions("Add a column 'directed', of yes or no, to say otherwise.")
+        records.settle_directions(
+            "To set the directions yourself, add a column 'directed' that holds yes or no."
+        )
 
 
 def _read_nodes(sheet: Sheet, records: Records) -> bool:
-    """Read the table if it has values for the nodes that links name, and tell whether it has."""
+    """Read a table of values for the linked nodes. Return False if the table is not one."""
     headings, linked = sheet.header.cells, {end for link in records.links for end in link[:2]}
     shared = [len(linked & set(map(node_name, sheet.column(i)))) for i in range(len(headings))]
     key = shared.index(max(shared))

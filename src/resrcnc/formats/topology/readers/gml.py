@@ -1,4 +1,4 @@
-"""GML, with the liberties that real files take: any encoding, repeated labels, parallel links."""
+"""GML, allowing what real files contain: any encoding, repeated labels and parallel links."""
 
 import html
 import re
@@ -20,7 +20,7 @@ _YED = re.compile(r'Creator\s+"y(?:Files|Ed)')
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 
 Block = list[tuple[str, Any, int]]
-"""Each key, its text or block, and its line."""
+"""The entries between a pair of brackets: each is a key, its text or nested block, and its line."""
 
 
 def read_gml(text: str, label: str) -> Records:
@@ -75,7 +75,7 @@ def _has_arrow(edge: Block, end: str) -> bool:
 
 
 def _values(block: Block) -> dict[str, Any]:
-    """A key that is repeated holds a list, which is how GML writes one."""
+    """Return a block's values by key. A repeated key gives a list, which is how GML writes one."""
     lists: dict[str, list[object]] = {}
     for key, value, _ in block:
         name = key.lower() if key.lower() in ("id", "source", "target") else key

@@ -18,10 +18,12 @@ def read_graphml(root: Element, label: str) -> Records:
     reader.graph(graphs[0])
     records.follow_arrows(reader.arrows)
     if nested := sum(each.tag == "graph" for each in graphs[0].descendants()):
-        records.notes.warn(f"Took the contents of {counted(nested, 'nested graph')} as well.")
+        records.notes.warn(
+            f"Merged the nodes and links of {counted(nested, 'nested graph')} into the network."
+        )
     records.drop_groups(reader.groups)
     if {"LinkFwdCap", "NodeCap"} & set(reader.names.values()):
-        records.units["delay_unit"] = "ms"  # As coord-sim reads `LinkDelay`.
+        records.units["delay_unit"] = "ms"  # These keys are coord-sim's, whose delays are in ms.
     return records
 
 
@@ -79,7 +81,7 @@ class _Reader:
         return value
 
     def data(self, element: Element) -> dict[str, object]:
-        """The labels that are drawn follow an attribute `label`, in a list."""
+        """Return an element's attributes. With labels drawn in yEd, `label` is a list."""
         self.values += len(self.defaults[element.tag])
         check_count(self.records.label, "values", self.values)
         values: dict[str, object] = {}

@@ -1,4 +1,4 @@
-"""A table with one link in each row: which columns hold its ends, its direction and its units."""
+"""Read a table with one link in each row, finding the columns of its ends, direction and units."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ from resrcnc.formats.topology.link_values import LinkVocabulary
 from resrcnc.formats.topology.records import LinkRecord
 
 Ends = tuple[int, int]
-"""The columns of the source and the target."""
+"""The indices of the source column and the target column."""
 
 _SIDES = (
     ("source from src origin von local", "target to dst dest destination nach remote"),
@@ -26,7 +26,7 @@ _SIDES = (
     ("source from src origin local start", "peer neighbor neighbour end"),
     ("start tail head", "target to dst dest destination head tail"),
 )
-"""The words for a link's two ends, the surest first: `start` and `end` may be dates."""
+"""Heading words for a link's two ends, most reliable first (`start` and `end` may be dates)."""
 _SIDE_WORDS = sorted(
     {x for pair in _SIDES for x in " ".join(pair).split()}, key=lambda x: (-len(x), x)
 )
@@ -60,7 +60,8 @@ def find_ends(cells: Sequence[str]) -> Ends | None:
         for source, target in product(
             *([sides[x] for x in each.split() if x in sides] for each in words)
         ):
-            # Single letters may well be nodes, so they count only beside a known heading.
+            # Single letters such as `a` and `b` may be node names in a row of data, so they count
+            # as headings only if the row also has a known heading.
             if source != target and (
                 len(names[source]) > 1 or any(map(LinkVocabulary().meaning, cells[:100]))
             ):
@@ -74,7 +75,10 @@ def _side(name: str) -> str:
 
 
 def guess_ends(sheet: Sheet) -> Ends | None:
-    """Under unknown headings: the two columns that share the most names, or else the first two."""
+    """Guess the columns of a link's ends when the headings do not name them.
+
+    Of the columns with unknown headings, take the two that share the most names, or the first two.
+    """
     meaning = LinkVocabulary().meaning
     names = {
         index: set(sheet.column(index)) - {""}
@@ -86,12 +90,12 @@ def guess_ends(sheet: Sheet) -> Ends | None:
 
 
 def node_name(cell: str) -> str:
-    """Return the one spelling of a name in a cell."""
+    """Return the node name in a cell, normalised so that equal names compare equal."""
     return unicodedata.normalize("NFC", cell).replace("\xa0", " ")
 
 
 def read_rows(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[str], list[Row]]:
-    """Return the headings with their units, and the rows less totals, remarks and comments."""
+    """Return the headings with their units, and the rows without totals, remarks and comments."""
     sheet.check_widths()
     uses = Counter(name for row in sheet.rows() for name in {row.cells[index] for index in ends})
     headings = sheet.take_units(lambda cell: uses[cell] > (0 if units.kind_of(cell) else 1))
@@ -103,7 +107,8 @@ def read_rows(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[str], list[R
         after_gap = (after_gap or row.line > last_line + 1) and not is_linked
         last_line = row.line
         is_bare = len(filled) == 2 < sum(map(bool, rows[-1].cells if rows else ()))
-        # A node may be called Max, but then it has other links, or one to a node with a name.
+        # "Max" or "Total" may be a node's name. It is taken as one if that node has other links, or
+        # if it is linked to a node that has other links and whose name is not a number.
         is_node = (
             all(names) and is_linked and (uses[filled[0]] > 1 or not any(map(is_numeric, names)))
         )
@@ -130,7 +135,7 @@ def read_rows(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[str], list[R
 
 
 def read_link_table(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[LinkRecord], bool]:
-    """Return the links, and whether a column gave their directions."""
+    """Return the links, and True if a column gave their directions."""
     headings, rows = read_rows(sheet, ends, notes)
     flag = _direction_column(headings, rows, ends)
     meaning = LinkVocabulary().meaning
@@ -159,7 +164,10 @@ def read_link_table(sheet: Sheet, ends: Ends, notes: Notes) -> tuple[list[LinkRe
 
 
 def _direction_column(headings: Sequence[str], rows: Sequence[Row], ends: Ends) -> int | None:
-    """Gephi's `Type`, or a column of any other name, counts if it holds directions."""
+    """Return the column of directions, found by its heading or else by its contents.
+
+    Gephi's `Type` column, for example, is recognised by its values `Directed` and `Undirected`.
+    """
     for index, name in enumerate(map(fold, headings)):
         if index not in ends and (name in _FLAGS or name in ("direction", "dir", "directionality")):
             return index
@@ -178,7 +186,7 @@ def _way(name: str, cell: str) -> str | None:
 
 
 def _with_unit_columns_named(columns: dict[int, str], rows: Sequence[Row]) -> dict[int, str]:
-    """A column called `unit`, or with no name, belongs to the kind of value that its units fit."""
+    """Rename a column of units after the kind of units that it holds, as in "capacity unit"."""
     named = {}
     for index, name in columns.items():
         if fold(name) in ("", "unit", "units", "uom"):

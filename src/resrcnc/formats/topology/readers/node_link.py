@@ -19,7 +19,7 @@ _UNIT_KEYS = ("capacity_unit", "delay_unit", "length_unit", "demand_unit")
 
 
 def is_graph(value: object) -> bool:
-    """Tell a NetworkX graph of any class, without the cost of importing NetworkX."""
+    """Return True for a NetworkX graph of any class, without the cost of importing NetworkX."""
     return any(base.__module__ == "networkx.classes.graph" for base in type(value).__mro__)
 
 
@@ -72,14 +72,14 @@ def read_node_link(text: str, label: str) -> Records:
         key = values.pop("id", str(index) if by_position else values.get("name"))
         records.nodes.append(NodeRecord(_id(key, "id", records, place), _flat(values), place))
     if "directed" not in root:
-        records.settle_directions('Add "directed": true or false to say otherwise.')
+        records.settle_directions('To set the directions yourself, add "directed": true or false.')
     if isinstance(root.get("graph"), dict):
         _read_graph_attributes(root["graph"], records)
     return records
 
 
 def _flat(values: dict[str, Any]) -> dict[str, Any]:
-    """Bring up what NetJSON and others keep a level down."""
+    """Flatten the attributes that NetJSON and others nest under a key such as `properties`."""
     for key in ("properties", "attributes", "metadata", "data", "location"):
         if isinstance(values.get(key), dict):
             values = values.pop(key) | values
@@ -87,7 +87,7 @@ def _flat(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _id(value: object, key: str, records: Records, place: str) -> str:
-    """NetworkX writes a tuple, such as the node of a grid, as a list."""
+    """Return a node id as text. NetworkX writes a tuple, such as a grid's node, as a list."""
     if isinstance(value, list) and all(isinstance(part, str) for part in value):
         return f"({', '.join(value)})"
     if not isinstance(value, str):
@@ -96,7 +96,7 @@ def _id(value: object, key: str, records: Records, place: str) -> str:
 
 
 def _read_graph_attributes(attributes: Mapping[str, Any], records: Records) -> None:
-    """Take the units, and TopoHub's demands: a value for each source and target."""
+    """Read the graph's units, and its demands in TopoHub's form, {source: {target: value}}."""
     records.units |= {key: str(attributes[key]) for key in _UNIT_KEYS if attributes.get(key)}
     demands = attributes.get("demands") or {}
     if not isinstance(demands, dict) or not all(isinstance(x, dict) for x in demands.values()):
@@ -110,24 +110,25 @@ def _read_graph_attributes(attributes: Mapping[str, Any], records: Records) -> N
 
 
 def _mirror_demands(records: Records) -> None:
-    """TopoHub routes each demand both ways. A pair in both orders already has a rate for each."""
+    """Add the reverse of each demand that has none, because TopoHub routes demands both ways."""
     pairs = {demand[:2] for demand in records.demands}
     single = [each for each in records.demands if (each.target, each.source) not in pairs]
     records.demands += [x._replace(source=x.target, target=x.source) for x in single]
     if single:
         records.demand_warnings.append(
-            f"Read {counted(len(single), 'demand')} with no opposite as going both ways, "
-            "as TopoHub routes them."
+            f"Read {counted(len(single), 'demand')} with no opposite demand as going both ways, "
+            "which is how TopoHub routes demands."
         )
     if len(single) < len(pairs):
         records.demand_warnings.append(
-            "Where a pair has a demand in each order, each goes its own way only. "
-            "TopoHub's link loads count each both ways, and so twice."
+            "Where two nodes have a demand in each direction, each demand was read as one-way. "
+            "TopoHub's own link loads route each of them both ways, and so count that traffic "
+            "twice."
         )
 
 
 def _parse(text: str, records: Records) -> Any:
-    """Numbers stay text, as in every other format, and the id 1.0 is the id 1."""
+    """Parse JSON, keeping numbers as text like the other readers. The id 1.0 is read as 1."""
     check_count(records.label, "values", text.count(",") + text.count("["))
 
     def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -18,14 +18,14 @@ _NUMBERS = ("capacity", "traffic", "lon", "lat")
 
 
 def is_pyntm(cells: Sequence[str]) -> bool:
-    """Tell the header of the table of interfaces."""
+    """Return True if the cells are the header of pyNTM's table of interfaces."""
     return {"nodeobjectname", "remotenodeobjectname"} <= set(
         map(fold, " ".join(cells[:100]).split())
     )
 
 
 def read_pyntm(grid: Grid) -> Records:
-    """Each interface is one direction. Costs and LSPs are not used."""
+    """Read a pyNTM model. An interface is one direction of a link. Costs and LSPs are unused."""
     records = Records(grid.label, "pyNTM")
     numerals = Numerals([cell for row in grid.rows() for cell in row.cells], grid.delimiter)
     tunnels = 0
@@ -48,7 +48,9 @@ def read_pyntm(grid: Grid) -> Records:
             tunnels += 1
     records.add_missing_nodes()
     if tunnels:
-        records.notes.say(f"Routes are chosen anew, without the {counted(tunnels, 'RSVP LSP')}.")
+        records.notes.say(
+            f"Left out {counted(tunnels, 'RSVP LSP')}, because resrcnc chooses its own routes."
+        )
     if numerals.guess:
         records.notes.warn(numerals.guess)
     return records
@@ -67,7 +69,7 @@ def _entries(grid: Grid, records: Records) -> Iterator[tuple[str, int, dict[str,
         elif not header:
             header = list(map(fold, _words(row)))
         else:
-            # pyNTM takes any run of spaces for a tab.
+            # pyNTM treats any run of spaces as a delimiter, like a tab.
             cells = row.cells if len(row.cells) >= len(header) or "" in row.cells else _words(row)
             values = dict(zip(header, cells, strict=False))
             if lacking := [key for key in _TABLES[table] if not values.get(key)]:

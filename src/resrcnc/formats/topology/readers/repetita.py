@@ -24,7 +24,7 @@ _SECTION = re.compile(r"(nodes|edges|demands)\s+([0-9]{1,18})", re.IGNORECASE)
 
 
 def read_repetita(text: str, label: str) -> Records:
-    """Read either kind of file. Links and demands give their nodes by position, from 0."""
+    """Read a graph or a demands file. Links and demands refer to nodes by index, from 0."""
     stated = {"capacity_unit": "kbps", "demand_unit": "kbps", "delay_unit": "us"}
     records = Records(label, "REPETITA", units=stated)
     check_count(label, "values", max(count_words(text), text.count("\n")))
@@ -41,12 +41,12 @@ def read_repetita(text: str, label: str) -> Records:
     unknown = sum(node.attributes["pos"] is None for node in records.nodes)
     if 0 < unknown < len(records.nodes):
         nodes = counted(unknown, "node")
-        records.notes.warn(f"Left out the position (0, 0), which stands for unknown, of {nodes}.")
+        records.notes.warn(f"Left out the position of {nodes} at (0, 0), which stands for unknown.")
     return records
 
 
 def _rows(text: str, records: Records) -> Iterator[tuple[str, int, list[str]]]:
-    """Yield the section, line and words of each row, and hold each section to its count."""
+    """Yield each row's section, line and words. Check each section's announced number of rows."""
     section, start, promised, found = "", 0, 0, 0
 
     def close() -> None:
@@ -74,7 +74,7 @@ def _rows(text: str, records: Records) -> Iterator[tuple[str, int, list[str]]]:
 
 
 def demands_beside(graph: Path) -> list[Path]:
-    """Return NAME.demands and NAME.0000.demands and so on, for NAME.graph."""
+    """Return the demands files next to NAME.graph: NAME.demands, NAME.0000.demands and so on."""
     pattern = re.compile(rf"{re.escape(graph.stem)}(?:\.[0-9]+)?\.demands")
     try:
         found = [path for path in graph.parent.iterdir() if pattern.fullmatch(path.name)]

@@ -18,7 +18,7 @@ _OUTSIDE = re.compile(r"-\d+\s.*")
 
 
 def read_rocketfuel(text: str, label: str) -> Records:
-    """Read either kind of file. Both list each link from each of its ends."""
+    """Read a .cch or an .intra file. Both kinds list each link twice, once from each end."""
     records = Records(label, "Rocketfuel")
     check_count(label, "values", count_words(text))
     check_count(label, "links", text.count("<") or text.strip().count("\n") // 2)
@@ -53,7 +53,7 @@ def _read_map(rows: list[tuple[int, str]], records: Records) -> None:
 
 
 def _read_links(rows: list[tuple[int, str]], records: Records) -> None:
-    """Only the file's name tells latencies from weights."""
+    """Read an .intra file. Only its name says whether the numbers are latencies or weights."""
     name = PurePath(records.label).name.lower()
     key = "routing weight" if "weight" in name else "latency"
     records.units["delay_unit"] = "ms"

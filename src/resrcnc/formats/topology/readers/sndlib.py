@@ -40,14 +40,14 @@ class Matrix:
     unit: str | None
     """The unit of the demands, such as "Mbps", or None if the file states none that is known."""
     time: str | None
-    """As written, such as "20040301-0005"."""
+    """The time of the measurement as the file writes it, such as "20040301-0005"."""
     granularity: str | None
-    """As written, such as "5min"."""
+    """The length of the measurement as the file writes it, such as "5min"."""
     nodes: tuple[str, ...]
 
 
 def read_matrix(path: Path) -> Matrix:
-    """Read the demands of a native or XML file. It need have no nodes or links."""
+    """Read the demands of a native or XML file, which need not list any nodes or links."""
     text, label = read_text(path, MAX_BYTES), str(path)
     if text.lstrip().startswith("<"):
         records, meta = read_xml(parse_xml(text, label), label)
@@ -161,7 +161,7 @@ def _rows(text: str, records: Records) -> Iterator[tuple[str, int, str]]:
 
 
 def _routing_unit(text: str, records: Records, line: int) -> float:
-    """A demand's value counts routing units, and each takes this much of a link's capacity."""
+    """Parse a routing unit: the link capacity that one unit of a demand's value takes."""
     try:
         return 1.0 if text == "1" else units.plain_number(text)
     except ValueError as error:
@@ -169,7 +169,7 @@ def _routing_unit(text: str, records: Records, line: int) -> float:
 
 
 def _installed(capacity: str | None) -> dict[str, object]:
-    """In SNDlib, a capacity of 0 marks a link that is still to be dimensioned."""
+    """Return a link's attributes. A capacity of 0 means "not yet dimensioned", and is left out."""
     return {} if re.fullmatch(r"0*(?:\.0*)?", capacity or "") else {"capacity": capacity}
 
 
@@ -185,16 +185,17 @@ def _finish(records: Records, meta: Meta, with_modules: int) -> None:
         records.notes.say("SNDlib's costs and path limits are not used.")
     if scaled := sum(demand.factor != 1 for demand in records.demands):
         records.demand_warnings.append(
-            f"Multiplied {counted(scaled, 'demand')} by the routing unit, in which it is counted."
+            f"Multiplied {counted(scaled, 'demand')} by the routing unit, because SNDlib counts "
+            "demands in routing units."
         )
     pairs = {demand[:2] for demand in records.demands}
     if len(pairs) > 2 and not any((target, source) in pairs for source, target in pairs):
         records.demand_warnings.append(
-            "No demand has an opposite, so they may be meant for both ways. Each is read as "
-            "going from its source to its target only."
+            "No demand has an opposite demand, so the file may mean each to go both ways. Each "
+            "was read as going only from its source to its target."
         )
     if with_modules:
         records.notes.say(
-            "Only installed capacity counts, and not the modules on offer for "
-            f"{counted(with_modules, 'link')}."
+            "Only installed capacity counts. The additional modules on offer for "
+            f"{counted(with_modules, 'link')} are not used."
         )

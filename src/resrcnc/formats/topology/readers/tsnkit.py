@@ -1,4 +1,4 @@
-"""tsnkit's two tables: directed links in bits a nanosecond, and periodic streams."""
+"""tsnkit's two tables: directed links with rates in bit/ns (Gbps), and periodic streams."""
 
 import re
 from collections.abc import Sequence
@@ -17,13 +17,13 @@ _NANOSECOND = 1e-9
 
 
 def is_tsnkit(cells: Sequence[str]) -> bool:
-    """Tell the header of either table."""
+    """Return True if the cells are the header of tsnkit's table of links or of streams."""
     names = {heading(cell)[0] for cell in cells[:100]}
     return names >= set(_LINKS) or names >= set(_STREAMS)
 
 
 def read_tsnkit(sheet: Sheet) -> Records:
-    """Read either table. A link's delay is its time to process and to propagate."""
+    """Read a table of links or of streams. A link's delay is `t_proc` plus `t_prop`."""
     records = Records(sheet.grid.label, "tsnkit")
     sheet.check_widths()
     has_links = all(sheet.find(name) is not None for name in _LINKS)
@@ -40,7 +40,8 @@ def read_tsnkit(sheet: Sheet) -> Records:
     records.add_missing_nodes()
     if any(float(str(link.attributes["rate (Gbps)"])) >= 10 for link in records.links):
         records.notes.warn(
-            "Read each rate in Gbps, as tsnkit now does. In its older files, 10 meant 100 Mbps."
+            "Read each rate in Gbps, as current versions of tsnkit do. Check the rates if the "
+            "file is from an older version, where 10 meant 100 Mbps."
         )
     if records.streams:
         records.units["demand_unit"] = "bps"
