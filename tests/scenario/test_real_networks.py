@@ -1,4 +1,4 @@
-"""The keys for links that lose, functions that are placed and take time, and periodic traffic."""
+"""The keys for lossy links, for the placement and delay of functions, and for periodic traffic."""
 
 import json
 

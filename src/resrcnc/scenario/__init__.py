@@ -1,4 +1,10 @@
-"""The frozen, validated description of a study, and the file that holds it."""
+"""The scenario: a frozen, validated description of a network, its traffic and its failures.
+
+A file is loaded in three steps. It is parsed into a document of plain text values. Each key is then
+checked on its own by a pydantic model, called a "part" (`shape.py`). Last, the parts are "resolved"
+into the objects below: defaults are filled in, times are rounded to slots, and names are checked
+(`resolving.py`).
+"""
 
 from resrcnc.scenario.commodities import Commodity, Function, Resilience, ResilienceSettings
 from resrcnc.scenario.failures import Outage, RandomFailures, RiskGroup

@@ -1,4 +1,4 @@
-"""Commodities and their services: the objects, their keys, and the way from one to the other."""
+"""Commodities and services: their classes, their keys in a file, and how to read and write them."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,15 +34,18 @@ Copies: TypeAlias = int | Literal["auto"]
 
 @dataclass(frozen=True)
 class Function:
-    """One step of a service. Each Gbps put in takes `cpu_per_gbps` and gives `scaling` Gbps."""
+    """One step of a service.
+
+    Each Gbps of input uses `cpu_per_gbps` CPUs, and gives `scaling` Gbps of output.
+    """
 
     name: str
     scaling: float
     cpu_per_gbps: float
     nodes: tuple[str, ...] | None = None
-    """The only nodes where it may run; None for every node with a CPU."""
+    """The only nodes where the function may run, or None for every node with a CPU."""
     delay: int = 1
-    """Slots. Its CPU is charged in the first of them."""
+    """The slots that the function takes. It uses CPU capacity only in the first of them."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Resilience:
 
 @dataclass(frozen=True)
 class ResilienceSettings:
-    """The keys of `Resilience` that a scenario or commodity sets; None leaves a key open."""
+    """The keys of `Resilience` that a scenario or a commodity sets. The other keys are None."""
 
     window: int | None = None
     level: float | None = None
@@ -75,7 +78,7 @@ class ResilienceSettings:
 
 @dataclass(frozen=True)
 class Commodity:
-    """Traffic to one destination through one service, of which `reliability` must be on time."""
+    """Traffic to one destination through one service. The share `reliability` must be on time."""
 
     name: str
     service: str | None
@@ -86,11 +89,11 @@ class Commodity:
     priority: float = 0.0
     """Admission control serves higher numbers first."""
     survival_time: int | None = None
-    """Slots: the longest gap with no packet on time that its application survives."""
+    """The longest gap, in slots, with no packet on time that the application can tolerate."""
     copies: Copies = 1
-    """How often each packet is sent, over disjoint routes; `auto` for what the target needs."""
+    """The copies of each packet to send over disjoint routes, or "auto" to suit the target."""
     resend: bool = False
-    """Whether the source sends again what a failure destroyed."""
+    """Whether the source sends a packet again after a failure has destroyed it."""
 
     @property
     def max_copies(self) -> int:
@@ -98,7 +101,7 @@ class Commodity:
 
 
 class Services(Mapping[str, tuple[Function, ...]]):
-    """Chains by name: a mapping that cannot change, and so can be hashed."""
+    """Each service's chain of functions, by name. The mapping is immutable, so it can be hashed."""
 
     def __init__(self, chains: Mapping[str, Sequence[Function]]) -> None:
         self._chains = {name: tuple(chain) for name, chain in chains.items()}
@@ -157,7 +160,7 @@ class CommodityPart(Part, frozen=True):
 def resolve_services(
     context: Context, network: Network, parts: Mapping[str, list[FunctionPart]]
 ) -> Services:
-    """The chains under `services`, by name."""
+    """Resolve the `services` section."""
     services = {}
     for key, chain in parts.items():
         try:
@@ -188,7 +191,7 @@ def _function(context: Context, network: Network, path: KeyPath, part: FunctionP
 def resolve_commodity(
     context: Context, services: Services, index: int, part: CommodityPart
 ) -> Commodity:
-    """Item `index` of `commodities`."""
+    """Resolve item `index` of `commodities`."""
     path: KeyPath = ("commodities", index)
     service = part.service
     if service not in services and is_null(
@@ -227,23 +230,25 @@ def resolve_commodity(
 def check_protection(
     context: Context, index: int, commodity: Commodity, services: Services, whole_packets: bool
 ) -> None:
-    """Refuse `copies` and `resend` where the packets could not be told apart."""
+    """Refuse `copies` together with `resend`, or either with a scaling that mixes whole packets."""
     if commodity.copies == 1 and not commodity.resend:
         return
     path = ("commodities", index, "resend" if commodity.resend else "copies")
     if commodity.resend and commodity.copies != 1:
         raise context.error(path, "a commodity takes either copies or resend, not both.")
-    for function in services.get(commodity.service or "", ()) if whole_packets else ():
+    if not whole_packets:
+        return
+    for function in services.get(commodity.service or "", ()):
         if function.scaling != 1 if commodity.resend else function.scaling % 1:
             raise context.error(
                 path,
-                f"with whole_packets, the scaling of {function.name!r} would mix or split the "
-                f"packets that {path[-1]} must tell apart. Leave whole_packets out.",
+                f"with whole_packets, the scaling of {function.name!r} would merge or split "
+                f"packets, but {path[-1]!r} must keep track of each one. Leave whole_packets out.",
             )
 
 
 def resolve_resilience(context: Context, path: KeyPath, part: ResiliencePart) -> ResilienceSettings:
-    """The `resilience` keys of a scenario or a commodity."""
+    """Resolve the `resilience` keys of a scenario or a commodity."""
     window, within = part.window, part.within
     return ResilienceSettings(
         window=context.slots((*path, "window"), window, math.floor, least=1) if window else None,
@@ -254,7 +259,7 @@ def resolve_resilience(context: Context, path: KeyPath, part: ResiliencePart) ->
 
 
 def write_function(function: Function) -> dict[str, Any]:
-    """The function as a document holds it."""
+    """Return the function's keys and values, as a scenario file holds them."""
     return written_keys(
         name=function.name,
         scaling=function.scaling,
@@ -265,7 +270,7 @@ def write_function(function: Function) -> dict[str, Any]:
 
 
 def write_commodity(commodity: Commodity) -> dict[str, Any]:
-    """The commodity as a document holds it."""
+    """Return the commodity's keys and values, as a scenario file holds them."""
     return written_keys(
         name=commodity.name,
         service=commodity.service,

@@ -1,4 +1,4 @@
-"""What each part of a scenario needs to know while it is resolved."""
+"""The state and the checks that the sections of a scenario share while it is resolved."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -19,17 +19,17 @@ class Context:
         self.error = document.error
         self.slot, self.packet = slot, packet
         self.parts = parts
-        """Times come out in slots that are so many times shorter than the document's."""
+        """The number of shorter slots into which each of the document's slots is divided."""
         self.exact_parts = 1
-        """The least `parts` at which no delay and no lifetime so far would be rounded."""
+        """The smallest `parts` at which no delay or lifetime seen so far would need rounding."""
         self.nodes: Collection[str] = ()
         self.notes: list[str] = []
-        """What was guessed or left out in reading traces."""
+        """Warnings about what was guessed or left out in reading traces."""
 
     def slots(
         self, path: KeyPath, time: units.Time, rounded: Callable[[Fraction], int], least: int = 0
     ) -> int:
-        """A time in whole slots, which must be at least `least`."""
+        """Round a time to whole slots with `rounded`, and refuse a result below `least`."""
         slots = rounded(time.in_slots(self.slot) * self.parts)
         if slots < least:
             cause = f"it must be at least {least} slot"
@@ -41,19 +41,19 @@ class Context:
         return slots
 
     def delay(self, path: KeyPath, time: units.Time | None) -> int:
-        """The slots that something takes: rounded up, and at least one, which is the default."""
+        """Return a delay in slots, rounded up to at least 1. The default is one original slot."""
         if time is None:
             return self.parts
         self._note_rounding(time)
         return max(1, self.slots(path, time, math.ceil, 0 if time.in_seconds else 1))
 
     def lifetime(self, path: KeyPath, time: units.Time) -> int:
-        """The slots that a packet has, rounded down."""
+        """Return a packet's lifetime in slots, rounded down."""
         self._note_rounding(time)
         return self.slots(path, time, math.floor, least=1)
 
     def duration(self, path: KeyPath, time: units.Time, least: int = 0) -> float:
-        """A time in slots that need not be whole."""
+        """Return a time in slots without rounding it, and refuse a result below `least`."""
         self.slots(path, time, math.floor, least)
         return float(time.in_slots(self.slot) * self.parts)
 
@@ -68,7 +68,7 @@ class Context:
             seen.add(name)
 
     def known(self, path: KeyPath, kind: str, name: str, known: Collection[str]) -> str:
-        """Return the name, or refuse it with the nearest known ones."""
+        """Return the name if it is in `known`. Otherwise raise an error that suggests another."""
         if name not in known:
             raise self.error(path, f"unknown {kind} {name!r}. {suggest(name, known)}")
         return name

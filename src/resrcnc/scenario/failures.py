@@ -30,10 +30,11 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Outage:
-    """What is down from slot `at` to just before `until`, while rates are multiplied by `load`.
+    """A scheduled failure, from slot `at` up to but not including slot `until`.
 
-    A pair in `links` takes down whichever directions exist between its two nodes. With some
-    capacity `remaining`, links keep that share of their rate and nodes that share of their CPUs.
+    While it lasts, all arrival rates are multiplied by `load`. A pair in `links` takes down
+    whichever directions exist between its two nodes. If `remaining` is above 0, the links keep that
+    share of their capacity, and the nodes that share of their CPUs.
     """
 
     at: int
@@ -44,9 +45,9 @@ class Outage:
     groups: tuple[str, ...] = ()
     remaining: float = 0.0
     detection_delay: int | None = None
-    """Slots; None leaves it to the scenario."""
+    """The slots until the controller learns of this outage, or None to use the scenario's delay."""
     margin: float | None = None
-    """Set by `load: auto`: the share of every capacity that admission control leaves unused."""
+    """The share of each capacity that admission control leaves unused; None unless `load: auto`."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,10 @@ class RiskGroup:
 
 @dataclass(frozen=True)
 class RandomFailures:
-    """Each node, link and group fails on its own: up for `mtbf` slots on average, then down for
-    `mttr`."""
+    """Nodes, links and risk groups that each fail and are repaired independently.
+
+    Each is up for `mtbf` slots on average, and then down for `mttr` slots on average.
+    """
 
     mtbf: float
     mttr: float
@@ -72,7 +75,7 @@ class RandomFailures:
 
     @property
     def unavailability(self) -> float:
-        """The share of the time for which each of them is down."""
+        """The share of the time for which each node, link or group is down."""
         return self.mttr / (self.mtbf + self.mttr)
 
 
@@ -144,7 +147,7 @@ class FailureResolver:
         self.groups = tuple(self._group(*item) for item in enumerate(groups))
 
     def outage(self, index: int, part: OutagePart) -> Outage:
-        """Item `index` of `outages`."""
+        """Resolve item `index` of `outages`."""
         path: KeyPath = ("outages", index)
         context = self.context
         at = context.slots((*path, "at"), part.at, math.ceil)
@@ -168,7 +171,7 @@ class FailureResolver:
         )
 
     def random_failures(self, index: int, part: RandomFailuresPart) -> RandomFailures:
-        """Item `index` of `random_failures`."""
+        """Resolve item `index` of `random_failures`."""
         path: KeyPath = ("random_failures", index)
         failures = RandomFailures(
             self.context.duration((*path, "mtbf"), part.mtbf, least=1),
@@ -184,7 +187,7 @@ class FailureResolver:
         return failures
 
     def detection_delay(self, path: KeyPath, time: units.Time | None) -> int | None:
-        """The `detection_delay` under a path, in slots."""
+        """Return the `detection_delay` under `path` in slots, or None if it is not given."""
         return self.context.slots((*path, "detection_delay"), time, math.ceil) if time else None
 
     def _group(self, index: int, part: RiskGroupPart) -> RiskGroup:
@@ -218,7 +221,7 @@ def _chosen(given: Any, everything: Sequence[_Item]) -> Sequence[_Item]:
 
 
 def write_outage(outage: Outage) -> dict[str, Any]:
-    """The outage as a document holds it."""
+    """Return the outage's keys and values, as a scenario file holds them."""
     return written_keys(
         at=outage.at,
         until=outage.until,
@@ -232,12 +235,12 @@ def write_outage(outage: Outage) -> dict[str, Any]:
 
 
 def write_group(group: RiskGroup) -> dict[str, Any]:
-    """The risk group as a document holds it."""
+    """Return the risk group's keys and values, as a scenario file holds them."""
     return {"name": group.name, **_members(group)}
 
 
 def write_random_failures(failures: RandomFailures) -> dict[str, Any]:
-    """The random failures as a document holds them."""
+    """Return the keys and values of the random failures, as a scenario file holds them."""
     return written_keys(
         mtbf=failures.mtbf,
         mttr=failures.mttr,

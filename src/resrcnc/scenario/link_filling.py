@@ -1,4 +1,4 @@
-"""Settle each value of a link: the scenario's own, else the file's, else the default."""
+"""Choose each value of a link: from `network.links`, else the topology file, else the defaults."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -38,10 +38,10 @@ class LinkFiller:
         self.source: KeyPath = ("network", "graph" if part.file is None else "file")
         self.stated_pairs = {frozenset((link.source, link.target)) for link in topology.links}
         self.filled: Counter[str] = Counter()
-        """How many links took each default, or a value of the file."""
+        """Counts of links for `notes`, by whether a value was stated in the file or filled in."""
 
     def link(self, stated: TopologyLink, amendment: Amendment | None) -> Link:
-        """A link of the topology, or a new one, with every value settled."""
+        """Return a link of the topology file, or a new link, with every value filled in."""
         path, own = amendment or (self.source, LinkDefaults.model_construct())
         cost = first_given(own.cost_per_gbps, stated.cost_per_gbps, self.defaults.cost_per_gbps, 0)
         return Link(
@@ -55,25 +55,25 @@ class LinkFiller:
         )
 
     def notes(self) -> list[str]:
-        """Say where the defaults and the file share the work, which may not be what was meant."""
+        """Return warnings where defaults were mixed with the file's values or went unused."""
         notes = []
         for key, default in ("capacity", self.defaults.capacity), ("delay", self.defaults.delay):
             stated, filled = self.filled[f"stated {key}"], self.filled[key]
             if stated and filled:
                 value = f"link_defaults.{key}" if default is not None else "1 slot"
                 notes.append(
-                    f"The topology lacks a {key} for {counted(filled, 'link')}, "
-                    f"and {value} fills in. Those that it states are kept."
+                    f"The topology lacks a {key} for {counted(filled, 'link')}, so {value} is "
+                    "used there. The other links keep the topology's values."
                 )
             elif stated and default is not None:
-                hint = " To replace them, set use_file_delays: false." * (key == "delay")
+                hint = " To replace them, set use_file_delays: false." if key == "delay" else ""
                 notes.append(
-                    f"link_defaults.{key} is not used: the topology states each {key}.{hint}"
+                    f"link_defaults.{key} is not used: the topology gives every link a {key}.{hint}"
                 )
         if guessed := self.filled["distance"]:
             notes.append(
-                f"unknown_distance, {float(self.part.unknown_distance):g} km, stands in for the "
-                f"length of {counted(guessed, 'link')}."
+                f"The length of {counted(guessed, 'link')} is not known, so unknown_distance "
+                f"({float(self.part.unknown_distance):g} km) is used."
             )
         return notes
 
@@ -102,7 +102,7 @@ class LinkFiller:
         )
 
     def _require_unit(self, kind: str, link: TopologyLink) -> None:
-        """No default may stand in for a number of the file whose unit is not known."""
+        """Ask for a missing unit, so that a default never replaces a number that the file gives."""
         reason = self.topology.missing_units.get(key := f"{kind}_unit")
         if reason and frozenset((link.source, link.target)) in self.stated_pairs:
             cause = f"{reason}. Give network.{key}, as in '{key}: {UNIT_EXAMPLES[kind]}'."
@@ -124,7 +124,7 @@ class LinkFiller:
         return self.context.delay(here, delay if isinstance(delay, units.Time) else None)
 
     def _losses(self, path: KeyPath, own: LinkDefaults) -> tuple[float, float | None, int | None]:
-        """The link's `loss`, `loss_burst` and `retransmit`."""
+        """Return the link's `loss`, and its `loss_burst` and `retransmit` in slots."""
 
         def given(key: str) -> tuple[KeyPath, Any]:
             if (value := getattr(own, key)) is not None:
@@ -138,8 +138,9 @@ class LinkFiller:
             if loss < 1 and burst * (1 - loss) < loss * (1 - 1e-12):
                 raise self.context.error(
                     here,
-                    f"fades this short cannot fill {float(loss * 100):g}% of the time. "
-                    f"They must last at least {float(loss / (1 - loss)):g} slots.",
+                    "bursts of loss this short cannot add up to a loss of "
+                    f"{float(loss * 100):g}%. They must last at least "
+                    f"{float(loss / (1 - loss)):g} slots.",
                 )
         here, time = given("retransmit")
         return float(loss), burst, self.context.delay(here, time) if time else None
@@ -149,7 +150,7 @@ class LinkFiller:
         return self.context.delay(path, time)
 
     def _km(self, link: TopologyLink, path: KeyPath) -> float:
-        """A length of the file's own holds even if the scenario moves the ends."""
+        """Return a link's length. One that the file states wins over the nodes' coordinates."""
         if not link.km_is_stated:
             self._require_unit("length", link)
         ends = self.nodes[link.source], self.nodes[link.target]
@@ -161,8 +162,8 @@ class LinkFiller:
             raise self.context.error(
                 path,
                 f"the length of {_words(link)} is not known, as {name!r} has no coordinates. Give "
-                "the node lat and lon, or the link a delay, or a length for all such links, as in "
-                "'unknown_distance: 500 km' under network.",
+                "the node a lat and a lon, or give the link a delay, or set a length for all such "
+                "links under network, as in 'unknown_distance: 500 km'.",
             )
         self.filled["distance"] += 1
         return float(self.part.unknown_distance)

@@ -52,7 +52,7 @@ def load_scenario(source: str | Path | Mapping[str, Any], overrides: Overrides =
 def _read(source: str) -> Document:
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path raises for an unknown user)
     label, folder = str(path), path.parent.absolute()
-    # A folder of results is often named after the bundled scenario that it came from.
+    # Only a file hides a bundled scenario, since a folder of results often has the same name.
     if source in bundled_names() and not path.is_file():
         path, label = _EXAMPLES / f"{source}.yaml", source
     elif not source or not os.path.lexists(path):

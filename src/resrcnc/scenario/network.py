@@ -1,4 +1,4 @@
-"""A scenario's nodes and links, and the way that a document spells them out."""
+"""A scenario's nodes and links, and how they are written to a file."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,9 +30,9 @@ class Link:
     loss: float = 0.0
     """The chance that a packet is lost. With `loss_burst`, the share of the time in a fade."""
     loss_burst: float | None = None
-    """The mean slots in a fade, which takes every packet. None if losses are independent."""
+    """The mean slots in a fade, a burst that loses every packet. None if losses are independent."""
     retransmit: int | None = None
-    """Slots from sending a packet that is lost to having it back. None if it is gone."""
+    """The slots after sending until a lost packet is back in the sender's queue. None for never."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Network:
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
-    """What was merged, filled in or left out on the way from a topology file."""
+    """Warnings about what was merged, filled in or left out in reading the topology file."""
 
 
 def write_network(network: Network) -> dict[str, Any]:
-    """The network as a document holds it."""
+    """Return the network's keys and values, as a scenario file holds them."""
     return {
         "nodes": [written_keys(**vars(node)) for node in network.nodes],
         "links": [_write_link(link) for link in network.links],

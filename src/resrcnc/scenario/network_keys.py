@@ -1,4 +1,4 @@
-"""The keys under `network`, and what each value may be on its own."""
+"""The keys under `network`, with the checks that each value must pass on its own."""
 
 import os
 from collections.abc import Callable
@@ -37,7 +37,7 @@ def _delay(value: object) -> units.Time | str:
 
 
 def _retransmit(value: object) -> units.Time | bool:
-    """`false` turns off what `link_defaults` turned on."""
+    """Read `retransmit`: a time, or `false` to turn off what `link_defaults` turned on."""
     return str(value).strip().lower() not in ("false", "no", "off") and units.time(value)
 
 
@@ -61,7 +61,9 @@ def _path(value: object) -> str:
 
 def _graph(value: object) -> object:
     if not is_graph(value):
-        raise ValueError(f"expected a NetworkX graph, found {describe(value)}. Is 'file' meant?")
+        raise ValueError(
+            f"expected a NetworkX graph, found {describe(value)}. Give a path as 'file'."
+        )
     return value
 
 

@@ -1,4 +1,8 @@
-"""Build a network from a topology file, if any, and from the nodes and links that amend it."""
+"""Build a network from its topology file, if it has one, and from the scenario's own entries.
+
+An "amendment" is an item of `network.nodes` or `network.links`. It changes or removes a node or a
+link of the topology file, or adds a new one.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -21,7 +25,7 @@ Directions = Mapping[tuple[str, str], Amendment]
 
 
 def resolve_network(context: Context, part: NetworkPart) -> Network:
-    """The `network` section. From here on, the context knows the nodes."""
+    """Resolve the `network` section, and record its nodes in the context for later sections."""
     topology = _topology(context, part)
     nodes = _nodes(context, part, topology)
     context.nodes = nodes
@@ -37,7 +41,10 @@ def resolve_network(context: Context, part: NetworkPart) -> Network:
 
 
 def _topology(context: Context, part: NetworkPart) -> Topology:
-    """Read the source once for a document and its edits, which may go where the file is not."""
+    """Return the topology that `file` or `graph` gives, or an empty one.
+
+    It is cached in the document, so overrides can be applied later even where the file is absent.
+    """
     given = {key: getattr(part, key) for key in _UNIT_KEYS}
     if part.file is None and part.graph is None:
         for key in (*_UNIT_KEYS, "use_file_delays"):
@@ -87,7 +94,10 @@ def _node(typed: NodePart | None, stated: TopologyNode, defaults: NodeDefaults) 
 def _refuse_stray_nodes(
     context: Context, part: NetworkPart, topology: Topology, amendments: Directions
 ) -> None:
-    """A new node with no link is a misspelt one of the file, whose amendment would be lost."""
+    """Refuse a node that is not in the topology file and has no link.
+
+    It is probably a misspelt name, and the values given for it would be lost without notice.
+    """
     stated = dict.fromkeys(node.name for node in topology.nodes)
     linked = {name for direction in amendments for name in direction}
     for index, node in enumerate(part.nodes):
@@ -105,7 +115,8 @@ def _amendments(context: Context, part: NetworkPart) -> Directions:
         path: KeyPath = ("network", "links", index)
         source, target = _ends(context, path, each)
         amendment = Amendment(path, each)
-        for direction in [(source, target), (target, source)][: 1 + bool(each.between)]:
+        covered = [(source, target), (target, source)] if each.between else [(source, target)]
+        for direction in covered:
             if direction in directions:
                 raise context.error(
                     path,
@@ -132,7 +143,10 @@ def _ends(context: Context, path: KeyPath, part: LinkPart) -> tuple[str, str]:
 def _amended(
     links: list[TopologyLink], amendments: Directions
 ) -> Iterator[tuple[TopologyLink, Amendment | None]]:
-    """Pair each of the file's links with its amendment. One for a single direction splits it."""
+    """Pair each link of the file with its amendment, or with None.
+
+    A two-way link whose directions are amended separately is split into two one-way links.
+    """
     for link in links:
         forth = amendments.get((link.source, link.target))
         back = amendments.get((link.target, link.source))
@@ -146,7 +160,7 @@ def _amended(
 def _added(
     context: Context, links: list[TopologyLink], amendments: Directions
 ) -> Iterator[tuple[TopologyLink, Amendment]]:
-    """Yield a link with no values for each direction that the file lacks."""
+    """Yield a blank link, with its amendment, for each amended direction that the file lacks."""
     present = {(link.source, link.target) for link in links}
     present |= {(link.target, link.source) for link in links if link.both_ways}
     for (source, target), amendment in amendments.items():

@@ -1,4 +1,4 @@
-"""A scenario, frozen, with every unit and default resolved."""
+"""The `Scenario` class: immutable, with every unit and default resolved."""
 
 import hashlib
 import json
@@ -42,9 +42,10 @@ _DEFAULT_RESILIENCE = ResilienceSettings(DEFAULT_WINDOW, None, DEFAULT_PROBABILI
 
 @dataclass(frozen=True)
 class Scenario:
-    """A study: `slots` slots of `slot` seconds, with packets of `packet` bits.
+    """A network, its traffic and its failures, over `slots` slots of `slot` seconds.
 
-    `load_scenario` and `with_overrides` check what they build; the constructor does not.
+    Every packet has `packet` bits. `load_scenario` and `with_overrides` validate what they build,
+    but the constructor does not.
     """
 
     name: str
@@ -62,7 +63,7 @@ class Scenario:
     """Slots until the controller learns of a failure or a repair."""
     whole_packets: bool = False
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
-    """What was guessed, filled in or left out in reading its topology and its traces."""
+    """Warnings about what was guessed, filled in or left out in reading the topology and traces."""
     _written: Document | None = field(default=None, compare=False, repr=False, kw_only=True)
     _exact_parts: int = field(default=1, compare=False, repr=False, kw_only=True)
 
@@ -84,7 +85,7 @@ class Scenario:
         return () if commodity.service is None else self.services[commodity.service]
 
     def resilience_of(self, commodity: Commodity) -> Resilience:
-        """Return the commodity's target: its own keys, then the scenario's, then the defaults."""
+        """Return a commodity's resilience target: its own keys, else the scenario's or defaults."""
         defaults: dict[str, Any] = {
             "window": DEFAULT_WINDOW,
             "level": round(DEFAULT_LEVEL_SHARE * commodity.reliability, 15),
@@ -125,11 +126,11 @@ class Scenario:
         return hashlib.sha256(text.encode()).hexdigest()
 
     def with_overrides(self, overrides: Overrides) -> "Scenario":
-        """Return the scenario that `--set` would give on the document as it was written."""
+        """Return a copy with overrides applied, as `--set` applies them to the scenario's file."""
         return load_document(self._current_document(), overrides)
 
     def at_load(self, load: float) -> "Scenario":
-        """Return the scenario with every rate times `load`. An outage's load multiplies that."""
+        """Return a copy with every rate multiplied by `load`. Outages' loads apply on top."""
         commodities = tuple(
             replace(each, arrivals=tuple(replace(a, rate=a.rate * load) for a in each.arrivals))
             for each in self.commodities
@@ -137,11 +138,11 @@ class Scenario:
         return replace(self, commodities=commodities)
 
     def error(self, path: tuple[str | int, ...], cause: str) -> InputError:
-        """Return an error that names the file and line, or the override, behind a key."""
+        """Return an error about the key at `path`, naming the line or the override that set it."""
         return self._current_document().error(path, cause)
 
     def _current_document(self) -> Document:
-        """The document as written, but for the sections that Python code has since replaced."""
+        """Return the document as written, updated with any sections that Python code replaced."""
         now, written = self.to_document(), self._written
         if written is None:
             return Document(from_python(now, self.name), self.name)
@@ -158,7 +159,7 @@ class Scenario:
 
 
 def load_document(document: Document, overrides: Overrides = ()) -> Scenario:
-    """Return the scenario of a document, after the overrides, and show its new notes."""
+    """Apply the overrides to a document and resolve it. Log the warnings not yet shown for it."""
     scenario = Scenario(**resolve(apply_overrides(document, overrides)))
     shown = document.read.setdefault("notes", set())
     for note in scenario.notes:
@@ -169,26 +170,31 @@ def load_document(document: Document, overrides: Overrides = ()) -> Scenario:
 
 
 class Unrounded(NamedTuple):
-    """A scenario with each slot cut into `parts`, and every time as long as it was written."""
+    """A copy of a scenario with shorter slots, which shows the effect of rounding times to slots.
+
+    Each original slot is divided into `parts` slots. Every time keeps the length that it was
+    written with.
+    """
 
     scenario: Scenario
     parts: int
     is_exact: bool
-    """Whether no delay and no lifetime is rounded any more."""
+    """True if every delay and lifetime is a whole number of the shorter slots."""
 
     def advice(self) -> str:
-        """A sentence that suggests its slot."""
+        """Return a sentence that suggests the shorter slot to the user."""
         return (
             f"A slot of {time_text(self.scenario.slot)} rounds "
-            f"{'no delay or lifetime' if self.is_exact else 'less'}; with it, multiply any time "
-            f"that is written in slots by {self.parts}."
+            f"{'no delay or lifetime' if self.is_exact else 'less'}. If you use it, multiply any "
+            f"time that is written in slots by {self.parts}."
         )
 
 
 def unrounded(scenario: Scenario, max_parts: int) -> Unrounded | None:
-    """At the longest slot that rounds nothing, or else a shorter one of at most `max_parts`.
+    """Return the scenario at the longest slot that rounds no delay or lifetime.
 
-    None if no delay or lifetime is rounded, or slots cannot be cut.
+    If that needs more than `max_parts` parts to a slot, a round number of parts within the limit is
+    used. Returns None if nothing is rounded, or if the slot cannot be divided.
     """
     exact = scenario._exact_parts
     parts = min(exact, max_parts)

@@ -1,4 +1,4 @@
-"""Apply `--set KEY=VALUE` to a document."""
+"""Apply `--set KEY=VALUE` to a document. The parts of a key between its dots are called steps."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -68,7 +68,7 @@ def _read(overrides: Overrides, label: str) -> Iterator[tuple[str, object, str]]
 
 
 def _with_node_listed(root: Table, steps: list[str], place: str) -> Any:
-    """List a node that only the topology file names, so that a key of it can be set."""
+    """Add a node of the topology file to `network.nodes`, so that an override can set its keys."""
     network = root.get("network")
     if len(steps) < 3 or steps[:2] != ["network", "nodes"] or not isinstance(network, Table):
         return root
@@ -78,7 +78,7 @@ def _with_node_listed(root: Table, steps: list[str], place: str) -> Any:
     step, name = _spelling(steps[2])
     if _INDEX.fullmatch(step) and int(step) >= len(nodes) and steps[3:] not in ([], ["name"]):
         raise LookupError(
-            f"network.nodes has no item {step}: it lists only amendments to the topology. "
+            f"network.nodes has no item {step}: it lists only your changes to the topology. "
             f'Give the node\'s name, in quotes if it is all digits: network.nodes."{step}".'
         )
     if _INDEX.fullmatch(step) or name in _names(nodes):
@@ -87,7 +87,7 @@ def _with_node_listed(root: Table, steps: list[str], place: str) -> Any:
 
 
 def _spelling(written: str) -> tuple[str, str]:
-    """Return a step with no space round it, and the name that it stands for."""
+    """Return a step without surrounding spaces, and the name that it gives once unquoted."""
     step = written.strip() or written
     return step, normal_name(step[1:-1] if step[0] in "\"'" else step)
 

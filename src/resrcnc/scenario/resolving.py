@@ -25,7 +25,7 @@ from resrcnc.scenario.values import first_given
 def resolve(document: Document, parts: int = 1) -> dict[str, Any]:
     """Return the fields of `Scenario`, or raise InputError for the first thing that is wrong.
 
-    parts: cuts each slot into so many, while every time stays as long as it was written.
+    parts: the number of shorter slots into which to divide each slot. Times keep their lengths.
     """
     file = shape.read_shape(document)
     context = Context(document, file.slot, file.packet, parts)

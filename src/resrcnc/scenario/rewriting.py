@@ -1,4 +1,4 @@
-"""Write a scenario with more capacity as an edit of the user's own file."""
+"""Write an upgraded scenario by editing the capacities in the user's own file."""
 
 import os
 import re
@@ -20,14 +20,16 @@ _COMMENT = re.compile(r"(?:^|\s)(#.*)", re.MULTILINE)
 
 
 def upgraded_yaml(original: Scenario, upgraded: Scenario, folder: Path) -> str:
-    """Return the text of `upgraded` for a file in that folder, with the comments of `original`.
+    """Return `upgraded` as the text of a file in `folder`, keeping the comments of `original`.
 
-    The two differ in their capacities. With no comments to keep, the text needs no other file.
+    The two scenarios must differ only in their capacities. If there are no comments to keep, the
+    result is self-contained: it refers to no topology or trace file.
     """
     written = original._written
     if written is None or not (comments := _COMMENT.findall(written.text)):
         return upgraded.to_yaml()
-    # A fault of the edit shows when it is read back, and so does a change made from Python.
+    # The edited text is loaded again and compared with `upgraded`. That catches a faulty edit, and
+    # also a scenario that was changed from Python. Either falls back to a self-contained file.
     with suppress(InputError), quietly():
         root = from_python(written.root, written.label)
         if is_null(root.get("name")):
@@ -75,21 +77,24 @@ def _gives(item: dict[str, Any], link: Link) -> bool:
 
 
 def _move_paths(root: dict[str, Any], old: Path, new: Path) -> None:
-    """Keep relative paths pointing at the same files from another folder."""
+    """Rewrite the relative paths of a document that moves from folder `old` to folder `new`."""
+    if old.resolve() == new.resolve():
+        return
     holders = [(root["network"], "file")]
     for arrival in (x for commodity in root["commodities"] for x in commodity["arrivals"]):
         trace = arrival.get("trace")
         holders.append((trace, "file") if isinstance(trace, dict) else (arrival, "trace"))
-    for holder, key in holders if old.resolve() != new.resolve() else ():
+    for holder, key in holders:
         path = holder.get(key)
         if not is_null(path) and not str(path).startswith("~") and not Path(path).is_absolute():
             holder[key] = path_from(new, old / path)
 
 
 def path_from(folder: Path, file: Path) -> str:
-    """Return the path by which a scenario in that folder names a file.
+    """Return the path that a scenario in `folder` should use to refer to `file`.
 
-    A file that lies near the scenario is likely to be moved with it, so its path is relative.
+    A file near the scenario is likely to be moved with it, so its path is relative. The path of any
+    other file is absolute.
     """
     file, folder = file.parent.resolve() / file.name, folder.resolve()
     near = any(file.is_relative_to(up) for up in (folder, *folder.parents[:2]) if up != up.parent)

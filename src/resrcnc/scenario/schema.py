@@ -1,7 +1,7 @@
-"""The JSON Schema of a scenario file, derived from the parts that check one.
+"""The JSON Schema of a scenario file, derived from the pydantic models that validate one.
 
-It is for editors, so it accepts every file that loads. Whether a name exists, or a unit is known,
-is left to the loader.
+The schema is meant for editors, so it is lenient: it accepts every file that loads. Only the loader
+checks that names exist and that units are known.
 """
 
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ from resrcnc.scenario.traffic import PROCESSES, ArrivalPart
 
 Schema = dict[str, Any]
 
-# An editor takes `010` for a number and `true` for a flag, where the loader keeps the text.
+# An editor parses the name `010` as a number and `true` as a boolean. The loader keeps the text.
 _NAME: Schema = {"type": ["string", "number", "boolean", "null"]}
 _NUMBER: Schema = {"type": ["number", "string"], "minimum": 0, "pattern": r"^[^A-DF-Za-df-z]*$"}
 _WITH_UNIT: Schema = {"type": ["string"], "pattern": r"[A-Za-z]\s*$"}
@@ -70,7 +70,7 @@ def _part(part: type[values.Part], path: tuple[str, ...]) -> Schema:
 
 
 def _has_short_form(part: type[values.Part]) -> bool:
-    """Whether a single value can stand for the part, as a bare name does for a node."""
+    """Return True if a single value can stand for the part, as a name does for a node."""
     return any("_spelt_out" in vars(base) for base in part.__mro__ if base is not values.Part)
 
 
@@ -88,7 +88,7 @@ def _key(part: type[values.Part], path: tuple[str, ...], field: FieldInfo) -> Sc
 
 
 def _value(annotation: Any, metadata: Iterable[Any], path: tuple[str, ...]) -> Schema:
-    """A value of a kind that is not known here may be anything."""
+    """Return the schema for a type annotation. An unknown type gives {}, which allows anything."""
     for validator in metadata:
         if isinstance(validator, PlainValidator):
             return next((schema for kind, schema in _KINDS if validator in get_args(kind)), {})

@@ -1,4 +1,4 @@
-"""The shape of a version 1 scenario file: its keys, and what each value may be on its own."""
+"""The top-level keys of a version 1 scenario file, and the check of each value on its own."""
 
 from fractions import Fraction
 from typing import Annotated, Any
@@ -43,7 +43,7 @@ def read_shape(document: Document) -> ScenarioPart:
 
 
 def check_version(document: Document) -> None:
-    """Run before all else, since a newer file may hold keys that are unknown here."""
+    """Refuse an unsupported version. This runs first, since a newer file may have unknown keys."""
     written = document.root.get("version")
     if is_null(written):
         return
@@ -59,7 +59,7 @@ def check_version(document: Document) -> None:
 
 
 def explain(document: Document, error: ValidationError) -> InputError:
-    """The first of pydantic's errors, in our words and with its line."""
+    """Turn pydantic's first error into an InputError that names the line, the key and the cause."""
     first = error.errors(include_url=False)[0]
     path, kind = first["loc"], first["type"]
     reason = first.get("ctx", {}).get("error")
@@ -68,7 +68,7 @@ def explain(document: Document, error: ValidationError) -> InputError:
     if reason is not None:
         return document.error(path, str(reason))
     if kind == "missing":
-        hint = f" Write 'version: {VERSION}'." * (path == ("version",))
+        hint = f" Write 'version: {VERSION}'." if path == ("version",) else ""
         return document.error(path, f"this key is required, and has no value.{hint}")
     expected = "a list" if kind == "list_type" else "keys with values"
     return document.error(path, f"expected {expected}, found {describe(first['input'])}.")

@@ -1,4 +1,4 @@
-"""Measured rates to replay: the object, its keys, and the way from one to the other."""
+"""Traces of measured rates: the `Trace` class, its keys in a file, and how to read and write it."""
 
 import math
 import operator
@@ -33,7 +33,7 @@ from resrcnc.scenario.context import Context
 from resrcnc.scenario.values import Name, Part, Time, plain, positive, quantity, written_keys
 
 MAX_SAMPLES = 5_000_000
-"""The limit over all of a scenario's traces."""
+"""The most samples that all the traces of one scenario may have together."""
 _COUNTED_BITS = {"bytes": 8, "bits": 1}
 _PACES = ("step", "duration", "speedup")
 _INLINE_KEYS = frozenset({"samples", "lengths", "unit", "step", "duration"})
@@ -41,19 +41,20 @@ _INLINE_KEYS = frozenset({"samples", "lengths", "unit", "step", "duration"})
 
 @dataclass(frozen=True)
 class Trace:
-    """Rates in Gbps that follow one another and then repeat. Each lasts `step` seconds.
+    """A sequence of rates in Gbps, which repeats when it ends. Each sample lasts `step` seconds.
 
-    Only their shape counts, since an arrival scales them to its own mean `rate`.
+    Only the ratios between the samples matter, because an arrival scales them to its own mean
+    `rate`.
     """
 
     samples: tuple[float, ...] = field(repr=False)
     step: float
     lengths: tuple[float, ...] | None = field(default=None, repr=False)
-    """The steps that each sample lasts, if they are not all 1."""
+    """The length of each sample as a multiple of `step`, or None if every length is 1."""
 
     @property
     def mean(self) -> float:
-        """Gbps, over time."""
+        """The mean rate in Gbps, with each sample weighted by its length."""
         if self.lengths is None:
             return units.tidy(math.fsum(self.samples) / len(self.samples))
         total = math.fsum(map(operator.mul, self.samples, self.lengths))
@@ -61,7 +62,7 @@ class Trace:
 
 
 class _Series(NamedTuple):
-    """A trace before its pace is known. `interval` is its usual seconds between samples."""
+    """A trace whose `step` is not yet chosen. `interval` is the usual seconds between samples."""
 
     rates: tuple[float, ...]
     lengths: tuple[float, ...] | None
@@ -86,7 +87,7 @@ def _one_of(words: Sequence[str]) -> Callable[[object], str]:
 
 
 def _numbers(value: object) -> tuple[float, ...]:
-    """Read a list, or numbers with spaces between, which load far faster."""
+    """Read a list of numbers, or one string of numbers separated by spaces, which loads faster."""
     items = value if isinstance(value, list) else _text(value).split(maxsplit=MAX_SAMPLES)
     if not 0 < len(items) <= MAX_SAMPLES:
         raise ValueError(f"expected from 1 to {MAX_SAMPLES:,} numbers.")
@@ -108,33 +109,47 @@ def _key(description: str, alias: str | None = None) -> Any:
 
 
 class TracePart(Part, frozen=True):
-    file: _Text = _key("A table, a workbook or a folder of matrices, relative to the scenario.")
-    column: Name | None = _key("The column of rates.")
+    file: _Text = _key(
+        "The path of a CSV file, a workbook or a folder of SNDlib matrices, relative to the "
+        "scenario file."
+    )
+    column: Name | None = _key("The heading of the column that holds the rates.")
     where: Annotated[Any, PlainValidator(_conditions)] = _key(
-        "What the rows to take hold under some headings: {direction: in}."
+        "Takes only the rows with these values in these columns, as in {direction: in}."
     )
     counter: Annotated[Any, PlainValidator(_one_of(tuple(_COUNTED_BITS)))] = _key(
-        "bytes or bits, if the column is a running total of these."
+        "`bytes` or `bits`, if the column is a running total and not a rate."
     )
-    source: Name | None = _key("The source's name in the file.", "from")
-    target: Name | None = _key("The destination's name in the file.", "to")
+    source: Name | None = _key(
+        "The source's name in the trace file, if it differs from the scenario's.", "from"
+    )
+    target: Name | None = _key(
+        "The destination's name in the trace file, if it differs from the scenario's.", "to"
+    )
     unit: Annotated[Any, PlainValidator(lambda value: rate_unit(_text(value)))] = _key(
-        "The unit of rates that state none, such as Mbps."
+        "The unit of rates that are written without one, such as Mbps."
     )
     time_unit: Annotated[Any, PlainValidator(lambda value: time_unit(_text(value)))] = _key(
-        "The unit of times that are bare numbers, such as s."
+        "The unit of times that are written without one, such as s."
     )
-    dates: Annotated[Any, PlainValidator(_one_of(ORDERS))] = _key("day-first or month-first.")
-    missing: Annotated[Any, PlainValidator(_one_of(FILLS))] = _key("Fills holes: hold or zero.")
-    start: _Text = _key("A time stamp, or a time from the first sample, at which to begin.")
-    end: _Text = _key("A time stamp, or a time from the first sample, before which to stop.")
+    dates: Annotated[Any, PlainValidator(_one_of(ORDERS))] = _key(
+        "How to read a date such as 01/02/2004: `day-first` or `month-first`."
+    )
+    missing: Annotated[Any, PlainValidator(_one_of(FILLS))] = _key(
+        "How to fill missing samples and long gaps: `hold` keeps the last rate, and `zero` sends "
+        "nothing."
+    )
+    start: _Text = _key(
+        "Where to begin: a time stamp, or a time after the first sample such as 6 h."
+    )
+    end: _Text = _key("Where to stop (exclusive): a time stamp, or a time after the first sample.")
     speedup: Annotated[Any, PlainValidator(positive(units.number))] = _key(
-        "How many times faster than it was measured the trace is replayed."
+        "Replays the trace this many times faster than it was measured."
     )
     step: Time | None = _key("How long one sample lasts in the run.")
     duration: Time | None = _key("How long the whole trace lasts in the run.")
-    samples: _Numbers = _key("Rates, in place of a file.")
-    lengths: _Numbers = _key("How many steps each of the samples lasts.")
+    samples: _Numbers = _key("A list of rates in `unit`, in place of `file`.")
+    lengths: _Numbers = _key("The length of each of the `samples`, as a multiple of `step`.")
 
     @classmethod
     def _spelt_out(cls, value: object) -> object:
@@ -143,7 +158,7 @@ class TracePart(Part, frozen=True):
 
 @dataclass
 class _Opened:
-    """What one scenario has read so far, so that its arrivals read each file once."""
+    """The trace files that one scenario has opened, so that its arrivals read each file once."""
 
     nodes: frozenset[str]
     files: dict[tuple[Path, Reading], Measurements] = field(default_factory=dict)
@@ -154,17 +169,20 @@ _OPENED: WeakKeyDictionary[Context, _Opened] = WeakKeyDictionary()
 
 
 def check_trace_sizes(context: Context, parts: Sequence[TracePart | None]) -> None:
-    """Refuse tables with too many samples in all, before the work of reading them."""
+    """Refuse traces with too many samples in total, before spending time on parsing them."""
     uses = Counter(_file(context, x.file) for x in parts if x and x.file and not (x.start or x.end))
     sizes = {file: os.path.getsize(file) for file in uses if os.path.isfile(file)}  # noqa: PTH113, PTH202
-    # A sample takes a digit and a line end.
+    # A sample takes at least two bytes (a digit and a line end), so small files need no count.
     if sum(uses[file] * size for file, size in sizes.items()) > 2 * MAX_SAMPLES:
         read, total = context.document.read, 0
         for file in sizes:
             if ("samples", file) not in read:
                 read["samples", file] = count_samples(file)
             if (total := total + uses[file] * read["samples", file]) > MAX_SAMPLES:
-                cause = f"with {file}, the traces pass their limit of {MAX_SAMPLES:,} samples."
+                cause = (
+                    f"with {file}, the scenario's traces have more than the limit of "
+                    f"{MAX_SAMPLES:,} samples."
+                )
                 raise context.error(("commodities",), cause)
 
 
@@ -189,7 +207,11 @@ def resolve_trace(context: Context, path: KeyPath, part: TracePart, ends: tuple[
     context.notes += series.notes
     opened.samples += len(series.rates)
     if opened.samples > MAX_SAMPLES:
-        raise context.error(path, f"the traces pass their limit of {MAX_SAMPLES:,} samples here.")
+        raise context.error(
+            path,
+            f"with this trace, the scenario's traces have more than the limit of {MAX_SAMPLES:,} "
+            "samples.",
+        )
     return Trace(series.rates, _step(context, path, part, series), series.lengths)
 
 
@@ -200,7 +222,10 @@ def _file(context: Context, written: str) -> Path:
 def _measured(
     context: Context, opened: _Opened, file: Path, part: TracePart, ends: tuple[str, str]
 ) -> _Series:
-    """Read a series once for a document and its edits, which may go where the file is not."""
+    """Read one series from a file.
+
+    It is cached in the document, so overrides can be applied later even where the file is absent.
+    """
     reading = Reading(part.unit, part.time_unit, part.dates, part.start, part.end)
     wanted = Wanted(
         source=part.source or ends[0],
@@ -243,7 +268,7 @@ def _inline(context: Context, path: KeyPath, part: TracePart, samples: Sequence[
 
 
 def _step(context: Context, path: KeyPath, part: TracePart, series: _Series) -> float:
-    """Return the seconds of the run that a sample of the usual length lasts."""
+    """Return how many seconds of the run one sample of the usual length lasts."""
     if part.step is not None:
         step = part.step.in_slots(context.slot) * context.slot
     elif part.duration is not None:
@@ -254,14 +279,12 @@ def _step(context: Context, path: KeyPath, part: TracePart, series: _Series) -> 
     elif len(series.rates) == 1:
         step = context.slot
     else:
-        ask = " Or name the unit of its times, as in 'time (s)' or 'time_unit: s'." * bool(
-            part.file
-        )
-        raise context.error(
-            path, f"how long a sample lasts is not known. Add a 'step' or a 'duration'.{ask}"
-        )
+        cause = "the length of a sample is not known. Add a 'step' or a 'duration'."
+        if part.file:
+            cause += " Or give the unit of the file's times, as in 'time (s)' or 'time_unit: s'."
+        raise context.error(path, cause)
     if not max(context.slot / 10**6, units.SMALLEST) <= step <= units.LARGEST:
-        cause = "a sample must last from a millionth of a slot to 1e12 s."
+        cause = "a sample must last between a millionth of a slot and 1e12 s."
         raise context.error(path, f"{cause} These would last {float(step):g} s.")
     if max(series.rates) > units.LARGEST or max(series.lengths or [1]) > units.LARGEST:
         raise context.error(path, "a rate or a gap is too large. Check the units.")

@@ -1,4 +1,4 @@
-"""A commodity's arrivals: the object, its keys, and the way from one to the other."""
+"""A commodity's arrivals: the `Arrival` class, its keys in a file, and how to read and write it."""
 
 import math
 from dataclasses import dataclass
@@ -54,7 +54,8 @@ _SPELLINGS = {
 class Arrival:
     """Traffic of mean `rate` Gbps that enters at `source` with `lifetime` slots to live.
 
-    All else gives its shape relative to that mean, so a change of `rate` scales the whole.
+    The other fields describe the traffic relative to that mean, so changing `rate` scales all of
+    it.
     """
 
     source: str
@@ -62,19 +63,19 @@ class Arrival:
     lifetime: int
     process: str = "poisson"
     spread: float = 1.0
-    """Uniform: how far a slot's packets range to either side of the mean, as a share of it."""
+    """For `uniform`: how far a slot's packets range above and below the mean, as a share of it."""
     peak: float = 2.0
-    """Binomial: the most packets in a slot, as a multiple of the mean."""
+    """For `binomial`: the most packets in a slot, as a multiple of the mean."""
     on: int = 10
-    """On-off: the mean slots in a burst."""
+    """For `on-off`: the mean length of a burst, in slots."""
     off: int = 30
-    """On-off: the mean slots in a silence."""
+    """For `on-off`: the mean length of the silence between bursts, in slots."""
     trace: Trace | None = None
-    """How the mean rises and falls with time."""
+    """The measured rates that the mean follows over time, or None for a constant mean."""
     period: float = 1.0
-    """Periodic: the slots from one batch of packets to the next, which need not be whole."""
+    """For `periodic`: the slots from one batch of packets to the next. It need not be whole."""
     offset: float = 0.0
-    """Periodic: the slots before the first batch."""
+    """For `periodic`: the slots before the first batch."""
 
 
 def _process(value: object) -> str:
@@ -87,7 +88,7 @@ def _process(value: object) -> str:
 class _Rate(NamedTuple):
     amount: Fraction
     in_packets: bool
-    """Whether it is in packets a second, and not in Gbps."""
+    """True if `amount` is in packets a second, and False if it is in Gbps."""
 
     def gbps(self, context: Context) -> Fraction:
         return self.amount * context.packet / 10**9 if self.in_packets else self.amount
@@ -108,26 +109,41 @@ class ArrivalPart(Part, frozen=True):
     source: Name
     rate: Annotated[Any, PlainValidator(_rate)] = Field(
         None,
-        description="The mean rate: 2.5 Gbps or 1000 pps. A trace or a period can stand in for it.",
+        description=(
+            "The mean rate, such as 2.5 Gbps or 1000 pps. Required unless there is a `trace` or a "
+            "`period`."
+        ),
     )
     lifetime: Time
     process: Annotated[str, PlainValidator(_process)] = "poisson"
-    spread: Share = Field(None, description="uniform: the range each way, as a share of the mean.")
-    peak: Annotated[Any, PlainValidator(_peak)] = Field(
-        None, description="binomial: the highest rate, or its multiple of the mean."
+    spread: Share = Field(
+        None,
+        description="For `uniform`: the range above and below the mean, as a share of the mean.",
     )
-    on: Time | None = Field(None, description="on-off: the mean length of a burst.")
-    off: Time | None = Field(None, description="on-off: the mean length of a silence.")
-    period: Duration | None = Field(None, description="periodic: the time between batches.")
-    offset: Duration | None = Field(None, description="periodic: the time of the first batch.")
-    packets: Amount = Field(None, description="periodic: the packets in a batch; 1 by default.")
-    trace: TracePart | None = Field(None, description="Measured rates for the mean to follow.")
+    peak: Annotated[Any, PlainValidator(_peak)] = Field(
+        None,
+        description="For `binomial`: the highest rate, with a unit or as a multiple of the mean.",
+    )
+    on: Time | None = Field(None, description="For `on-off`: the mean length of a burst.")
+    off: Time | None = Field(
+        None, description="For `on-off`: the mean length of the silence between bursts."
+    )
+    period: Duration | None = Field(None, description="For `periodic`: the time between batches.")
+    offset: Duration | None = Field(
+        None, description="For `periodic`: the time of the first batch."
+    )
+    packets: Amount = Field(
+        None, description="For `periodic`: the packets in a batch; 1 by default."
+    )
+    trace: TracePart | None = Field(
+        None, description="Measured rates that the mean rate follows over time."
+    )
 
 
 def resolve_arrival(
     context: Context, path: KeyPath, part: ArrivalPart, destination: str
 ) -> Arrival:
-    """An item of a commodity's `arrivals`."""
+    """Resolve one item of a commodity's `arrivals`."""
     source = context.node((*path, "source"), part.source)
     lifetime = context.lifetime((*path, "lifetime"), part.lifetime)
     for key, process in (_SETTINGS | {"packets": PERIODIC}).items():
@@ -157,7 +173,10 @@ def resolve_arrival(
 def _periodic_rate(
     context: Context, path: KeyPath, part: ArrivalPart, rate: float | None
 ) -> float | None:
-    """The Gbps of `packets` every period. With a `rate` or a trace, the packets follow from it."""
+    """Return the mean rate in Gbps of a periodic arrival, from its `packets` and `period`.
+
+    If `packets` is left out and there is a `rate` or a trace, `rate` is returned as it is.
+    """
     if part.period is None or not part.period.amount:
         cause = "a periodic process needs a period of more than 0, as in 'period: 1 ms'."
         raise context.error((*path, "period"), cause)
@@ -198,7 +217,7 @@ def _nearest(slots: Fraction) -> int:
 
 
 def write_arrival(arrival: Arrival) -> dict[str, Any]:
-    """The arrival as a document holds it."""
+    """Return the arrival's keys and values, as a scenario file holds them."""
     return written_keys(
         source=arrival.source,
         rate=quantity(arrival.rate, "Gbps"),

@@ -1,4 +1,4 @@
-"""The kinds of value that a scenario file holds, and what all of its parts have in common."""
+"""The types of value in a scenario file, and `Part`, the base class of its sections."""
 
 import numbers
 import unicodedata
@@ -18,7 +18,7 @@ _NAME_KEYS = frozenset({"name", "from", "to", "source", "destination", "service"
 
 
 def normal_name(text: str) -> str:
-    """Return the one spelling of a name: Unicode NFC, with no space at either end."""
+    """Normalise a name to Unicode NFC, with no space at either end."""
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
 
 
@@ -38,7 +38,7 @@ def read_name(value: object) -> str:
 
 
 def positive(read: Callable[[object], Fraction]) -> Callable[[object], Fraction]:
-    """A reader that also refuses 0."""
+    """Wrap a reader of numbers so that it also refuses 0."""
 
     def checked(value: object) -> Fraction:
         if (amount := read(value)) == 0:
@@ -59,7 +59,7 @@ def _share(value: object) -> Fraction:
 
 
 def _duration(value: object) -> units.Time:
-    """A mean or a period need not be a whole number of slots."""
+    """Read a time that, like a mean or a period, may be a fractional number of slots."""
     try:
         return units.Time(units.number(value), in_seconds=False)
     except ValueError:
@@ -125,11 +125,12 @@ class Part(BaseModel, frozen=True, defer_build=True):
 
     @classmethod
     def _spelt_out(cls, value: object) -> object:
+        """Expand a short form, such as a node given by its name alone. Subclasses override this."""
         return value
 
 
 def first_given(*values: Any) -> Any:
-    """The first that is not None."""
+    """Return the first value that is not None, or None if all are."""
     return next((value for value in values if value is not None), None)
 
 
@@ -138,17 +139,20 @@ def optional_float(value: Fraction | None) -> float | None:
 
 
 def plain(value: Any) -> Any:
-    """Give each number one spelling, whether it is held as an int, a float or a NumPy scalar."""
+    """Return any number as a Python int if it is whole, and as a float otherwise.
+
+    Equal numbers are then written alike, so equal scenarios get the same fingerprint.
+    """
     if isinstance(value, bool) or not hasattr(value, "__float__"):
         return value
     return int(value) if float(value).is_integer() else float(value)
 
 
 def written_keys(**values: Any) -> dict[str, Any]:
-    """Return the keys that have a value, as a document holds them."""
+    """Return the keys whose value is not None, with numbers normalised by `plain`."""
     return {key: plain(value) for key, value in values.items() if value is not None}
 
 
 def quantity(amount: float, unit: str) -> str:
-    """An amount with its unit, in a spelling that reads back exactly."""
+    """Format an amount and its unit with enough digits to read back exactly."""
     return f"{plain(amount)!r} {unit}"

@@ -1,6 +1,6 @@
 # Extended reality over a hierarchy: four cell sites, two edge sites, a metro data centre and a
-# distant cloud. Computing gets cheaper and slower to reach at each tier, so deadlines decide where
-# a service can run. All figures are illustrative, not measured.
+# distant cloud. At each tier, computing is cheaper but takes longer to reach, so deadlines decide
+# where a service can run. All figures are illustrative, not measured.
 version: 1
 name: edge-xr
 slot: 1 ms
@@ -19,14 +19,14 @@ network:
     - {name: metro, cpu: 48, cost_per_cpu: 0.4}
     - {name: cloud, cpu: 96, cost_per_cpu: 0.1}
   links:
-    # Each cell site has fibre to its edge site, and a dearer radio link to its neighbour.
+    # Each cell site has fibre to its edge site, and a costlier radio link to its neighbour.
     - between: [stadium, edge-west]
     - between: [campus, edge-west]
     - between: [station, edge-east]
     - between: [mall, edge-east]
     - {between: [stadium, station], capacity: 4 Gbps, cost_per_gbps: 2}
     - {between: [campus, mall], capacity: 4 Gbps, cost_per_gbps: 2}
-    # These take several slots, during which packets are in flight.
+    # These links take several slots, during which packets are in flight.
     - {between: [edge-west, edge-east], delay: 2 ms}
     - {between: [edge-west, metro], delay: 2 ms}
     - {between: [edge-east, metro], delay: 2 ms}

@@ -62,10 +62,10 @@ commodities:
     arrivals:
       - {source: vehicles, rate: 32 Mbps, lifetime: 1.5 ms, process: binomial, peak: 64 Mbps}
 
-# The controller goes on sending into a failed part for two slots.
+# The controller learns of a failure two slots late. Until then it sends as if nothing had failed.
 detection_delay: 500 us
 
-# The wireless links fade now and then, each on its own.
+# The wireless links fade now and then, independently of each other.
 random_failures:
   - {links: [[vehicles, switch-2], [vehicles, switch-4]], mtbf: 2 s, mttr: 5 ms}
 

@@ -1,5 +1,5 @@
-# Abilene with 99.999% of every commodity due on time. Its packets are larger than in `abilene`, so
-# arrivals vary more from slot to slot, and its load is 22% higher.
+# The Abilene network, where 99.999% of each commodity's packets must be on time. The load is 22%
+# higher than in `abilene`, and the packets are larger, so arrivals vary more from slot to slot.
 # Coordinates: Internet Topology Zoo (CC BY 4.0).
 version: 1
 name: five-nines
