@@ -63,7 +63,7 @@ def rates(starter):
 
 
 def says(starter, words):
-    """Whether both the notes and the file's comments hold these words."""
+    """Return True if both the notes and the file's comments contain these words."""
     lines = starter.path.read_text(encoding="utf-8").splitlines()
     comments = " ".join(line.lstrip("# ") for line in lines if line.startswith("#"))
     return words in " ".join(starter.notes) and words in comments
@@ -78,7 +78,7 @@ def limits(starter):
 
 def test_two_commands_give_results_that_meet_the_targets():
     told = CliRunner().invoke(app, ["init", saved(RING, "my ring.csv")]).stdout
-    assert "stand-in" in told
+    assert "an arbitrary value" in told
     command = shlex.split(told.splitlines()[-1])
     assert command[:3] == ["resrcnc", "run", "my ring.yaml"]
     (run,) = json.loads(CliRunner().invoke(app, [*command[1:3], "--json"]).stdout)["runs"]
@@ -88,8 +88,8 @@ def test_two_commands_give_results_that_meet_the_targets():
 
 
 def test_a_ring_is_solved_by_hand():
-    # Four demands cross the middle of the line that is left, to two destinations that may each
-    # lose a tenth of their three: 3.4 r <= 10 Gbps.
+    # After the outage the ring is a line, and four demands of rate r cross its middle link. Their
+    # two destinations may each lose a tenth of three demands, so 4 r - 0.6 r <= 10 Gbps.
     starter = init_scenario(saved(RING))
     assert list(rates(starter).values()) == pytest.approx([0.7 * 10 / 3.4] * 12, rel=1e-4)
     before, after = limits(starter)
@@ -114,7 +114,7 @@ def test_demands_are_kept_or_else_scaled_together(mbps, keep_rates, gbps):
     starter = init_scenario(file, keep_rates=keep_rates)
     assert rates(starter) == pytest.approx({("a", "c"): gbps, ("b", "c"): gbps / 2}, rel=1e-4)
     assert says(starter, "multiplied by") == (gbps != mbps / 1000)
-    assert says(starter, "for want of a route: 1 demand")
+    assert says(starter, "1 demand with no route")
 
 
 def test_demands_from_another_file_are_named():
@@ -200,7 +200,7 @@ def test_nothing_is_replaced_unless_forced():
     refused = CliRunner().invoke(app, ["init", file])
     assert refused.exit_code == 2
     assert "--force" in refused.stderr
-    with pytest.raises(InputError, match="the file to be read"):
+    with pytest.raises(InputError, match="this is an input file"):
         init_scenario(file, file, force=True)
     with pytest.raises(InputError, match="not a scenario"):
         resrcnc.load_scenario(kept)

@@ -1,4 +1,4 @@
-"""What a scenario must add to a topology file before its network can be used."""
+"""Choose the capacities, costs and delays that a topology file lacks, and a slot length."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,14 +20,17 @@ _UNITS = {"capacity_unit": "Mbps", "demand_unit": "Mbps", "delay_unit": "ms", "l
 @dataclass(frozen=True)
 class NetworkDefaults:
     keys: dict[str, Any]
-    """Those of `network`, without `file`."""
+    """The keys of the scenario's `network` section, except `file`."""
     slot: float
-    """Seconds."""
+    """The length of a slot, in seconds."""
     notes: tuple[str, ...]
 
 
 def require_units(topology: Topology, label: str, keep_rates: bool) -> None:
-    """Demands that will be scaled can do without a unit, as their proportions are enough."""
+    """Refuse a topology whose bare numbers lack a unit, and name the options that give one.
+
+    Demands need a unit only with `keep_rates`. Otherwise their proportions are enough.
+    """
     missing = topology.missing_units
     if missing.keys() - (() if keep_rates else ("demand_unit",)):
         asked = (
@@ -54,10 +57,10 @@ def choose_defaults(
     if unrated := sum(link.unrated > 0 for link in links):
         known = [link.capacity for link in links if link.capacity]
         defaults["capacity"] = capacity or rate_text(median_low(known or [STAND_IN_GBPS]))
-        origin = "the median of the others" if known else "a stand-in"
+        origin = "the median of the others" if known else "an arbitrary value"
         notes.append(
             f"A speed is missing on {share(unrated)}, and is taken as {defaults['capacity']}"
-            + ("." if capacity else f", {origin}; --capacity sets it.")
+            + ("." if capacity else f", {origin}. Use --capacity to set it.")
         )
     elif capacity:
         notes.append("Every link has a speed of its own, so --capacity is not used.")
@@ -69,7 +72,10 @@ def choose_defaults(
     lengths = [link.km for link in untimed if link.km is not None]
     if lengths:
         defaults["delay"] = "distance"
-        notes.append(f"The delay of {share(len(lengths))} is that of light in fibre.")
+        notes.append(
+            f"On {share(len(lengths))}, the delay is computed from the length, at the speed of "
+            "light in fibre."
+        )
     if unknown := len(untimed) - len(lengths):
         guess = "takes one slot"
         if lengths:
@@ -84,7 +90,7 @@ def choose_defaults(
 
 
 def _slot(delays: list[float]) -> float:
-    """Most links take one slot and none takes many, which keeps the model small."""
+    """Choose a slot in which most links take one slot and none takes many, for a small model."""
     if not any(delays):
         return USUAL_SLOT
     return round_up(max(median(delays), max(delays) / MAX_SLOTS_PER_LINK, SHORTEST_SLOT))

@@ -1,4 +1,4 @@
-"""Put a first scenario together, and choose its packets and its load."""
+"""Draft a first scenario, choosing its slot, packet size and load."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,9 +16,12 @@ from resrcnc.starter.wording import digits, rate_text, round_up, time_text
 from resrcnc.starter.writing import Draft
 
 LOAD = 0.7
-"""A share of the most that the network can carry after the outage."""
+"""The traffic to generate, as a share of the most that the network can carry after the outage."""
 MIN_PACKETS = 100
-"""In a slot, on the thinnest link in use. With fewer, chance alone would often overfill it."""
+"""The fewest packets that the slowest link in use must be able to carry in a slot.
+
+With fewer, random variation alone would often overload the link.
+"""
 PACKETS = {"1500 bytes": 12_000, "125 bytes": 1_000}
 SLOTS = 20_000
 
@@ -42,7 +45,8 @@ def draft_scenario(
         if packet:
             break
         slot = round_up(1.001 * slot * MIN_PACKETS * min(PACKETS.values()) / bits)
-    # The solver is most exact where the load limit is near 1.
+    # Scale the demands so that the fullest link is just full. The solver is most accurate where the
+    # load limit is near 1.
     size = max(rate / routes.capacity(link) for link, rate in used.items())
     chosen = choose_outage(base, routes, {k: v / size for k, v in traffic.demands.items()})
     factor, scaling = _load(traffic, chosen, size, keep_rates)
@@ -54,14 +58,15 @@ def draft_scenario(
     notes = {
         "slot": (
             f"Slots of {time_text(slot)} and packets of {packet} are assumed. No link then takes "
-            f"more than {longest}, and each link in use carries many packets in one.",
+            f"more than {longest}, and each link in use can carry many packets in a slot.",
         ),
         "network": defaults.notes,
         "commodities": (
             *traffic.notes,
             scaling,
-            f"Arrivals are Poisson, and {RELIABILITY:.0%} must be on time. Each lifetime is "
-            f"{counted(SPARE_SLOTS, 'slot')} more than the quickest route takes after the outage.",
+            f"Arrivals are Poisson, and {RELIABILITY:.0%} of the packets must be on time. Each "
+            f"lifetime is {counted(SPARE_SLOTS, 'slot')} more than the quickest route takes after "
+            "the outage.",
         ),
         "outages": (_describe(chosen, factor),),
     }
@@ -69,7 +74,7 @@ def draft_scenario(
 
 
 def bare_scenario(file: Path, topology: Topology, keys: Mapping[str, Any], slot: float) -> Scenario:
-    """The network as the scenario will have it. Its one commodity is only there to be replaced."""
+    """Return a scenario with the final network and one placeholder commodity."""
     link = topology.links[0]
     arrival = {"source": link.source, "rate": "1 Gbps", "lifetime": 1}
     commodity = {"name": "any", "destination": link.target, "reliability": 1, "arrivals": [arrival]}
@@ -88,7 +93,10 @@ def bare_scenario(file: Path, topology: Topology, keys: Mapping[str, Any], slot:
 def _load(
     traffic: Traffic, chosen: ChosenOutage, size: float, keep_rates: bool
 ) -> tuple[float, str]:
-    """Return the factor on the outage's rates, which are the traffic's over `size`, and why."""
+    """Return the factor for the rates in `chosen.scenario`, and a sentence that explains it.
+
+    Those rates are the demands divided by `size`, so a factor of `size` restores the file's rates.
+    """
     most = LOAD * chosen.after
     goal = f"{LOAD:.0%} of the most that the network can carry after the outage"
     if not traffic.in_gbps:
@@ -96,8 +104,8 @@ def _load(
     if keep_rates or size <= most:
         return size, "The rates are those of the file."
     return most, (
-        f"The file's rates are multiplied by {digits(most / size)}, down to {goal}. "
-        "--keep-rates leaves them as they are."
+        f"The file's rates are multiplied by {digits(most / size)}, which brings them down to "
+        f"{goal}. Use --keep-rates to leave them as they are."
     )
 
 
@@ -123,5 +131,11 @@ def _describe(chosen: ChosenOutage, factor: float) -> str:
     effect = f"falls from {before} to {after}" if before != after else f"stays at {after}"
     what = f"{link} fails, and its traffic must go another way"
     if chosen.remaining:
-        what = f"{link} loses half of its capacity; losing any link in use would cut traffic off"
-    return f"Half way through, {what}. The load limit {effect} times the traffic."
+        what = (
+            f"{link} loses half of its capacity. It does not fail completely, because losing any "
+            "link in use would cut traffic off"
+        )
+    return (
+        f"Half way through the run, {what}. The most that the network can carry {effect} times "
+        "this traffic."
+    )

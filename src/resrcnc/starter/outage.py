@@ -1,4 +1,4 @@
-"""Choose an outage that is worth studying: one that hurts, yet cuts no traffic off."""
+"""Choose an outage worth studying: one that lowers the load limit but disconnects no traffic."""
 
 import math
 from collections.abc import Iterator
@@ -26,15 +26,16 @@ class ChosenOutage:
     link: Pair
     remaining: float
     scenario: Scenario
-    """With lifetimes that can still be met."""
+    """The scenario with its traffic, whose lifetimes can still be met during this outage."""
     before: float
     after: float
 
 
 def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> ChosenOutage:
-    """Cut the busy link that comes nearest to halving the load limit.
+    """Choose the busy link whose failure comes nearest to halving the load limit.
 
-    If traffic has no way round any of them, the fullest link loses half of its capacity instead.
+    If the failure of any link in use would disconnect some traffic, the fullest link loses half of
+    its capacity instead.
     """
     carried = routes.traffic(demands)
     fullest = sorted(carried, key=lambda link: -carried[link] / routes.capacity(link))
@@ -45,7 +46,7 @@ def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> ChosenOut
             break
     if not arcs:
         return _try_outage(with_traffic(base, routes, demands), fullest[0], HALF)
-    # A long way round needs long lifetimes, which make a large model.
+    # A long detour needs long lifetimes, which make a large model.
     most = max(MAX_ARCS, 1.25 * min(arcs.values()))
     links = islice((link for link in arcs if arcs[link] <= most), CANDIDATES)
     cuts = (_try_outage(with_traffic(base, routes, demands, link), link, 0.0) for link in links)
@@ -53,13 +54,16 @@ def choose_outage(base: Scenario, routes: Routes, demands: Demands) -> ChosenOut
 
 
 def _rank(cut: ChosenOutage) -> tuple[bool, float]:
-    """A cut that leaves the limit as it was comes last. Of equals, the fullest link wins."""
+    """Return a sort key that prefers the failure that comes nearest to halving the load limit.
+
+    A failure that leaves the limit unchanged comes last. In a tie, `min` keeps the fullest link.
+    """
     left = cut.after / cut.before
     return left > 1 - 1e-6, round(abs(math.log(left / HALF)), 6)
 
 
 def _avoidable(routes: Routes, demands: Demands, links: list[Pair]) -> Iterator[Pair]:
-    """Yield those of the links without which every demand still has a route, each pair once."""
+    """Yield the links whose failure leaves every demand a route, each pair of nodes only once."""
     passed = {frozenset(link) for link in nx.bridges(routes.graph.to_undirected())}
     destinations = {destination for _, destination in demands}
     for link in links:

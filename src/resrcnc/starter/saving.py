@@ -1,4 +1,4 @@
-"""Write a scenario that runs as it is, for a topology file."""
+"""`init_scenario`: write a scenario for a topology file that runs without further edits."""
 
 import os
 from dataclasses import dataclass, replace
@@ -48,10 +48,11 @@ def init_scenario(
 
     out: the file to write, or a folder for it; by default NAME.yaml in the current folder.
     capacity: the rate of links whose speed the file does not give, such as "10 Gbps".
-    capacity_unit, delay_unit, length_unit, demand_unit: the units of the file's bare numbers.
+    capacity_unit, delay_unit, length_unit, demand_unit: the units of numbers that have none in
+        the file.
     demands: a table, or a REPETITA, SNDlib or tsnkit file, whose demands replace the topology's.
-    commodities: the number of destinations; by default as many as will run quickly.
-    keep_rates: leave the demands as they are, even past the load limit.
+    commodities: the number of destinations; by default, as many as keep a run short.
+    keep_rates: leave the demands as they are, even if the network cannot carry them.
     force: replace `out` if it exists.
     """
     _check_options(capacity, commodities)
@@ -95,9 +96,11 @@ def _destination(out: str | Path | None, file: Path, inputs: list[Path], force: 
     text = os.path.expanduser(out or "")  # noqa: PTH111
     path = Path(text)
     if path.is_dir() or text.endswith(("/", os.sep)):
-        path /= f"{file.stem}{'.scenario' * (file.suffix == '.yaml')}.yaml"
+        path /= f"{file.stem}.scenario.yaml" if file.suffix == ".yaml" else f"{file.stem}.yaml"
     if path.exists() and any(path.samefile(each) for each in inputs):
-        raise InputError(f"{path}: this is the file to be read. Give another with --out.")
+        raise InputError(
+            f"{path}: this is an input file, and will not be overwritten. Give another with --out."
+        )
     if os.path.lexists(path) and not force:
         raise InputError(f"{path}: the file exists. Give another with --out, or add --force.")
     return path

@@ -1,4 +1,4 @@
-"""A first scenario for periodic streams, such as tsnkit's, whose sizes and times are all kept."""
+"""Draft a first scenario for periodic streams, such as tsnkit's, with their sizes and periods."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from resrcnc.starter.writing import Draft
 
 MIN_SLOT = 1e-7
 MAX_LIFETIME = 200
-"""Slots. The model grows with each."""
+"""Longer deadlines are cut to this many slots, because the model grows with the lifetime."""
 MIN_PERIODS = 10
 _Flow = tuple[Stream, str]
 """A stream and one of its listeners."""
@@ -25,7 +25,7 @@ _Flow = tuple[Stream, str]
 def draft_streams(
     file: Path, topology: Topology, defaults: NetworkDefaults, commodities: int | None
 ) -> Draft:
-    """Make a commodity of each stream and listener, or of the first so many."""
+    """Draft a commodity for each pair of a stream and a listener, or the first `commodities`."""
     flows = [(stream, target) for stream in topology.streams for target in stream.targets]
     chosen = flows[:commodities]
     finest = max(MIN_SLOT, min(link.delay or 0 for link in topology.links) / 2)
@@ -44,8 +44,8 @@ def draft_streams(
     longest = max(MAX_LIFETIME, 2 * max(quickest[x] for x in kept)) * slot
     notes = {
         "slot": (
-            f"Slots of {time_text(slot)} are assumed, and each link takes at least one. A frame "
-            f"counts as packets of {packet} bytes, which do not wait for one another.",
+            f"Slots of {time_text(slot)} are assumed, and each link takes at least one. Each "
+            f"frame is split into packets of {packet} bytes, which are forwarded independently.",
         ),
         "network": defaults.notes,
         "commodities": tuple(_describe(flows, chosen, kept, longest)),
@@ -56,7 +56,10 @@ def draft_streams(
 
 
 def _slots(most: float, least: float) -> Iterator[float]:
-    """Yield ever shorter round times, from at most `most` until one is at most `least`."""
+    """Yield ever shorter slot lengths, in seconds, from the series 1, 2, 5, 10 and so on.
+
+    The first is at most `most`, and the last is the first one that is at most `least`.
+    """
     slot = round_up(most)
     slot = slot if slot <= most * (1 + 1e-9) else round_up(slot / 2.5)
     yield slot
@@ -65,7 +68,8 @@ def _slots(most: float, least: float) -> Iterator[float]:
 
 
 def _name(stream: Stream, target: str) -> str:
-    return f"stream {stream.name}" + f" to {target}" * (len(stream.targets) > 1)
+    name = f"stream {stream.name}"
+    return f"{name} to {target}" if len(stream.targets) > 1 else name
 
 
 def _commodity(stream: Stream, target: str, packet: int, longest: float) -> dict[str, Any]:
@@ -84,14 +88,23 @@ def _describe(
     flows: Sequence[_Flow], chosen: Sequence[_Flow], kept: Sequence[_Flow], longest: float
 ) -> Iterator[str]:
     yield (
-        "Each stream is a periodic commodity, and every frame must be on time. All start together, "
-        "which is the hardest case; give an arrival an `offset` to start it later."
+        "Each stream is a periodic commodity, and every frame must be on time. All streams start "
+        "together, which is the hardest case. To start one later, give its arrival an `offset`."
     )
     if len(chosen) < len(flows):
-        yield f"As asked, only the first {len(chosen):,} of {len(flows):,} are kept."
+        yield (
+            f"As --commodities asks, only the first {len(chosen):,} of {len(flows):,} commodities "
+            "are kept."
+        )
     if late := [_name(*flow) for flow in sorted(set(chosen) - set(kept), key=chosen.index)]:
-        yield f"Left out, for want of a route that meets the deadline: {listed(late)}."
+        yield f"Left out, because no route meets the deadline: {listed(late)}."
     if any(len(stream.targets) > 1 for stream, _ in kept):
-        yield "A multicast stream is sent to each listener apart, also on the links they share."
+        yield (
+            "A multicast stream is sent separately to each listener, so a link that they share "
+            "carries it once for each."
+        )
     if cut := sum(stream.deadline > longest for stream, _ in kept):
-        yield f"To keep the model small, {counted(cut, 'deadline')} became {time_text(longest)}."
+        yield (
+            f"To keep the model small, this scenario shortens {counted(cut, 'deadline')} to "
+            f"{time_text(longest)}."
+        )

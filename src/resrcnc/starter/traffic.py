@@ -14,25 +14,28 @@ from resrcnc.starter.routes import Demands, Pair, Routes
 RELIABILITY = 0.9
 SPARE_SLOTS = 1
 MAX_ARCS = 4000
-"""The size of model that still runs quickly."""
+"""The most arcs that a model can have and still run quickly."""
 MAX_COMMODITIES = 60
 MAX_SOURCES = 200
 SMALL_NETWORK, GRAVITY_NODES = 12, 6
-"""All nodes of a small network have traffic, and only a few of any other."""
+"""In a network of up to `SMALL_NETWORK` nodes all have traffic. Otherwise `GRAVITY_NODES` do."""
 
 
 @dataclass(frozen=True)
 class Traffic:
     demands: Demands
     in_gbps: bool
-    """Whether the rates mean something, and not just their proportions."""
+    """True if the rates are in Gbps, and False if only their proportions mean anything."""
     notes: tuple[str, ...]
 
 
 def with_traffic(
     base: Scenario, routes: Routes, demands: Demands, without: Pair | None = None
 ) -> Scenario:
-    """One commodity for each destination, with lifetimes that outlast the loss of a link."""
+    """Return the scenario with one commodity for each destination of the demands.
+
+    Lifetimes are long enough for the quickest route that avoids the link `without`.
+    """
     sources: dict[str, dict[str, float]] = {}
     for (source, destination), rate in demands.items():
         sources.setdefault(destination, {})[source] = rate
@@ -47,7 +50,7 @@ def with_traffic(
 def choose_traffic(
     base: Scenario, routes: Routes, given: Sequence[Demand], commodities: int | None
 ) -> Traffic:
-    """With no number of `commodities`, take as many as will run quickly."""
+    """Choose the demands. If `commodities` is None, take as many as keep a run short."""
     if given and (traffic := _from_file(base, routes, given, commodities)):
         return traffic
     reason = "No demand of the file has a route" if given else "The file has no demands"
@@ -57,7 +60,7 @@ def choose_traffic(
 def count_arcs(
     base: Scenario, routes: Routes, demands: Demands, without: Pair | None = None
 ) -> int:
-    """The size of the model that this traffic would make."""
+    """Return the number of arcs in the model that this traffic would make."""
     return len(build_model(with_traffic(base, routes, demands, without)).arcs)
 
 
@@ -90,13 +93,13 @@ def _from_file(
         return None
     notes = [f"The traffic is the file's {counted(len(given), 'demand')}, grouped by destination."]
     if unrouted:
-        notes.append(f"Left out, for want of a route: {counted(unrouted, 'demand')}.")
+        notes.append(f"Left out {counted(unrouted, 'demand')} with no route.")
     if len(kept) + unrouted < len(given):
         notes.append(
-            f"To keep the run short, only {len(kept):,} are kept, with "
-            f"{sum(kept.values()) / total:.0%} of the traffic: the largest to the busiest "
-            f"{groups:,} of {counted(len(by_destination), 'destination')}. "
-            "--commodities sets that number."
+            f"To keep the run short, only the largest demands to the busiest {groups:,} of "
+            f"{counted(len(by_destination), 'destination')} are kept: "
+            f"{counted(len(kept), 'demand')}, with {sum(kept.values()) / total:.0%} of the "
+            "traffic. Use --commodities to set the number of destinations."
         )
     if not in_gbps:
         notes.append(
@@ -138,6 +141,7 @@ def _gravity(base: Scenario, routes: Routes, reason: str, commodities: int | Non
     if ends < len(nodes):
         notes.append(
             f"To keep the run short, only the {ends:,} best connected of {len(nodes):,} nodes "
-            "send or receive; the others forward. --commodities sets how many receive."
+            "send or receive, and the others only forward. Use --commodities to set the number of "
+            "destinations."
         )
     return Traffic(demands, False, tuple(notes))

@@ -1,4 +1,4 @@
-"""Numbers and names, as a person would type them in a scenario file."""
+"""Round and format numbers and comments as a person would type them in a scenario file."""
 
 import math
 import textwrap
@@ -9,22 +9,25 @@ _TIMES = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
 
 
 def digits(value: float, significant: int = 3) -> str:
-    """A rounded number, with no exponent."""
+    """Format a number to `significant` digits, with no exponent."""
     return format(Decimal(f"{value:.{significant}g}"), "f")
 
 
 def rate_text(gbps: float) -> str:
-    """Such as '250 Mbps'."""
+    """Format a rate in a suitable unit, as in '250 Mbps'."""
     return _with_unit(gbps, _RATES)
 
 
 def time_text(seconds: float) -> str:
-    """Such as '2 ms'."""
+    """Format a time in a suitable unit, as in '2 ms'."""
     return _with_unit(seconds, _TIMES)
 
 
 def wrapped(text: str, width: int, first: str, later: str) -> list[str]:
-    """Break lines only at spaces, so that options and names stay whole."""
+    """Wrap text only at spaces, so that options and names stay whole.
+
+    first, later: the prefix of the first line, and of each later line.
+    """
     return textwrap.wrap(
         text,
         width,

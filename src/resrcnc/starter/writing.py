@@ -1,4 +1,4 @@
-"""The text of a first scenario."""
+"""Format a draft as the text of a scenario file."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ from resrcnc.formats.text.editing import flow_text
 from resrcnc.starter.wording import time_text, wrapped
 
 _PROCESSING = """\
-# To process the traffic, give some nodes a `cpu` and a commodity a `service`. Each function takes
-# one slot of the lifetime.
+# This scenario only forwards traffic. To process it too, define a service as below, name it in a
+# commodity's `service`, and give some nodes a `cpu`. Each function uses one slot of the lifetime.
 # services:
 #   secure:
 #     - {name: firewall, scaling: 1, cpu_per_gbps: 2}"""
@@ -17,7 +17,7 @@ _PROCESSING = """\
 
 @dataclass(frozen=True)
 class Draft:
-    """All that the file says. `notes` holds the assumptions behind each section, by its key."""
+    """The contents of a first scenario. `notes` lists the assumptions, keyed by section."""
 
     name: str
     slot: float
@@ -30,7 +30,7 @@ class Draft:
 
 
 def write_draft(draft: Draft) -> str:
-    """The scenario file, with comments that say what was assumed."""
+    """Return the text of the scenario file, with comments that say what was assumed."""
     lines = [
         "# A starting point, written by `resrcnc init`. The comments say what it assumed.",
         "version: 1",
