@@ -172,9 +172,10 @@ def revalue(accounts: Accounts, has_loss: bool) -> bool:
             band = max(before, accounts.marginal_cost[commodity])
             band *= BAND if has_loss and kind == LOSS else width
             is_stale |= abs(_value(accounts, kind, commodity, urgency) - before) > band
-        for kind in range(KINDS * is_stale):
-            accounts.values[kind, commodity] = _value(accounts, kind, commodity, urgency)
-        found |= is_stale
+        if is_stale:
+            found = True
+            for kind in range(KINDS):
+                accounts.values[kind, commodity] = _value(accounts, kind, commodity, urgency)
     return found
 
 

@@ -45,9 +45,10 @@ def add_forecast(schedule: Schedule, search: RouteSearch, moves: Moves) -> bool:
     status = program.status
     while status.groups < commodities:
         group = add_group(program)
-        for surcharged in range(2):
+        # The first column has no entry, and does nothing. The second relaxes the quota row.
+        for entries in range(2):
             add_entry(program, 0, quota_row(schedule, group), -1.0)
-            add_column(program, group, 0.0, surcharged)
+            add_column(program, group, 0.0, entries)
     for tier in range(status.groups - commodities, len(forecast.queue)):
         queue, period = forecast.queue[tier], forecast.period[tier]
         group = add_batch(schedule, search, moves, queue, period, forecast.chance[tier])
@@ -77,7 +78,9 @@ def add_batch(
     batch.commodity, batch.drop = moves.commodity[queue], program.status.columns
     batch.vertex, batch.worth = moves.vertex[queue], moves.worth[queue]
     batch.scaling, schedule.routes[batch.drop].arc = 1 / batch.worth, NONE
-    add_column(program, group, 0.0, add_entry(program, 0, quota, 1.0) * (chance == 1.0))
+    # Only the drops of a real batch count against the quota.
+    entries = add_entry(program, 0, quota, 1.0) if chance == 1.0 else 0
+    add_column(program, group, 0.0, entries)
     if search.planned_cost[queue] < np.inf:
         slots = schedule.starts[-1] - _middle(schedule, period)
         length = planned_route(search, moves, queue, slots)

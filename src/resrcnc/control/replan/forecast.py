@@ -72,12 +72,12 @@ def forecast(
     # Axes: period, source, tier.
     widths, edges = np.diff(starts)[1:, None, None], np.r_[0.0, 1 - CHANCES[1:], 1.0]
     is_near, mean = (np.arange(len(widths)) < NEAR)[:, None, None], mean[:, None]
-    spread = variance[:, None] * np.where(
-        is_near, 1.0, FAR_VARIANCE * (len(sources) <= MANY_SOURCES)
-    )
+    far_variance = FAR_VARIANCE if len(sources) <= MANY_SOURCES else 0.0
+    spread = variance[:, None] * np.where(is_near, 1.0, far_variance)
     shape = np.clip(
         widths * ratio(np.broadcast_to(mean**2, spread.shape), spread, np.inf), 1e-2, 1e9
     )
+    # Each level is the mean rate between two quantiles. A tier is the step up to its level.
     below = gammainc(shape + 1, gammaincinv(shape, edges))
     levels = np.diff(below) / np.diff(edges) * mean
     expected = np.cumsum(np.diff(levels, prepend=0.0) * (1 - edges[:-1]), axis=-1)

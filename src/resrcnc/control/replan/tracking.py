@@ -112,17 +112,20 @@ def count_packets(state: ReplanState, queues: Floats) -> None:
         if not flight.delivers:
             batch = _batch(state, flight.queue, schedule.period_of[flight.slot - counters.slot])
             on_time = batch.on_time
-            batch.packets += flight.packets * (on_time > 0)
+            if on_time > 0:
+                batch.packets += flight.packets
         state.present[flight.commodity] += flight.packets * on_time
     kept = 0
     for item in range(progress.active):
         group = schedule.active[item]
         batch = schedule.batches[group]
         is_rough = batch.period > 0 and not is_urgent(state.accounts, batch.commodity)
-        if abs(batch.packets - program.groups[group].demand) > is_rough * ROUGH * batch.packets:
+        allowed_error = ROUGH * batch.packets if is_rough else 0.0
+        if abs(batch.packets - program.groups[group].demand) > allowed_error:
             set_demand(program, group, batch.packets)
-        batch.is_active, schedule.active[kept] = batch.packets > 0.0, group
-        kept += batch.is_active
+        batch.is_active = batch.packets > 0.0
+        if batch.is_active:
+            schedule.active[kept], kept = group, kept + 1
         state.counted[batch.commodity] += batch.packets
     progress.active = kept
     program.status.work += BATCH_WORK * kept
@@ -164,8 +167,10 @@ def _batch(state: ReplanState, queue: int, period: int) -> Records:
         batch.is_active, schedule.active[schedule.progress.active] = 1, group
         schedule.progress.active += 1
     if group and batch.version != search.tally.version:
-        missed = search.fallback.missed[queue] if search.has_loss else 0.0
-        batch.on_time = (1 - missed if missed < 1.0 else 1.0) * (search.least_cost[queue] < np.inf)
+        batch.on_time = 0.0
+        if search.least_cost[queue] < np.inf:
+            missed = search.fallback.missed[queue] if search.has_loss else 0.0
+            batch.on_time = 1 - missed if missed < 1.0 else 1.0
         batch.can_wait, batch.version = search.least_cost[queue - 1] < np.inf, search.tally.version
     return batch
 
