@@ -43,7 +43,8 @@ class Experiment:
     @classmethod
     def of(cls, scenario: Scenario, case: str, link: tuple[str, str], node: str, seed: int) -> Self:
         """Create an experiment, with two copies of each packet in the case `copies`, else one."""
-        own = (replace(each, copies=1 + (case == "copies")) for each in scenario.commodities)
+        copies = 2 if case == "copies" else 1
+        own = (replace(each, copies=copies) for each in scenario.commodities)
         return cls(replace(scenario, commodities=tuple(own)), case, link, node, seed)
 
     @cached_property

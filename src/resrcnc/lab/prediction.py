@@ -30,7 +30,7 @@ class _Replanned(Tables):
         fitting = (n for n, each in enumerate(self._capacities) if (each == self.capacity).all())
         if (known := next(fitting, None)) is not None:
             self.set_weights(
-                [r.weight * (n == known) for n, plan in enumerate(self._plans) for r in plan]
+                [r.weight if n == known else 0 for n, plan in enumerate(self._plans) for r in plan]
             )
 
 
@@ -42,10 +42,11 @@ def predict(experiment: Experiment, reactions: tuple[float | None, ...]) -> tupl
     0, because a switch sees its own ports fail at once.
     """
     slot, has_agent = experiment.scenario.slot, experiment.case == "agent"
-    cut, death = (
-        (experiment.period if each is None else round(each / slot)) * has_agent
-        for each in reactions
-    )
+    cut = death = 0
+    if has_agent:
+        cut, death = (
+            experiment.period if each is None else round(each / slot) for each in reactions
+        )
     model = build_model(experiment.with_failures((cut, death)))
     simulator, options = (
         Simulator(model, seed=experiment.seed),

@@ -40,7 +40,8 @@ def literal(text: str) -> str:
     It would otherwise read `$` as mathematics, and leave a label that starts with `_` out of the
     legend.
     """
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def overlay(

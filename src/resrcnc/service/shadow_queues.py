@@ -49,7 +49,9 @@ def spread(total: Floats, slots: int, whole_packets: bool, seed: int) -> Iterato
     Each packet falls in a random slot, as Poisson arrivals with a known total do.
     """
     random, queues = np.random.default_rng(seed), np.flatnonzero(total)
-    left = np.floor(total[queues] + random.random(len(queues)) * whole_packets)
+    # Whole packets round the total at random. Fluid ones spread its fraction evenly instead.
+    offsets = random.random(len(queues))
+    left = np.floor(total[queues] + offsets if whole_packets else total[queues])
     fraction = 0.0 if whole_packets else (total[queues] - left) / slots
     for remaining in range(slots, 0, -1):
         drawn = random.binomial(left.astype(np.int64), 1 / remaining)

@@ -30,8 +30,7 @@ _NOT_FIELDS = re.compile(r"action|^(cookie|table|priority|in_port|\w+_timeout|ou
 _HEADING = """\
 # The switches of {name}. Change the bridges, the OpenFlow port numbers and the matches.
 # bridge: as ovs-ofctl takes it: a name, unix:FILE or tcp:HOST:PORT.
-# host: the port where traffic enters and leaves the network.
-# links: the port toward each neighbour. functions: the port of each function.
+# host: the port where traffic enters and leaves. links, functions: ports, by neighbour or function.
 # match: OpenFlow fields, as in ovs-fields(7). If a packet fits two matches, the earlier wins.
 version: 1"""
 

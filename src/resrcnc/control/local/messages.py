@@ -76,7 +76,7 @@ class Messages(NamedTuple):
 
 def tally_fields(model: Model) -> int:
     """Return the number of fields in a tally."""
-    return LOST + model.has_loss
+    return LOST + 1 if model.has_loss else LOST
 
 
 def new_messages(model: Model) -> Messages:
@@ -105,8 +105,8 @@ def new_messages(model: Model) -> Messages:
         adverts=np.zeros((wiring.edge_ring[-1], 3)),
         tallies=np.zeros((wiring.edge_ring[-1], tally_fields(model))),
         heard_cost=np.full(len(arcs), np.inf),
-        risks=np.zeros(wiring.arc_ring[-1] * model.has_loss),
-        heard_risk=np.zeros(len(arcs) * model.has_loss),
+        risks=np.zeros(wiring.arc_ring[-1] if model.has_loss else 0),
+        heard_risk=np.zeros(len(arcs) if model.has_loss else 0),
         heard_adverts=np.zeros((len(example), 3)),
         outbox=np.zeros((len(example), tally_fields(model))),
         sent=new_scalars(Sent),
@@ -175,16 +175,17 @@ def send_messages(
         offset = _offset(wiring.edge_ring, wiring.first_edge, resource, row)
         for edge in range(wiring.first_edge[resource], wiring.first_edge[resource + 1]):
             back += 3
-            onward += 3 * (
-                messages.outbox[edge, ARRIVED] != 0.0 or messages.outbox[edge, DELIVERED] != 0.0
-            )
+            if messages.outbox[edge, ARRIVED] != 0.0 or messages.outbox[edge, DELIVERED] != 0.0:
+                onward += 3
             for field in range(3):
                 messages.adverts[offset + edge, field] = adverts[wiring.edge_head[edge], field]
                 messages.tallies[offset + edge, field] = messages.outbox[edge, field]
                 messages.outbox[edge, field] = 0.0
             if has_loss:
-                onward += messages.outbox[edge, LOST] != 0.0
+                if messages.outbox[edge, LOST] != 0.0:
+                    onward += 1
                 messages.tallies[offset + edge, LOST] = messages.outbox[edge, LOST]
                 messages.outbox[edge, LOST] = 0.0
-        messages.sent.messages += wiring.is_link[resource] * (min(back, 1) + min(onward, 1))
-        messages.sent.numbers += wiring.is_link[resource] * (back + onward)
+        if wiring.is_link[resource]:
+            messages.sent.messages += min(back, 1) + min(onward, 1)
+            messages.sent.numbers += back + onward

@@ -162,7 +162,8 @@ class FlowMatching(CompiledController):
             program, solution = self.program, self.state.solution
             if not program.solve_with_more_room(solution):
                 solution[: program.columns] = program.solve_with_highs()
-                counts.fallbacks += self.options.solver == "fast"
+                if self.options.solver == "fast":
+                    counts.fallbacks += 1
             self.state = self.state._replace(tableau=program.tableau)
             slot.finish_slot(self.state, flow)
         if counts.slot % self.options.frame == 0:
@@ -240,7 +241,7 @@ class McResRcnc(FlowMatching):
 
     def next_virtual_capacity(self, virtual_flow: Floats, actual_flow: Floats) -> Floats:
         cut = self.thresholds.significant_reduction(virtual_flow, actual_flow)
-        return np.maximum(self.state.virtual.capacity - cut * self.options.cuts, 0.0)
+        return np.maximum(self.state.virtual.capacity - (cut if self.options.cuts else 0.0), 0.0)
 
     def adapt(self) -> None:
         """Respond to an outage: reset the virtual capacities, and redistribute frame averages."""

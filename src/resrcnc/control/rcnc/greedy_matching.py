@@ -23,6 +23,7 @@ def match_greedily(
     flow[:] = 0.0
     for arc in range(len(flow)):
         request = requests[arc] * usable[arc]
+        # Always write the entry, and keep it by counting it. A branch would be hard to predict.
         ranking.arc[np.uint32(count)], ranking.key[np.uint32(count)] = arc, request
         count += (request > 0.0) & (budget.packets[layout.arc_queue[arc]] > 0.0)
     sort_ranking(ranking, count)

@@ -112,6 +112,7 @@ def _take_first_slot(state: RcncState, flow: Floats) -> None:
     wanted, count = state.ranking.arc, 0
     for arc in range(len(flow)):
         flow[arc] = 0.0
+        # Always write the entry, and keep it by counting it. A branch would be hard to predict.
         wanted[count] = arc
         count += state.solution[arc] * state.usable[arc] > 0.0
     for item in range(count):

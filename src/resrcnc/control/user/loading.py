@@ -152,7 +152,9 @@ def _forget_neighbours(origin: Origin) -> None:
     Python would otherwise reuse one that has been edited since, or one of the same name from
     another folder.
     """
-    for name, _ in origin.modules[origin.text is not None :]:
+    # A module that is run from its text is never imported under its own name.
+    imported = origin.modules if origin.text is None else origin.modules[1:]
+    for name, _ in imported:
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and any(find_module(folder, name) == Path(file) for folder in _FOLDERS):
             del sys.modules[name]

@@ -97,7 +97,8 @@ def empty_queues(model: Model) -> Iterator[Observation]:
     """
     for slot in range(30):
         queues, arrivals = np.zeros((2, len(model.queues)))
-        yield Observation(slot, queues, arrivals, model.resources.capacity * (not 10 <= slot < 20))
+        working = 0.0 if 10 <= slot < 20 else 1.0
+        yield Observation(slot, queues, arrivals, working * model.resources.capacity)
 
 
 def unexpected_queues(model: Model) -> Iterator[Observation]:
