@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from resrcnc.arrays import Flags, Floats, Integers
+from resrcnc.model.distances import distances_from
 from resrcnc.model.network import Resources
 from resrcnc.scenario import Function, Scenario
 
@@ -36,18 +35,12 @@ class Layers:
 
     def slots_to(self, place: int) -> Floats:
         """The fewest slots from each place to this one; infinite where there is no route."""
-        return self._slots(self.head, self.tail, self.delay, [place])[0]  # type: ignore[no-any-return]
+        return distances_from(place, self.head, self.tail, self.delay, self.places)
 
     def slots_from(self, places: Sequence[int], edges: Flags) -> Floats:
         """The fewest slots over the chosen edges. Axes: each of `places`, every place."""
-        return self._slots(self.tail[edges], self.head[edges], self.delay[edges], places)
-
-    def _slots(
-        self, tail: Integers, head: Integers, delay: Integers, origins: Sequence[int]
-    ) -> Floats:
-        ends = (tail.astype(np.int32), head.astype(np.int32))
-        graph = csr_array((delay.astype(float), ends), shape=(self.places, self.places))
-        return np.asarray(dijkstra(graph, indices=origins))
+        chosen = self.tail[edges], self.head[edges], self.delay[edges]
+        return distances_from(places, *chosen, self.places)
 
 
 def list_resources(scenario: Scenario) -> Resources:

@@ -1,17 +1,15 @@
 """The moves that a packet can make from each queue.
 
-A *move* is an edge, or a wait of one slot at a vertex. It serves every lifetime, so nothing here is
-held by arc. A packet in `queue` may make the moves of its vertex whose `lowest` is at most `queue`:
+A *move* is an edge, or a wait of one slot at a vertex. One move serves every lifetime, so nothing
+here is stored by arc. A packet in `queue` may make any move of its vertex whose `lowest` is at most
+`queue`. Then:
 
     it lands in                   queue + shift[move]
     it takes the arc              queue + to_arc[move]
     if it is lost, it is back in  queue - min(retry_delay[move], lifetime[queue])
-
-Every move, and every retry, lowers the lifetime, so one pass from the shortest lifetime up settles
-every queue. It visits only those from which the intact network has a timely route.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,105 +19,95 @@ from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
 from resrcnc.compiling import inlined
 from resrcnc.model.graph import Arcs
 from resrcnc.model.network import Model
+from resrcnc.routing.graphs import Graphs, list_graphs, searching_only
 from resrcnc.routing.reach import fewest_slots
-
-NEVER = 2**31 - 1
-"""More slots than any lifetime."""
 
 
 class Moves(NamedTuple):
-    """Moves are sorted by vertex, and so by commodity. A vertex's last move is its wait."""
+    """Moves are sorted by vertex, and so by commodity. The last move of each vertex is its wait."""
 
+    graphs: Graphs
+    """The same moves, as the search reads them."""
     tail: Indices
-    """By move, as are the fields up to `retry_delay`: the vertex that packets leave."""
+    """By move: the vertex that packets leave."""
     edge: Indices
-    """Waits have one past the last edge."""
+    """By move: its edge in the model. Waits have the number after the last edge."""
     resource: Indices
-    """Waits use one past the last resource."""
+    """By move: the resource that it uses. Waits have the number after the last resource."""
     lowest: Integers
-    """The first queue that may make it."""
+    """By move: the first queue whose packets may make it."""
     shift: Integers
+    """By move: what to add to a packet's queue to get the queue in which it lands."""
     to_arc: Integers
-    """That of a wait leads past the last arc."""
+    """By move: what to add to a packet's queue to get its arc. A wait leads past the last arc."""
     slots: Integers
+    """By move: the slots that it takes."""
     usage: Floats
-    """Units of capacity per source packet."""
+    """By move: the units of capacity that a source packet takes."""
     packet_usage: Floats
-    """The same per packet of `tail`."""
+    """By move: the units of capacity that one packet at `tail` takes."""
     cost: Floats
-    """Per source packet."""
+    """By move: the cost per source packet."""
     success: Floats
+    """By move: the chance that a packet gets through."""
     retry_delay: Integers
-    """NEVER where a lost packet is gone: it then counts as back with a lifetime of 0."""
+    """By move: the slots until a lost packet is back at `tail`, or `graphs.NEVER` if it is gone."""
     of_edge: Indices
     """By edge: its move."""
     start: Integers
-    """The moves of vertex `v` are those from `start[v]` to before `start[v + 1]`."""
+    """The moves of vertex `v` run from `start[v]` to before `start[v + 1]`."""
     first_queue: Integers
-    """Its queues, likewise."""
+    """The queues of vertex `v` run from `first_queue[v]` to before `first_queue[v + 1]`."""
     needed: Integers
-    """By vertex: the fewest slots to its destination in the intact network."""
-    order: Indices
-    """The vertices that a pass visits, by commodity and then by `needed`."""
-    order_start: Integers
-    """By commodity, and one more: where its part of `order` begins."""
-    first_move: Integers
-    """By commodity, and one more."""
+    """By vertex: the least lifetime with a timely route in the intact network."""
     vertex: Indices
-    """By queue, as are the rest."""
+    """By queue: its vertex."""
     lifetime: NDArray[np.int32]
+    """By queue: its lifetime, in slots."""
     is_destination: Flags
+    """By queue: whether packets that land in it are delivered."""
     worth: Floats
-    """Source packets per packet."""
+    """By queue: the source packets that one packet in it stands for."""
     commodity: Indices
+    """By queue: its commodity."""
 
 
 _LISTED: WeakKeyDictionary[Arcs, Moves] = WeakKeyDictionary()
 
 
 def list_moves(model: Model) -> Moves:
-    """The model's moves. They are listed once and shared, so do not write to them."""
+    """Return the model's moves. The arrays are built once and shared, so do not write to them."""
     if model.arcs not in _LISTED:
         _LISTED[model.arcs] = _list_moves(model)
     return _LISTED[model.arcs]
 
 
 def _list_moves(model: Model) -> Moves:
-    edges, vertices = model.arcs.edges, model.vertices
-    tail = np.r_[edges.tail, np.arange(len(vertices))]
-    by_tail, first, sizes = np.argsort(tail, kind="stable"), vertices.start, np.diff(vertices.start)
-
-    def column(by_edge: Integers | Floats, of_wait: Integers | float) -> NDArray[Any]:
-        return np.concatenate([by_edge, np.broadcast_to(of_wait, len(vertices))])[by_tail]
-
+    edges, vertices, graphs = model.arcs.edges, model.vertices, list_graphs(model)
+    first, sizes, worth = vertices.start, np.diff(vertices.start), vertices.worth[edges.tail]
     needed = np.minimum(fewest_slots(model, model.resources.capacity), sizes).astype(np.int64)
-    timely, worth = np.flatnonzero(needed < sizes), vertices.worth[edges.tail]
-    order = timely[np.lexsort((needed[timely], vertices.commodity[timely]))]
-    lowest = first[edges.tail] + edges.lowest
-    lowest_wait = np.where(vertices.is_destination, first[1:], first[:-1] + needed + 1)
-    start = np.searchsorted(tail[by_tail], np.arange(len(vertices) + 1))
-    commodities = np.arange(len(model.commodity_names) + 1)
+    start, lowest_of_edge = graphs.start.astype(np.int64), first[edges.tail] + edges.lowest
+    lowest = np.append(lowest_of_edge, 0)[graphs.edge]
+    lowest[start[1:] - 1] = np.where(vertices.is_destination, first[1:], first[:-1] + needed + 1)
     vertex = np.repeat(np.arange(len(vertices), dtype=np.uint32), sizes)
     return Moves(
-        tail=as_indices(tail[by_tail]),
-        edge=as_indices(np.minimum(by_tail, len(edges))),
-        resource=as_indices(column(edges.resource, len(model.resources))),
-        lowest=column(lowest, lowest_wait),
-        shift=column(first[edges.head] - first[edges.tail] - edges.delay, -1),
-        to_arc=column(edges.first - lowest, len(model.arcs)),
-        slots=column(edges.delay, 1),
-        usage=column(edges.usage / worth, 0.0),
-        packet_usage=column(edges.usage, 0.0),
-        cost=column(edges.cost / worth, 0.0),
-        success=column(edges.success, 1.0),
-        retry_delay=column(np.where(edges.retry_delay > 0, edges.retry_delay, NEVER), NEVER),
-        of_edge=as_indices(np.argsort(by_tail)[: len(edges)]),
+        graphs=graphs,
+        tail=graphs.tail,
+        edge=graphs.edge,
+        resource=as_indices(np.append(edges.resource, len(model.resources))[graphs.edge]),
+        lowest=lowest,
+        shift=first[graphs.head] - first[graphs.tail] - graphs.slots,
+        to_arc=np.append(edges.first - lowest_of_edge, len(model.arcs))[graphs.edge],
+        slots=graphs.slots,
+        usage=np.append(edges.usage / worth, 0.0)[graphs.edge],
+        packet_usage=np.append(edges.usage, 0.0)[graphs.edge],
+        cost=np.append(edges.cost / worth, 0.0)[graphs.edge],
+        success=graphs.success,
+        retry_delay=graphs.retry_delay,
+        of_edge=graphs.of_edge,
         start=start,
         first_queue=first,
         needed=needed,
-        order=as_indices(order),
-        order_start=np.searchsorted(vertices.commodity[order], commodities),
-        first_move=start[np.searchsorted(vertices.commodity, commodities)],
         vertex=vertex,
         lifetime=np.arange(first[-1], dtype=np.int32) - first.astype(np.int32)[vertex],
         is_destination=np.repeat(vertices.is_destination, sizes),
@@ -129,14 +117,12 @@ def _list_moves(model: Model) -> Moves:
 
 
 def only(moves: Moves, chosen: Flags) -> Moves:
-    """The same moves, for passes that visit only the `chosen` vertices: whole layered graphs."""
-    kept = chosen[moves.order]
-    start = np.r_[0, np.cumsum(kept)][moves.order_start]
-    return moves._replace(order=moves.order[kept], order_start=start)
+    """Limit searches to the layered graphs whose vertices are `chosen`, which is by vertex."""
+    return moves._replace(graphs=searching_only(moves.graphs, chosen))
 
 
-def by_move(moves: Moves, by_edge: Floats, of_wait: float) -> Floats:
-    """Give each move its edge's value."""
+def by_move(moves: Moves | Graphs, by_edge: Floats, of_wait: float) -> Floats:
+    """Give each move its edge's value, and each wait the value `of_wait`."""
     return np.append(by_edge, of_wait)[moves.edge]
 
 
@@ -148,5 +134,8 @@ def closed_moves(moves: Moves, capacity: Floats) -> Flags:
 
 @inlined
 def retry_queue(moves: Moves, move: int, queue: int) -> int:
-    """Where a packet is back if the move loses it; a queue of lifetime 0 if it is gone."""
+    """Return the queue to which a packet comes back if the move loses it.
+
+    A packet that is gone for good counts as back with a lifetime of 0.
+    """
     return int(queue - min(moves.retry_delay[move], moves.lifetime[queue]))

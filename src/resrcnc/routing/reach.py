@@ -1,21 +1,22 @@
 """Which packets can still reach their destination on time."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from resrcnc.arrays import Flags, Floats
+from resrcnc.model.distances import distances_from
 from resrcnc.model.network import Model
 
 
 def fewest_slots(model: Model, capacity: Floats) -> Floats:
-    """By vertex: the least lifetime with a timely route. If none has, it is above them all."""
+    """By vertex: the fewest slots to its destination, over resources that have some `capacity`.
+
+    It is infinite where the model has no such route, and it may exceed every lifetime there.
+    """
     edges, vertices = model.arcs.edges, model.vertices
     is_open = capacity[edges.resource] > 0
-    ends = edges.head[is_open].astype(np.int32), edges.tail[is_open].astype(np.int32)
-    graph = csr_array((edges.delay[is_open].astype(float), ends), shape=(len(vertices),) * 2)
+    backward = edges.head[is_open], edges.tail[is_open], edges.delay[is_open]
     destinations = np.flatnonzero(vertices.is_destination)
-    return np.asarray(dijkstra(graph, indices=destinations, min_only=True))
+    return distances_from(destinations, *backward, len(vertices), nearest=True)
 
 
 def can_deliver(model: Model, capacity: Floats) -> Flags:

@@ -7,10 +7,9 @@ may turn up anywhere, and still have time to be delivered.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from resrcnc.arrays import Floats
+from resrcnc.model.distances import distances_from
 from resrcnc.model.layers import build_layers
 from resrcnc.model.network import Model
 from resrcnc.service.messages import Flow
@@ -85,9 +84,8 @@ class UnmodelledRouter:
         cost = layers.usage * model.resources.price[layers.resource] / worth
         # Time has a small cost, so that no edge is free and no cheapest route has a cycle.
         cost += 1e-6 * (cost.max(initial=0.0) or 1.0) * layers.delay
-        ends = layers.head.astype(np.int32), layers.tail.astype(np.int32)
-        graph = csr_array((cost, ends), shape=(layers.places, layers.places))
-        cost += dijkstra(graph, indices=destination)[layers.head]
+        to_go = distances_from(destination, layers.head, layers.tail, cost, layers.places)
+        cost += to_go[layers.head]
         slots = layers.delay + layers.slots_to(destination)[layers.head]
         columns = layers.tail, cost, slots, layers.resource, layers.usage
         ways: dict[int, list[Way]] = {}

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import networkx as nx
+import numpy as np
 
+from resrcnc.model.distances import distances_from
 from resrcnc.scenario import Network
 
 Pair = tuple[str, str]
@@ -13,7 +15,7 @@ Demands = Mapping[Pair, float]
 
 
 class Routes:
-    """The links that have some capacity, as a directed graph."""
+    """Finds quickest routes. `graph` is the directed graph of the links that have some capacity."""
 
     def __init__(self, network: Network) -> None:
         self.graph: nx.DiGraph[str] = nx.DiGraph()
@@ -23,23 +25,24 @@ class Routes:
             for tail, head in (ends, ends[::-1]) if link.both_ways else (ends,):
                 if link.capacity > 0:
                     self.graph.add_edge(tail, head, delay=link.delay, capacity=link.capacity)
-        self._backward = self.graph.reverse()
+        self._number = {name: number for number, name in enumerate(self.graph)}
+        rows = [(self._number[a], self._number[b], d) for a, b, d in self.graph.edges(data="delay")]
+        self._tail, self._head, self._delay = np.array(rows, dtype=np.int64).reshape(-1, 3).T
         self._slots: dict[tuple[str, Pair | None], dict[str, int]] = {}
 
     def capacity(self, link: Pair) -> float:
-        """In Gbps."""
+        """Return a directed link's capacity, in Gbps."""
         return float(self.graph.edges[link]["capacity"])
 
     def slots_to(self, destination: str, without: Pair | None = None) -> dict[str, int]:
-        """The fewest slots from each node that has a route, perhaps with one link down."""
+        """Return the fewest slots from each node that has a route, with the link `without` down."""
         if (destination, without) in self._slots:
             return self._slots[destination, without]
-        down = (without, without[::-1]) if without else ()
-        slots: dict[str, int] = nx.single_source_dijkstra_path_length(
-            self._backward,
-            destination,
-            weight=lambda a, b, link: None if (a, b) in down else link["delay"],
-        )
+        number, down = self._number, [self._number[name] for name in without or ()]
+        is_up = ~(np.isin(self._tail, down) & np.isin(self._head, down))
+        backward = self._head[is_up], self._tail[is_up], self._delay[is_up]
+        found = distances_from(number[destination], *backward, len(number)).tolist()
+        slots = {name: int(n) for name, n in zip(number, found, strict=True) if n < np.inf}
         self._slots[destination, without] = slots
         return slots
 

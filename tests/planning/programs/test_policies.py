@@ -1,7 +1,8 @@
-"""The search over labels, against the pass that visits every queue."""
+"""The policies that planning reads from the search, against a pass that visits every queue."""
 
 import numpy as np
 import pytest
+from support.dense_search import dense_search
 from support.meshes import mesh_document
 from support.random_scenarios import random_scenario, with_lifetimes, with_loss, with_placement
 
@@ -9,8 +10,6 @@ import resrcnc
 from resrcnc.arrays import sum_by
 from resrcnc.model.graph import Arcs, Queues
 from resrcnc.planning.programs.policies import PolicySearch
-from resrcnc.routing.moves import by_move, list_moves
-from resrcnc.routing.search import new_policy, solved
 from resrcnc.solvers.work import finish
 
 
@@ -21,11 +20,10 @@ def test_every_queue_gets_the_dense_cost_and_a_policy_that_has_it(seed):
     scenario = with_lifetimes(scenario, lambda _, arrival: arrival.lifetime * (1 + seed % 3))
     scenario = with_loss(scenario, random) if seed % 4 else scenario
     model = resrcnc.build_model(scenario, prune=seed % 5 > 0)
-    edges, queues, moves = model.arcs.edges, np.arange(len(model.queues)), list_moves(model)
+    edges, queues = model.arcs.edges, np.arange(len(model.queues))
     weight = random.choice([0, 1, 1, 1, 1, np.inf], len(edges)) * random.uniform(1, 2, len(edges))
     miss_cost = random.choice([3, 100, 1e6, np.inf], len(model.commodity_names))
-    dense = solved(moves, by_move(moves, weight, 0.0), new_policy(moves, miss_cost))
-    expected = np.minimum(dense.to_go, miss_cost[moves.commodity])
+    expected = dense_search(model, weight, np.zeros(len(model.vertices)), miss_cost)
 
     policies = PolicySearch(model, queues)
     to_go = finish(policies.search(weight, miss_cost))

@@ -26,6 +26,7 @@ from resrcnc.control.baselines.edges import (
 )
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import Budget, new_budget, open_budget, take
+from resrcnc.control.parts.memory import Arrays
 from resrcnc.control.parts.sorting import ArcRanking, new_ranking, sort_ranking
 from resrcnc.model.layout import Layout, copy, lay_out
 from resrcnc.model.network import Model
@@ -141,7 +142,7 @@ def _find_routes(state: UcncState) -> None:
     if search.timely:
         for edge, move in enumerate(search.moves.of_edge):
             search.weight[move] = search.edge_weight[edge]
-        find_policy(search.moves, search.weight, routes, 0, len(routes.miss_cost))
+        find_policy(search.moves, search.weight, routes, 0, len(routes.losses.miss_cost))
     else:
         copy(search.at_rest, routes.to_go)
         find_shortest(state.edges, search.edge_weight, routes.to_go, routes.best)
@@ -232,6 +233,11 @@ class Ucnc(CompiledController):
             slot=np.zeros(1, dtype=np.int64),
         )
         self.adapt()
+
+    def learnt(self) -> Arrays:
+        """The search's labels are left out, because they are set afresh in every slot."""
+        arrays = super().learnt().items()
+        return {name: each for name, each in arrays if not name.startswith("search.routes.labels.")}
 
     def adapt(self) -> None:
         state, edges = self.state, self.state.edges

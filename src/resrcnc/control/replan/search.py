@@ -7,8 +7,9 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, Indices, Integers, Records, new_scalars
 from resrcnc.compiling import inlined, kernel
 from resrcnc.model.network import Model
+from resrcnc.routing.labels import setback
 from resrcnc.routing.moves import Moves
-from resrcnc.routing.search import Policy, find_policy, new_policy, new_routes, setback
+from resrcnc.routing.search import Policy, find_policy, new_policy, new_routes
 from resrcnc.solvers.heap import Heap, new_heap, pop, push
 
 MAX_HEAP = 1_000_000
@@ -62,13 +63,12 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
     queues, edges = len(model.queues), model.arcs.edges
     arcs = np.bincount(edges.commodity, edges.count, len(model.commodity_names))
     size = (arcs + np.bincount(moves.commodity)).astype(np.int64)
-    least, loss_value = new_routes(moves), np.zeros(len(model.commodity_names))
-    fallback = least
+    loss_value = np.zeros(len(model.commodity_names))
     if model.has_loss:
         fallback = new_policy(moves, loss_value)
-        least = least._replace(
-            miss_cost=loss_value, if_lost=fallback.to_go, if_landed=fallback.to_go
-        )
+        least = new_routes(moves, fallback.to_go, fallback.to_go, loss_value)
+    else:
+        least = fallback = new_routes(moves)
     planned = least._replace(to_go=least.to_go.copy(), best=np.zeros(queues, dtype=np.uint32))
     return RouteSearch(
         weight=np.zeros(len(moves.cost)),
@@ -114,7 +114,8 @@ def move_cost(search: RouteSearch, moves: Moves, move: int, queue: int) -> float
     """Its `weight`, and what a loss on it is expected to add."""
     cost: float = search.weight[move]
     if search.has_loss and moves.success[move] < 1:
-        cost += setback(moves, search.least, move, queue)
+        losses, commodity = search.least.losses, moves.commodity[queue]
+        cost += setback(moves.graphs, losses, commodity, move, moves.lifetime[queue])
     return cost
 
 

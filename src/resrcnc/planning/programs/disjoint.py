@@ -53,7 +53,7 @@ def new_scratch(model: Model) -> Scratch:
     missed = (
         safest_policy(model, model.resources.capacity).missed if model.has_loss else np.zeros(0)
     )
-    routes = new_routes(moves)._replace(if_lost=0 * missed, if_landed=0 * missed)
+    routes = new_routes(moves, if_lost=0 * missed, if_landed=0 * missed)
     return Scratch(np.full(len(moves.edge), np.inf), routes, missed)
 
 
@@ -81,7 +81,7 @@ class DisjointSearch:
         `of_miss` is added, times about the chance that a loss on the edge ends in a miss.
         """
         self._own, scratch = weight, self._scratch
-        scratch.routes.if_lost[self._queues] = of_miss * scratch.missed[self._queues]
+        scratch.routes.losses.if_lost[self._queues] = of_miss * scratch.missed[self._queues]
         self._found: dict[RiskSet, Path | None] = {}
 
     def cheapest(self, avoided: RiskSet = NO_RISKS) -> Path | None:
