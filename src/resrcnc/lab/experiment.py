@@ -142,7 +142,8 @@ def choose_victims(
 ) -> tuple[tuple[str, str], str]:
     """Return the link to cut and the node to kill, and check any that the user named.
 
-    The default for each is the busiest one whose failure leaves every stream a timely route.
+    The default for each is the busiest one, preferably among those whose failure leaves every
+    stream a timely route.
     """
     model, busy = build_model(scenario), Counter[frozenset[str]]()
     for route in build_tables(model, backups=False).routes:

@@ -132,7 +132,7 @@ class Totals:
         self.arrived, self.due, self.missed, self.cost, self.shed = np.zeros(
             (5, len(self.grid.edges) - 1, len(targets))
         )
-        """Axes: bin, commodity."""
+        """Source packets, and their cost, summed over the trials. Axes of each: bin, commodity."""
         windows = (len(self.grid.window_ends), len(targets))
         self._missed_shares = np.zeros(windows)
         self._measured, self._satisfied = np.zeros((2, *windows), np.int32)

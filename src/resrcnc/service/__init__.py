@@ -1,1 +1,1 @@
-"""Any controller as an HTTP service that another program drives, and a client for it."""
+"""Serve any controller over HTTP, for another program to drive, and provide a client for it."""

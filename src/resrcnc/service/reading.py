@@ -78,7 +78,8 @@ class Reader:
         self._entrances = {*model.streams.queue.tolist(), *model.members.queue.tolist()}
         self._most_members = dict.fromkeys(self._stages, 0)
         self._senders: dict[tuple[str, str, int], dict[int, list[int]]] = {}
-        """By the place and lifetime of new packets: the members that they are offered to."""
+        """By source place and lifetime: the members to which new packets without a label are
+        offered."""
         first_streams: dict[tuple[object, int], int] = {}
         for stream, queue in zip(model.members.stream, model.members.queue, strict=True):
             if number := int(members[model.queues.vertex[queue]]):

@@ -20,7 +20,7 @@ class VirtualNetwork(NamedTuple):
     """By queue: the virtual backlog, U in the paper. These are the causality queues, except that a
     destination's entry for lifetime 0 holds its commodity's reliability queue."""
     cumulative_queue: Floats
-    """By queue: beta times the sum of `virtual_queue` up to that lifetime."""
+    """By queue: the sum of `virtual_queue` up to its lifetime, times its vertex's worth (beta)."""
     net_outflow: Floats
     """By queue: this slot's virtual outflow less its inflow."""
     penalty: Floats
