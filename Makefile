@@ -17,7 +17,7 @@ demo: $(VENV)/.installed
 	$(BIN)/resrcnc run abilene -c replan -c mc-resrcnc -c mc-rcnc --trials 4 --out results/demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python .ci/warm_up.py
+	$(BIN)/resrcnc warm
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-versions: test-lowest test-newest

@@ -10,16 +10,21 @@ MODULES = {
     "gym": ("gymnasium",),
     "serve": ("fastapi", "prometheus_client", "uvicorn"),
 }
-"""What each extra of pyproject.toml cannot work without."""
+"""The modules that each extra of pyproject.toml needs."""
 
 
 class MissingExtraError(InputError, ModuleNotFoundError):
     """An optional dependency is not installed. The message ends with a command that installs it."""
 
 
+def has_extra(extra: str) -> bool:
+    """Tell whether an extra is installed, without importing it."""
+    return all(map(find_spec, MODULES[extra]))
+
+
 def require_extra(extra: str, needed_by: str) -> None:
     """If an extra is not installed, raise an error that says how to install it."""
-    if not all(map(find_spec, MODULES[extra])):
+    if not has_extra(extra):
         raise MissingExtraError(
             f"{needed_by} needs the extra {extra!r}. Install it with: {_install_command(extra)}"
         )

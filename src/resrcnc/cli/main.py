@@ -23,6 +23,7 @@ from resrcnc.cli import (
     switches,
     topology,
     tradeoff,
+    warm,
     what_if,
 )
 from resrcnc.cli.exit_codes import notice_swallowed_interrupts, reporting_errors
@@ -49,6 +50,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     switches.lab,
     reproduce.reproduce,
     schema.schema,
+    warm.warm,
 )
 
 app = typer.Typer(

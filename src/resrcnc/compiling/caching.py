@@ -23,8 +23,10 @@ DIGEST_BYTES = 32
 LOGGER = logging.getLogger("resrcnc.compiling")
 """Says that kernels are being compiled. Unless logging is set up, that goes to standard error."""
 
+saved: list[str] = []
+"""The names of the kernels that this process has saved."""
 unsaved: list[str] = []
-"""Why each kernel that this process failed to save could not be written."""
+"""The reason for each kernel that this process failed to save."""
 
 
 def folder() -> Path:
@@ -47,15 +49,17 @@ def why_unwritable() -> str | None:
 def announce_compiling() -> None:
     """Tell the user why there is a wait. Only the first call in a process says anything."""
     if reason := why_unwritable():
-        LOGGER.warning(
-            f"Compiling machine code, which can take a minute. Every run will do this, because "
+        notice = (
+            "Compiling machine code, which can take a minute. Every run will do this, because "
             f"{reason}. Set NUMBA_CACHE_DIR to a folder that you can write to."
         )
     else:
-        LOGGER.warning(
-            f"Compiling machine code for first use, which can take a minute. It is kept in "
-            f"{folder()} for later runs. `resrcnc warm` compiles everything ahead of time."
+        notice = (
+            "Compiling machine code, which can take a minute. This happens once, and the result is "
+            f"kept in {folder()}. `resrcnc warm` does it ahead of time."
         )
+    # The service's JSON log takes its keys from `fields`.
+    LOGGER.warning(notice, extra={"fields": {"event": "compiling", "reason": notice}})
 
 
 def load(name: str) -> Any:
@@ -81,6 +85,8 @@ def save(name: str, value: Any) -> None:
             unfinished.unlink(missing_ok=True)
     except (OSError, RuntimeError) as error:
         unsaved.append(_explain(error))
+    else:
+        saved.append(name)
 
 
 def _explain(error: OSError | RuntimeError) -> str:

@@ -1,35 +1,49 @@
-"""Run trials somewhere, and hand their bytes to the parent, which alone writes."""
+"""Run trials in this process or in workers. Only the parent process writes their results."""
 
+import logging
 import os
 import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from resrcnc.arguments import whole_number
+from resrcnc.compiling import caching
 from resrcnc.errors import ResrcncError
 from resrcnc.trials.signals import on_interrupt
 from resrcnc.trials.trial import Advance, Finished, TrialTask
 
 WORKER_START_SECONDS = 2.5
-"""About what it takes a new process to import the libraries and load the kernels."""
+"""About how long a new process takes to import the libraries and load the kernels."""
 PILOT_SECONDS = 0.05
+"""How long a pilot run is timed, to estimate whether workers would save time."""
 TICK_SECONDS = 0.1
+"""The time between a worker's reports of progress."""
+_COMPILING = "compiling"
+"""What a worker reports when it starts to compile, so that only the parent tells the user."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Work(Protocol):
+    def run(self, progress: Callable[[int], None] | None = None) -> Any:
+        """Do the work and return its result. `progress` may be told how far it has got."""
+
+
+Task = TypeVar("Task", bound=Work)
 
 
 class Executor(Protocol):
     def execute(self, tasks: Sequence[TrialTask], advance: Advance) -> Finished:
-        """Yield each task with what its `run` returned, in any order. Closing stops the work."""
+        """Yield each task with what its `run` returned, in any order. Close to stop early."""
 
 
 def choose_executor(jobs: int | None = None, scheduler: str | None = None) -> Executor:
-    """A Dask cluster if a scheduler's address is given, and else this machine."""
+    """Use a Dask cluster if a scheduler's address is given, and otherwise this machine."""
     if scheduler is None:
         return LocalExecutor(jobs)
     from resrcnc.trials.cluster import ClusterExecutor
@@ -38,7 +52,7 @@ def choose_executor(jobs: int | None = None, scheduler: str | None = None) -> Ex
 
 
 class LocalExecutor:
-    """This machine's cores: `jobs` of them, or as many as repay their start."""
+    """Runs trials in `jobs` processes. By default it uses every core, if that saves time."""
 
     def __init__(self, jobs: int | None = None) -> None:
         self._jobs = None if jobs is None else whole_number("jobs", jobs, least=1)
@@ -46,7 +60,7 @@ class LocalExecutor:
     def execute(self, tasks: Sequence[TrialTask], advance: Advance) -> Finished:
         workers = self._count_workers(tasks)
         if workers > 1:
-            yield from _in_workers(tasks, workers, advance)
+            yield from run_in_workers(tasks, workers, advance)
         else:
             for task in tasks:
                 yield task, task.run(partial(advance, task))
@@ -59,7 +73,7 @@ class LocalExecutor:
         workers = min(self._jobs or int(cpu_count()), len(tasks))
         if workers == 1:
             return 1
-        # One pilot for each controller, so that workers find its kernels in the cache.
+        # A pilot run of each controller also compiles its kernels, so that the workers need not.
         samples = {task.configuration.controller: task for task in reversed(tasks)}
         slots: Counter[str] = Counter()
         for task in tasks:
@@ -80,7 +94,13 @@ def _pilot(task: TrialTask) -> float:
     return seconds / simulator.slot
 
 
-def _in_workers(tasks: Sequence[TrialTask], workers: int, advance: Advance) -> Finished:
+def run_in_workers(
+    tasks: Sequence[Task], workers: int, advance: Callable[[Task, int], None] = lambda *_: None
+) -> Iterator[tuple[Task, Any]]:
+    """Run tasks in new processes, and yield each with its result as it finishes.
+
+    `advance` is given the progress that the tasks report. Closing the generator stops the work.
+    """
     from loky import ProcessPoolExecutor
     from loky.backend import get_context
 
@@ -89,22 +109,25 @@ def _in_workers(tasks: Sequence[TrialTask], workers: int, advance: Advance) -> F
         workers, initializer=_start_worker, initargs=(os.getpid(), ticks), env=_ONE_THREAD
     )
     waiting = enumerate(tasks)
-    running: dict[Future[bytes], int] = {}
+    running: dict[Future[Any], int] = {}
 
     def top_up() -> None:
-        """Few tasks are out at a time, so that finished trials cannot pile up in memory."""
+        """Submit only a few tasks at a time, so that results cannot pile up in memory."""
         for index, task in islice(waiting, 2 * workers - len(running)):
             running[pool.submit(_work, index, task)] = index
 
     try:
-        # Workers inherit this. Ctrl-C reaches them too, and would print a trace as they start.
+        # Workers inherit the ignored signal. Otherwise Ctrl-C as they start would print tracebacks.
         with on_interrupt(signal.SIG_IGN):
             top_up()
         while running:
             done, _ = wait(running, TICK_SECONDS, FIRST_COMPLETED)
             while not ticks.empty():
-                index, slot = ticks.get()
-                advance(tasks[index], slot)
+                if (tick := ticks.get()) == _COMPILING:
+                    caching.announce_compiling()
+                else:
+                    index, slot = tick
+                    advance(tasks[index], slot)
             for future in sorted(done, key=lambda each: each.exception() is not None):
                 yield tasks[running.pop(future)], future.result()
             top_up()
@@ -124,16 +147,23 @@ _worker: dict[str, Any] = {}
 def _start_worker(parent: int, ticks: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _worker["ticks"] = ticks
+    caching.LOGGER.addFilter(_tell_parent_instead)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
+def _tell_parent_instead(notice: logging.LogRecord) -> bool:
+    _worker["ticks"].put(_COMPILING)
+    return False
+
+
 def _exit_with(parent: int) -> None:
+    """End this worker once its parent has gone, as it has after a kill."""
     while os.getppid() == parent:
         time.sleep(0.25)
     os._exit(1)
 
 
-def _work(index: int, task: TrialTask) -> bytes:
+def _work(index: int, task: Work) -> Any:
     last = time.monotonic()
 
     def tick(slot: int) -> None:
