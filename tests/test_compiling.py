@@ -1,8 +1,9 @@
-"""Kernels are cached outside the install folder, and run whatever is wrong with the cache."""
+"""Kernels give Python's answers, and the cache never serves stale or damaged machine code."""
 
 import gc
 import os
 import pickle
+import py_compile
 import runpy
 import subprocess
 import sys
@@ -13,8 +14,9 @@ from types import ModuleType
 import numba
 import numpy as np
 import pytest
+from numba.core.errors import TypingError
 
-from resrcnc.compiling import caching, inlined, kernel
+from resrcnc.compiling import caching, fingerprints, inlined, kernel
 from resrcnc.routing.search import find_policy
 
 MODULE = """
@@ -105,6 +107,185 @@ def test_an_edit_renews_only_what_depends_on_it(source):
     assert compiled_by(source) == ["outer"]
     source.write_text(MODULE.replace("number + by", "number + 1 + by"))
     assert compiled_by(source, 10) == ["outer", "scaled"]
+
+
+def test_a_new_docstring_renews_nothing(source):
+    documented = MODULE.replace("def scaled(number):\n", 'def scaled(number):\n    """WORDS"""\n')
+    source.write_text(documented)
+    compiled_by(source)
+    source.write_text(documented.replace("WORDS", "Other words,\n    on two lines."))
+    assert compiled_by(source) == []
+
+
+PREAMBLE = """
+import cmath, enum, math, types
+from collections import namedtuple
+import numba, numpy as np
+from resrcnc.compiling import kernel
+"""
+FROZEN = {
+    "closure variable": (
+        "def make(by): return kernel(lambda x: x + by)\nf = make(?)",
+        {"1": 5, "2": 6},
+    ),
+    "sign of a zero": ("Z = ?\nf = kernel(lambda x: math.copysign(x, Z))", {"0.0": 4, "-0.0": -4}),
+    "nested function": (
+        "BY = ?\n@kernel\ndef f(x):\n    def g(y): return y + BY\n    return g(x)",
+        {"1": 5, "2": 6},
+    ),
+    "docstring that is also a constant": (
+        "@kernel\ndef f(x):\n    '?'\n    return x + len('?')",
+        {"a": 5, "ab": 6},
+    ),
+    "enum member with a repr of its own": (
+        "class E(enum.Enum):\n    A = ?\n    def __repr__(self): return 'A'\n"
+        "A = E.A\nf = kernel(lambda x: x + A.value)",
+        {"1": 5, "2": 6},
+    ),
+    "enum member found by a subscript": (
+        "class E(enum.Enum):\n    A = ?\nf = kernel(lambda x: x + E['A'].value)",
+        {"1": 5, "2": 6},
+    ),
+    "attribute that a module computes": (
+        "m = types.ModuleType('m')\nm.__getattr__ = types.SimpleNamespace(BY=?).__getattribute__\n"
+        "f = kernel(lambda x: x + m.BY)",
+        {"1": 5, "2": 6},
+    ),
+    "attribute name used twice": (
+        "m = types.ModuleType('m')\nm.a = types.ModuleType('n')\nm.a.a = ?\n"
+        "f = kernel(lambda x: x + m.a.a)",
+        {"1": 5, "2": 6},
+    ),
+    "library functions of one name": (
+        "root = ?.sqrt\nf = kernel(lambda x: root(-1.0 * x) == 2j)",
+        {"math": False, "cmath": True},
+    ),
+    "function compiled by njit": (
+        "g = numba.njit(lambda x: x + ?)\nf = kernel(lambda x: g(x))",
+        {"1": 5, "2": 6},
+    ),
+    "jitable function": (
+        "g = numba.extending.register_jitable(lambda x: x + ?)\nf = kernel(lambda x: g(x))",
+        {"1": 5, "2": 6},
+    ),
+    "kind of an argument": (
+        "g = kernel(lambda ?x: len(x))\nf = lambda x: g((x, x))",
+        {"": 2, "*": 1},
+    ),
+    "fields of a tuple that the kernel builds": (
+        "P = namedtuple('P', '?')\nf = kernel(lambda x: P(x, 0).a)",
+        {"a b": 4, "b a": 0},
+    ),
+    "fields of a tuple within an argument": (
+        "P = namedtuple('P', '?')\ng = kernel(lambda t: t[0].a)\nf = lambda x: g((P(x, 0),))",
+        {"a b": 4, "b a": 0},
+    ),
+}
+
+
+@pytest.mark.parametrize(("program", "answers"), FROZEN.values(), ids=FROZEN)
+def test_a_change_to_anything_that_a_kernel_freezes_is_seen(program, answers, source):
+    for filling, expected in answers.items():
+        source.write_text(PREAMBLE + program.replace("?", filling))
+        assert runpy.run_path(source, run_name="kernels")["f"](4) == expected
+
+
+def test_a_keyword_only_default_is_part_of_the_key():
+    def make(default):
+        return lambda number, *, by=default: number + by
+
+    keys = [fingerprints.of_function(make(default), {}) for default in (1, 1, 2)]
+    assert keys[0] == keys[1] != keys[2]
+
+
+@pytest.mark.parametrize("decorator", [kernel, inlined])
+def test_keyword_only_parameters_are_refused(decorator):
+    # Called by another kernel as (4, 2), Numba would swap the last two and return 452.
+    with pytest.raises(TypeError, match="keyword-only"):
+        decorator(lambda first, second=5, *, third=1: 100 * first + 10 * second + third)
+
+
+def test_a_constant_that_changes_between_two_compilations_does_not_poison_the_cache(
+    source, settings
+):
+    scaled = runpy.run_path(source, run_name="kernels")["scaled"]
+    assert scaled(4) == 8
+    settings.SHIFT = 1
+    assert scaled(4.0) == 10
+    settings.SHIFT = 0
+    assert runpy.run_path(source, run_name="kernels")["scaled"](4.0) == 8
+
+
+def test_a_kernel_needs_no_source_file(source):
+    bytecode = py_compile.compile(str(source), str(source.with_suffix(".pyc")))
+    source.unlink()
+    assert runpy.run_path(bytecode, run_name="kernels")["outer"](4) == 8
+
+
+def found_or_not(number):
+    found = None
+    if number > 0:
+        found = number
+    if found is None:
+        return -1
+    return found
+
+
+@pytest.mark.parametrize("number", [-3, 3])
+def test_a_test_for_none_is_decided_by_the_value(number):
+    assert kernel(found_or_not)(number) == found_or_not(number)
+
+
+def set_all_by_true(row):
+    row[True] = 0
+
+
+def truth_of_an_empty_range(row):
+    return 1 if range(0) else 0
+
+
+def allocating(row):
+    return np.zeros(3)[0]
+
+
+def returning_a_view(row):
+    return 1, row[1:]
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (set_all_by_true, "setitem"),
+        (truth_of_an_empty_range, r"bool\(range"),
+        (allocating, "zeros"),
+        (returning_a_view, "must return numbers"),
+    ],
+)
+def test_what_a_kernel_cannot_do_as_python_does_is_refused(function, message):
+    with pytest.raises(TypingError, match=message):
+        kernel(function)(np.ones(3))
+
+
+@pytest.mark.parametrize("number", [0, -7, -(2**63), np.int8(-128), np.uint64(2**64 - 1)])
+def test_bits_are_counted_as_python_counts_them(number):
+    assert kernel(lambda bits: bits.bit_count())(number) == int(number).bit_count()
+
+
+def test_one_version_of_a_kernel_serves_other_kernels_with_any_integer():
+    inner = kernel(lambda number: number - 2)
+    outer = kernel(lambda row: inner(row[0]) + inner(1) + inner(len(row)))
+    assert (outer(np.uint32([0])), len(inner.signatures)) == (-4, 1)
+
+
+def test_indices_are_checked_on_request_even_if_an_unchecked_version_is_cached(source, monkeypatch):
+    def at(row, index):
+        return row[index]
+
+    assert kernel(at)(np.arange(3), -3) == 0
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", True)
+    for index in (-4, 3):
+        with pytest.raises(IndexError):
+            kernel(at)(np.arange(3), index)
 
 
 def test_a_loop_takes_a_callback(source):

@@ -6,6 +6,7 @@ A kernel is a function that Numba compiles in nopython mode, under these further
   which would cost more than the arithmetic of a slot.
 - It reads the package's named tuples by field name only, because they are passed by address.
 - It does not call itself, directly or through another kernel.
+- It has no keyword-only parameters, because Numba can give them the wrong arguments in silence.
 
 Numba's integers have a fixed width, and `int(x)` keeps the type of an unsigned `x`. Write
 `np.int64(x)` before a subtraction that may go below zero. A branch on `argument is None` is left
@@ -27,19 +28,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function on its own, for both Python and other kernels to call."""
-    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function))
+    return _wrap(function, Kernel)
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into each place where a kernel calls it. Python cannot call it."""
-    return function if numba.config.DISABLE_JIT else cast(Function, Inlined(function))
+    return _wrap(function, Inlined)
 
 
 def callback(function: Function) -> Function:
     """Compile a kernel that can also be passed as an argument to a loop made by `bind`."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, Kernel(function, no_cfunc_wrapper=False))
+    return _wrap(function, Kernel, no_cfunc_wrapper=False)
+
+
+def _wrap(function: Function, dispatcher: Callable[..., Any], **options: bool) -> Function:
+    if function.__code__.co_kwonlyargcount:
+        raise TypeError(f"The kernel {function.__name__} cannot have keyword-only parameters.")
+    return function if numba.config.DISABLE_JIT else cast(Function, dispatcher(function, **options))
 
 
 def bind(loop: Function, called: Any, called_with: tuple[Any, ...], *rest: Any) -> Function:

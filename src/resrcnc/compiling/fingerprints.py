@@ -48,7 +48,8 @@ def of_function(function: Any, options: dict[str, Any]) -> str | None:
         sorted((function.__kwdefaults__ or {}).items()),
     )
     place = function.__module__, function.__qualname__
-    parts = _compiler(), place, sorted(options.items()), function.__code__, frozen
+    settings = tuple(repr(getattr(numba.config, name)) for name in _SETTINGS)
+    parts = _compiler(settings), place, sorted(options.items()), function.__code__, frozen
     return _digest(parts, sorted(attributes))
 
 
@@ -65,14 +66,13 @@ def _digest(value: Any, attributes: list[str]) -> str | None:
 
 
 @cache
-def _compiler() -> str:
+def _compiler(settings: tuple[str, ...]) -> str:
     """Digest the versions, the processor, Numba's settings and this package's own code."""
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
     processor = cpu_target.target_context.codegen().magic_tuple()
-    settings = [repr(getattr(numba.config, name)) for name in _SETTINGS]
     modules: list[Any] = [import_module(f"{__package__}.{name}") for name in _CODE_GENERATORS]
     code = [module.__spec__.loader.get_code(module.__name__) for module in modules]
-    described = _describe((versions, processor, settings, code), [], ())
+    described = _describe((versions, processor, list(settings), code), [], ())
     return hashlib.sha256(repr(described).encode()).hexdigest()
 
 
@@ -116,6 +116,9 @@ def _describe(value: Any, attributes: list[str], within: tuple[ModuleType, ...])
     if isinstance(value, EnumType):
         members: Any = value.__members__
         return value.__qualname__, each((name, members[name].value) for name in members)
+    if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_field_defaults"):
+        named: Any = value
+        return repr(named), named._fields, each(named._field_defaults.items())
     if isinstance(value, ModuleType):
         if value in _LIBRARIES or value in within:
             return value.__name__
