@@ -1,4 +1,9 @@
-"""Turn a scenario into a model."""
+"""Turn a scenario into a model.
+
+Each commodity gets the *part* of its service's layered graph that its packets can use within their
+lifetimes. A commodity with `copies` or `resend` gets one part for each of its `Members` instead.
+The parts are then joined into one set of arrays.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,35 +19,40 @@ from resrcnc.scenario import Scenario
 from resrcnc.scenario.objects import unrounded
 
 MAX_SIZE = 50_000_000
-"""The limit on a model's arcs and queues, taken together. With copies, `MAX_ENTRIES` holds."""
+"""The limit on a model's arcs and queues together. With `copies`, the limit is `MAX_ENTRIES`."""
 MIN_GROUPS, MAX_GROUPS, GROUP_ENTRIES = 2, 5, 2_000_000
-"""A stream with copies has as many groups of members as keep all groups within so many entries."""
+"""Each stream with `copies` gets from MIN_GROUPS to MAX_GROUPS groups of members: as many as keep
+the entries of all such groups within GROUP_ENTRIES."""
 MAX_PARTS = 1000
-"""A suggested slot is at most so many times shorter than the scenario's."""
+"""When a shorter slot is suggested, it divides the scenario's slot into at most this many parts."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """One commodity's share of its service's layered graph."""
+    """The part of a service's layered graph that one commodity, or one member, can use."""
 
     layers: Layers
     commodity: int
     destination: int
+    """The place at which packets are delivered."""
     sources: Integers
-    """The place of each stream."""
+    """By stream: the place at which its packets arrive."""
     lifetimes: Integers
-    """The lifetime of each stream."""
+    """By stream: the lifetime with which its packets arrive."""
     remaining: Floats
     """By place: the fewest slots to the destination."""
     edges: Integers
+    """The edges of `layers` that are kept."""
     lowest: Integers
-    """Each edge is an arc for `counts` lifetimes, from `lowest` upward."""
+    """By kept edge: the least lifetime with which a packet may take it."""
     counts: Integers
+    """By kept edge: the number of its arcs, one for each lifetime from `lowest` upward."""
     places: Integers
+    """The places of `layers` that are kept."""
     top: Integers
-    """The longest lifetime that a packet can have at each of `places`."""
+    """By kept place: the longest lifetime that a packet can have there."""
     member: tuple[int, int, int] | None = None
-    """Its stream, group and copy, if it is one of `Members`."""
+    """The stream, group and copy of the member that this part belongs to, if any."""
 
     @property
     def entries(self) -> float:
@@ -117,6 +127,7 @@ def _with_members(scenario: Scenario, parts: list[_Part], prune: bool) -> Iterat
 def _carve(
     layers: Layers, commodity: int, node: int, sources: Integers, lifetimes: Integers, prune: bool
 ) -> _Part:
+    """Cut out the part for the packets that go from the nodes `sources` to the node `node`."""
     destination = layers.last_place(node)
     onward = layers.tail != destination
     remaining = layers.slots_to(destination)
@@ -166,7 +177,7 @@ def _require_routes(scenario: Scenario, index: int, part: _Part) -> None:
 
 
 def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
-    """Sentences for a stream that shorter slots would give a timely route, and else nothing."""
+    """Return advice to use shorter slots if they would give the stream a timely route, or ""."""
     if (finer := unrounded(scenario, MAX_PARTS)) is None:
         return ""
     commodity, resources = finer.scenario.commodities[index], list_resources(finer.scenario)
@@ -180,6 +191,7 @@ def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
 
 
 def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_Part]) -> Model:
+    """Number the vertices, queues and edges of all the parts, and make the model from them."""
     vertices = _vertices(parts)
     columns, stream_queues, members, first = [], [], [], 0
     for part in parts:

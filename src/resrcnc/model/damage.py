@@ -12,9 +12,10 @@ from resrcnc.scenario import Outage, RandomFailures, RiskGroup, Scenario
 
 @dataclass(frozen=True)
 class Damage:
-    """Nodes and links that fail together, and the share of their capacity that is left.
+    """Nodes and links that fail together, and the share of their capacity that remains.
 
-    A node with nothing left takes its links down too. One with some left loses only CPUs.
+    A node with nothing remaining takes its links down too. A node with some remaining loses only
+    CPUs.
     """
 
     nodes: tuple[str, ...] = ()
@@ -22,7 +23,7 @@ class Damage:
     remaining: float = 0.0
 
     def resources(self, model: Model) -> Integers:
-        """The resources that it touches."""
+        """Return the resources that lose capacity."""
         number, tail, head = model.node_numbers, model.resources.tail, model.resources.head
         at_tail, at_head = (np.isin(end, [number[n] for n in self.nodes]) for end in (tail, head))
         touched = at_tail & (tail == head) if self.remaining else at_tail | at_head
@@ -33,7 +34,7 @@ class Damage:
 
 
 def damage_of(scenario: Scenario, outage: Outage) -> Damage:
-    """An outage with its risk groups spelt out."""
+    """Return an outage's damage, with its risk groups expanded into their nodes and links."""
     parts: list[Outage | RiskGroup] = [outage, *_groups(scenario, outage.groups)]
     return Damage(
         tuple(dict.fromkeys(node for part in parts for node in part.nodes)),
@@ -43,7 +44,7 @@ def damage_of(scenario: Scenario, outage: Outage) -> Damage:
 
 
 def random_damages(scenario: Scenario) -> list[tuple[Damage, RandomFailures]]:
-    """Each thing that fails at random, independently of the others, with its mean times."""
+    """List the things that fail independently at random, each with its mean up and down times."""
     found = []
     for each in scenario.random_failures:
         parts = [Damage(nodes=(node,), remaining=each.remaining) for node in each.nodes]
@@ -54,7 +55,7 @@ def random_damages(scenario: Scenario) -> list[tuple[Damage, RandomFailures]]:
 
 
 def capacity_under(model: Model, damages: Iterable[Damage]) -> Floats:
-    """Each resource's capacity. Where damages overlap, the worst holds."""
+    """Return each resource's capacity under these damages. Where they overlap, the worst holds."""
     share = np.ones(len(model.resources))
     for damage in damages:
         np.minimum.at(share, damage.resources(model), damage.remaining)
@@ -62,7 +63,7 @@ def capacity_under(model: Model, damages: Iterable[Damage]) -> Floats:
 
 
 def scaled_capacity(model: Model, share: Floats) -> Floats:
-    """Each resource's capacity when this share of it works."""
+    """Return each resource's usable capacity when only `share` of it works."""
     return model.resources.usable(share * model.resources.capacity, model.scenario.whole_packets)
 
 

@@ -1,4 +1,9 @@
-"""The commodities' layered graphs: vertices and edges, and with lifetimes, queues and arcs."""
+"""The commodities' layered graphs: their vertices and edges, and their queues and arcs.
+
+A queue is a vertex at one lifetime, and an arc is an edge at one lifetime. The queues of a vertex
+are numbered consecutively by lifetime, and so are the arcs of an edge. Greek letters in brackets
+are the paper's symbols.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +15,7 @@ from resrcnc.arrays import Flags, Floats, Integers
 from resrcnc.errors import InputError
 
 MAX_ENTRIES = 20_000_000
-"""The limit on arcs, queues and places in flight, taken together, for what visits every arc."""
+"""The limit on `Arcs.entries`, and on the arcs, for code that holds arrays by arc."""
 SMALLER = "Use a longer slot, shorter lifetimes or fewer commodities."
 
 Column = TypeVar("Column", Floats, Integers, Flags)
@@ -22,25 +27,26 @@ class Vertices:
 
     commodity: Integers
     stage: Integers
-    """How many functions have been applied."""
+    """The number of functions that have been applied."""
     node: Integers
     worth: Floats
-    """Source packets that one packet here stands for (beta)."""
+    """The source packets that one packet here stands for (beta)."""
     is_destination: Flags
     member: Integers
-    """An index of `Members`, or -1 in a commodity that has neither `copies` nor `resend`."""
+    """The vertex's member in `Members`, or -1 if its commodity has neither `copies` nor
+    `resend`."""
     start: Integers
-    """The queue of lifetime l at vertex v is `start[v] + l`. One entry more than vertices."""
+    """The queue of lifetime `l` at vertex `v` is `start[v] + l`. A last entry counts the queues."""
 
     def __len__(self) -> int:
         return len(self.node)
 
     def of_queue(self, queues: Integers) -> Integers:
-        """The vertex of each of these queues."""
+        """Return the vertex of each of these queues."""
         return np.searchsorted(self.start, queues, side="right") - 1
 
     def lifetime_of(self, queues: Integers) -> Integers:
-        """The lifetime of each of these queues."""
+        """Return the lifetime of each of these queues."""
         return queues - self.start[self.of_queue(queues)]
 
 
@@ -92,56 +98,64 @@ class Queues:
 class Edges:
     """The edges of every commodity's layered graph, sorted by resource. Axis: edge.
 
-    Each is an arc for `count` lifetimes, from `lowest` upward. `Arcs` explains the rest.
+    Each edge gives one arc for each of `count` lifetimes, from `lowest` upward.
     """
 
     tail: Integers
     """The vertex that packets leave."""
     head: Integers
+    """The vertex at which packets land."""
     resource: Integers
     commodity: Integers
     delay: Integers
+    """The slots that the link or the function takes."""
     scaling: Floats
+    """The packets that come out for each packet that goes in (zeta)."""
     usage: Floats
+    """The units of the resource's capacity that a packet takes (rho)."""
     cost: Floats
+    """The cost per packet sent, whether or not it gets through."""
     success: Floats
+    """The chance that a packet gets through."""
     retry_delay: Integers
-    """Slots; 0 where a lost packet is not sent again."""
+    """The slots until a lost packet is back at `tail`, or 0 if it is not sent again."""
     lowest_retry: Integers
-    """The least lifetime with which a lost packet is worth having back."""
+    """The least lifetime that a lost packet must have left to be put back at `tail`."""
     lowest: Integers
+    """The least lifetime with which a packet may take the edge."""
     count: Integers
+    """The number of the edge's arcs."""
 
     def __len__(self) -> int:
         return len(self.tail)
 
     @cached_property
     def first(self) -> Integers:
-        """The arc of lifetime `lowest`. Those of longer lifetimes follow it."""
+        """The edge's arc of lifetime `lowest`. Its arcs of longer lifetimes follow that one."""
         return np.cumsum(self.count) - self.count
 
     def of_arc(self, arcs: Integers) -> Integers:
-        """The edge of each of these arcs."""
+        """Return the edge of each of these arcs."""
         return np.searchsorted(self.first, arcs, side="right") - 1
 
     def lifetime_of(self, arcs: Integers) -> Integers:
-        """The lifetime with which packets enter each of these arcs."""
+        """Return the lifetime with which packets enter each of these arcs."""
         edge = self.of_arc(arcs)
         return arcs - self.first[edge] + self.lowest[edge]
 
     @cached_property
     def first_retried(self) -> Integers:
-        """The first arc whose lost packets are sent again; past the edge's last if none is."""
+        """The edge's first arc whose lost packets are sent again, or the one after its last."""
         late = np.clip(self.retry_delay + self.lowest_retry - self.lowest, 0, self.count)
         return self.first + np.where(self.retry_delay > 0, late, self.count)
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """The moves open to packets, sorted by resource. Axis: arc.
+    """One arc for each edge and lifetime, sorted by resource. Axis: arc.
 
-    Each array is built on first use: long lifetimes make for many arcs, and neither planning nor
-    the simulator needs one.
+    Each array is built on first use. Long lifetimes make for many arcs, and planning and the
+    simulator work from the edges instead.
     """
 
     vertices: Vertices
@@ -157,7 +171,7 @@ class Arcs:
 
     @cached_property
     def target(self) -> Integers:
-        """The queue in which they land, `delay` slots later."""
+        """The queue in which packets land, `delay` slots later."""
         return self._counting_from(self.vertices.start[self.edges.head] - self.edges.delay)
 
     @cached_property
@@ -170,22 +184,22 @@ class Arcs:
 
     @cached_property
     def delay(self) -> Integers:
-        """Slots: the link's, or the function's."""
+        """The slots that the link or the function takes."""
         return self.spread(self.edges.delay)
 
     @cached_property
     def scaling(self) -> Floats:
-        """Packets out per packet in (zeta)."""
+        """The packets that come out for each packet that goes in (zeta)."""
         return self.spread(self.edges.scaling)
 
     @cached_property
     def usage(self) -> Floats:
-        """Units of the resource's capacity per packet (rho)."""
+        """The units of the resource's capacity that a packet takes (rho)."""
         return self.spread(self.edges.usage)
 
     @cached_property
     def cost(self) -> Floats:
-        """Cost per packet sent, whether or not it gets through."""
+        """The cost per packet sent, whether or not it gets through."""
         return self.spread(self.edges.cost)
 
     @cached_property
@@ -195,21 +209,24 @@ class Arcs:
 
     @cached_property
     def retry(self) -> Integers:
-        """The sender's queue in which a lost packet is back, `retry_delay` slots later and older.
+        """The sender's queue to which a lost packet comes back, `retry_delay` slots later.
 
-        -1 if it is gone: the link loses none or does not retransmit, or no time is left.
+        It is -1 if the link has no loss or does not retransmit, or if the packet has no time left.
         """
         return np.where(self.retry_delay > 0, self.queue - self.retry_delay, -1)
 
     @cached_property
     def retry_delay(self) -> Integers:
-        """Slots; 0 where `retry` is -1."""
+        """The slots until a lost packet is back, or 0 where `retry` is -1."""
         is_retried = self.spread(self.edges.first_retried) <= np.arange(len(self))
         return np.where(is_retried, self.spread(self.edges.retry_delay), 0)
 
     @cached_property
     def entries(self) -> int:
-        """What `MAX_ENTRIES` limits: each slot of each arc, and the queues above lifetime 0."""
+        """The number of places where packets can be, which `MAX_ENTRIES` limits.
+
+        It counts each queue above lifetime 0, and each arc once for every slot of its delay.
+        """
         queues = int(self.vertices.start[-1]) - len(self.vertices)
         return queues + int(self.edges.delay @ self.edges.count)
 
@@ -223,7 +240,7 @@ class Arcs:
         return cast(Column, np.repeat(by_edge, self.edges.count))
 
     def _counting_from(self, by_edge: Integers) -> Integers:
-        """Each arc's lifetime, plus its edge's value."""
+        """Return, by arc, its lifetime plus its edge's value."""
         offset: Integers = by_edge + self.edges.lowest - self.edges.first
         return self.spread(offset) + np.arange(len(self))
 

@@ -1,4 +1,8 @@
-"""The layered graph of one service, without lifetimes."""
+"""The resources of a network, and the layered graph of one service over them.
+
+This graph knows no commodity and no lifetime. Its vertices are called *places*, to tell them from a
+model's vertices: `build` keeps only the places that a commodity can use, and renumbers them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,11 +17,15 @@ from resrcnc.scenario import Function, Scenario
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Edges between places, where the place of a node at a stage is `stage * nodes + node`."""
+    """A service's layered graph. The place of a node at a stage is `stage * nodes + node`.
+
+    The arrays from `tail` on are by edge, and are explained in `graph.Edges`.
+    """
 
     nodes: int
+    """The number of nodes in the network."""
     worth: Floats
-    """Source packets per packet, by stage."""
+    """By stage: the source packets that one packet stands for."""
     tail: Integers
     head: Integers
     resource: Integers
@@ -30,15 +38,15 @@ class Layers:
         return self.nodes * len(self.worth)
 
     def last_place(self, node: int) -> int:
-        """The place of a node once every function has been applied."""
+        """Return the place of a node once every function has been applied."""
         return self.places - self.nodes + node
 
     def slots_to(self, place: int) -> Floats:
-        """The fewest slots from each place to this one; infinite where there is no route."""
+        """Return the fewest slots from each place to this one; infinite where there is no route."""
         return distances_from(place, self.head, self.tail, self.delay, self.places)
 
     def slots_from(self, places: Sequence[int], edges: Flags) -> Floats:
-        """The fewest slots over the chosen edges. Axes: each of `places`, every place."""
+        """Return the fewest slots over the chosen `edges`. Axes: origin in `places`, place."""
         chosen = self.tail[edges], self.head[edges], self.delay[edges]
         return distances_from(places, *chosen, self.places)
 
@@ -73,7 +81,10 @@ def list_resources(scenario: Scenario) -> Resources:
 def build_layers(
     scenario: Scenario, resources: Resources, functions: Sequence[Function], present: Flags
 ) -> Layers:
-    """Copy the links once per stage, and join the copies wherever a function may run."""
+    """Copy the links once per stage, and join the copies wherever a function may run.
+
+    Only the resources that are `present` are used.
+    """
     names = [node.name for node in scenario.network.nodes]
     nodes = len(names)
     links = np.flatnonzero(resources.is_link & present)

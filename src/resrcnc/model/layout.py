@@ -1,4 +1,4 @@
-"""The model in the form that kernels read."""
+"""The model in the form that kernels read, and small helpers for those kernels."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,17 @@ from resrcnc.compiling import inlined
 from resrcnc.model.network import Model
 
 RUN = 32
-"""A decision is searched for flow in runs of so many arcs, most of which have none."""
+"""The arcs in a *run*. A decision is scanned for flow run by run, because most runs have none."""
 
 
 def all_runs(model: Model) -> Flags:
-    """By run of arcs: True."""
+    """Return a flag for each run of arcs, all set to True."""
     return np.ones(len(model.arcs) // RUN + 1, dtype=bool)
 
 
 @inlined
 def nonzero_bits(values: Floats | Flags, first: int) -> int:
-    """A bit for each of the `RUN` values from `first` on: whether it is there and not zero."""
+    """Return a mask of `RUN` bits, in which bit `i` says that `values[first + i]` is not zero."""
     run, bits = values[first : first + RUN], 0
     for offset in range(len(run)):
         bits |= int(run[offset] != 0) << offset
@@ -28,7 +28,7 @@ def nonzero_bits(values: Floats | Flags, first: int) -> int:
 
 @inlined
 def lowest_bit(bits: int) -> int:
-    """The place of the lowest one that is set."""
+    """Return the position of the lowest bit that is set."""
     return (~bits & (bits - 1)).bit_count()
 
 
@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(model: Model) -> Layout:
-    """The model's arrays, with positions as `Indices`."""
+    """Return the model's arrays, with positions as `Indices`."""
     arcs = model.arcs
     return Layout(
         arc_queue=as_indices(arcs.queue),
@@ -60,6 +60,6 @@ def lay_out(model: Model) -> Layout:
 
 @inlined
 def copy(source: Floats, target: Floats) -> None:
-    """Fill the start of `target`. A kernel cannot assign an array to a slice."""
+    """Copy `source` to the start of `target`. A kernel cannot assign an array to a slice."""
     for index in range(len(source)):
         target[index] = source[index]

@@ -22,15 +22,17 @@ class Resources:
     capacity: Floats
     """Packets per slot for a link, CPUs for a processor."""
     price: Floats
-    """Cost of one unit of capacity in use for a slot."""
+    """The cost of using one unit of capacity for one slot."""
     delay: Integers
-    """Slots. 1 for a processor: a function's own time is in `Arcs.delay`."""
+    """The delay in slots. It is 1 for a processor, because a function's own time is in
+    `Arcs.delay`."""
     loss: Floats
-    """The stated chance that a packet sent over it is lost."""
+    """The chance that a packet sent over the resource is lost, as the scenario states it."""
     loss_burst: Floats
-    """The mean slots in a fade, which takes every packet; 0 where losses are independent."""
+    """The mean length in slots of a fade, during which every packet is lost. It is 0 where losses
+    are independent."""
     retransmit: Integers
-    """Slots from sending a packet that is lost to having it back; 0 where it is not sent again."""
+    """The slots until a lost packet is back at its sender, or 0 if it is not sent again."""
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -40,7 +42,7 @@ class Resources:
         return np.not_equal(self.tail, self.head)
 
     def usable(self, capacity: Floats, whole_packets: bool) -> Floats:
-        """As much of these capacities as packets can use."""
+        """Return the usable part of each capacity. With whole packets, a link's is rounded down."""
         return np.where(self.is_link, whole_part(capacity), capacity) if whole_packets else capacity
 
 
@@ -49,9 +51,10 @@ class Streams:
     """The scenario's `arrivals` entries, commodity by commodity. Axis: stream."""
 
     queue: Integers
+    """The queue in which the stream's packets arrive."""
     commodity: Integers
     rate: Floats
-    """Mean packets per slot at load 1. A controller must not read it."""
+    """The mean packets per slot at load 1. A controller must not read it."""
 
     def __len__(self) -> int:
         return len(self.queue)
@@ -61,18 +64,20 @@ class Streams:
 class Members:
     """The layered graphs of streams whose packets must not mix with others. Axis: member.
 
-    A stream with `resend` is one member. A stream with `copies` has several groups of members, and
-    each of its new packets is offered to them all. A packet is sent by the members of one group
-    only, so that a stream can be split over several sets of disjoint routes.
+    A stream with `resend` has one member. A stream with `copies` has several *groups*, each with
+    one member for each copy. Every new packet is offered to all of the groups, but only one group
+    sends it. That lets a stream be split over several sets of disjoint routes.
     """
 
     stream: Integers
     group: Integers
+    """The member's group, counted from 0 within its stream."""
     copy: Integers
-    """From 0 up, within its group."""
+    """The copy that the member carries, counted from 0 within its group."""
     queue: Integers
-    """Where new packets enter. That of a stream's first member is the stream's own."""
+    """The queue in which new packets enter. For a stream's first member, it is `Streams.queue`."""
     is_copy: Flags
+    """Whether the member's commodity has `copies`, rather than `resend` alone."""
 
     def __len__(self) -> int:
         return len(self.stream)
@@ -107,11 +112,14 @@ class Model:
 
     @cached_property
     def is_always_copied(self) -> Flags:
-        """By commodity: whether it has `copies`, and not as `auto`."""
+        """By commodity: whether it has a fixed number of `copies`, rather than `auto`."""
         return np.array([each.copies not in (1, "auto") for each in self.scenario.commodities])
 
     def refuse_keys(self, who: str, *keys: str, advice: str = "") -> None:
-        """Raise `InputError` if a commodity has one of the `keys`, `copies` and `resend`."""
+        """Raise `InputError` if a commodity sets one of `keys`, each "copies" or "resend".
+
+        `who` names the controller or command that does not support them.
+        """
         for each in self.scenario.commodities:
             for key in keys:
                 if each.resend if key == "resend" else each.copies != 1:
@@ -152,21 +160,21 @@ class Model:
 
     @cached_property
     def resource_unit(self) -> Floats:
-        """By resource: the capacity that users call 1, which is a Gbps or a CPU."""
+        """By resource: one Gbps or one CPU, in the model's units of capacity."""
         return np.where(self.resources.is_link, self.scenario.packets_per_gbps, 1.0)
 
     def with_rates(self, stream_rate: Floats) -> "Model":
-        """The same arrays with other mean rates. The scenario is left as it is."""
+        """Return this model with other mean rates. Its `scenario` keeps the original rates."""
         return replace(self, streams=replace(self.streams, rate=stream_rate))
 
     def describe_resource(self, resource: int) -> str:
-        """Words for messages, such as "the link from a to b"."""
+        """Name a resource for a message, as in "the link from a to b"."""
         tail = self.node_names[self.resources.tail[resource]]
         head = self.node_names[self.resources.head[resource]]
         return f"the processor of {tail}" if tail == head else f"the link from {tail} to {head}"
 
     def describe_queue(self, queue: int) -> str:
-        """Words for messages: the commodity, node, stage and lifetime."""
+        """Name a queue for a message, by its commodity, node, stage and lifetime."""
         vertices = self.vertices
         vertex = int(np.searchsorted(vertices.start, queue, side="right")) - 1
         return (

@@ -19,11 +19,12 @@ class Phase:
     down_nodes: tuple[str, ...]
     down_links: tuple[tuple[str, str], ...]
     capacity: Floats
-    """By resource."""
+    """By resource: the capacity that works in this phase."""
     degraded: tuple[Damage, ...] = ()
-    """What has lost only a part of its capacity."""
+    """The nodes and links that have lost only a part of their capacity."""
     margin: float | None = None
-    """That of admission control, which acts on the rates at `load`; None if all is let in."""
+    """The share of each capacity that admission control (`load: auto`) leaves unused. It is None if
+    the phase has no admission control. What is offered for admission is the traffic at `load`."""
 
     @property
     def middle(self) -> int:

@@ -1,4 +1,4 @@
-"""The things that fail on their own, and that the copies of a packet should therefore not share."""
+"""Risks: the things that can fail as a unit, which the copies of a packet should not share."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -11,19 +11,23 @@ from resrcnc.scenario.failures import node_pairs
 
 @dataclass(frozen=True, eq=False)
 class Risks:
-    """Every node, then every risk group, then every linked pair. A node keeps its number."""
+    """Every node, then every risk group, then every pair of linked nodes.
+
+    A node's number as a risk is therefore its number in the model.
+    """
 
     names: list[str]
     resources: list[Integers]
-    """By risk: what it takes down."""
+    """By risk: the resources that go down with it."""
     of_resource: list[set[int]]
+    """By resource: the risks that take it down."""
 
 
 _LISTED: WeakKeyDictionary[Resources, Risks] = WeakKeyDictionary()
 
 
 def list_risks(model: Model) -> Risks:
-    """The model's risks. They are listed once and shared."""
+    """Return the model's risks. They are listed once and shared, so do not change them."""
     if model.resources not in _LISTED:
         scenario = model.scenario
         named = [(name, Damage(nodes=(name,))) for name in model.node_names]

@@ -17,7 +17,7 @@ from resrcnc.scenario import Scenario
 from resrcnc.solvers.work import finish
 
 _DIGITS = 9
-"""Shares are rounded down to what the solver can tell apart."""
+"""Shares are rounded down to this many decimals, which is what the solver can tell apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +25,10 @@ class Shares:
     """The part of the offered traffic that is let in, from 0 to 1."""
 
     by_stream: Floats
-    """0 for a stream that is not `admissible`. The other streams of a commodity have one share."""
+    """By stream. It is 0 if the stream is not `admissible`. A commodity's other streams all get the
+    same share."""
     by_commodity: Floats
-    """The mean of `by_stream`, weighted by the rates."""
+    """By commodity: the mean of `by_stream`, weighted by the rates."""
 
 
 def fair_shares(
@@ -41,14 +42,15 @@ def fair_shares(
 ) -> Shares:
     """Find the shares with which every commodity's admitted traffic can meet its target.
 
-    Higher priorities are served first. Within one, no share can grow unless one that is no larger
-    shrinks.
+    Higher priorities are served first. Within one priority the shares are max-min fair: none can
+    grow unless one that is no larger shrinks.
 
     capacity: by resource; may be infinite.
     stream_rate: offered packets per slot, by stream. The model's own rates are not read.
     margin: the share of every capacity to leave unused.
     priority: by commodity; by default the scenario's.
-    shed_stranded: refuse the streams that are not `admissible`, so that no target counts them.
+    shed_stranded: refuse the streams that are not `admissible`, so that their packets do not count
+        against any target.
     """
     if not 0 <= margin < 1:
         raise InputError(f"The margin must be at least 0 and less than 1, found {margin:g}.")
@@ -70,10 +72,10 @@ def fair_shares(
 
 
 def admissible(model: Model, missed: Floats, stream_rate: Floats) -> Flags:
-    """By stream: whether any of it is let in, given the share that is `missed` at best.
+    """By stream: whether any of it is let in, given the share of it that is `missed` at best.
 
-    Refused are those with no timely route and, where loss still puts their commodity's target out
-    of reach, those that lose more than it allows.
+    A stream is refused if it has no timely route. If loss then still puts a commodity's target out
+    of reach, its streams that lose more than the target allows are refused too.
     """
     owner, routed = model.streams.commodity, missed < 1
     lost = lost_commodities(model, missed, stream_rate * routed)
@@ -81,7 +83,7 @@ def admissible(model: Model, missed: Floats, stream_rate: Floats) -> Flags:
 
 
 def phase_shares(model: Model, phase: Phase) -> Shares | None:
-    """What `load: auto` lets in; None if the phase does not have it."""
+    """Return the shares that `load: auto` lets in, or None if the phase does not use it."""
     if phase.margin is None:
         return None
     return fair_shares(model, phase.capacity, model.streams.rate * phase.load, margin=phase.margin)
@@ -89,9 +91,10 @@ def phase_shares(model: Model, phase: Phase) -> Shares | None:
 
 @lru_cache(maxsize=32)
 def automatic_shares(scenario: Scenario) -> dict[int, Shares]:
-    """`phase_shares`, by the first slot of each phase that has them.
+    """Return the shares of every phase that has `load: auto`, keyed by the phase's first slot.
 
-    They come from the scenario alone, and so are the same whichever way a controller prunes.
+    They are found from a model of their own, so they do not depend on whether the controller's
+    model is pruned.
     """
     if not scenario.sheds:
         return {}

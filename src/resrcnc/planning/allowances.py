@@ -1,4 +1,4 @@
-"""The rate that each commodity may keep in each phase."""
+"""The answer of `admit`: the rate that each commodity may keep in each phase, and why."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,13 +19,16 @@ from resrcnc.scenario import Scenario
 
 @dataclass(frozen=True)
 class Allowance:
+    """What one commodity may keep in one phase."""
+
     commodity: str
     priority: float
     offered_gbps: float
     admitted_gbps: float
     share: float
+    """The share of the offered traffic that is admitted."""
     causes: tuple[Cause, ...]
-    """Why some of it is shed; empty if none is."""
+    """Why some of the traffic is shed; empty if none is."""
     reason: str
 
     def to_json(self) -> dict[str, Any]:
@@ -49,7 +52,7 @@ class PhaseAdmission:
 
     @property
     def shed(self) -> list[Allowance]:
-        """Those that lose some traffic, the worst off first."""
+        """The commodities that must shed some traffic, the worst off first."""
         short = (each for each in self.commodities if each.admitted_gbps < each.offered_gbps)
         return sorted(short, key=lambda each: round(each.share, 7))
 

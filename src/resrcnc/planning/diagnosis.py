@@ -30,9 +30,9 @@ _WHOLE = 1 - 1e-8
 class Diagnosis:
     commodity: str
     causes: tuple[Cause, ...]
-    """The weightiest first."""
+    """The causes, the most important first."""
     reason: str
-    """In sentences, for the user."""
+    """The explanation, in sentences for the user."""
 
     @property
     def cause(self) -> Cause:
@@ -55,14 +55,14 @@ def diagnose(model: Model, capacity: Floats, load: float = 1.0) -> tuple[Diagnos
 
 
 def diagnose_lost(model: Model, capacity: Floats) -> tuple[Diagnosis, ...]:
-    """Explain each of `lost_commodities`. This solves no linear program."""
+    """Explain each commodity that misses its target at any load. No linear program is solved."""
     return diagnose_stranded(
         model, capacity, lost_commodities(model, least_missed(model, capacity))
     )
 
 
 def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Diagnosis, ...]:
-    """Explain those of the chosen that have traffic with no timely route, or lose too much."""
+    """Explain each `chosen` commodity that has traffic with no timely route, or loses too much."""
     streams = model.streams
     missed, owner = least_missed(model, capacity), streams.commodity
     least = mean_missed(model, owner, streams.rate, missed)
@@ -93,6 +93,7 @@ def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Di
 def _no_route(
     model: Model, capacity: Floats, commodity: Commodity, arrivals: list[Arrival]
 ) -> Iterator[tuple[Cause, str]]:
+    """Yield, for each of these streams, why it has no timely route: a cause and a sentence."""
     scenario, number = model.scenario, model.node_numbers
     works = (capacity > 0) & (model.resources.loss < 1)
     placed = any(each.nodes is not None for each in scenario.functions(commodity))
@@ -125,7 +126,11 @@ def _no_route(
 def diagnose_short(
     model: Model, capacity: Floats, stream_rate: Floats, priority: Floats | None = None
 ) -> tuple[Diagnosis, ...]:
-    """Lift the limits on the links, then on the CPUs, and see whose shortage goes away."""
+    """Explain each commodity whose fair share of the capacity is less than its traffic.
+
+    The shares are found again with unlimited links, and with unlimited CPUs, to see which of the
+    two ends each shortage.
+    """
 
     def kept(room: Floats) -> Floats:
         shares = fair_shares(model, room, stream_rate, priority=priority, shed_stranded=False)
@@ -140,7 +145,7 @@ def diagnose_short(
 
 
 def _shortage(name: str, free_links: float, free_cpus: float) -> Diagnosis:
-    """The two numbers are its share with unlimited links, and with unlimited CPUs."""
+    """Diagnose a commodity from its shares with unlimited links and with unlimited CPUs."""
     both: tuple[Cause, ...] = ("bandwidth", "cpu")
     if free_links >= _WHOLE and free_cpus >= _WHOLE:
         return Diagnosis(name, both, "Either more bandwidth or more CPU would carry it all.")

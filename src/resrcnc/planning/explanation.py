@@ -35,14 +35,15 @@ class ResourceUse:
 
     source: str
     target: str
-    """The same as `source` for a processor."""
+    """The node that receives. For a processor, it is the same as `source`."""
     capacity: float
     used: float
-    """By the phase's routes."""
+    """The capacity that the phase's routes use."""
     binding: bool
-    """Whether any loss of its capacity would lower the load limit."""
+    """Whether any loss of its capacity would lower the largest load."""
     load_price: float
-    """The load limit gained per unit added here alone. It is 0 if something else binds as well."""
+    """The rise in the largest load per unit added here alone. It is 0 if another resource would
+    still hold the load down."""
     cost_price: float | None
     """The cost per slot saved per unit added; None if the phase's load is out of reach."""
 
@@ -72,9 +73,10 @@ class Target:
     commodity: str
     reliability: float
     least_missed: float
-    """The share of its packets that loss, or the want of a timely route, always takes."""
+    """The share of its packets that is missed at any load, through loss or lack of a timely
+    route."""
     met: bool
-    """At the phase's load, by the plan."""
+    """Whether the plan meets the target at the phase's load."""
 
     def to_json(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -84,24 +86,28 @@ class Target:
 class PhaseExplanation:
     plan: PhasePlan
     joint_price: float
-    """The load limit gained per Gbps or CPU added to each of the `bottlenecks` at once."""
+    """The rise in the largest load per Gbps or CPU added to all of the `bottlenecks` at once."""
     routed_load: float
-    """The load of the routes: the phase's own, or the limit if that is lower."""
+    """The load that `routes` carry: the phase's own, or the largest load if that is lower."""
     routes: tuple[Route, ...]
-    """One way to reach the least cost; others may be as cheap. Lost commodities have none."""
+    """One set of routes with the least cost; others may be as cheap. Lost commodities have none."""
     placement: tuple[Placement, ...]
     resources: tuple[ResourceUse, ...]
-    """All that have some capacity."""
+    """Every resource that has some capacity in the phase."""
     unserved: tuple[Diagnosis, ...]
     """The commodities that cannot meet their targets with all of their traffic."""
     targets: tuple[Target, ...] = ()
     protection: tuple[Protection, ...] = ()
-    """By stream with `copies`."""
+    """One entry for each stream that has `copies`."""
     cost_without_copies: float | None = None
-    """The least cost with one copy of each packet; None if that is out of reach, or the plan."""
+    """The least cost with one copy of each packet. It is None if the targets are then out of reach,
+    or if the scenario has no `copies`."""
 
     def describe_protection(self) -> list[str]:
-        """A sentence for each stream with `copies`, flawed ones first, and then their price."""
+        """Return a sentence for each stream with `copies`, and then one on what the copies cost.
+
+        Streams with a single point of failure, or whose routes are not proven best, come first.
+        """
         flawed = sorted(self.protection, key=lambda each: each.is_exact and not each.single_points)
         cost, without = self.plan.least_cost, self.cost_without_copies
         price = "With one copy of each packet, the targets are out of reach."
@@ -112,18 +118,18 @@ class PhaseExplanation:
 
     @property
     def bottlenecks(self) -> list[ResourceUse]:
-        """What binds the load limit, with the highest price for its size first."""
+        """The resources that limit the load, in falling order of `load_price` times capacity."""
         binding = (each for each in self.resources if each.binding)
         return sorted(binding, key=lambda each: -round(each.load_price * each.capacity, 9))
 
     @property
     def savings(self) -> list[ResourceUse]:
-        """Where more capacity would lower the cost, in the same order."""
+        """The resources where more capacity would save cost, by `cost_price` times capacity."""
         priced = (each for each in self.resources if each.cost_price)
         return sorted(priced, key=lambda each: -round((each.cost_price or 0) * each.capacity, 9))
 
     def describe_limit(self) -> str:
-        """A sentence that names the bottleneck."""
+        """Name the bottlenecks in a sentence or two."""
         limit, names = self.plan.max_load_of_rest, [each.name for each in self.bottlenecks]
         whose = " of the commodities that are not lost" * bool(self.plan.lost_commodities)
         if isinf(limit):

@@ -1,12 +1,13 @@
-"""The best that any controller could do for the packets due in a stretch: one time-expanded LP.
+"""The best that any controller could have done in a stretch of a trial, knowing the future.
 
-Packets with the same deadline form a cohort. A queue's lifetime says in which slot a cohort is in
-it, so each cohort moves through its own copy of the static flows, and the copies share each slot's
-capacity. Packets due outside the stretch are left out, and flows may be fractions. Both only make
-the task easier, so no controller does better.
+This is one time-expanded linear program. Packets with the same deadline form a *cohort*. A queue's
+lifetime tells in which slot a cohort is in that queue, so each cohort moves through its own copy of
+the static flows, and the copies share each slot's capacity. Packets due outside the stretch are
+left out, and flows may be fractions. Both only make the task easier, so the result is a true bound.
 
-Fades are known in advance, like failures. Independent losses depend on what is sent, so they count
-at their mean: with them, no controller does better on average, though a lucky trial may.
+The program knows fades in advance, as it does failures. Independent losses depend on what is sent,
+so they count at their mean. With such losses, no controller does better on average, though one may
+in a lucky trial.
 """
 
 from dataclasses import dataclass
@@ -23,28 +24,31 @@ from resrcnc.solvers.highs import HighsProgram
 ROUNDING = 1e-6
 """Misses below this share of a slot's traffic are the solver's rounding error."""
 INTERIOR = {"solver": "ipm", "run_crossover": "choose"}
-"""These programs have so many tied optima that a simplex method takes several times longer."""
+"""HiGHS's options for its interior-point method. These programs have so many tied optima that a
+simplex method takes several times longer."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """What the packets due from slot `start` up to `end` met. A packet is due in its last slot.
+    """The traffic and the failures that met the packets due from slot `start` to before `end`.
 
-    The arrays end at `end`, and begin `lead_in` slots before `start`.
+    A packet is due in the last slot in which it can be delivered. The arrays begin `lead_in` slots
+    before `start`, when the first such packet can arrive, and stop at `end`.
     """
 
     start: int
     end: int
     arrivals: Floats
-    """Packets let in. Axes: slot, stream."""
+    """The packets that were let in. Axes: slot, stream."""
     working: Floats
     """The true capacity. Axes: slot, resource."""
     known: Floats
-    """The capacity that decisions must keep to. Axes: slot, resource."""
+    """The capacity as the controller knew it, which its decisions had to respect. Axes: slot,
+    resource."""
     node_down: Flags
-    """Axes: slot, node."""
+    """Whether the node was down. Axes: slot, node."""
     faded: Flags
-    """Whether a fade takes all that is sent. Axes: slot, resource."""
+    """Whether a fade lost all that was sent. Axes: slot, resource."""
 
     @property
     def has_new_failure(self) -> bool:
@@ -57,11 +61,12 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Excess:
-    """The fewest misses beyond an allowance, in source packets summed over the commodities."""
+    """The misses beyond an allowance that no controller could have avoided."""
 
     packets: float
+    """Source packets, summed over the commodities."""
     bottlenecks: Integers
-    """The working resources on which more capacity would save the most, the best first."""
+    """The working resources on which more capacity would save misses, the most useful first."""
 
 
 def is_on_average(model: Model) -> bool:
@@ -71,20 +76,25 @@ def is_on_average(model: Model) -> bool:
 
 
 def lead_in(model: Model) -> int:
-    """The most slots by which a packet arrives before it is due."""
+    """Return the most slots by which a packet can arrive before it is due."""
     return int(model.vertices.lifetime_of(model.streams.queue).max()) - 1
 
 
 def longest_stretch(model: Model, flows: int) -> int:
-    """The most slots for which the program, and the arrays of a `Stretch`, hold so many flows."""
+    """Return the most slots for which the program has at most `flows` columns of flow.
+
+    The arrays of a `Stretch` of that length have no more entries than that either, lead-in aside.
+    """
     columns = StaticFlows(model, np.ones(len(model.commodity_names))).columns
     return flows // max(columns, len(model.resources))
 
 
 class HindsightProgram:
-    """Columns: each cohort's flows, held fractions, and each commodity's excess of misses.
+    """The linear program for one stretch.
 
-    Rows: each cohort's causality, held fractions, capacity by slot and resource, and deliveries.
+    The columns are each cohort's flows, the held fractions of packets (see `_held_fractions`), and
+    each commodity's misses beyond its allowance. The rows are each cohort's causality, the balance
+    of the held fractions, capacity by slot and resource, and deliveries by commodity.
     """
 
     def __init__(self, model: Model, stretch: Stretch) -> None:
@@ -93,7 +103,7 @@ class HindsightProgram:
         streams, commodities = model.streams, len(model.commodity_names)
         packets = stretch.arrivals[self._slots(streams.queue), np.arange(len(streams))]
         self.due: Floats = sum_by(streams.commodity, packets.sum(axis=0), commodities)
-        """Source packets, by commodity."""
+        """By commodity: the source packets that are due in the stretch."""
         self._unit = np.where(self.due > 0, self.due / cohorts, 1.0)
         loss, fades = model.resources.loss, model.resources.loss_burst > 0
         success = np.where(fades & (loss < 1), 1.0, 1 - loss)[model.arcs.resource]
@@ -132,7 +142,7 @@ class HindsightProgram:
         self._program.set_column_bounds(np.arange(len(most)), np.zeros(len(most)), most)
 
     def least_excess(self, allowed: Floats) -> Excess:
-        """`allowed` holds the source packets that each commodity may miss."""
+        """Find the fewest misses beyond `allowed`, which is in source packets by commodity."""
         self._allow(allowed, np.inf)
         cost, scale = np.zeros(self._program.columns), self._unit.mean()
         cost[self._excess_columns] = self._unit / scale
@@ -147,7 +157,10 @@ class HindsightProgram:
         return Excess(float(f"{packets:.7g}"), order[is_short])
 
     def least_cost(self, allowed: Floats) -> float:
-        """Summed over the stretch. `least_excess` must have found none for this allowance."""
+        """Return the least total cost of the stretch with at most the `allowed` misses.
+
+        Call it only if `least_excess` found no excess for the same allowance.
+        """
         self._allow(allowed, ROUNDING)
         paid = np.tile(self._flows.cost(), self._cohorts)
         scale = float(np.median(paid[paid > 0])) if paid.any() else 1.0
@@ -162,12 +175,15 @@ class HindsightProgram:
         )
 
     def _slots(self, queues: Integers) -> Integers:
-        """The row of the stretch's arrays in which a cohort is in a queue. Axes: cohort, queue."""
+        """Return the slot in which each cohort is in each of these queues. Axes: cohort, queue.
+
+        Slots are counted from the first row of the stretch's arrays.
+        """
         last = np.arange(self._cohorts)[:, None] + lead_in(self._model)
         return last + 1 - self._model.queues.lifetime[queues]
 
     def _utilisation(self) -> Any:
-        """By slot and resource: the share of the intact capacity that is in use."""
+        """Return the matrix of the share of the intact capacity in use, by slot and resource."""
         one, flows = self._flows.utilisation().tocoo(), self._flows
         rows = self._slots(self._model.arcs.queue[one.col]) * one.shape[0] + one.row
         columns = np.arange(self._cohorts)[:, None] * flows.columns + one.col
@@ -175,11 +191,10 @@ class HindsightProgram:
         return csr_array((np.tile(one.data, self._cohorts), (rows.ravel(), columns.ravel())), shape)
 
     def _is_open(self) -> Flags:
-        """A link must stay up until packets land, and a node while they wait in it.
+        """Return whether each flow is possible. Axes: cohort, column of the static flows.
 
-        Sending into a fade is no better than waiting.
-
-        Axes: cohort, column of the static flows.
+        A link must stay up until the packets land, and a node while they wait in it. Sending into a
+        fade is ruled out, because it is never better than waiting.
         """
         stretch, arcs, waits = self._stretch, self._model.arcs, self._flows.waits
         slots_down = np.cumsum(np.pad(stretch.working == 0, ((1, 0), (0, 0))), axis=0)
@@ -190,12 +205,19 @@ class HindsightProgram:
         return np.hstack([lands & may_send[sent, arcs.resource], stays])
 
     def _held_fractions(self) -> tuple[Any, Any, Any, Floats]:
-        """With whole packets, a function keeps part of a packet for later, and it is not missed.
+        """Build the columns for the fractions of packets that functions hold back.
 
-        Each such vertex has a store of one packet. Columns: what each cohort puts in at each of
-        its queues, what it takes out, what is kept after each slot, and what is left to cohorts
-        outside the stretch. Returns their entries in the causality rows, in the stores' rows (by
-        slot and vertex) and in the delivery rows, and then their bounds.
+        With whole packets, a function that scales its traffic keeps the leftover fraction of a
+        packet for later, and that fraction does not count as missed. So each vertex after such a
+        function has a store with room for one packet. There are four blocks of columns:
+
+        - what each cohort puts into the store, at each of the vertex's queues;
+        - what each cohort takes out of the store, at each of those queues;
+        - what the store keeps after each slot;
+        - what the store hands on, in each slot, to cohorts outside the stretch.
+
+        Returns the columns' entries in the causality rows, in the stores' rows (by slot and vertex)
+        and in the delivery rows, and then the columns' upper bounds.
         """
         model, flows, cohorts = self._model, self._flows, self._cohorts
         splits = model.scenario.whole_packets & (model.arcs.scaling % 1 > 0)
@@ -227,7 +249,7 @@ class HindsightProgram:
 
 
 def _ones(rows: Integers, height: int) -> Any:
-    """A matrix with a column for each of `rows`, and a 1 in that row."""
+    """Return a matrix with a column for each of `rows`, which has a single 1 in that row."""
     return csr_array(
         (np.ones(rows.size), (rows.ravel(), np.arange(rows.size))), (height, rows.size)
     )

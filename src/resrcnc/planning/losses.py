@@ -1,4 +1,4 @@
-"""What lossy links mean for a target, in the user's terms."""
+"""Sentences that tell the user what lossy links mean for a target."""
 
 from decimal import Decimal
 
@@ -13,7 +13,10 @@ _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", 
 
 
 def describe_loss(model: Model, safest: Policy, queue: int) -> str:
-    """Name the hop that costs the packets of a queue the most misses, and the tries that fit."""
+    """Name the hop that causes the most misses from a queue, and say how many tries have time.
+
+    `safest` is the policy with the least chance of a miss.
+    """
     moves, resources = list_moves(model), model.resources
     hops = _lossy_hops(moves, safest, queue)
     move, retry = max(hops, key=lambda hop: (1 - moves.success[hop[0]]) * safest.missed[hop[1]])
@@ -35,7 +38,7 @@ def describe_loss(model: Model, safest: Policy, queue: int) -> str:
 
 
 def describe_shortfall(missed: float, reliability: float) -> str:
-    """Set the least share missed beside the target's, with the digits that tell them apart."""
+    """Compare the least share missed with what the target allows, in enough digits to differ."""
     digits = next(
         (n for n in range(3, 12) if _percent(missed, n) != _percent(1 - reliability, n)), 12
     )
@@ -44,7 +47,7 @@ def describe_shortfall(missed: float, reliability: float) -> str:
 
 
 def fade_caveat(model: Model) -> str | None:
-    """What the static program assumes about fades, if there are any."""
+    """Return a warning on what the static program assumes about fades, or None without fades."""
     resources = model.resources
     fading = np.flatnonzero((resources.loss_burst > 0) & (resources.loss > 0))
     if not len(fading):
@@ -71,7 +74,7 @@ def fade_caveat(model: Model) -> str | None:
 
 
 def _lossy_hops(moves: Moves, policy: Policy, queue: int) -> list[tuple[int, int]]:
-    """The moves that may lose a packet on its way from a queue, each with where it is then back."""
+    """List the lossy moves on a packet's way, each with the queue to which a loss sends it back."""
     return [
         (move, at - int(min(moves.retry_delay[move], moves.lifetime[at])))
         for at, move in follow(moves, policy, int(queue))

@@ -23,18 +23,19 @@ from resrcnc.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
 MAX_EXPLAINED = 3
-"""So many targets that loss puts out of reach get a warning each."""
+"""The most warnings in a phase about single targets that loss puts out of reach."""
 
 
 @dataclass(frozen=True)
 class Admitted:
-    """What `load: auto` lets in."""
+    """The traffic that `load: auto` lets in."""
 
     margin: float
+    """The share of every capacity that is left unused."""
     share: float
-    """Of all the traffic that is offered."""
+    """The share of all the offered traffic that is let in."""
     shares: tuple[tuple[str, float], ...]
-    """Each commodity's name and share."""
+    """Each commodity's name, and the share of its traffic that is let in."""
 
     def to_json(self) -> dict[str, Any]:
         return {"margin": self.margin, "share": self.share, "shares": dict(self.shares)}
@@ -46,6 +47,8 @@ class Admitted:
 
 @dataclass(frozen=True)
 class PhasePlan:
+    """The limits of one phase: the slots from `start` up to, but not including, `end`."""
+
     start: int
     end: int
     load: float
@@ -53,20 +56,22 @@ class PhasePlan:
     down_nodes: tuple[str, ...]
     down_links: tuple[tuple[str, str], ...]
     max_load: float
-    """The largest factor at which every commodity can meet its target; 0 if one is lost."""
+    """The largest load at which every commodity can meet its target; 0 if one is lost."""
     least_cost: float | None
-    """At `load`, or of what is `admitted`; None if that is out of reach."""
+    """The least cost per slot at `load`, or of the `admitted` traffic; None if that is out of
+    reach."""
     lost_commodities: tuple[str, ...]
-    """Those that cannot meet their targets at any load, for want of a timely route or by loss."""
+    """The commodities that miss their targets at any load, through loss or lack of a timely
+    route."""
     max_load_of_rest: float
-    """`max_load` without the lost commodities."""
+    """The largest load for the commodities that are not lost."""
     degraded: tuple[Damage, ...] = ()
-    """What has lost only a part of its capacity."""
+    """The nodes and links that have lost only a part of their capacity."""
     admitted: Admitted | None = None
-    """None unless the phase has `load: auto`."""
+    """The traffic that is let in, or None unless the phase has `load: auto`."""
 
     def to_json(self) -> dict[str, Any]:
-        """A load with no limit is null, as JSON has no infinity."""
+        """Return the plan as JSON. A load with no limit is null, because JSON has no infinity."""
         return {
             "start": self.start,
             "end": self.end,
@@ -90,12 +95,14 @@ class PhasePlan:
 
 @dataclass(frozen=True)
 class BurstLimits:
-    """What a controller carried in simulation, with the traffic's bursts."""
+    """The largest loads that a controller carried in simulation, where traffic comes in bursts."""
 
     controller: str
     max_loads: tuple[float, ...]
-    """By phase: the largest load at which those not cut off met their targets; 0 if at none."""
+    """By phase: the largest load at which all commodities that are not cut off met their targets,
+    or 0 if they met them at no load."""
     method: str
+    """How the loads were found, in words for the user."""
 
     def sentences(self, phases: Sequence[PhasePlan]) -> list[str]:
         said = []
@@ -121,9 +128,10 @@ class BurstLimits:
 class Plan:
     phases: tuple[PhasePlan, ...]
     warnings: tuple[str, ...]
-    """Loads past their limit, commodities cut off, and outages that come too late to matter."""
+    """Sentences for the user, on loads past their limit, commodities that are cut off, and the
+    like."""
     bursts: BurstLimits | None = None
-    """None unless it was asked for."""
+    """The limits found by simulation, or None unless they were asked for."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -144,24 +152,25 @@ def plan(scenario: ScenarioLike) -> Plan:
 
 
 def plan_model(model: Model) -> Plan:
-    """`plan`, for a model that is built already."""
+    """Do what `plan` does, for a model that is already built."""
     return gather(model, [each.plan for each in solve_phases(model)])
 
 
 @dataclass(frozen=True, eq=False)
 class SolvedPhase:
-    """A phase's plan, and what it takes to ask more about it."""
+    """A phase's plan, with the solvers and states that can answer further questions about it."""
 
     phase: Phase
     plan: PhasePlan
     offered: tuple[StaticSolver, NetworkState]
-    """With the scenario's rates."""
+    """The solver and the state for the scenario's rates."""
     admitted: tuple[StaticSolver, NetworkState]
-    """With those that `load: auto` lets in; the same where it does not hold."""
+    """The solver and the state for the rates that `load: auto` lets in. In a phase without `load:
+    auto`, this is the same as `offered`."""
 
 
 def solve_phases(model: Model) -> Iterator[SolvedPhase]:
-    """Ask about each phase before taking the next, as they share a solver."""
+    """Solve each phase in turn. Finish with one before taking the next: they share a solver."""
     solver = StaticSolver(model)
     for phase in list_phases(model):
         state, shares = solver.state(phase.capacity), phase_shares(model, phase)
@@ -185,7 +194,7 @@ def solve_phases(model: Model) -> Iterator[SolvedPhase]:
 def admitted_state(
     solver: StaticSolver, state: NetworkState, shares: Shares | None
 ) -> tuple[StaticSolver, NetworkState]:
-    """The same state of the network, with only these shares of the traffic."""
+    """Return a solver and a state for the same capacities, with only `shares` of the traffic."""
     if shares is None:
         return solver, state
     thinned = StaticSolver(solver.model.with_rates(solver.model.streams.rate * shares.by_stream))
@@ -193,14 +202,14 @@ def admitted_state(
 
 
 def phase_cost(solver: StaticSolver, state: NetworkState, phase: Phase) -> float | None:
-    """The least cost of the phase's load; None if that is out of reach."""
+    """Return the least cost at the phase's load, or None if that load is out of reach."""
     eased = 1 if phase.margin is None else 1 + 1e-7  # As the shares may have been.
     fits = reaches(state.max_load * eased, phase.load)
     return solver.least_cost(state, phase.load) if fits else None
 
 
 def gather(model: Model, phases: Sequence[PhasePlan]) -> Plan:
-    """The plans of all the model's phases, with their warnings."""
+    """Put the plans of all the model's phases together, and add the warnings."""
     scenario, warnings = model.scenario, list(_caveats(model))
     for phase, planned in zip(list_phases(model), phases, strict=True):
         warnings += _warnings(model, phase, planned)

@@ -14,15 +14,16 @@ from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.scenario.objects import unrounded
 
 MAX_ARCS = 50_000
-"""The second plan, with shorter slots, is made for a model of about this size at most."""
+"""The check with shorter slots uses a model of at most about this many arcs or queues."""
 SAME = 1e-3
 """Answers that differ by less than this share count as the same."""
 
 
 def rounding_warning(model: Model, answers: Sequence[tuple[float, float | None]]) -> str | None:
-    """Plan again with shorter slots, and tell of the first answer that differs.
+    """Plan again with shorter slots, and return a warning about the first answer that differs.
 
-    `answers` has each phase's largest load and least cost.
+    `answers` holds each phase's largest load and least cost. The result is None if none differs, or
+    if the second plan cannot be made.
     """
     entries = model.arcs.entries + len(model.vertices)
     max_parts = min(MAX_ARCS // len(model.queues), MAX_ARCS // max(len(model.arcs), 1), MAX_PARTS)

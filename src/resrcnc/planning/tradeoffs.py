@@ -1,4 +1,4 @@
-"""The least cost against the packets' lifetime, and against the reliability that is promised."""
+"""Trade-off curves: how the least cost and the largest load vary with lifetime and target."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,17 +30,19 @@ from resrcnc.scenario.values import normal_name
 
 RELIABILITIES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 NINES = (0.9, 0.99, 0.999, 0.9999, 0.99999, 0.999999, 1.0)
-"""The usual values where links lose packets, as each nine then has its price."""
+"""The default targets where links lose packets, because each further nine then has its price."""
 MAX_POINTS = 200
 LONGEST = 10_000
 
 
 @dataclass(frozen=True)
 class Point:
+    """One point of a curve."""
+
     value: float
-    """The longest lifetime in slots, or the reliability."""
+    """The value that is varied: the longest lifetime in slots, or the target."""
     least_cost: float | None
-    """None if the phase's load is out of reach."""
+    """The least cost per slot, or None if the phase's load is out of reach."""
     max_load: float
     lost_commodities: tuple[str, ...]
 
@@ -56,7 +58,7 @@ class Point:
 @dataclass(frozen=True)
 class PhaseCurves:
     plan: PhasePlan
-    """The phase as the scenario has it."""
+    """The phase's plan with the scenario's own lifetimes and targets."""
     lifetime: tuple[Point, ...]
     reliability: tuple[Point, ...]
 
@@ -71,11 +73,11 @@ class PhaseCurves:
 class Tradeoff:
     scenario: Scenario = field(repr=False)
     commodities: tuple[str, ...]
-    """Those whose lifetimes and targets are varied."""
+    """The commodities whose lifetimes and targets are varied."""
     own_lifetime: int
-    """Their longest lifetime in the scenario. All of their lifetimes move with it."""
+    """The longest lifetime of the varied commodities in the scenario, in slots."""
     own_reliability: float | None
-    """Their target in the scenario; None if they differ."""
+    """The target of the varied commodities in the scenario, or None if their targets differ."""
     phases: tuple[PhaseCurves, ...]
     warnings: tuple[str, ...]
 
@@ -105,9 +107,10 @@ def tradeoff(
 ) -> Tradeoff:
     """Find each phase's least cost and largest load at other lifetimes, and at other targets.
 
-    lifetimes: values in slots for the longest lifetime. Shorter ones move by as many slots.
+    lifetimes: values in slots for the longest lifetime. Shorter lifetimes change by the same number
+        of slots.
     reliabilities: values for the target.
-    commodities: the names of those to vary; by default all.
+    commodities: the names of the commodities to vary; by default all.
 
     Under `load: auto`, the rates stay those admitted in the scenario as it is written.
     """
@@ -167,7 +170,7 @@ def _checked(noun: str, values: Iterable[Any], kind: type, least: int, most: int
 
 
 def _least_slack(model: Model, chosen: Sequence[Commodity]) -> int:
-    """The most slots that these lifetimes can lose with a route left to every commodity."""
+    """Return how many slots lifetimes can lose while each commodity keeps a timely route."""
     number, present = model.node_numbers, model.resources.capacity > 0
     slacks = []
     for commodity in chosen:
@@ -179,9 +182,10 @@ def _least_slack(model: Model, chosen: Sequence[Commodity]) -> int:
 
 
 def _usual_lifetimes(longest: int, slack: int, retransmit: int) -> Iterator[int]:
-    """From one that is too short to a little past the scenario's, closest where the curve bends.
+    """Yield the default lifetimes, from one that is too short to a little past the scenario's.
 
-    `retransmit` is the most slots that one more try takes; 0 if no link retransmits.
+    They lie closest together at the short end, where the curve bends. `retransmit` is the most
+    slots that one more try takes, or 0 if no link retransmits.
     """
     first, last = longest - slack - 1, longest + max(3, 2 * retransmit)
     yield from (longest, last)
@@ -205,7 +209,7 @@ def _with(scenario: Scenario, changed: Sequence[Commodity]) -> Scenario:
 
 
 def _points(model: Model, value: float, admitted: Sequence[Shares | None]) -> list[Point]:
-    """One for each phase, as `admitted` is."""
+    """Return one point for each phase. `admitted` holds the shares of each phase."""
     solver, points = StaticSolver(model), []
     for phase, shares in zip(list_phases(model), admitted, strict=True):
         state = solver.state(phase.capacity)

@@ -1,4 +1,7 @@
-"""Split ratios: the share of each queue that has lately taken each arc."""
+"""Split ratios: the share of each queue's packets that has lately taken each arc.
+
+They summarise the controller's recent decisions as forwarding rules, which need no solver to apply.
+"""
 
 import numpy as np
 
@@ -12,33 +15,39 @@ from resrcnc.service.messages import Hop, Rule
 from resrcnc.service.reading import Condition
 
 TRACE = 1e-6
-"""Packets. A queue that has lately held fewer keeps its usual split."""
+"""A queue whose recent total of packets is below this uses its `usual` split."""
 MIN_SHARE = 1e-9
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class SplitRatios:
+    """Keeps the ratios as exponentially weighted averages over about `memory` slots."""
+
     def __init__(self, model: Model, condition: Condition, memory: int) -> None:
         self._model, self._moves, self._kept = model, list_moves(model), 1 - 1 / memory
         self._by_queue = np.argsort(model.arcs.queue, kind="stable")
         self.sent = np.zeros(len(model.arcs))
-        """By arc: packets, fading with age."""
+        """By arc: the packets that were sent over it, with older slots weighing less."""
         self.held = np.zeros(len(model.queues))
-        """By queue: the same."""
+        """By queue: the packets that it held, with older slots weighing less."""
         self.usual = np.zeros(len(model.arcs))
-        """By arc: the share while its queue has seen no traffic."""
+        """By arc: the share to use while its queue has seen no traffic."""
         self._open: Flags = np.zeros(len(model.arcs), dtype=bool)
         self.adapt(condition)
 
     def record(self, queues: Floats, flow: Floats) -> None:
-        """Fold a slot's packets by queue, and its flow by arc, into the fading totals."""
+        """Add a slot's packets by queue, and its flow by arc, to the weighted totals."""
         for total, packets in ((self.held, queues), (self.sent, flow)):
             total *= self._kept
             total += packets
             total[total < 1e-100] = 0.0  # Subnormal numbers are slow.
 
     def adapt(self, condition: Condition) -> None:
-        """Start afresh. Until there is news, what lost its way takes the cheapest timely route."""
+        """Clear the totals after a change in the network, and keep the present split as `usual`.
+
+        The share of any arc that has closed goes to the cheapest timely route, as does the whole of
+        a queue that has seen no traffic.
+        """
         arcs, moves, count = self._model.arcs, self._moves, len(self.held)
         before, seen = self.shares(), self.held > TRACE
         closed = closed_moves(moves, condition.capacity)
@@ -58,13 +67,13 @@ class SplitRatios:
         self.sent[:] = self.held[:] = 0.0
 
     def shares(self) -> Floats:
-        """By arc."""
+        """By arc: the share of its queue's packets that it should take."""
         held = self.held[self._model.arcs.queue]
         shares = np.where(held > TRACE, ratio(self.sent, held), self.usual) * self._open
         return np.where(shares > MIN_SHARE, np.minimum(shares, 1.0), 0.0)
 
     def follow(self, queues: Floats, capacity: Floats, slot: int) -> Floats:
-        """Packets by arc: each queue split by the ratios, less what does not fit."""
+        """Return the packets by arc when each queue is split by the ratios, as far as they fit."""
         arcs = self._model.arcs
         flow = queues[arcs.queue] * self.shares()
         if not self._model.scenario.whole_packets:
@@ -86,7 +95,7 @@ class SplitRatios:
 
 
 def list_rules(model: Model, shares: Floats, timely: Flags, node: str | None) -> list[Rule]:
-    """One rule for each queue with a timely route, at one node or at all."""
+    """List one rule for each queue that has a timely route, at `node`, or at all nodes if None."""
     arcs, queues, names = model.arcs, model.queues, model.node_names
     listed = timely & ~queues.is_destination
     if node is not None:

@@ -16,16 +16,16 @@ from resrcnc.service.messages import Flow
 from resrcnc.service.reading import Cohort, Condition
 
 ROUNDING = 1e-9
-"""The share of a capacity that only rounding can have left."""
+"""Spare capacity below this share of a resource's capacity is taken for rounding error."""
 
 
 class Way(NamedTuple):
-    """An edge out of a place."""
+    """An edge out of a place of the layered graph, and the best that a packet can do by it."""
 
     cost: float
-    """The least to the destination, per source packet."""
+    """The least cost per source packet to the destination, by way of this edge."""
     slots: float
-    """The fewest to the destination."""
+    """The fewest slots to the destination, by way of this edge."""
     resource: int
     usage: float
 
@@ -36,12 +36,15 @@ class UnmodelledRouter:
         self._commodities = {each.name: each for each in model.scenario.commodities}
         self._condition: Condition | None = None
         self._ways: dict[str, dict[int, list[Way]]] = {}
-        """By commodity and place, the cheapest first."""
+        """By commodity and place: the ways out, the cheapest first."""
 
     def route(
         self, unmodelled: dict[Cohort, float], condition: Condition, used: Floats
     ) -> list[Flow]:
-        """Send the most urgent first, over the cheapest edges that leave time to arrive."""
+        """Send the most urgent packets first, over the cheapest edges that leave time to arrive.
+
+        `used` is, by resource, the capacity that the controller's own flows take.
+        """
         if not unmodelled:
             return []
         if condition is not self._condition:

@@ -47,7 +47,7 @@ class Routes:
         return slots
 
     def traffic(self, demands: Demands) -> dict[Pair, float]:
-        """By directed link: its traffic if each node splits evenly over its quickest routes."""
+        """Return each directed link's traffic if nodes split evenly over their quickest routes."""
         carried: dict[Pair, float] = {}
         for destination in dict.fromkeys(target for _, target in demands):
             slots = self.slots_to(destination)

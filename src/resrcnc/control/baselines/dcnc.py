@@ -1,15 +1,19 @@
 """`dcnc`: the backpressure control of Feng, Llorca, Tulino and Molisch (arXiv 1708.09561).
 
-It is adapted to deadlines and to capacity that is paid for as it is used:
+In each slot, an edge's *weight* is the backlog at its tail less that at its head, less V times its
+cost. A *bias* proportional to the distance from the destination is added to each backlog, which
+draws packets onward when queues are short. Each resource then serves its heaviest edges.
 
-- With a `plain` distance, a function that enlarges its flow can wait for a backlog that deadlines
-  never allow. With `scaled`, the best next step always gains at least eta. A `v` above `bias` may
-  leave packets waiting until they expire.
+This version is adapted to deadlines, and to capacity that is paid for as it is used:
+
+- With the `plain` distance, a function that enlarges its flow may wait for a backlog that deadlines
+  never let build up. With `scaled`, the best next step always lowers the bias by at least eta. If
+  `v` is above `bias`, packets may wait until they expire.
 - There are no resource units to switch on, and no null packets. A commodity with nothing to send
   does not compete. Where a queue cannot feed all its links, the largest weight is served first.
-- The least lifetime goes first. The backlog leaves out packets in flight and, with `prune`, those
-  that cannot be on time.
-- Distances follow the known failures, and nothing is sent where no route leads on.
+- Packets with the least lifetime go first. The backlog leaves out packets in flight and, with
+  `prune`, packets that cannot be on time.
+- Distances take the known failures into account, and nothing is sent into a dead end.
 """
 
 from typing import Literal, NamedTuple
@@ -53,23 +57,25 @@ class DcncState(NamedTuple):
     quadratic: bool
     fill: bool
     capacity: Floats
-    """By resource."""
+    """By resource: the known capacity."""
     first_edge: Integers
     """The edges of resource `r` run from `first_edge[r]` to before `first_edge[r + 1]`."""
     counted: Flags
     """By queue: whether it is part of its vertex's backlog."""
     usable: Flags
-    """By arc."""
+    """By arc: whether packets may be sent over it."""
     backlog: Floats
-    """By vertex, in packets."""
+    """By vertex: the packets that are queued there."""
     leaving: Floats
     """By edge: the packets that leave its tail for good, per packet sent."""
     landing: Floats
-    """By edge: those that join its head."""
+    """By edge: the packets that reach its head, per packet sent."""
     offset: Floats
-    """By edge: the fall in bias less V times the cost, in packets. Minus infinity if closed."""
+    """By edge: the fall in bias, less V times the cost, in packets. It is minus infinity if the
+    edge is closed."""
     per_capacity: Floats
-    """By edge: turns a weight per packet into one per usual packet's share of the resource."""
+    """By edge: the resource's `usual_usage` over the edge's usage. Multiplying by it makes the
+    weights of edges that take different capacity per packet comparable."""
     weight: Floats
     """By edge: this slot's utility weight per packet, or 0 if it has nothing to send."""
     rate: Floats
@@ -102,7 +108,10 @@ def step(
 
 @inlined
 def _weigh(state: DcncState, queues: Floats) -> int:
-    """Give each edge its weight. List in `ranking` those that should and can send."""
+    """Set each edge's weight, and list in `ranking` the edges that should send.
+
+    Those are the edges with a positive weight and packets ready. Returns their number.
+    """
     edges, backlog, count = state.edges, state.backlog, 0
     backlog[:] = 0.0
     for queue in range(len(queues)):
@@ -124,7 +133,7 @@ def _weigh(state: DcncState, queues: Floats) -> int:
 
 @inlined
 def _keep_heaviest(state: DcncState, resource: int) -> None:
-    """DCNC-L: the commodity with the largest weight per unit of capacity gets all of it."""
+    """DCNC-L: give the whole resource to the edge with the largest weight per unit of capacity."""
     heaviest, most = 0, 0.0
     first, end = state.first_edge[resource], state.first_edge[resource + 1]
     for edge in range(first, end):
@@ -138,7 +147,7 @@ def _keep_heaviest(state: DcncState, resource: int) -> None:
 
 @inlined
 def _fill_with_water(state: DcncState, resource: int) -> None:
-    """DCNC-Q: raise a threshold on the weights, by bisection, until the rates fit."""
+    """DCNC-Q: water-filling. Find by bisection the least threshold at which the rates fit."""
     usage, capacity = state.edges.usage, state.capacity[resource]
     first, end = state.first_edge[resource], state.first_edge[resource + 1]
     low = high = threshold = 0.0
@@ -162,6 +171,7 @@ def _fill_with_water(state: DcncState, resource: int) -> None:
 
 @inlined
 def _rate_above(state: DcncState, edge: int, threshold: float) -> float:
+    """Return DCNC-Q's rate on an edge, which grows with its weight above the threshold."""
     excess = max(state.weight[edge] - threshold * state.edges.usage[edge], 0.0)
     rate: float = min(excess / (1.0 + state.edges.scaling[edge] ** 2), state.rate[edge])
     return rate
@@ -216,7 +226,7 @@ class Dcnc(CompiledController):
         state.offset[:] = np.where(leads_on, offset, -np.inf)
 
     def _distance(self, is_open: Flags) -> Floats:
-        """Y, by vertex: the slots to the destination. Infinite where there is no route."""
+        """By vertex: the paper's Y, the slots to the destination; infinite with no route."""
         vertices, edges = self.model.vertices, self.state.edges
         worth = vertices.worth if self.options.distance == "scaled" else np.ones(len(vertices))
         slots = ratio(edges.slots / worth[edges.tail], is_open * edges.success, np.inf)

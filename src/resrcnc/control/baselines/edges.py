@@ -10,7 +10,10 @@ from resrcnc.model.network import Model
 
 
 class Edges(NamedTuple):
-    """Runs of arcs that differ only in lifetime, sorted by resource. Axis: edge."""
+    """The model's edges, each a run of arcs that differ only in lifetime. Axis: edge.
+
+    They are sorted by resource. `model.graph.Edges` explains the fields that it shares with this.
+    """
 
     start: Indices
     """Edge `e` is the arcs from `start[e]` to before `start[e + 1]`, shortest lifetime first."""
@@ -22,14 +25,15 @@ class Edges(NamedTuple):
     usage: Floats
     cost: Floats
     slots: Floats
+    """The slots that the link or the function takes."""
     success: Floats
     """The chance that a packet gets through."""
     returning: Floats
-    """The chance that it is lost, and the link puts it back in the sender's queue."""
+    """The chance that a packet is lost and the link puts it back in the sender's queue."""
 
 
 def list_edges(model: Model) -> Edges:
-    """Join the model's arcs over their lifetimes."""
+    """Group the model's arcs into edges."""
     arcs, vertex = model.arcs, model.queues.vertex
     tail = vertex[arcs.queue]
     first = np.flatnonzero(np.diff(tail, prepend=-1) | np.diff(arcs.resource, prepend=-1))
@@ -48,23 +52,29 @@ def list_edges(model: Model) -> Edges:
 
 
 def usual_usage(model: Model, edges: Edges) -> Floats:
-    """By resource: the mean capacity that a packet takes. It turns CPUs into packets a slot."""
+    """By resource: the mean capacity that a packet takes.
+
+    Dividing a processor's CPUs by it gives packets per slot.
+    """
     resource, size = edges.resource.astype(np.int64), len(model.resources)
     takers = sum_by(resource, np.sign(edges.usage), size)
     return ratio(sum_by(resource, edges.usage, size), takers, 1.0)
 
 
 def usual_capacity(model: Model, edges: Edges) -> float:
-    """The median capacity of the resources that packets can use, in packets a slot."""
+    """Return the median capacity of the resources that packets can use, in packets per slot.
+
+    The baselines' options are scaled by this *usual capacity*, so that they suit any network.
+    """
     packets = (model.resources.capacity / usual_usage(model, edges))[np.unique(edges.resource)]
     return float(np.median(packets)) if len(packets) else 1.0
 
 
 @kernel
 def find_shortest(edges: Edges, weight: Floats, to_go: Floats, best: Indices) -> None:
-    """Bellman-Ford: give each vertex the least `weight` of a route, and that route's first edge.
+    """Give each vertex its least `weight` to go and its `best` edge, by Bellman-Ford.
 
-    `to_go` comes in as 0 at destinations and infinite elsewhere.
+    Deadlines are ignored. On entry, `to_go` must be 0 at destinations and infinite elsewhere.
     """
     improved = True
     while improved:

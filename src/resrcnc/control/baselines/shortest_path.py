@@ -27,12 +27,12 @@ class ShortestPathOptions(Options):
 class ShortestPathState(NamedTuple):
     layout: Layout
     capacity: Floats
-    """By resource."""
+    """By resource: the known capacity."""
     budget: Budget
     order: Indices
     """The arcs that begin a least-cost timely route, in the order of service."""
     length: Integers
-    """One number: how much of `order` is filled."""
+    """A single number: how many entries of `order` are in use."""
 
 
 @callback

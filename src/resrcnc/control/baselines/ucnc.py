@@ -1,13 +1,17 @@
 """`ucnc`: the source routing of Zhang, Sinha, Llorca, Tulino and Modiano (arXiv 1805.10527).
 
-The simulator's packets carry no route. Instead, routing a packet issues one *ticket* for each edge
-of its route, marked with its deadline. Packets of one vertex and deadline are alike, so any of them
-may use such a ticket.
+Each resource has a *virtual queue*, which grows as soon as a packet is routed over the resource and
+drains at its capacity. New packets take the route of least weight, where an edge weighs its
+resource's virtual queue plus V times its cost.
 
-Traffic is unicast. With `prune`, routes are those that are timely without waiting, and equal
-weights go to the quicker and cheaper one. A packet that was not expected, or whose next step has
-failed or become too late, is routed again from where it is, which adds nothing to the virtual
-queues. Those restart from zero when a known capacity changes.
+The simulator's packets carry no route. Instead, routing a packet issues one *ticket* for each edge
+of its route, marked with its deadline. Packets at one vertex with one deadline are interchangeable,
+so any of them may use such a ticket.
+
+Traffic is unicast. With `prune`, only routes that are timely without waiting are used, and ties go
+to the quicker and cheaper route. A packet that has no ticket, or whose next step has failed or
+become too late, is routed again from where it is. That adds nothing to the virtual queues. The
+virtual queues restart from zero whenever a known capacity changes.
 """
 
 from typing import Literal, NamedTuple
@@ -35,9 +39,10 @@ from resrcnc.routing.reach import usable_arcs
 from resrcnc.routing.search import Policy, find_policy, new_routes
 
 MIN_PACKETS = 1e-9
-"""Packets, or a share of a queue, that only rounding can have left."""
+"""Fewer packets than this, or a smaller share of a queue, are taken for rounding error."""
 TIE = 1e-6
-"""The weight of what only breaks ties. On a route's delay, it keeps the route free of cycles."""
+"""A small weight that only breaks ties. It is put on each slot of delay, so routes have no
+cycles."""
 
 
 class UcncOptions(Options):
@@ -48,28 +53,34 @@ class UcncOptions(Options):
 
 
 class Tickets(NamedTuple):
-    """A ring of cells for each edge, `start[e]` to before `start[e + 1]`, indexed by deadline."""
+    """A ring buffer of cells for each edge, indexed by deadline."""
 
     start: Integers
+    """The cells of edge `e` run from `start[e]` to before `start[e + 1]`."""
     packets: Floats
+    """By cell: the packets for which there are tickets."""
     hops: Floats
-    """The mean number of edges that come before this one on those packets' routes."""
+    """By cell: the mean number of edges that come before this one on those packets' routes."""
 
 
 class UcncSearch(NamedTuple):
-    """Room to find routes: over moves and queues if `timely`, else over edges and vertices."""
+    """The arrays for finding routes."""
 
     timely: bool
+    """Whether routes must meet deadlines. If not, they are found by vertex, with Bellman-Ford."""
     moves: Moves
     arc_edge: Indices
-    """By arc."""
+    """By arc: its edge."""
     edge_weight: Floats
+    """By edge: this slot's weight per source packet."""
     weight: Floats
-    """By move."""
+    """By move: its edge's weight, or infinity for a wait."""
     at_rest: Floats
-    """By vertex: 0 at a destination, else infinite."""
+    """By vertex: the cost to go from which Bellman-Ford starts; 0 at a destination, else
+    infinite."""
     routes: Policy
-    """By vertex, at the start of its arrays, unless `timely`."""
+    """This slot's routes, by queue. Unless `timely`, the start of `to_go` and `best` holds them by
+    vertex, and `best` holds edges."""
 
 
 class UcncState(NamedTuple):
@@ -77,25 +88,25 @@ class UcncState(NamedTuple):
     edges: Edges
     ento: bool
     capacity: Floats
-    """By resource."""
+    """By resource: the known capacity."""
     virtual: Floats
     """By resource: the virtual queue, in units of capacity."""
     pressure: Floats
-    """By edge: its weight per source packet and unit of virtual queue."""
+    """By edge: its weight per source packet, for each unit in its resource's virtual queue."""
     toll: Floats
-    """By edge: its weight when the virtual queue is empty. Infinite if closed."""
+    """By edge: its weight when the virtual queue is empty. It is infinite if the edge is closed."""
     worth: Floats
-    """By edge: source packets per packet."""
+    """By edge: the source packets that one packet at its tail stands for."""
     lifetime: Integers
-    """By queue."""
+    """By queue: its lifetime, in slots."""
     usable: Flags
-    """By arc."""
+    """By arc: whether packets may be sent over it."""
     search: UcncSearch
     tickets: Tickets
     budget: Budget
     ranking: ArcRanking
     slot: Integers
-    """One number."""
+    """A single number: how many slots have been decided."""
 
 
 @callback
@@ -121,14 +132,14 @@ def step(
 
 @inlined
 def _cell(state: UcncState, edge: int, lifetime: int) -> int:
-    """Where the tickets for an edge lie, for the packets that now have this lifetime."""
+    """Return the cell that holds an edge's tickets for the packets that now have this lifetime."""
     first, end = state.tickets.start[edge], state.tickets.start[edge + 1]
     return first + (state.slot[0] + lifetime) % (end - first)  # type: ignore[no-any-return]
 
 
 @inlined
 def _valid(state: UcncState, cell: int) -> float:
-    """How many packets a cell lets through. Part of a ticket serves a whole packet."""
+    """Return how many packets a cell lets through. Part of a ticket serves a whole packet."""
     packets: float = state.tickets.packets[cell]
     return np.ceil(packets - MIN_PACKETS) if state.budget.whole_packets else packets
 
@@ -150,7 +161,10 @@ def _find_routes(state: UcncState) -> None:
 
 @kernel
 def _route(state: UcncState, queue: int, packets: float, charged: float) -> None:
-    """Issue tickets along the lightest route, and add the `charged` share to its virtual queues."""
+    """Issue tickets along the lightest route from a queue.
+
+    `charged` is the share of the packets, 1 or 0, that is added to the route's virtual queues.
+    """
     search, edges, tickets = state.search, state.edges, state.tickets
     source_packets, hops = packets * search.moves.worth[queue], 0.0
     place = queue if search.timely else int(state.layout.queue_vertex[queue])
@@ -171,7 +185,7 @@ def _route(state: UcncState, queue: int, packets: float, charged: float) -> None
 
 @inlined
 def _ticketed(state: UcncState, queue: int) -> float:
-    """The packets of a queue for which there are tickets that can still be used."""
+    """Return how many packets of a queue have tickets that can still be used."""
     moves, packets = state.search.moves, 0.0
     vertex = moves.vertex[queue]
     for move in range(moves.start[vertex], moves.start[vertex + 1] - 1):
@@ -183,6 +197,7 @@ def _ticketed(state: UcncState, queue: int) -> float:
 
 @inlined
 def _serve(state: UcncState, queues: Floats, flow: Floats) -> None:
+    """Send the packets that have tickets, in the order of the `schedule` option, while they fit."""
     ranking, tickets, count = state.ranking, state.tickets, 0
     for arc in range(len(flow)):
         flow[arc], queue = 0.0, state.layout.arc_queue[arc]

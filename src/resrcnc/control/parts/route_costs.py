@@ -1,4 +1,4 @@
-"""The cost of the best timely route that begins with each arc, for rules that ignore the load."""
+"""The cost of the best timely route that begins with each arc, for controllers that ignore load."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ MAX_DOUBLINGS = 50
 
 
 def miss_costs(model: Model, is_up: Flags) -> Floats:
-    """By commodity: a price on a miss at which the least expected cost also meets the target.
+    """By commodity: a cost of a miss so high that the cheapest policy also meets the target.
 
-    It is doubled until the links' losses leave every stream within the target, or as near to it as
-    they allow. Without loss it is infinite. `is_up` is by resource.
+    The cost is doubled until every stream misses no more than its target allows, or no more than it
+    must, given the links' losses. Without loss it is infinite. `is_up` is by resource.
     """
     price, streams = np.full(len(model.commodity_names), np.inf), model.streams
     if not model.has_loss:
@@ -37,9 +37,10 @@ def miss_costs(model: Model, is_up: Flags) -> Floats:
 
 
 def route_costs(model: Model, step_cost: Floats, miss_cost: Floats) -> Floats:
-    """By arc, per packet: its edge's `step_cost` and the least expected cost from there on.
+    """By arc: the cost per packet of taking it, and then going on in the cheapest timely way.
 
-    A step's cost is infinite where it is closed, and a route's where it cannot be on time.
+    `step_cost` is the cost per packet by edge, and is infinite where the edge is closed.
+    `miss_cost` is by commodity. The result is infinite where the packet cannot be on time.
     """
     moves, arcs = list_moves(model), model.arcs
     worth = model.vertices.worth[arcs.edges.tail]

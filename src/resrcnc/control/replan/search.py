@@ -1,4 +1,10 @@
-"""A* search for the cheapest timely route, when each slot of a resource has a price of its own."""
+"""A* search for the cheapest timely route, when each resource has a price for each future period.
+
+The prices come from the schedule, and reach only as far as its horizon. Two sets of costs to go,
+both from `routing.search`, complete the picture. `least` ignores prices, so it never overestimates
+and serves as the heuristic. `planned` uses the plan's long-run prices, and values the rest of a
+route beyond the horizon. With lossy links, both count the setbacks that `fallback` predicts.
+"""
 
 from typing import NamedTuple
 
@@ -14,49 +20,52 @@ from resrcnc.solvers.heap import Heap, new_heap, pop, push
 
 MAX_HEAP = 1_000_000
 PASS_WORK, VISIT_WORK = 8, 100
-"""Of a move in a pass over all queues, and of a queue that a search visits."""
+"""The work charged for each arc when a commodity's costs to go are found, and for each queue that
+the A* search visits."""
 
 
 class Tally:
     searches: int
+    """The number of A* searches so far."""
     work: int
-    """That of the last one."""
+    """The work of the last A* search."""
     version: int
-    """How often a commodity's routes have been updated."""
+    """How many times the costs to go of some commodity have been updated."""
 
 
 class RouteSearch(NamedTuple):
     weight: Floats
     """By move: the cost of a source packet; infinite where it is closed."""
     planned_weight: Floats
-    """The same with the plan's prices."""
+    """By move: `weight`, plus the plan's price for the capacity that a source packet takes."""
     is_outdated: Flags
-    """By commodity: whether its weights or its `loss_value` have changed since its routes."""
+    """By commodity: whether its weights or `loss_value` have changed since `update_routes` ran."""
     pass_work: Integers
-    """By commodity."""
+    """By commodity: the work charged for updating its costs to go."""
     fallback: Policy
-    """What becomes of a packet that a link has lost. It means nothing without loss."""
+    """The best policy for a packet that a link has lost. It is not used unless `has_loss`."""
     loss_value: Floats
-    """By commodity: the cost of a miss that it was found with."""
+    """By commodity: the cost of a miss with which `fallback` is found."""
     has_loss: bool
     least: Policy
-    """The timely routes through an empty network, with what losses are expected to add."""
+    """The cheapest timely routes by `weight`, as if the network were empty."""
     planned: Policy
-    """The same at the plan's prices, which hold beyond the horizon."""
+    """The cheapest timely routes by `planned_weight`."""
     least_cost: Floats
     """By queue: `least.to_go`."""
     planned_cost: Floats
     """By queue: `planned.to_go`."""
     spent: Floats
-    """By queue: the least cost at which this search has reached it."""
+    """By queue: the least cost at which the current A* search has reached it."""
     via: Indices
-    """By queue: the move by which it did."""
+    """By queue: the move by which the search reached it at that cost."""
     visit: Integers
-    """By queue: the last search to reach it."""
+    """By queue: the number of the last search to reach it. This saves clearing `spent` and
+    `via`."""
     tally: Records
     heap: Heap
     route: Indices
-    """The moves found, at the start of the array."""
+    """The moves of the last route found, at the start of the array."""
 
 
 def new_search(model: Model, moves: Moves) -> RouteSearch:
@@ -93,9 +102,9 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
 
 @kernel
 def update_routes(search: RouteSearch, moves: Moves, most_work: int) -> int:
-    """Find the policies of outdated commodities, until the work passes a limit. Return that work.
+    """Update the costs to go of outdated commodities until the work passes `most_work`.
 
-    Their routes can then be compared as if nothing were lost.
+    Returns the work that was done.
     """
     work = 0
     for commodity in range(len(search.is_outdated)):
@@ -111,7 +120,7 @@ def update_routes(search: RouteSearch, moves: Moves, most_work: int) -> int:
 
 @inlined
 def move_cost(search: RouteSearch, moves: Moves, move: int, queue: int) -> float:
-    """Its `weight`, and what a loss on it is expected to add."""
+    """Return a move's `weight` for a packet in `queue`, plus what a loss is expected to add."""
     cost: float = search.weight[move]
     if search.has_loss and moves.success[move] < 1:
         losses, commodity = search.least.losses, moves.commodity[queue]
@@ -121,7 +130,10 @@ def move_cost(search: RouteSearch, moves: Moves, move: int, queue: int) -> float
 
 @inlined
 def planned_route(search: RouteSearch, moves: Moves, origin: int, slots: int) -> int:
-    """Write the first so many slots of the cheapest route at the plan's prices. Give its length."""
+    """Write the cheapest route at the plan's prices to `search.route`, and return its length.
+
+    The route is cut off once it has taken `slots` slots.
+    """
     length, queue = 0, np.int64(origin)
     while slots > 0 and not moves.is_destination[queue]:
         move = search.route[length] = search.planned.best[queue]
@@ -140,10 +152,13 @@ def find_route(
     origin: int,
     dearest: float,
 ) -> int:
-    """Write the cheapest route up to the horizon. Give its length, or 0 if not below `dearest`.
+    """Write the cheapest route up to the horizon to `search.route`, and return its length.
 
-    A unit of capacity costs `factor` times the price of its row. `rows` are by period, and then by
-    each of `width` resources. `periods` are by slot from now, up to the horizon.
+    The length is 0 if no route costs less than `dearest`.
+
+    rows: the schedule's capacity rows, period by period, with `width` rows in each.
+    periods: the period of each slot from now up to the horizon.
+    factor: a unit of capacity costs this multiple of its row's price.
     """
     heap, tally = search.heap, search.tally
     tally.searches, tally.work = tally.searches + 1, 0
@@ -181,6 +196,7 @@ def find_route(
 
 @inlined
 def _trace(search: RouteSearch, moves: Moves, origin: int, end: int) -> int:
+    """Write the route from `origin` to `end` by following `via` backward. Return its length."""
     length, queue, route = 0, end, search.route
     while queue != origin:
         route[length] = search.via[queue]

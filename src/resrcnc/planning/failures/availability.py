@@ -1,6 +1,8 @@
 """The share of the time for which each commodity is served, when things fail independently.
 
-The states with the fewest failures are all solved. The rest are sampled, given that they have more.
+A *risk* is a thing that fails, and a *state* is a set of risks that are down at once. All the
+states with the fewest failures are solved, because they hold most of the probability. The other
+states are sampled from their conditional distribution, which gives the confidence interval.
 """
 
 from collections import Counter
@@ -24,6 +26,7 @@ from resrcnc.scenario import Scenario
 
 DEFAULT_STATES = 2000
 RISK = 0.05
+"""The chance that a confidence interval misses the true value."""
 Risk = tuple[Damage, float]
 """Something that fails, and the share of the time for which it is down."""
 
@@ -33,8 +36,9 @@ class Estimate:
     commodity: str
     availability: float
     low: float
+    """The lower end of a 95% confidence interval, which has no width if every state was solved."""
     high: float
-    """With `low`, a 95% interval. It has no width if every state was solved."""
+    """The upper end of the 95% confidence interval."""
 
     @property
     def error(self) -> float:
@@ -49,11 +53,11 @@ class Availability:
     depth: int
     """Every state with up to this many failures was solved."""
     solved: int
-    """The count of those states."""
+    """The number of states with up to `depth` failures."""
     rest: float
-    """The probability of all the other states, and so a sure bound on any error."""
+    """The total probability of the states with more failures. No estimate can be wrong by more."""
     sampled: int
-    """Draws from those others."""
+    """The number of random draws from the states with more than `depth` failures."""
 
     def describe(self) -> str:
         meaning = (
@@ -75,7 +79,10 @@ class Availability:
 
 
 def list_risks(scenario: Scenario, unavailability: Mapping[str, float]) -> list[Risk]:
-    """The scenario's random failures, but for the kinds that `unavailability` gives anew."""
+    """List the risks: the scenario's random failures, and those that `unavailability` sets.
+
+    `unavailability` is by kind, and replaces the scenario's random failures of that kind.
+    """
     risks: list[Risk] = []
     for kind, chance in unavailability.items():
         if kind not in KINDS[:3]:
@@ -100,7 +107,7 @@ def estimate_availability(
     seed: int = 0,
     track: Track = silently,
 ) -> Availability:
-    """Solve at most `states` states."""
+    """Estimate each commodity's availability at a load, solving at most `states` states."""
     model, chances = solver.model, np.array([chance for _, chance in risks], dtype=float)
     depth = _depth(len(risks), states)
     likely = [each for size in range(depth + 1) for each in combinations(range(len(risks)), size)]
@@ -124,7 +131,10 @@ def estimate_availability(
 
 
 def _depth(risks: int, states: int) -> int:
-    """As deep as leaves a tenth of the states for sampling, unless none is needed."""
+    """Return the most failures at once for which every state can be solved.
+
+    A tenth of `states` is kept for sampling, unless all states can be solved.
+    """
     if 2**risks <= states:
         return risks
     depth, solved = 0, 1
@@ -134,7 +144,7 @@ def _depth(risks: int, states: int) -> int:
 
 
 def _tails(chances: Floats, most: int) -> Floats:
-    """The probability that at least j of the risks from the i-th on are down. Axes: i, j."""
+    """Return the probability that at least j of the risks from the i-th on are down. Axes: i, j."""
     tails = np.zeros((len(chances) + 1, most + 1))
     tails[:, 0] = 1
     for index in reversed(range(len(chances))):
@@ -144,7 +154,7 @@ def _tails(chances: Floats, most: int) -> Floats:
 
 
 def _draw(chances: Floats, tails: Floats, count: int, seed: int) -> list[tuple[int, ...]]:
-    """States, given that as many risks are down as the last column of `tails` stands for."""
+    """Draw `count` states, given that at least j risks are down, for the last j of `tails`."""
     random = np.random.default_rng(seed)
     needed = np.full(count, tails.shape[1] - 1)
     down: list[list[int]] = [[] for _ in range(count)]

@@ -20,36 +20,44 @@ from resrcnc.planning.programs.targets import least_missed, misses_target
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one failure leaves."""
+    """What the network can still do under one failure."""
 
     failure: Failure
     load: float
     """The factor on the scenario's rates that is asked for."""
     max_load: float
-    """For the commodities that are not lost; 0 if all are."""
+    """The largest load for the commodities that are not lost; 0 if all are lost."""
     lost_commodities: tuple[str, ...]
+    """The commodities that miss their targets at any load."""
     lost_share: float
-    """Their share of the traffic."""
+    """The lost commodities' share of all traffic."""
     least_cost: float | None
-    """Of the other commodities at `load`; None if that is out of reach."""
+    """The least cost at `load` of the commodities that are not lost; None if that is out of
+    reach."""
     extra_cost: float
-    """At `load`, or `max_load` if that is lower, over the same traffic with nothing down."""
+    """How much more their traffic costs than it would with nothing down. It is taken at `load`, or
+    at `max_load` if that is lower."""
     lost_all: bool
+    """Whether every commodity that has traffic and a target is lost."""
     stranded_commodities: tuple[str, ...] = ()
-    """Those of the lost that have no route that meets their target, though their ends stand."""
+    """The lost commodities that have no route that meets their target, although their source and
+    destination are up."""
     stranded_share: float = 0.0
-    """Their share of the traffic."""
+    """The stranded commodities' share of all traffic."""
     interruptions: tuple[Interruption, ...] = ()
-    """What the failure takes before anyone reacts, by commodity."""
+    """What each commodity loses between the failure and the reaction to it."""
 
     @property
     def passes(self) -> bool:
-        """Whether each commodity whose ends stand keeps a route, fits, and survives the gap."""
+        """Whether the load fits, no commodity is stranded, and no gap is too long.
+
+        Unlike `survived`, this excuses a commodity whose own source or destination has failed.
+        """
         return not (self.overloaded or self.stranded_commodities or self.too_long)
 
     @property
     def too_long(self) -> list[Interruption]:
-        """Those whose gap passes their survival time."""
+        """The interruptions whose gap is longer than the commodity's survival time."""
         return [each for each in self.interruptions if each.is_too_long]
 
     @property
@@ -58,12 +66,12 @@ class Outcome:
 
     @property
     def gap(self) -> int:
-        """The longest, in slots."""
+        """The longest gap of any commodity, in slots."""
         return max((each.gap for each in self.interruptions), default=0)
 
     @property
     def overloaded(self) -> bool:
-        """Whether capacity is too little for the commodities that are not lost."""
+        """Whether there is too little capacity for the commodities that are not lost."""
         return not (self.lost_all or reaches(self.max_load, self.load))
 
     @property
@@ -105,8 +113,11 @@ class Outcome:
 
 
 def rank_failures(solver: StaticSolver, failures: Iterable[Failure], load: float) -> list[Outcome]:
-    """The most traffic stranded first, then gaps that are too long, the lowest limit, the most
-    commodities lost, the dearest, and the most packets lost."""
+    """Examine each failure, and return the outcomes with the worst first.
+
+    The order is by the most traffic stranded, then gaps that are too long, the lowest largest load,
+    the most traffic lost, the highest extra cost, and the most packets lost.
+    """
     solver.expect_load(load)
     exposure = Exposure(solver, load)
     outcomes = [examine(solver, failure, load, exposure) for failure in failures]
@@ -117,7 +128,7 @@ def rank_failures(solver: StaticSolver, failures: Iterable[Failure], load: float
 def examine(
     solver: StaticSolver, failure: Failure, load: float, exposure: Exposure | None = None
 ) -> Outcome:
-    """What a failure leaves in the long run and, given the `exposure`, what it takes at first."""
+    """Find a failure's long-run outcome and, if `exposure` is given, its first losses too."""
     model, load = solver.model, load * failure.load
     state = solver.state(capacity_under(model, failure.damages))
     rate = model.commodity_rate
@@ -142,7 +153,7 @@ def examine(
 
 
 def _stranded(model: Model, failure: Failure, state: NetworkState) -> Flags:
-    """By commodity: whether it is lost, with traffic between live nodes that misses its target."""
+    """By commodity: whether it is lost, and some stream between working nodes misses its target."""
     if not state.lost.any():
         return state.lost
     streams, commodities = model.streams, model.scenario.commodities

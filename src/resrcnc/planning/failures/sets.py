@@ -21,7 +21,8 @@ MAX_FAILURES = 50_000
 SINGLES = ("nodes", "links")
 KINDS = (*SINGLES, "groups", "outages")
 Named: TypeAlias = str | Sequence[str]
-"""A kind, a node or a risk group; or a link, as `"A,B"` or a pair."""
+"""A kind of failure, the name of a node or a risk group, or a link as `"A,B"` or a pair of
+names."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ class Failure:
     """The name of each thing that has failed."""
     damages: tuple[Damage, ...] = ()
     groups: tuple[str, ...] = ()
+    """The risk groups among `parts`."""
     load: float = 1.0
-    """The factor that an outage of the scenario puts on the rates."""
+    """The factor on the rates, if this is an outage of the scenario that sets one."""
     detection_delay: int | None = None
-    """Slots, if an outage of the scenario has its own."""
+    """The detection delay in slots, if this is an outage of the scenario that sets its own."""
 
     @property
     def name(self) -> str:
@@ -68,7 +70,7 @@ class Failure:
 class FailureSet:
     failures: tuple[Failure, ...]
     possible: int
-    """How many there are in all; more than `failures` holds if that is a sample."""
+    """The number of failures in all. It exceeds the length of `failures` if those are a sample."""
 
     def describe(self) -> str:
         examined = len(self.failures)
@@ -84,10 +86,10 @@ def choose_failures(
     sample: int | None = None,
     seed: int = 0,
 ) -> FailureSet:
-    """Each thing in `fail`, and each combination of up to `depth` of them.
+    """Choose each thing in `fail`, and each combination of up to `depth` of those things.
 
-    `sample` draws that many of the combinations, or of the single failures if `depth` is 1.
-    The scenario's outages are taken phase by phase, and combined with nothing.
+    With `sample`, only that many combinations are drawn at random, or that many single failures if
+    `depth` is 1. The scenario's outages are taken phase by phase, and are never combined.
     """
     depth, seed = whole_number("depth", depth, least=1), whole_number("seed", seed, least=0)
     asked = [part for name in ([fail] if isinstance(fail, str) else fail) for part in _split(name)]
@@ -122,7 +124,10 @@ def choose_failures(
 
 
 def find_links(scenario: Scenario, name: Named) -> list[tuple[str, str]]:
-    """The linked pairs that `name` can mean. A node's own name may hold a comma or a dash."""
+    """Return the pairs of linked nodes that `name` can mean.
+
+    There may be several, because a node's own name can hold a comma or a dash.
+    """
     if isinstance(name, str):
         cuts = (index for index, letter in enumerate(name) if letter in ",-")
         readings = {frozenset((name[:cut].strip(), name[cut + 1 :].strip())) for cut in cuts}
@@ -136,6 +141,7 @@ def link_names(scenario: Scenario) -> list[str]:
 
 
 def of_kind(scenario: Scenario, kind: str) -> list[Failure]:
+    """List every single failure of a kind: "nodes", "links" or "groups"."""
     if kind == "nodes":
         return [_failure(Damage(nodes=(node.name,))) for node in scenario.network.nodes]
     if kind == "links":
@@ -149,7 +155,7 @@ def of_kind(scenario: Scenario, kind: str) -> list[Failure]:
 
 
 def _split(name: Named) -> Sequence[Named]:
-    """Several kinds may be written as one, with commas."""
+    """Split a list of kinds such as "nodes,links". Any other name is left whole."""
     parts = [part.strip() for part in name.split(",")] if isinstance(name, str) else []
     return parts if parts and set(parts) <= set(KINDS) else [name]
 
@@ -203,7 +209,7 @@ def _join(failures: Sequence[Failure]) -> Failure:
 def _draw(
     items: int, sizes: range, counts: list[int], sample: int, seed: int
 ) -> list[tuple[int, ...]]:
-    """Distinct combinations, each as likely as any other."""
+    """Draw `sample` distinct combinations of the items, each as likely as any other."""
     random, total = np.random.default_rng(seed), sum(counts)
     chances = [count / total for count in counts]
     drawn: set[tuple[int, ...]] = set()

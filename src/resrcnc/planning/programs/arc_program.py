@@ -1,4 +1,4 @@
-"""The static program with a column for each arc: slow, but an independent check on the routes'."""
+"""The static program with a column for each arc: a slow, independent check on `route_program`."""
 
 import numpy as np
 from scipy.sparse import block_array, csr_array
@@ -11,9 +11,10 @@ from resrcnc.solvers.highs import TIGHT, HighsProgram
 
 
 class ArcProgram:
-    """One program for a model, solved again from its last basis while the objective stays.
+    """The program for one model. It starts from its last basis unless the objective has changed.
 
-    Rows: causality, capacity by resource, reliability by commodity. The last column is the load.
+    The rows are causality by queue, capacity by resource, and reliability by commodity. The columns
+    are those of `StaticFlows`, and then the load.
     """
 
     def __init__(self, model: Model) -> None:
@@ -40,7 +41,7 @@ class ArcProgram:
         self._program = HighsProgram(matrix, self._cost, lower, upper, **TIGHT)
 
     def max_load(self, capacity: Floats, excused: Flags | None = None) -> float:
-        """The largest factor on the rates at which all but the `excused` meet their targets."""
+        """Return the largest load at which all commodities but the `excused` meet their targets."""
         self._set_bounds(capacity, excused, 0.0, 2 * NO_LIMIT)
         self._aim("load", np.r_[np.zeros(len(self._cost) - 1), -1.0])
         load = max(0.0, -self._program.optimum().objective)
@@ -49,14 +50,18 @@ class ArcProgram:
     def least_cost(
         self, capacity: Floats, load: float, excused: Flags | None = None
     ) -> float | None:
-        """The least mean cost per slot at this load, or None if the load is out of reach."""
+        """Return the least mean cost per slot at this load, or None if the load is out of reach."""
         self._set_bounds(capacity, excused, load, load)
         self._aim("cost", self._cost / self._cost_unit)
         solution = self._program.solve()
         return None if solution is None else solution.objective * self._cost_unit
 
     def _aim(self, objective: str, cost: Floats) -> None:
-        """From the other objective's basis, HiGHS can take many times longer than from none."""
+        """Switch to an objective, and drop the basis if it is a different one.
+
+        Starting from the other objective's basis can take HiGHS many times longer than a cold
+        start.
+        """
         if objective != self._objective:
             self._objective = objective
             self._program.highs.clearSolver()

@@ -1,7 +1,12 @@
-"""The constraint families of the static program, as sparse matrices.
+"""The constraints of the static program over arcs, as sparse matrices.
 
-Their columns are the arcs, followed by one waiting column per queue. A column counts multiples of
-its commodity's `unit`, in source packets per slot, so that all of them are of one size.
+There is one column for the flow on each arc, and then one for the packets that wait in each queue.
+Flows are measured in a unit of each commodity's own, so that all columns have a similar size. The
+rows are of three kinds:
+
+- *causality*: a queue cannot send more than it receives;
+- *utilisation*: the share of each resource's capacity that is in use;
+- *delivery*: what each commodity delivers on time.
 """
 
 from typing import Any
@@ -14,9 +19,10 @@ from resrcnc.model.network import Model
 
 
 class StaticFlows:
-    """Long-run mean flows through a model, measured in `unit` packets per slot by commodity.
+    """Builds the matrices for the long-run mean flows through a model.
 
-    success: by arc, if not the model's.
+    unit: by commodity, the source packets per slot that a flow of 1 stands for.
+    success: by arc, the chance that a packet gets through; by default the model's.
     """
 
     def __init__(self, model: Model, unit: Floats, success: Floats | None = None) -> None:
@@ -24,8 +30,10 @@ class StaticFlows:
         self._success = model.arcs.success if success is None else success
         self.model, self.unit = model, unit
         arcs, queues = model.arcs, model.queues
+        """The queues that have a causality row: those whose packets can take an arc, now or
+        later."""
         self.packets: Floats = unit[arcs.commodity] / queues.worth[arcs.queue]
-        """By arc: the packets per slot that one unit of its column stands for."""
+        """By arc: the packets per slot that a flow of 1 stands for."""
         senders = np.zeros(len(queues), dtype=bool)
         senders[arcs.queue] = True
         below = np.cumsum(senders)
@@ -33,12 +41,16 @@ class StaticFlows:
         self.queues: Integers = np.flatnonzero(useful)
         """The queues that have a causality row: those from which some arc can still be taken."""
         self.queue_row: Integers = np.where(useful, np.cumsum(useful) - 1, -1)
+        """By queue: its causality row, or -1 if it has none."""
         self.waits: Integers = self.queues[useful[self.queues - 1]]
         """The queues that have a waiting column."""
         self.columns = len(arcs) + len(self.waits)
 
     def causality(self) -> Any:
-        """By row of `queues`: what leaves less what enters, retries included. Arrivals bound it."""
+        """Return the matrix of what leaves each queue, less what enters it over arcs or by waiting.
+
+        Retries count as entering. Each row must be at most the queue's `arrivals`.
+        """
         arcs, row = self.model.arcs, self.queue_row
         column, lossy = np.arange(self.columns), np.flatnonzero(arcs.retry >= 0)
         rows = row[np.r_[arcs.queue, self.waits, arcs.target, self.waits - 1, arcs.retry[lossy]]]
@@ -49,7 +61,7 @@ class StaticFlows:
         return self._matrix(len(self.queues), rows[kept], columns[kept], values[kept])
 
     def arrivals(self, stream_rate: Floats) -> Any:
-        """What arrives, given packets per slot by stream. Axes: causality row, commodity."""
+        """Return the arrivals, given packets per slot by stream. Axes: causality row, commodity."""
         streams = self.model.streams
         row = self.queue_row[streams.queue]
         kept = row >= 0
@@ -58,19 +70,19 @@ class StaticFlows:
         return csr_array((share[kept], (row[kept], streams.commodity[kept])), shape=shape)
 
     def delivery(self) -> Any:
-        """By commodity: what reaches the destination on time."""
+        """Return the matrix of what each commodity delivers on time."""
         arcs = self.model.arcs
         last = np.flatnonzero(self.model.queues.is_destination[arcs.target])
         return self._matrix(len(self.unit), arcs.commodity[last], last, self._success[last])
 
     def utilisation(self) -> Any:
-        """By resource: the share of its intact capacity that is in use."""
+        """Return the matrix of the share of each resource's intact capacity that is in use."""
         arcs, resources = self.model.arcs, self.model.resources
         share = ratio(arcs.usage * self.packets, resources.capacity[arcs.resource])
         return self._matrix(len(resources), arcs.resource, np.arange(len(arcs)), share)
 
     def cost(self) -> Floats:
-        """By column: the cost per slot."""
+        """Return, by column, the cost per slot of a flow of 1."""
         return np.r_[self.model.arcs.cost * self.packets, np.zeros(len(self.waits))]  # type: ignore[no-any-return]
 
     def _matrix(self, rows: int, row: Integers, column: Integers, values: Floats) -> Any:

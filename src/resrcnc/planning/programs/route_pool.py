@@ -1,7 +1,8 @@
 """The columns of the route program, found as they are needed and kept for later questions.
 
-Without loss a column is a timely route. With loss it is a policy: a first try, and a way on from
-wherever a lost packet comes back. Either way it is stored as the chance of making each move.
+Without loss, a column is a timely route. With loss it is a *policy*: a route for the first try, and
+a way on from every queue to which a lost packet can come back. Either way, a column is stored as a
+list of *entries*, each with an arc and the chance that a packet takes it.
 """
 
 import numpy as np
@@ -13,27 +14,28 @@ from resrcnc.planning.programs.policies import PolicySearch
 from resrcnc.solvers.work import Steps
 
 TIE = 1e-12
-"""Each edge weighs this share of a typical one more, so that no route wanders over free links."""
+"""Each edge's weight is raised by this share of a typical one, so routes do not wander on free
+links."""
 SAFETY_FIRST = 1e16
-"""The cost of a miss, in typical edges, with which a source's first policy is found."""
+"""The cost of a miss, in typical edge weights, when searching for a source's safest policy."""
 
 
 class RoutePool:
-    """Policies for the packets that arrive in the queues `sources`; by default, the streams'."""
+    """The columns for packets that arrive in the queues `sources`, by default the streams'."""
 
     def __init__(self, model: Model, sources: Integers | None = None) -> None:
         self.model, self.edges = model, model.arcs.edges
         self.sources = model.streams.queue if sources is None else sources
         self._policies = PolicySearch(model, self.sources)
         self.commodity: Integers = self._policies.commodity
-        """By source."""
+        """By source: its commodity."""
         worth = model.vertices.worth[self.edges.tail]
         self.edge_usage: Floats = self.edges.usage / worth
-        """By edge: units of capacity per source packet."""
+        """By edge: the units of capacity that a source packet takes."""
         self.edge_cost: Floats = self.edges.cost / worth
-        """By edge: cost per source packet."""
+        """By edge: the cost per source packet."""
         self.source: Integers = np.zeros(0, dtype=np.int64)
-        """By column."""
+        """By column: its source, as a position in `sources`."""
         self.missed: Floats = np.zeros(0)
         """By column: the chance that a packet is not on time."""
         self.lacking: Floats = np.zeros(0)
@@ -41,8 +43,9 @@ class RoutePool:
         self.bundles: dict[int, Bundle] = {}
         """The columns of commodities with `copies`. Only a `CopyPool` has any."""
         self.column: Integers = np.zeros(0, dtype=np.int64)
-        """By entry. A packet of `column[e]` crosses `edge[e]`, on `resource[e]`, with `chance[e]`.
-        It does so as the arc `move[e]`, and waits first if it has more time than that needs."""
+        """By entry: its column. A packet of `column[e]` takes the arc `move[e]` with the
+        probability `chance[e]`. That arc belongs to `edge[e]` and uses `resource[e]`. A packet with
+        a longer lifetime than the arc's waits first."""
         self.edge = self.move = self.resource = self.column
         self.chance = self.missed
         self._known: set[tuple[int, bytes]] = set()
@@ -51,25 +54,26 @@ class RoutePool:
         return len(self.source)
 
     def blocked(self, is_up: Flags) -> Flags:
-        """By column: whether it may visit a resource that is down."""
+        """By column: whether it may use a resource that is down."""
         blocked = np.zeros(len(self), dtype=bool)
         blocked[self.column[~is_up[self.resource]]] = True
         return blocked
 
     def sends_all(self, is_up: Flags) -> Flags:
-        """By source: whether even the packets that its target could spare must be sent."""
+        """By source: whether it must send every packet, even those that its target could spare."""
         return np.zeros(len(self.sources), bool)
 
     def usage(self, packets: Floats) -> Floats:
-        """By resource: the capacity in use when each column carries so many source packets."""
+        """By resource: the capacity in use, given the source packets per slot on each column."""
         used = np.flatnonzero((packets > 0)[self.column])
         each = packets[self.column[used]] * self.chance[used] * self.edge_usage[self.edge[used]]
         return sum_by(self.resource[used], each, len(self.model.resources))
 
     def cover(self, is_up: Flags, weight: Floats | None = None) -> Steps[Floats]:
-        """Give each source a safest policy, if it has none. Return its chance of a miss, by source.
+        """Make sure that each source has a safest column. Return its chance of a miss, by source.
 
-        weight: by edge, what such a policy should spare; by default, shares of the capacities.
+        `weight` is by edge, and chooses among equally safe columns. By default it is the share of
+        the resource's capacity that a packet takes.
         """
         known, is_open = np.ones(len(self.sources)), ~self.blocked(is_up)
         is_open[list(self.bundles)] = False
@@ -88,15 +92,16 @@ class RoutePool:
         return (yield from self.search(closed, miss_cost)) if self.model.has_loss else found
 
     def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:
-        """By source: the least expected `weight` (by edge), with `miss_cost` (by commodity)."""
+        """Find each source's best policy and return its cost, as `PolicySearch.search` does."""
         return self._policies.search(weight, miss_cost)
 
     def improve(
         self, is_up: Flags, weight: Floats, miss_cost: Floats, worth: Floats, per_copy: float
     ) -> Steps[bool]:
-        """Add columns that cost less than their source's `worth`. Return whether any was new.
+        """Add the columns that cost less than their source's `worth`. Return whether any was new.
 
-        `weight` and `miss_cost` are those of `search`. `per_copy` is the cost of `lacking` one.
+        `weight` is by edge and `miss_cost` is by commodity, as for `search`. `per_copy` is the
+        penalty for each copy that a column lacks.
         """
         return self.add((yield from self.search(weight, miss_cost)) < worth)
 

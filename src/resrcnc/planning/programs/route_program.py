@@ -1,12 +1,25 @@
 """The static program over whole routes, solved by column generation (Dantzig and Wolfe).
 
-It has the optimum of `arc_program.ArcProgram`, but no row for any queue. It starts with few
-columns, and gains those that its prices favour until there is none.
+It has the same optimum as `arc_program.ArcProgram`, but needs no row for any queue. It starts with
+the routes that its `RoutePool` already has. After each solve, the pool searches for routes with a
+negative reduced cost at the solution's prices, and the program is solved again until none is left.
 
-Rows: capacity by resource; supply by source; misses by commodity; and by commodity a tie between
-its own load and the common one. Misses are counted, not deliveries, as a target of 0.99999 would
-leave too few digits. Columns: the common load, each commodity's own, what each source leaves
-unsent, and the pool's. A column counts multiples of its commodity's `unit`.
+A *source* is a queue in which packets arrive. The columns are:
+
+- the *common load*, which is maximised when no cost is given;
+- each commodity's own load, which is either fixed or follows the common load;
+- the traffic that each source leaves unsent;
+- the traffic on each route of the pool.
+
+The rows are:
+
+- capacity, by resource;
+- supply, by source: its routes and its unsent traffic add up to what arrives;
+- misses, by commodity: what is unsent or lost stays within what the target allows;
+- a *tie*, by commodity: its own load is at least the common load, if it follows that.
+
+Counting misses, rather than deliveries, keeps enough digits for a target such as 0.99999. Traffic
+is measured in a unit of each commodity's own, which is its total rate if it has one.
 """
 
 from dataclasses import dataclass
@@ -23,48 +36,56 @@ from resrcnc.solvers.highs import TIGHT, HighsProgram, Solution
 from resrcnc.solvers.work import Steps
 
 GAIN = 1e-10
-"""A column that promises less than this is not worth adding."""
+"""A column is added only if its reduced cost is negative by more than this."""
 RARE = 1e-9
-"""Smaller chances are left out of the matrix: they lie within the tolerance, and upset HiGHS."""
+"""Smaller chances are left out of the matrix. They are within HiGHS's tolerance, and destabilise
+it."""
 COMMON = np.nan
-"""Stands for the load of a commodity that follows the common one."""
+"""In an array of loads by commodity, this marks the commodities that follow the common load."""
 PER_COPY = 300
-"""Doing without a copy counts as much as so many of the dearest edges. It is no part of a cost."""
+"""The penalty for each copy that a column does without, in multiples of the dearest edge's cost. It
+is left out of the costs that are reported."""
 NO_LIMIT = 1e12
 """A load past this is reported as infinite."""
 SLACK = 1e-9
-"""A limit that falls short of a load by less than this share of it is rounding error."""
+"""A limit that falls short of a load by less than this share is taken to reach it."""
 BOUND_WORK, COLUMN_WORK, EDGE_WORK = 200, 5000, 8
+"""The work of setting one bound, of adding one column, and of weighing one edge."""
 
 
 def reaches(limit: float, load: float) -> bool:
-    """Whether a load is within a limit, but for rounding error."""
+    """Whether a load is within a limit, allowing for rounding error."""
     return bool(load <= limit * (1 + SLACK))
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """A solution of a `RouteProgram`, in the model's units."""
+
     value: float
     """The largest common load, or the least cost."""
     packets: Floats
-    """By column, of those known at the time: source packets per slot."""
+    """By column of the pool, as it was at the time of the solve: source packets per slot."""
     usage: Floats
     """By resource: the capacity in use."""
     prices: Floats
-    """By resource: what one more unit of capacity would gain."""
+    """By resource: how much one more unit of capacity would improve the objective."""
     miss_cost: Floats
-    """By commodity: what one more source packet on time would take from the objective."""
+    """By commodity: how much the objective would worsen if one more source packet had to be on
+    time."""
     blame: Floats
-    """By commodity: its part in holding the common load down. The parts add up to 1."""
+    """By commodity: the dual of its tie, which is its part in holding the common load down. When
+    that load is maximised, the parts add up to 1."""
 
 
 class RouteProgram:
-    """Maximises the common load or, given a `cost` by edge and source packet, minimises the cost.
+    """Maximises the common load or, if it is given a `cost`, minimises the cost.
 
-    rate: packets per slot at load 1, by source. A load thins all of a commodity's sources alike,
-        and the rest must meet the target. For `promise`, it is 0.
-    unit: the packets per slot in a column of a commodity that has no rate.
-    pauses: whether HiGHS is interrupted, so that no step is long.
+    rate: by source, packets per slot at load 1. A load scales all of a commodity's sources alike,
+        and the scaled traffic must meet the target. Pass zeros in order to use `promise`.
+    cost: by edge, the cost per source packet.
+    unit: the unit of traffic, in packets per slot, of a commodity whose `rate` is 0.
+    pauses: whether to interrupt HiGHS, so that no step takes long.
     """
 
     def __init__(
@@ -97,7 +118,7 @@ class RouteProgram:
         rows = np.cumsum([len(model.resources), sources, count, count])
         self._supply, self._misses, self._ties = (np.arange(*ends) for ends in pairwise(rows))
         self._first = 1 + count + sources
-        """The first column of the pool's."""
+        """The number of the first column that comes from the pool."""
         self._share = rate / self._unit[pool.commodity]
         self._bound = np.zeros(rows[-1])
         self._is_local = np.array(
@@ -114,9 +135,10 @@ class RouteProgram:
         )
 
     def promise(self, rate: Floats, missed: Floats) -> None:
-        """From now on, `rate` arrives at every load, and a load scales what must be delivered.
+        """Fix the arrivals, so that a load scales only what must be delivered.
 
-        rate: by source. missed: by commodity, the share that may be missed at load 1.
+        rate: by source, the packets per slot that arrive at every load.
+        missed: by commodity, the share that may be missed at load 1.
         """
         program, owner, own = self._program, self._pool.commodity, 1 + np.arange(len(missed))
         self._share = rate / self._unit[owner]
@@ -127,10 +149,13 @@ class RouteProgram:
     def solve(
         self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
     ) -> Steps[Optimum | None]:
-        """None if the columns found so far cannot carry the loads. A largest load draws them in.
+        """Return the optimum, or None if the columns found so far cannot carry the fixed loads.
 
-        loads: by commodity, a number or COMMON.
-        is_up: by resource. One that is up has a price even if it has no capacity.
+        Maximising the load first, with the same pool, finds the columns that any feasible load
+        needs.
+
+        loads: by commodity, a fixed load or COMMON.
+        is_up: by resource, whether routes may use it. If so, it has a price even with no capacity.
         ceiling: the most that the common load may be.
         """
         is_up = capacity > 0 if is_up is None else is_up
@@ -146,7 +171,10 @@ class RouteProgram:
     def optimum(
         self, capacity: Floats, loads: Floats, is_up: Flags | None = None, ceiling: float = np.inf
     ) -> Steps[Optimum]:
-        """`solve`, for loads that were found to fit. Rounding may have put them just too high."""
+        """Solve for loads that are known to fit, or raise `SolverError`.
+
+        Rounding error may have put the loads just too high, so they are lowered a little if needed.
+        """
         failure = SolverError("HiGHS found no routes for a load that is within its own limit.")
         for easing in (0.0, 1e-11, 1e-9, 1e-7, 1e-6, 1e-5, 1e-4):
             try:
@@ -157,14 +185,18 @@ class RouteProgram:
         raise failure
 
     def keep_basis(self) -> None:
-        """Let `restore_basis` come back to the last solve's."""
+        """Save the last solve's basis for `restore_basis`."""
         self._program.keep_basis()
 
     def restore_basis(self) -> None:
-        """Start the next solve from the basis that was kept, if any, and not from the last."""
+        """Start the next solve from the saved basis, if there is one."""
         self._program.restore_basis()
 
     def _first_columns(self, allowed: Floats) -> csc_array:
+        """Return the columns of the loads and of the unsent traffic.
+
+        `allowed` is, by commodity, the share of its packets that may be missed.
+        """
         owner, own = self._pool.commodity, 1 + np.arange(len(allowed))
         unsent, ones = np.arange(own[-1] + 1, self._first), np.ones(len(own))
         return _matrix(
@@ -178,7 +210,7 @@ class RouteProgram:
         )
 
     def _take_new_columns(self) -> int:
-        """Return the work of that, and of having listed them."""
+        """Add the pool's new columns to the program. Return the work of listing and adding them."""
         pool, first = self._pool, self._program.columns - self._first
         if first == len(pool):
             return 0
@@ -219,12 +251,13 @@ class RouteProgram:
         program.set_column_bounds(np.arange(program.columns), lowest, highest)
 
     def _prices(self, solution: Solution) -> tuple[Floats, Floats]:
-        """Of a unit of each resource, and of a missed packet of each commodity."""
+        """Return the price of a unit of each resource, and of a missed packet of each commodity."""
         prices = np.maximum(-solution.prices, 0.0)
         of_miss = prices[self._misses] * self._magnified / self._unit
         return prices[: len(self._size)] / self._size, of_miss
 
     def _find_columns(self, solution: Solution, is_up: Flags, loads: Floats) -> Steps[bool]:
+        """Search for columns with a negative reduced cost. Return whether the pool gained any."""
         pool, resource = self._pool, self._pool.edges.resource
         unit, worth = self._unit[pool.commodity], solution.prices[self._supply]
         wanted = (loads[pool.commodity] != 0) & (self._share > 0) & (worth > GAIN)
@@ -263,11 +296,14 @@ def fair_loads(
     ceiling: float = 1.0,
     max_levels: float = np.inf,
 ) -> Steps[Floats]:
-    """By commodity: max-min fair loads up to `ceiling`, taking priorities from the highest down.
+    """Return each commodity's max-min fair load up to `ceiling`, serving higher priorities first.
 
-    program: one that maximises the load.
-    rising: the commodities that take part. The others get 0.
-    max_levels: past so many different loads within a priority, the rest share the last.
+    This is progressive filling: the common load is maximised, the commodities that hold it down are
+    fixed at that level, and the others go on rising.
+
+    program: a program that maximises the load.
+    rising: by commodity, whether it takes part. The others get a load of 0.
+    max_levels: the most levels within one priority. All commodities that are left share the last.
     """
     loads = np.zeros(len(rising))
     for rank in np.unique(priority[rising])[::-1]:
@@ -284,6 +320,6 @@ def fair_loads(
 
 
 def _matrix(shape: tuple[int, int], *entries: tuple[Floats, Integers, Integers]) -> csc_array:
-    """Each of `entries` holds values, their rows and their columns. Those in one place add up."""
+    """Build a sparse matrix from triples of values, rows and columns. Repeated entries add up."""
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     return csc_array((values, (rows, columns)), shape=shape)

@@ -1,4 +1,9 @@
-"""The largest load and the least cost, solved quickly for one state of a network after another."""
+"""The largest load and the least cost, solved quickly for one state of a network after another.
+
+A *state* is a set of capacities, such as those that a failure leaves. Most failures change little,
+so each solve starts from the intact network's basis and reuses the routes found so far. If the
+intact optimum still fits the state, nothing is solved at all.
+"""
 
 from dataclasses import dataclass
 
@@ -18,9 +23,10 @@ from resrcnc.planning.programs.targets import lost_commodities
 from resrcnc.solvers.work import finish
 
 MAX_ROUTES = 20_000
-"""With this many more routes than the intact network needs, they are forgotten."""
+"""The pool is rebuilt when it has this many routes more than twice the intact network's."""
 HOP = 1e-6
-"""Each edge costs this share of a typical one more where the routes themselves are asked for."""
+"""Where routes are listed, each edge costs this share of a typical one more, so fewer hops win
+ties."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,21 +34,26 @@ class NetworkState:
     """One state of the network, with its largest load."""
 
     capacity: Floats
+    """By resource: the capacity in this state."""
     is_up: Flags
+    """By resource: whether routes may use it."""
     lost: Flags
     """By commodity: whether its target is out of reach at any load."""
     limit: Optimum
-    """For the others."""
+    """The optimum with the largest load, for the commodities that are not lost."""
 
     @property
     def max_load(self) -> float:
-        """For all commodities, and so 0 if one is lost."""
+        """The largest load for all commodities, which is 0 if one of them is lost."""
         return 0.0 if self.lost.any() else self.limit.value
 
 
 class StaticSolver:
-    """Every solve starts from the intact network's basis, and none is made where the intact
-    optimum still fits. Ask about a state before asking for the next."""
+    """Answers questions about the states of one model.
+
+    Finish with one state before asking for the next, because that may discard the routes that the
+    earlier state's answers rely on.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -50,14 +61,18 @@ class StaticSolver:
         self._start(model.resources.capacity)
 
     def rebase(self, capacity: Floats) -> None:
-        """Let these be the capacities of the intact network."""
+        """Take these capacities as those of the intact network, from which later solves start."""
         self._intact_costs: dict[tuple[bytes, float], float] = {}
         self._expected: tuple[float, Optimum] | None = None
         self.intact: NetworkState = self._solve(capacity, self.model.resources.capacity > 0)
         self._limit.keep_basis()
 
     def state(self, capacity: Floats, is_up: Flags | None = None) -> NetworkState:
-        """Find the largest load. A resource that `is_up` has a price even with no capacity."""
+        """Find the largest load with these capacities.
+
+        `is_up` is by resource, and by default true where there is some capacity. A resource that is
+        up gets a shadow price even if it has no capacity.
+        """
         self._forget_if_full()
         is_up, intact = capacity > 0 if is_up is None else is_up, self.intact
         if intact.limit.value > 0 and self._fits(intact.limit, capacity, is_up):
@@ -65,13 +80,14 @@ class StaticSolver:
         return self._solve(capacity, is_up)
 
     def largest(self, state: NetworkState, capacity: Floats) -> Optimum:
-        """The state's `limit` with these capacities, which have the same resources up."""
+        """Find the largest load with other capacities, but the state's resources up and down."""
         return finish(self._limit.optimum(capacity, self._loads(state.lost, COMMON), state.is_up))
 
     def cheapest(self, state: NetworkState, load: float, capacity: Floats | None = None) -> Optimum:
-        """The least cost of the commodities that are not lost, at a load that the state reaches.
+        """Find the least-cost flows of the commodities that are not lost.
 
-        capacity: at least the state's, and by default just that.
+        load: lowered to the state's largest load if it is above that.
+        capacity: by resource. It must be at least the state's, which is the default.
         """
         # The routes that reached the limit are in the pool, so this is feasible from the start.
         loads = self._loads(state.lost, min(load, state.limit.value))
@@ -79,7 +95,7 @@ class StaticSolver:
         return finish(self._cost.optimum(state.capacity if capacity is None else capacity, loads))
 
     def least_cost(self, state: NetworkState, load: float) -> float:
-        """The value of `cheapest`."""
+        """Return the cost of `cheapest`, reusing the optimum of `expect_load` if it still fits."""
         if self._expected and (state.lost == self.intact.lost).all():
             expected, optimum = self._expected
             if load == expected and self._fits(optimum, state.capacity, state.is_up):
@@ -87,7 +103,7 @@ class StaticSolver:
         return self.cheapest(state, load).value
 
     def intact_cost(self, state: NetworkState, load: float) -> float:
-        """What the traffic that `least_cost` counts would cost with nothing down."""
+        """Return what the traffic that `least_cost` counts would cost with nothing down."""
         if self.model.has_copies:  # With fewer copies, a damaged network may carry more.
             load = min(load, self.intact.limit.value)
         key = (state.lost.tobytes(), load)
@@ -96,13 +112,13 @@ class StaticSolver:
         return self._intact_costs[key]
 
     def expect_load(self, load: float) -> None:
-        """Prepare for many questions about the cost at this load."""
+        """Solve the intact network at this load, to speed up later questions about its cost."""
         load = min(load, self.intact.limit.value)
         self._expected = load, self.cheapest(self.intact, load)
         self._cost.keep_basis()
 
     def direct_routes(self, state: NetworkState, load: float) -> Floats:
-        """Source packets per slot by column of `pool`: of the cheapest, those with fewest hops.
+        """Return least-cost flows with the fewest hops, in source packets per slot by pool column.
 
         Where some links are free, other optima take detours, or send more than is needed.
         """
@@ -144,7 +160,7 @@ class StaticSolver:
         return np.where(self._has_promise & ~lost, load, 0.0)
 
     def _fits(self, optimum: Optimum, capacity: Floats, is_up: Flags) -> bool:
-        """Whether an optimum of the intact network is one of this state too."""
+        """Whether an optimum of the intact network is also optimal with these capacities."""
         if self.model.has_copies and (is_up != self.intact.is_up).any():
             return False
         is_cut = capacity < self.intact.capacity

@@ -10,7 +10,7 @@ from resrcnc.solvers.work import finish
 
 
 def allowed_missed(reliability: Floats) -> Floats:
-    """The share that each target lets be missed, with room for the rounding of 1 - `loss`."""
+    """Return the share that each target allows to be missed, plus room for rounding error."""
     return np.where(reliability < 1, 1 - reliability + 1e-14, 0.0)
 
 
@@ -20,7 +20,7 @@ def misses_target(missed: Floats, reliability: Floats) -> Flags:
 
 
 def mean_missed(model: Model, commodity: Integers, rate: Floats, missed: Floats) -> Floats:
-    """By commodity: the share missed, given its sources' `commodity`, `rate` and share `missed`."""
+    """By commodity: the share that it misses. The other arguments are by source."""
     count = len(model.commodity_names)
     return ratio(sum_by(commodity, rate * missed, count), sum_by(commodity, rate, count))
 
@@ -38,7 +38,7 @@ def least_missed(model: Model, capacity: Floats) -> Floats:
 def lost_commodities(model: Model, missed: Floats, rate: Floats | None = None) -> Flags:
     """By commodity: whether its target is out of reach at any load.
 
-    `missed` is `least_missed`. `rate` is by stream too, and by default the model's.
+    `missed` is the result of `least_missed`. `rate` is also by stream, and by default the model's.
     """
     rate = model.streams.rate if rate is None else rate
     mean = mean_missed(model, model.streams.commodity, rate, missed)

@@ -13,27 +13,34 @@ from resrcnc.planning.failures.sets import Named, find_links, link_names
 from resrcnc.scenario import Scenario
 
 DIGITS = 6
-"""An amount that has no step is rounded up to this many."""
+"""An amount that is not sold in steps is rounded up to this many significant digits."""
 
 
 @dataclass(frozen=True)
 class Terms:
+    """The prices and steps that the user has set."""
+
     link_price: float = 1.0
-    """Of 1 Gbps more on a link as the scenario lists it: on a `between` link, both ways."""
+    """The price of 1 Gbps more on a link. On a `between` link, that buys both directions."""
     cpu_price: float = 1.0
+    """The price of one more CPU."""
     prices: Mapping[Any, float] = field(default_factory=dict)
-    """For single nodes and links."""
+    """Prices for single nodes and links, by name, which override `link_price` and `cpu_price`."""
     link_step: float | None = None
+    """The Gbps in whose multiples link capacity is sold, or None for any amount."""
     cpu_step: float | None = None
+    """The CPUs in whose multiples processors are sold, or None for any amount."""
     new_processors: bool = False
     """Whether a node that has no CPU may get some."""
 
 
 class Market:
-    """Axis: item, which is each link of the scenario and then each node. Units: Gbps or CPUs.
+    """The *items* for sale: each link of the scenario, and then each node.
 
-    An `amount` counts from `origin`: the present capacity, less any part of a packet that is of no
-    use until the rest of that packet is bought.
+    Arrays are by item, in Gbps or CPUs. An `amount` is counted from `origin`, which is normally the
+    `present` capacity. With whole packets and no link step, a link's origin is rounded down to
+    whole packets per slot, because the fraction is of no use until the rest of that packet is
+    bought.
     """
 
     def __init__(self, scenario: Scenario, terms: Terms) -> None:
@@ -47,7 +54,7 @@ class Market:
         self._scale = np.where(self.is_link, packets, 1.0)
         directions = [1 + link.both_ways for link in links] + [1] * len(nodes)
         self._item = np.repeat(np.arange(len(directions)), directions)
-        """By resource."""
+        """By resource: its item."""
         link_step, cpu_step = (
             0.0 if step is None else positive(name, step)
             for name, step in (("The link step", terms.link_step), ("The CPU step", terms.cpu_step))
@@ -58,14 +65,14 @@ class Market:
             usable = np.minimum(whole_part(self.present * packets) / packets, self.present)
             self.origin = np.where(self.is_link, usable, self.present)
         self.step: Floats = np.where(self.is_link, link_step, cpu_step)
-        """0 where any amount can be bought."""
+        """By item: the step in which it is sold, or 0 if any amount can be bought."""
         self.unit = float(
             np.mean([sum(a.rate for a in each.arrivals) for each in scenario.commodities]) or 1.0
         )
-        """A typical amount."""
+        """A typical amount, by which the linear programs are scaled: the mean commodity's Gbps."""
 
     def capacity(self, amount: Floats) -> Floats:
-        """By resource, in the model's units."""
+        """Return the capacities after buying `amount`, by resource and in the model's units."""
         return ((self.origin + amount) * self._scale)[self._item]
 
     def by_item(self, worth: Floats) -> Floats:
@@ -73,19 +80,21 @@ class Market:
         return sum_by(self._item, worth, len(self.price)) * self._scale
 
     def added(self, amount: Floats) -> Floats:
+        """Return the part of each amount that lies above the present capacity, and is paid for."""
         return np.maximum(amount - (self.present - self.origin), 0.0)
 
     def cost(self, amount: Floats) -> float:
         return float(self.price @ self.added(amount))
 
     def round_up(self, amount: Floats) -> Floats:
-        """To what can be bought. A hair above that is taken for rounding error."""
+        """Round each amount up to what can be bought, ignoring an excess that is rounding error."""
         amount = np.where(amount > 1e-11 * (self.origin + amount), amount, 0.0)
         digit = 10 ** (np.ceil(np.log10(np.where(amount > 0, amount, 1.0))) - DIGITS)
         step = np.where(self.step > 0, self.step, digit)
         return np.maximum(np.ceil(ratio(amount, step) - 1e-6), 0.0) * step
 
     def upgraded(self, amount: Floats) -> Scenario:
+        """Return the scenario with `amount` bought."""
         added = self.added(amount)
         sums = zip(self.present.tolist(), added.tolist(), strict=True)
         sizes = [float(f"{old + more:.15g}") if more else old for old, more in sums]
@@ -100,7 +109,10 @@ class Market:
         return replace(self.scenario, network=network)
 
     def opened(self) -> Scenario:
-        """The scenario with some capacity on all that is for sale, and so with every route."""
+        """Return the scenario with some capacity on every item for sale.
+
+        Its model has every route that a purchase could open.
+        """
         least = max(self.unit, 2 / self.scenario.packets_per_gbps)
         return self.upgraded(np.where(self.for_sale & (self.origin < least), least, 0.0))
 

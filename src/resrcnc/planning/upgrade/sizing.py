@@ -1,7 +1,10 @@
-"""The cheapest capacities that carry a load under each of many failures: Benders's method.
+"""The cheapest capacities that carry a load under each of many failures, by Benders's method.
 
-A failure that is not survived has prices on the resources, and any capacities that survive it are
-worth at least the load at those prices. A small program buys the least that meets all such cuts.
+When the network falls short under a failure, the static program gives a shadow price for each
+resource. Any capacities that survive this failure must be worth at least the load at those prices.
+That inequality is a *cut*. A small master program buys the least that satisfies all cuts so far,
+and the failures are tried again, until none falls short. The amounts are then rounded to what is on
+sale.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,7 +33,11 @@ MAX_ROUNDS, WHOLE_ROUNDS, MAX_BRANCHES, MAX_REPAIRS = 2000, 12, 200, 10_000
 
 
 class Cuts:
-    """Columns: each item's amount, then the part of it that is paid for, both in `market.unit`."""
+    """The master program: the cheapest amounts that satisfy every cut.
+
+    The columns are each item's amount, and then the part of each amount that is paid for. Both are
+    in multiples of `market.unit`.
+    """
 
     def __init__(self, market: Market) -> None:
         self._market, self._items = market, len(market.price)
@@ -45,19 +52,23 @@ class Cuts:
         self._waiting: dict[bytes, tuple[csr_array, float]] = {}
 
     def add(self, worth: Floats, needed: float) -> None:
-        """Demand that `worth @ amount >= needed`."""
+        """Add the cut `worth @ amount >= needed`."""
         row = np.r_[worth * self._market.unit, np.zeros(self._items)]
         cut = csr_array(row[None, :])
         key = cut.indices.tobytes() + np.r_[cut.data, needed].round(11).tobytes()
         self._waiting[key] = cut, needed
 
     def cheapest(self) -> Floats:
+        """Return the cheapest amounts that satisfy the cuts, ignoring the steps of sale."""
         self._flush()
         values = self._program.optimum().values
         return np.maximum(values[: self._items], 0.0) * self._market.unit
 
     def cheapest_in_steps(self) -> tuple[Floats | None, float]:
-        """The best amounts that a short search finds, and a price that none can beat."""
+        """Return the best amounts in whole steps, and a lower bound on their price.
+
+        The branch and bound is cut short, so the amounts may not be the cheapest, or may be None.
+        """
         self._flush()
         market, is_whole = self._market, self._market.step > 0
         size = np.r_[np.where(is_whole, market.step / market.unit, 1.0), np.ones(self._items)]
@@ -85,7 +96,7 @@ class Cuts:
 
 
 class Sizing:
-    """`model` is that of `market.opened()`."""
+    """Chooses the amounts to buy. `model` must be built from `market.opened()`."""
 
     def __init__(
         self, model: Model, market: Market, failures: Sequence[Failure], load: float, track: Track
@@ -96,7 +107,7 @@ class Sizing:
         self._rounds = count(1)
 
     def solve(self) -> tuple[Floats, float]:
-        """The amounts to buy, and a price that no amounts can beat."""
+        """Return the amounts to buy, and a lower bound on the price of any amounts that suffice."""
         market, exact = self._market, self._relaxed()
         best, bound = self._repaired(exact), market.cost(exact)
         tried = set()
@@ -112,7 +123,10 @@ class Sizing:
         return best, min(bound, market.cost(best))
 
     def _relaxed(self) -> Floats:
-        """Only the failures that fell short are tried again, until all of those pass."""
+        """Return the cheapest amounts that survive every failure, ignoring the steps of sale.
+
+        Only the failures that fell short are tried again. Once they pass, all failures are checked.
+        """
         amount, suspects = np.zeros(len(self._market.price)), self._failures
         for _ in range(MAX_ROUNDS):
             capacity = self._market.capacity(amount)
@@ -130,7 +144,10 @@ class Sizing:
         yield from self._track(failures, f"Sizing, round {next(self._rounds)}")
 
     def _cut(self, failure: Failure, capacity: Floats) -> bool:
-        """Whether the failure falls short. Widening each bottleneck in turn shows the next."""
+        """Add cuts for a failure if it falls short, and return whether it does.
+
+        After each cut its bottleneck is widened, which reveals the next one and saves rounds.
+        """
         share, load = self._share(failure), self._load * failure.load
         left = capacity * share
         for found in range(CUTS_AT_ONCE):
@@ -168,7 +185,10 @@ class Sizing:
         return amount
 
     def _add_cut(self, limit: Optimum, share: Floats, load: float) -> Floats:
-        """Return the share of the load that one unit of each item is worth."""
+        """Add the cut that an optimum's prices give.
+
+        Returns, by item, the share of the load that one more unit is worth.
+        """
         worth = self._market.by_item(limit.prices * share) / load
         if not worth.any():
             raise SolverError("HiGHS found a limit on the load, but no price on any capacity.")
@@ -176,7 +196,7 @@ class Sizing:
         return worth
 
     def _share(self, failure: Failure) -> Floats:
-        """By resource: the share of its capacity that works."""
+        """By resource: the share of its capacity that works under the failure."""
         share = (self._model.resources.capacity > 0).astype(float)
         for damage in failure.damages:
             np.minimum.at(share, self._touched[damage], damage.remaining)

@@ -1,4 +1,4 @@
-"""The cheapest added capacity with which a load survives some failures, and what is beyond help."""
+"""Plan an upgrade: what to buy so that a load survives failures, and what no purchase can save."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -20,15 +20,16 @@ from resrcnc.scenario import Scenario, load_scenario
 
 @dataclass(frozen=True)
 class Purchase:
-    """Gbps for a link, which has two `ends`; CPUs for a node, which has one."""
+    """Capacity added to a link, in Gbps, or to a node, in CPUs."""
 
     ends: tuple[str, ...]
+    """The two ends of a link, or the name of a node alone."""
     both_ways: bool
     before: float
     added: float
     after: float
     price: float
-    """Of all that is added."""
+    """The price of all that is added."""
 
     @property
     def name(self) -> str:
@@ -63,29 +64,31 @@ class Hopeless:
 
 @dataclass(frozen=True)
 class Headroom:
-    """How much more than the load was bought for, so that a controller copes with the bursts."""
+    """The capacity bought beyond the load, so that a controller copes with bursts of traffic."""
 
     controller: str
     factor: float | None
-    """None if the controller missed a target with every factor that was tried."""
+    """The factor on the load that was bought for, or None if the controller missed a target with
+    every factor that was tried."""
     method: str
+    """How the factor was found, in words for the user."""
 
 
 @dataclass(frozen=True)
 class UpgradePlan:
     scenario: Scenario
-    """With the purchases made."""
+    """The scenario with the purchases made."""
     load: float
     failures: FailureSet
     purchases: tuple[Purchase, ...]
-    """The dearest first."""
+    """What to buy, the dearest first."""
     lower_bound: float
-    """No upgrade that passes costs less."""
+    """A lower bound on the price of any upgrade that carries the load."""
     beyond_help: tuple[Hopeless, ...]
     outcomes: tuple[Outcome, ...]
-    """Of the failures in the upgraded scenario, the worst first."""
+    """The outcome of each failure in the upgraded scenario, the worst first."""
     bursts: Headroom | None = None
-    """None unless it was asked for."""
+    """The headroom found by simulation, or None unless it was asked for."""
 
     @property
     def price(self) -> float:
@@ -93,12 +96,18 @@ class UpgradePlan:
 
     @property
     def is_cheapest(self) -> bool:
-        """Whether that is proven. Only buying in steps, or for bursts, can leave it open."""
+        """Whether the price is proven to be the least.
+
+        It can be unproven only when capacity is bought in steps, or with headroom for bursts.
+        """
         return self.price <= self.lower_bound * (1 + GAP)
 
     @property
     def passes(self) -> bool:
-        """As `failures` would say of the new scenario. No capacity mends a missing route."""
+        """Whether the upgraded scenario passes the `failures` command.
+
+        It may not, because no capacity can make up for a missing route.
+        """
         return all(each.passes for each in self.outcomes)
 
     @property
@@ -130,9 +139,9 @@ def plan_upgrade(
     track: Track = silently,
     headroom: float = 1.0,
 ) -> UpgradePlan:
-    """`model` is that of `market.opened()`. The intact network must carry the load too.
+    """Find the cheapest upgrade that carries `load * headroom`, intact and under each failure.
 
-    Capacity is bought for the load times `headroom`.
+    `model` must be built from `market.opened()`.
     """
     states = (Failure(), *failures.failures)
     amount, bound = Sizing(model, market, states, load * headroom, track).solve()
