@@ -2,7 +2,7 @@
 
 python benchmarks/publish_paper.py DIR
 
-They are worked out from the trials that DIR holds, and labelled with their number.
+Both are computed from the trials that DIR holds, and state how many trials that is.
 """
 
 import io

@@ -16,7 +16,8 @@ from resrcnc.present.blocks import Figure, Panel
 from resrcnc.report import plot
 from resrcnc.report.contents import study_page
 from resrcnc.report.sections.series import probe_section
-from resrcnc.report.sections.shared import Selection, describe_phase
+from resrcnc.report.sections.shared import Selection
+from resrcnc.results.phase_text import describe_phase
 
 
 @pytest.fixture(scope="module")
@@ -214,8 +215,7 @@ def test_both_tables_give_one_recovery_time():
     recovery = results.runs[0].phases[-1].recovery_slots
     assert recovery > 0
     for table in (tables["phases"], tables["resilience"]):
-        column = [each.header for each in table.columns].index("Recovery (slots)")
-        assert table.rows[-1][column] == recovery
+        assert table.values("Recovery (slots)")[-1] == recovery
 
 
 def test_what_is_only_degraded_is_not_called_down():

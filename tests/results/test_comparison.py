@@ -24,12 +24,12 @@ def results():
 
 def test_one_table_has_every_run_with_its_interval(results):
     text = str(results)
-    assert text.count("Settled") == 1
+    assert text.count("Settled cost") == 1
     for run, label in zip(results.runs, (ODD, "=paper"), strict=True):
         cost = run.phases[0].settled_cost_interval
         row = next(line for line in text.splitlines() if label in line)
-        assert f"{cost.value:.5g} +/-{cost.high - cost.value:.2g}" in row
-    assert "Fates" in str(results.runs[0])
+        assert f"{cost.value:.6g} +/-{cost.high - cost.value:.2g}" in row
+    assert "Missed packets" in str(results.runs[0])
 
 
 def test_the_exports_hold_the_same_numbers_and_names_stay_text(results, tmp_path):
@@ -39,7 +39,7 @@ def test_the_exports_hold_the_same_numbers_and_names_stay_text(results, tmp_path
     assert (first["run"], first["controller"], second["run"]) == (ODD, "shortest-path", "'=paper")
     cost = results.runs[0].phases[0].settled_cost_interval
     assert float(first["settled_cost_low"]) == cost.low
-    assert rf"\_\$a\$ \& \textless{{}}b\textgreater{{}}50\% & {cost.value:.5g} $\pm$" in (
+    assert rf"\_\$a\$ \& \textless{{}}b\textgreater{{}}50\% & {cost.value:.6g} $\pm$" in (
         results.to_latex()
     )
     with pytest.raises(resrcnc.InputError, match="Cannot write"):

@@ -189,5 +189,5 @@ def test_delays_of_mixed_lifetimes_are_marked_as_bounds():
 
 
 def test_no_share_below_1_is_printed_as_1():
-    assert [share(each) for each in (0.9, 0.99999, 1.0)] == ["0.9000", "0.999990", "1.0000"]
-    assert (share(0.9999999, ".6g"), share(0.99999, ".2%")) == ("0.9999999", "99.9990%")
+    assert [share(each) for each in (0.9, 0.99999, 1.0)] == ["0.9000", "0.9999900", "1.0000"]
+    assert (share(0.9999999, ".6g"), share(0.99999, ".2%")) == ("0.9999999", "99.99900%")

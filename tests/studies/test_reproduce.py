@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import resrcnc
 from resrcnc.cli.main import app
-from resrcnc.present.terminal import as_text
 from resrcnc.report.paper import Reproduction
 from resrcnc.results.statistics import Band
 from resrcnc.studies.paper import curves
@@ -66,7 +65,7 @@ def test_the_claims_file_has_every_key_of_earlier_releases(reproduced, stored):
 
 def test_one_trial_is_owned_up_to(reproduction):
     assert [claim.outcome for claim in reproduction.claims].count("untested") == 1
-    text = as_text(reproduction.__rich__())
+    text = str(reproduction)
     assert "1 trial of 2,000 slots" in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 80
 

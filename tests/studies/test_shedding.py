@@ -43,7 +43,7 @@ def test_shed_traffic_is_kept_apart_in_every_output(tmp_path):
     assert during["total_shed"] == pytest.approx(0.5, abs=0.05)
     assert during["settled_on_time_of_offered"]["data"] == pytest.approx(1 - during["total_shed"])
     assert "was shed" in run["verdict"]["notes"][0]
-    assert f"{during['total_shed']:.4f}" in str(results)
+    assert f"{during['total_shed']:.2%}" in str(results)
     assert read_table(tmp_path, "shed")[0]["Shed"] == repr(during["total_shed"])
 
     data, everything = (

@@ -1,1 +1,1 @@
-"""The Python fronts: each takes its arguments, does the work, and leaves its files."""
+"""The public functions. Each checks its arguments, does the work, and writes its files."""

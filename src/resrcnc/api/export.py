@@ -1,4 +1,4 @@
-"""The Python front of `resrcnc export`: routes for switches, and how they fare in simulation."""
+"""`export`: routes for switches, and how they fare in simulation."""
 
 import json
 from collections.abc import Iterator
@@ -6,23 +6,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich.console import Group, RenderableType
-
 from resrcnc.api.simulating import run
 from resrcnc.arguments import whole_number
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerChoice
 from resrcnc.control.tables.controller import Tables, TablesOptions
 from resrcnc.errors import InputError
-from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.formats.text.notes import counted
-from resrcnc.formats.text.units import slots_text
 from resrcnc.model.build import build_model
 from resrcnc.planning.export.building import RouteTables, build_tables, check_margin
 from resrcnc.planning.export.tables import WEIGHTS
 from resrcnc.planning.plan import ScenarioLike, as_scenario
-from resrcnc.present.numbers import number
-from resrcnc.present.terminal import Readable, table
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Annotated, Column
+from resrcnc.present.numbers import percent
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.spreadsheet import csv_bytes
+from resrcnc.present.table import Table
 from resrcnc.report.outputs import NewReport
+from resrcnc.results.columns import COMMODITY, route_cell, timed
 from resrcnc.results.phase_text import describe_state
 from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
@@ -39,7 +40,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Export(Readable):
-    """Print it for tables. `to_json()` holds the routes."""
+    """The result of `export`. Printing it shows its tables, and `to_json()` returns the routes."""
 
     scenario: Scenario
     tables: RouteTables
@@ -55,8 +56,11 @@ class Export(Readable):
         compared = {"comparison": self.comparison.to_json()} if self.comparison else {}
         return self.tables.to_json() | compared
 
-    def __rich__(self) -> RenderableType:
-        return Group(*_describe_routes(self.tables), *_compare(self.scenario, self.comparison))
+    def _summary(self) -> Summary:
+        yield _route_table(self.tables).first(MAX_SHOWN, "routes", "--json and --out have all.")
+        yield Text("\n".join(_sentences(self.tables)))
+        if self.comparison:
+            yield from _comparison_tables(self.scenario, self.comparison)
 
 
 def export(
@@ -76,11 +80,12 @@ def export(
 ) -> Export:
     """Turn the least-cost plan of the intact network into weighted routes with backups.
 
-    max_routes: the most for each commodity. The copies of a packet count as one.
+    max_routes: the most routes for each commodity. The copies of a packet count as one.
     margin: the share of every capacity that the routes leave unused, for bursts.
     compare: simulate the tables beside `replan`, with `trials`, `slots` and `seed` as in `run`.
-    out: a folder for routes.json, routes.csv, and each switch's rules. `force` lets it hold files.
-    inventory: the file of ports and matches; by default that in `out`, or a new one there.
+    out: a folder for routes.json, routes.csv, and each switch's rules. It must be new or empty,
+        unless `force` is true.
+    inventory: the file of ports and matches; by default the one in `out`, or a new one there.
     """
     loaded = as_scenario(scenario)
     if max_routes is not None:
@@ -127,7 +132,7 @@ def _save(found: Export, folder: Path, given: Inventory | None) -> None:
 
 
 def _rows(found: Export) -> Iterator[tuple[object, ...]]:
-    """One for each step of each route and backup, so that every name has a cell of its own."""
+    """Yield a row for each step of each route and backup, so that each name has its own cell."""
     chains = {each.name: found.scenario.functions(each) for each in found.scenario.commodities}
     for route in found.tables.routes:
         head = route.commodity, route.lifetime, route.bundle, route.copy, route.gbps, route.weight
@@ -142,32 +147,31 @@ def _rows(found: Export) -> Iterator[tuple[object, ...]]:
                 yield (*head, at, slots, step, node, function)
 
 
-def _describe_routes(tables: RouteTables) -> Iterator[RenderableType]:
-    routes, cap = tables.routes, tables.cap
-    yield table(
-        ("commodity", "steps", "Gbps", "share", "slots", "backups"),
-        (
-            (
-                each.commodity + f" (copy {each.copy + 1})" * bool(each.copy),
-                " > ".join(each.steps),
-                number(each.gbps, ".4g"),
-                f"{each.weight / WEIGHTS:.1%}",
-                f"{each.slots} of {each.lifetime}",
-                f"{len(each.backups)} of {len(each.steps) - 1}",
-            )
-            for each in routes[:MAX_SHOWN]
-        ),
-        texts=2,
+def _route_table(tables: RouteTables) -> Table:
+    records = (
+        {
+            COMMODITY: Annotated(each.commodity, f" (copy {each.copy + 1})" if each.copy else ""),
+            Column("Steps"): route_cell(" > ".join(each.steps), each.steps),
+            Column("Gbps", ".4g"): each.gbps,
+            Column("Share", percent): each.weight / WEIGHTS,
+            Column("Slots", "d"): Annotated(each.slots, f" of {each.lifetime}"),
+            Column("Backups", "d"): Annotated(len(each.backups), f" of {len(each.steps) - 1}"),
+        }
+        for each in tables.routes
     )
-    if more := len(routes[MAX_SHOWN:]):
-        yield f"... and {more:,} more; --json and --out give them all."
-    yield f"\n{counted(len(routes), 'route')}, at a planned cost of {tables.cost:.6g}."
+    return Table.of("routes", "", records)
+
+
+def _sentences(tables: RouteTables) -> Iterator[str]:
+    routes, cap = tables.routes, tables.cap
+    yield f"{counted(len(routes), 'route')}, at a planned cost of {tables.cost:.6g}."
     if cap:
         change = f" ({tables.cost / cap.cost_without - 1:+.2%})" if cap.cost_without else ""
-        fit = f", and carries only {cap.carried:.3%} as much" if cap.carried < 1 else ""
+        fit = f", and carries only {cap.carried:.3%} as much traffic" if cap.carried < 1 else ""
         yield (
-            f"The cap of {cap.max_routes} changes it from {cap.cost_without:.6g}{change}{fit}. "
-            "The routes were chosen among those that planning met, so a better choice may exist."
+            f"The cap of {counted(cap.max_routes, 'route')} for each commodity changes the cost "
+            f"from {cap.cost_without:.6g}{change}{fit}. The routes were chosen among those that "
+            "planning came across, so a better choice may exist."
         )
     if any(each.copy for each in routes):
         yield "The switches deliver every copy: the receiving host must drop the duplicates."
@@ -175,36 +179,33 @@ def _describe_routes(tables: RouteTables) -> Iterator[RenderableType]:
         yield f"Hops with no backup: {bare:,} of {sum(len(each.steps) - 1 for each in routes):,}."
 
 
-def _compare(scenario: Scenario, results: Results | None) -> Iterator[RenderableType]:
-    if results is None:
-        return
+def _comparison_tables(scenario: Scenario, results: Results) -> Iterator[Table]:
+    """Yield a table for each phase, which sets the exported routes beside `replan`."""
+    slot = scenario.slot
     for ours, theirs in zip(*(each.phases for each in results.runs), strict=True):
-        plan, sides = ours.plan, (ours.fates or {}, theirs.fates or {})
-        yield (
-            f"\nSimulated slots {plan.start:,} to {plan.end:,}, {describe_state(plan) or 'intact'}."
-            f" Cost: tables {ours.settled_cost:.4g}, replan {theirs.settled_cost:.4g}."
+        plan, tables, replan = ours.plan, ours.fates or {}, theirs.fates or {}
+        records = (
+            {
+                COMMODITY: each.name,
+                Column("May miss", _percent): 1 - each.reliability,
+                Column("Missed, tables", _percent): tables[each.name].missed_share,
+                Column("Missed, replan", _percent): replan[each.name].missed_share,
+                Column("Longest gap, tables", ",d"): timed(tables[each.name].longest_gap, slot),
+                Column("Longest gap, replan", ",d"): timed(replan[each.name].longest_gap, slot),
+            }
+            for each in scenario.commodities
         )
-        worst = sorted(scenario.commodities, key=lambda c: -(sides[0][c.name].missed_share or 0))
-        yield table(
-            (
-                "commodity",
-                "may miss",
-                "missed:\ntables",
-                "\nreplan",
-                "longest gap:\ntables",
-                "\nreplan",
-            ),
-            (
-                (
-                    each.name,
-                    _percent(1 - each.reliability),
-                    *(_percent(side[each.name].missed_share) for side in sides),
-                    *(slots_text(side[each.name].longest_gap, scenario.slot) for side in sides),
-                )
-                for each in worst[:MAX_SHOWN]
-            ),
+        title = (
+            f"Simulated slots {plan.start:,} to {plan.end:,}, {describe_state(plan) or 'intact'}"
         )
+        note = (
+            f"Gaps are in slots. The settled cost is {ours.settled_cost:.4g} with the tables, and "
+            f"{theirs.settled_cost:.4g} with replan."
+        )
+        table = Table.of("beside-replan", title, records, note)
+        worst = table.sorted_by("Missed, tables", lambda missed: -(missed or 0))
+        yield worst.first(MAX_SHOWN, "commodities")
 
 
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.4g}%"
+def _percent(share: float) -> str:
+    return f"{100 * share:.4g}%"

@@ -1,4 +1,4 @@
-"""The Python front for the hindsight bound."""
+"""`hindsight`: the best that any controller could have done in a stretch of a trial."""
 
 from dataclasses import replace
 from math import floor
@@ -18,7 +18,7 @@ from resrcnc.results.hindsight import Hindsight, bound_stretch
 from resrcnc.results.results import Results, load_results
 
 LARGEST_PROGRAM = 2_000_000
-"""Flows. A stretch that needs more is refused."""
+"""The most flow variables in the linear program. A stretch that needs more is refused."""
 
 
 def hindsight(
@@ -32,11 +32,11 @@ def hindsight(
     """Find the fewest misses and the least cost that any controller could have had in a stretch.
 
     source: what `run` returned or the folder that it saved, or else a scenario.
-    start, end: slots, or times such as "200 ms". The packets due between them count, `end` left
-        out. By default the stretch is quick to solve, and lies where the results miss most, or at
-        the start of a scenario.
-    seed: that of a scenario, 0 by default. Results have their own.
-    trial: its number, from 0. By default the one that misses most, or the first.
+    start, end: slots, or times such as "200 ms". The packets that are due from `start`
+        up to, but not including, `end` are counted. By default the stretch is short enough to solve
+        quickly. It lies where the results miss most, or at the start of a scenario.
+    seed: the seed of a scenario's traffic, 0 by default. Results have their own.
+    trial: the trial's number, from 0. By default it is the one that misses most, or the first.
     """
     if isinstance(source, str | Path) and Path(source, "study.json").expanduser().is_file():
         source = load_results(source)
@@ -77,13 +77,16 @@ def _of_results(
     for run in results.runs:
         if fates := run.trial(trial).record.fates:
             if not np.allclose(list(found.due.values()), fates.due[span].sum(axis=0), rtol=1e-9):
-                raise InputError("The seed no longer draws the arrivals that these trials had.")
+                raise InputError(
+                    "The seed no longer draws the arrivals that these trials had. Run the study "
+                    "again in a new folder."
+                )
             missed[run.configuration.label] = float(fates.missed[span].sum())
     return replace(found, missed=missed)
 
 
 def _slot(name: str, time: int | str | None, model: Model) -> int | None:
-    """The slot in which a time falls."""
+    """Return the slot in which a time falls. A number is a slot already."""
     if not isinstance(time, str):
         return time
     try:
@@ -107,7 +110,7 @@ def _span(model: Model, start: int | str | None, end: int | str | None) -> tuple
     end = end or min(start + usual, slots)
     if end - start > (most := longest_stretch(model, LARGEST_PROGRAM)):
         raise InputError(
-            f"A stretch of {end - start:,} slots is too large a program. "
+            f"A stretch of {end - start:,} slots is too large to solve. "
             f"The most for {model.scenario.name} is {most:,}."
         )
     return start, end

@@ -1,20 +1,17 @@
-"""The Python front for static answers. It loads the simulator only when asked about bursts."""
+"""`plan`, `explain`, `admit` and `tradeoff`. The simulator is imported only for `bursts`."""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from resrcnc.api.plan_tables import (
-    ReadableAdmission,
-    ReadableExplanation,
-    ReadablePlan,
-    ReadableTradeoff,
-)
 from resrcnc.arguments import refuse_without_bursts
 from resrcnc.planning import allowances, explanation, tradeoffs
 from resrcnc.planning import plan as static
 from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.studies.static.admission import ReadableAdmission
+from resrcnc.studies.static.plan import ReadableExplanation, ReadablePlan
+from resrcnc.studies.static.tradeoff import ReadableTradeoff
 
 if TYPE_CHECKING:
     from resrcnc.control.registry import ControllerLike
@@ -24,7 +21,7 @@ Answer = TypeVar("Answer")
 
 
 def _readable(kind: type[Answer], find: Callable[Arguments, Any]) -> Callable[Arguments, Answer]:
-    """The same function, whose answer prints as tables."""
+    """Wrap a planning function so that it returns `kind`, a subclass that prints as tables."""
 
     @wraps(find, assigned=("__name__", "__qualname__", "__doc__"))
     def answer(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:

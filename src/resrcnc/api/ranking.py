@@ -1,4 +1,4 @@
-"""The Python front of `resrcnc rank`."""
+"""`rank`: controllers compared over several scenarios."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

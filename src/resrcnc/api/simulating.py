@@ -1,4 +1,4 @@
-"""The Python front: run a study, a sweep or a search, and leave its files in a folder."""
+"""`run`, `sweep` and `region`, and how their files are kept in a folder."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -8,8 +8,8 @@ from pathlib import Path
 from resrcnc.arguments import whole_number
 from resrcnc.control.registry import DEFAULT_CONTROLLER, ControllerLike
 from resrcnc.errors import InputError
-from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.planning.plan import ScenarioLike, as_scenario
+from resrcnc.present.spreadsheet import csv_bytes
 from resrcnc.results.results import Results
 from resrcnc.scenario import Scenario
 from resrcnc.studies.region.region import Region, load_region
@@ -43,7 +43,7 @@ def run(
     controllers: one or several of `"NAME[:key=value,...]"` or a `Controller` class. To label
         them, give a dictionary from label to controller, or write `"LABEL=NAME"`.
     slots: the length of a trial, in place of the scenario's.
-    jobs: processes to use; by default every core, if the work repays starting them.
+    jobs: processes to use; by default one for each core, if the work is worth starting them.
     scheduler: the address of a Dask scheduler, whose workers then run the trials.
     out: a folder in which each trial is saved as it ends. The same call again resumes.
     probes: links (`"A>B"`), functions (`"FUNCTION@NODE"`) or nodes whose flows are recorded.
@@ -69,10 +69,11 @@ def sweep(
     probes: Iterable[str] = (),
     progress: bool = False,
 ) -> Sweep:
-    """As `run`, at every combination of some values.
+    """Simulate each controller at every combination of some values.
 
     vary: scenario keys or controller options, as in `{"outages.0.load": [0.75, 1]}`. The key
         `load` multiplies every rate.
+    The other arguments are those of `run`.
     """
     axes = read_axes(vary)
     if slots is not None and "slots" in axes:
@@ -98,15 +99,15 @@ def region(
 ) -> Region:
     """Find, for each phase and controller, the largest load at which every target is met.
 
-    resolution: the step in load, as a share of the LP's limit.
-    tolerance: how far a reliability may fall short; by default 2% of the allowed loss.
+    resolution: the step in load, as a share of the largest load that `plan` finds.
+    tolerance: how far a reliability may fall short; by default 2% of the misses allowed.
     out: a folder in which the search is saved after each round. The same call again resumes.
     The other arguments are those of `run`.
     """
     choices = choose_controllers(controllers)
     study = Study(configure(_load(scenario, slots), choices), trials=trials, seed=seed)
     if saved := out and load_region(out):
-        # A default that has changed since must not stop a search from resuming.
+        # Keep the default options that the search was begun with, so that it can resume.
         pairs = zip(study.configurations, cycle(saved.searches))
         begun = [new.with_defaults_of(replace(new, options=old.options)) for new, old in pairs]
         study = Study(begun, trials=trials, seed=seed)
@@ -147,7 +148,10 @@ def conduct(
 
 
 def _as_begun(study: Study, folder: Folder, warn: Callable[[str], None]) -> Study:
-    """A default that has changed since must not stop a study from resuming."""
+    """Return the study with the default options that the folder's study was begun with.
+
+    Otherwise a default that changed between releases would stop the study from resuming.
+    """
     if not (folder.path / MANIFEST).is_file():
         return study
     asked, saved = study.configurations, folder.study().configurations

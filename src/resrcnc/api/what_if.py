@@ -1,4 +1,4 @@
-"""The Python front for the planner's questions: what breaks, and what to buy."""
+"""`failures` and `upgrade`: what breaks, and what to buy."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -53,18 +53,20 @@ def failures(
         "none" leaves only the intact network.
     load: the factor on the scenario's rates that should survive.
     depth: how many things may be down at once.
-    sample: examine only so many combinations, drawn with `seed`.
+    sample: examine only this many combinations, drawn with `seed`.
     unavailability: the share of the time for which each of the "nodes", "links" or "groups" is
         down. With this or the scenario's `random_failures`, availability is estimated.
     states: the most states to solve for that estimate; 0 leaves it out.
-    protections: also set no protection, `resend` and `copies` side by side.
-    simulate: run so many of the worst failures, with `controllers`, `trials`, `slots` and `jobs`.
+    protections: also compare no protection, `resend` and `copies`.
+    simulate: how many of the worst failures to run, with `controllers`, `trials`, `slots`, `jobs`.
     report: a folder for the page and its tables, which must be new or empty unless `force`.
     """
     loaded, load = as_scenario(scenario), positive("load", load)
     states = whole_number("states", states, least=0, most=MAX_FAILURES)
     if states == 1:
-        raise InputError("states must be 0 or at least 2: the intact network is one already.")
+        raise InputError(
+            "states must be 0 or at least 2: the intact network is always one of them."
+        )
     simulate, trials = whole_number("simulate", simulate, 0), whole_number("trials", trials, 1)
     if slots is not None:
         slots = whole_number("slots", slots, least=2)
@@ -117,10 +119,11 @@ def upgrade(
 ) -> Upgrade:
     """Find the cheapest added link capacity and CPU with which `load` survives the failures.
 
-    link_price: of 1 Gbps more on a link; a `between` link gets it both ways for that one price.
-    cpu_price: of one more CPU.
-    prices: for single nodes and links, as in `{"Denver": 2, ("Denver", "Seattle"): 5}`.
-    link_step, cpu_step: buy only multiples of so many Gbps or CPUs.
+    link_price: the price of 1 Gbps more on a link. For that, a `between` link gets it both ways.
+    cpu_price: the price of one more CPU.
+    prices: other prices for single nodes and links, as in
+        `{"Denver": 2, ("Denver", "Seattle"): 5}`.
+    link_step, cpu_step: buy only multiples of this many Gbps or CPUs.
     new_processors: let nodes that have no CPU get some.
     bursts: buy as much more as `controller` needs to meet the targets with this traffic's bursts,
         in `trials` simulations of each failure.

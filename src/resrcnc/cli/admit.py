@@ -16,7 +16,8 @@ def admit(
         str | None,
         Option(
             metavar="SHARE",
-            help="Leave this share of every capacity unused; by default that of load: auto, or 0.",
+            help="Leave this share of every capacity unused. By default it is the margin of "
+            "'load: auto', or 0.",
         ),
     ] = None,
     fair: Annotated[bool, Option("--fair", help="Treat all priorities as equal.")] = False,

@@ -14,7 +14,8 @@ def check(
         str,
         typer.Argument(
             metavar="CONTROLLER",
-            help="module:Class, path/to/file.py:Class or a name, each with any :key=value,...",
+            help="A controller's name, module:Class or path/to/file.py:Class. "
+            "Options follow it as :key=value,...",
         ),
     ],
     as_json: options.Json = False,

@@ -34,9 +34,10 @@ def reporting_errors(command: Callable[Arguments, None]) -> Callable[Arguments, 
 
 
 def notice_swallowed_interrupts() -> None:
-    """Python drops a Ctrl-C that lands in a callback from C, as it may while kernels compile.
+    """End the process on a Ctrl-C that Python would otherwise drop.
 
-    Nothing can be raised from there, so the process ends at once. Saved results are safe from that.
+    Python ignores an exception in a callback from C, where a Ctrl-C may land while kernels compile.
+    Nothing can be raised from there, so the process ends at once, which cannot harm saved results.
     """
     usual = sys.unraisablehook
 

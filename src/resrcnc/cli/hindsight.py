@@ -18,12 +18,18 @@ def hindsight(
     ],
     start: Annotated[
         str | None,
-        Option(metavar="TIME", help="A slot, or such as '200 ms'. By default, the worst misses."),
+        Option(
+            metavar="TIME",
+            help="The stretch's first slot, or a time such as '200 ms'. "
+            "By default the stretch lies where most packets were missed.",
+        ),
     ] = None,
     end: Annotated[
         str | None, Option(metavar="TIME", help="The first slot after the stretch.")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="For a scenario; 0 by default.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The seed of a scenario's traffic; 0 by default.")
+    ] = None,
     trial: Annotated[int | None, Option(metavar="N", help="The trial's number, from 0.")] = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,

@@ -19,29 +19,36 @@ def init(
         str | None, Option(metavar="PATH", help="The file to write; NAME.yaml by default.")
     ] = None,
     capacity: Annotated[
-        str | None, Option(metavar="RATE", help="For links with no speed in the file: 10Gbps.")
+        str | None,
+        Option(metavar="RATE", help="The capacity of links that have none, such as 10Gbps."),
     ] = None,
     capacity_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of capacities that have none: Mbps.")
+        str | None,
+        Option(metavar="UNIT", help="The unit of capacities that lack one, such as Mbps."),
     ] = None,
     delay_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of delays that have none: ms.")
+        str | None, Option(metavar="UNIT", help="The unit of delays that lack one, such as ms.")
     ] = None,
     length_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of lengths that have none: km.")
+        str | None, Option(metavar="UNIT", help="The unit of lengths that lack one, such as km.")
     ] = None,
     demand_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of demands that have none: Mbps.")
+        str | None, Option(metavar="UNIT", help="The unit of demands that lack one, such as Mbps.")
     ] = None,
     demands: Annotated[
-        str | None, Option(metavar="FILE", help="A table of demands, or those of another file.")
+        str | None,
+        Option(metavar="FILE", help="Take the demands from this table or topology file."),
     ] = None,
     commodities: Annotated[
         int | None,
-        Option(metavar="N", help="Destinations of traffic; by default as many as run quickly."),
+        Option(
+            metavar="N",
+            help="The number of destinations of traffic. "
+            "By default there are as many as can be simulated quickly.",
+        ),
     ] = None,
     keep_rates: Annotated[
-        bool, Option("--keep-rates", help="Keep the file's demands even past the load limit.")
+        bool, Option("--keep-rates", help="Keep the file's demands even if they do not fit.")
     ] = False,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     as_json: options.Json = False,

@@ -14,7 +14,9 @@ ScenarioName = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Override a key: outages.0.load=0.875. Repeatable."),
+    Option(
+        "--set", metavar="KEY=VALUE", help="Override a key, as in outages.0.load=0.875. Repeatable."
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document instead of tables.")]
 Controllers = Annotated[
@@ -28,7 +30,7 @@ Controllers = Annotated[
     ),
 ]
 Bursts = Annotated[
-    bool, Option("--bursts", help="Allow for the traffic's bursts, by a search in simulation.")
+    bool, Option("--bursts", help="Allow for the traffic's bursts, by searching in simulation.")
 ]
 Controller = Annotated[
     str | None,
@@ -39,13 +41,18 @@ Controller = Annotated[
         help="The controller that --bursts simulates; replan by default.",
     ),
 ]
-Trials = Annotated[int, Option(metavar="N", help="Independent trials of each controller.")]
-Slots = Annotated[
-    int | None, Option(metavar="N", help="Slots in a trial, in place of the scenario's.")
+Trials = Annotated[
+    int, Option(metavar="N", help="The number of independent trials of each controller.")
 ]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same numbers.")]
+Slots = Annotated[
+    int | None, Option(metavar="N", help="The slots in a trial, in place of the scenario's number.")
+]
+Seed = Annotated[
+    int, Option(metavar="N", help="The random seed. The same seed gives the same numbers.")
+]
 Jobs = Annotated[
-    int | None, Option(metavar="N", help="Processes; by default every core, if that saves time.")
+    int | None,
+    Option(metavar="N", help="Processes to use; by default one a core, if that saves time."),
 ]
 Out = Annotated[
     str | None,
@@ -53,7 +60,7 @@ Out = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler: tcp://HOST:8786."),
+    Option(metavar="ADDRESS", help="Run the trials on a Dask scheduler, as in tcp://HOST:8786."),
 ]
 Probes = Annotated[
     list[str] | None,

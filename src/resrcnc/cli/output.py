@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from resrcnc.present.readable import Readable, Summary
 
 
 def print_json(document: dict[str, Any]) -> None:
@@ -14,16 +14,15 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, indent=2, allow_nan=False), flush=True)
 
 
-def show(*parts: "RenderableType") -> None:
-    """Print tables and sentences."""
-    from resrcnc.present.terminal import new_console
+def show(result: "Readable | Summary") -> None:
+    """Print a result's tables and sentences."""
+    from resrcnc.present.readable import printed
+    from resrcnc.present.terminal import print_blocks
 
-    console = new_console()
-    for part in parts:
-        console.print(part)
+    print_blocks(printed(result))
 
 
 def tolerate_any_encoding() -> None:
-    """A name that the terminal cannot spell must not cost the user a finished run."""
+    """Print '?' for letters that the terminal's encoding lacks, rather than lose a finished run."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

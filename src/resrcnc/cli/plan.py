@@ -22,9 +22,9 @@ def plan(
     """Find each phase's largest load, least cost, routes and bottlenecks."""
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
-    from resrcnc.api.plan_tables import ReadableExplanation
     from resrcnc.arguments import refuse_without_bursts
     from resrcnc.report.sections.planning import plan_section
+    from resrcnc.studies.static.plan import ReadableExplanation
 
     def find() -> ReadableExplanation:
         if not bursts:

@@ -10,8 +10,10 @@ from resrcnc.cli.output import print_json, show
 from resrcnc.errors import InputError
 
 if TYPE_CHECKING:
-    from resrcnc.api.plan_tables import ReadableAdmission, ReadableExplanation, ReadableTradeoff
     from resrcnc.present.blocks import Section
+    from resrcnc.studies.static.admission import ReadableAdmission
+    from resrcnc.studies.static.plan import ReadableExplanation
+    from resrcnc.studies.static.tradeoff import ReadableTradeoff
 
 Answer = TypeVar("Answer", "ReadableExplanation", "ReadableAdmission", "ReadableTradeoff")
 ReportFolder = Annotated[

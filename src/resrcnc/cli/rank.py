@@ -16,9 +16,9 @@ def rank(
         list[str] | None,
         Argument(
             metavar="[SCENARIO]...",
-            help="Files or bundled names; by default the suite: smooth, bursty, trace, near-limit, "
-            "repeated-failures, late-detection, high-target, few-packets, mixed-targets, "
-            "placement, lossy-radio and lossy-campus.",
+            help="Scenario files or bundled names. By default, the suite: smooth, bursty, trace, "
+            "near-limit, repeated-failures, late-detection, high-target, few-packets, "
+            "mixed-targets, placement, lossy-radio and lossy-campus.",
         ),
     ] = None,
     controllers: Annotated[
@@ -27,13 +27,13 @@ def rank(
             "--controller",
             "-c",
             metavar="[LABEL=]NAME[:key=value,...]",
-            help="A controller, or your own module:Class. Repeatable; by default all built in, "
-            "and each rival's published and tuned form.",
+            help="A controller, or your own module:Class. Repeatable. By default, all built-in "
+            "controllers, with each rival in its published and its tuned form.",
         ),
     ] = None,
     added: Annotated[
         list[str] | None,
-        Option("--add", metavar="CONTROLLER", help="One to rank beside those. Repeatable."),
+        Option("--add", metavar="CONTROLLER", help="Rank this controller too. Repeatable."),
     ] = None,
     trials: options.Trials = 4,
     slots: options.Slots = None,

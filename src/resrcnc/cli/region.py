@@ -9,13 +9,14 @@ from resrcnc.cli import options
 from resrcnc.cli.run import present, resumable
 
 Resolution = Annotated[
-    float, Option(metavar="SHARE", help="The step in load, as a share of the LP's limit.")
+    float, Option(metavar="SHARE", help="The step in load, as a share of the plan's largest load.")
 ]
 Tolerance = Annotated[
     float | None,
     Option(
         metavar="AMOUNT",
-        help="How far reliability may fall short of its target; by default 2% of the allowed loss.",
+        help="How far reliability may fall short of its target. "
+        "By default it is 2% of the misses that the target allows.",
     ),
 ]
 

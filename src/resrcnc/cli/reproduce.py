@@ -12,16 +12,17 @@ from resrcnc.cli.run import resumable
 
 def reproduce(
     quick: Annotated[
-        bool, Option("--quick", help="Run the first 8 trials, in minutes, not all 128.")
+        bool, Option("--quick", help="Run only the first 8 of 128 trials, in minutes.")
     ] = False,
     out: Annotated[
         str, Option(metavar="DIR", help="Keep the results in this folder. Run again to resume.")
     ] = "reproduction",
     trials: Annotated[
-        int | None, Option(metavar="N", help="Trials of each run, in place of 128 or 8.")
+        int | None, Option(metavar="N", help="The trials of each run, in place of 128 or 8.")
     ] = None,
     slots: Annotated[
-        int | None, Option(metavar="N", help="Slots in a trial; the outage comes after 45%.")
+        int | None,
+        Option(metavar="N", help="The slots in a trial. The outage comes after 45% of them."),
     ] = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,

@@ -63,10 +63,13 @@ def resumable(out: str | None, kept: str = "trials") -> Iterator[None]:
 def present(
     results: "Results | Sweep | Region", as_json: bool, out: str | None, files: str
 ) -> None:
-    """Print a study's tables or JSON, and say which `files` were saved in `out`."""
+    """Say which `files` were saved in `out`, and then print a study's tables or JSON.
+
+    In this order, nothing follows the verdict that ends a run's summary.
+    """
+    if out:
+        print(f"Saved in {out}: {files}.", file=sys.stderr, flush=True)
     if as_json:
         print_json(results.to_json())
     else:
         show(results)
-    if out:
-        print(f"Saved in {out}: {files}.", file=sys.stderr)

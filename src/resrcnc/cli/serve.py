@@ -20,35 +20,54 @@ def serve(
             "--controller",
             "-c",
             metavar="NAME[:key=value,...]",
-            help="The controller and its options; by default that of `run`.",
+            help="The controller and its options; replan by default.",
         ),
     ] = None,
     overrides: options.Overrides = None,
     host: Annotated[
-        str, Option(metavar="ADDRESS", help="Any but loopback needs a token.")
+        str,
+        Option(metavar="ADDRESS", help="The address to listen on. Any but loopback needs a token."),
     ] = "127.0.0.1",
-    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 8080,
+    port: Annotated[
+        int,
+        Option(metavar="N", min=0, max=65535, help="The port to listen on; 0 takes a free one."),
+    ] = 8080,
     state: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep snapshots here, and resume from the last.")
+        Path | None, Option(metavar="DIR", help="Keep snapshots here, and resume from the latest.")
     ] = None,
     snapshot_every: Annotated[
         str, Option(metavar="TIME", help="The time between snapshots.")
     ] = "1s",
     budget: Annotated[
         str,
-        Option(metavar="TIME", help="A slower decision is replaced by a fallback: 10ms, or none."),
+        Option(
+            metavar="TIME",
+            help="The time allowed for a decision, such as 10ms, or none. "
+            "A fallback replaces a slower decision.",
+        ),
     ] = "1s",
     memory: Annotated[
         int,
-        Option(metavar="SLOTS", min=1, max=10**9, help="Split ratios and rates fade in this time."),
+        Option(
+            metavar="SLOTS",
+            min=1,
+            max=10**9,
+            help="Split ratios and rates are averaged over about this many slots.",
+        ),
     ] = 100,
     max_body: Annotated[
         int | None,
-        Option(metavar="BYTES", min=1, help="The largest request; 1 MiB, or more for a big model."),
+        Option(
+            metavar="BYTES",
+            min=1,
+            help="The largest request; by default 1 MiB, or more for a big model.",
+        ),
     ] = None,
     token_file: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Holds the bearer token; by default RESRCNC_TOKEN does."),
+        Option(
+            metavar="FILE", help="Read the bearer token from this file, not from RESRCNC_TOKEN."
+        ),
     ] = None,
 ) -> None:
     """Run a controller live, as an HTTP service."""

@@ -44,7 +44,10 @@ def export(
     ] = None,
     inventory: Annotated[
         str | None,
-        Option(metavar="FILE", help="Ports and matches; by default inventory.yaml in --out."),
+        Option(
+            metavar="FILE",
+            help="The switches' ports and matches; by default inventory.yaml in --out.",
+        ),
     ] = None,
     force: Annotated[bool, Option("--force", help="Write in a folder that has files.")] = False,
     as_json: options.Json = False,
@@ -135,16 +138,19 @@ def lab(
         str, Option(metavar="TIME", help="The length of each of a case's four periods.")
     ] = "4s",
     deadline: Annotated[
-        str, Option(metavar="TIME", help="What the shortest lifetime is stretched to.")
+        str, Option(metavar="TIME", help="Slow time down until the shortest lifetime is this long.")
     ] = "200ms",
     rate: Annotated[
-        int, Option(metavar="N", min=1, max=100_000, help="Datagrams a second, of all sources.")
+        int,
+        Option(
+            metavar="N", min=1, max=100_000, help="Datagrams a second, from all sources together."
+        ),
     ] = 450,
-    seed: Annotated[int, Option(metavar="N", min=0, help="That of the traffic.")] = 0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The random seed of the traffic.")] = 0,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fail a link and a node under real Open vSwitch, beside the simulator. Needs root."""
+    """Fail a link and a node on real Open vSwitch, and compare with the simulator. Needs root."""
     loaded = resrcnc.load_scenario(scenario, overrides or ())
 
     from resrcnc.lab.experiment import CASES

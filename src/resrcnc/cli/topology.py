@@ -15,19 +15,21 @@ def topology(
         Argument(metavar="FILE", help="A topology file, such as GraphML, GML, DOT, CSV or Excel."),
     ],
     capacity_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of bare capacities, such as Mbps.")
+        str | None,
+        Option(metavar="UNIT", help="The unit of capacities that lack one, such as Mbps."),
     ] = None,
     delay_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of bare delays, such as ms.")
+        str | None, Option(metavar="UNIT", help="The unit of delays that lack one, such as ms.")
     ] = None,
     length_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of bare lengths, such as km.")
+        str | None, Option(metavar="UNIT", help="The unit of lengths that lack one, such as km.")
     ] = None,
     demand_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of bare demands, such as Mbps.")
+        str | None, Option(metavar="UNIT", help="The unit of demands that lack one, such as Mbps.")
     ] = None,
     demands: Annotated[
-        str | None, Option(metavar="FILE", help="A table of demands, or those of another file.")
+        str | None,
+        Option(metavar="FILE", help="Take the demands from this table or topology file."),
     ] = None,
     names: Annotated[bool, Option("--names", help="List the name of every node.")] = False,
     as_json: options.Json = False,

@@ -16,10 +16,13 @@ def tradeoff(
     scenario: options.ScenarioName,
     lifetimes: Annotated[
         str | None,
-        Option(metavar="T1,T2,...", help="Values for the longest lifetime: slots, or with a unit."),
+        Option(
+            metavar="T1,T2,...", help="Values for the longest lifetime, in slots or with a unit."
+        ),
     ] = None,
     reliabilities: Annotated[
-        str | None, Option(metavar="R1,R2,...", help="Values for the target: 0.9,0.99.")
+        str | None,
+        Option(metavar="R1,R2,...", help="Values for the reliability target, as in 0.9,0.99."),
     ] = None,
     commodities: Annotated[
         list[str] | None,

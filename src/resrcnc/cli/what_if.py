@@ -14,12 +14,12 @@ Fail = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT",
-        help="nodes, links, groups, outages, none, or one by name; a link is 'A,B'. Repeatable. "
-        "By default, nodes and links.",
+        help="What to fail: nodes, links, groups, outages, none, or one of them by name. A link is "
+        "written 'A,B'. Repeatable. By default, nodes and links.",
     ),
 ]
 Groups = Annotated[bool, Option("--groups", help="Fail the scenario's risk groups too.")]
-Pairs = Annotated[bool, Option("--pairs", help="Fail every pair too: --depth 2.")]
+Pairs = Annotated[bool, Option("--pairs", help="Fail every pair too, as --depth 2 does.")]
 Depth = Annotated[int, Option(metavar="N", help="Fail up to N things at once.")]
 Sample = Annotated[
     int | None, Option(metavar="N", help="Examine only N combinations, drawn at random.")
@@ -34,7 +34,7 @@ Unavailability = Annotated[
     Option(
         metavar="KIND=SHARE",
         help="Estimate availability, with each of the nodes, links or groups down for this "
-        "share of the time: links=0.001. Repeatable.",
+        "share of the time, as in links=0.001. Repeatable.",
     ),
 ]
 Prices = Annotated[
@@ -56,7 +56,7 @@ def failures(
         int, Option(metavar="N", help="The most states to solve for availability; 0 skips it.")
     ] = 2000,
     protections: Annotated[
-        bool, Option("--protections", help="Set no protection, resend and copies side by side.")
+        bool, Option("--protections", help="Compare no protection, resend and copies.")
     ] = False,
     simulate: Annotated[int, Option(metavar="N", help="Simulate the N worst failures.")] = 0,
     controllers: options.Controllers = None,
@@ -64,7 +64,7 @@ def failures(
     slots: options.Slots = None,
     jobs: options.Jobs = None,
     seed: options.Seed = 0,
-    top: Annotated[int, Option(metavar="N", min=1, help="Rows to show.")] = 30,
+    top: Annotated[int, Option(metavar="N", min=1, help="The most rows to show in a table.")] = 30,
     check: Annotated[
         bool,
         Option(
@@ -86,7 +86,7 @@ def failures(
         raise InputError("--controller, --trials and --slots need --simulate N.")
 
     from resrcnc.control.registry import DEFAULT_CONTROLLER
-    from resrcnc.studies.what_if.failure_study import show_failures
+    from resrcnc.studies.what_if.failure_study import summarise_failures
 
     study = resrcnc.failures(
         loaded,
@@ -109,7 +109,7 @@ def failures(
     if as_json:
         print_json(study.to_json())
     else:
-        show(show_failures(study, top))
+        show(summarise_failures(study, top))
     _say_saved(report)
     if check and not study.passes:
         worst = next(each for each in (study.intact, *study.failures) if not each.passes)
@@ -131,7 +131,8 @@ def upgrade(
     sample: Sample = None,
     seed: options.Seed = 0,
     link_price: Annotated[
-        float, Option(metavar="X", help="The price of 1 Gbps more; both ways on a 'between' link.")
+        float,
+        Option(metavar="X", help="The price of 1 Gbps more. A 'between' link gets it both ways."),
     ] = 1.0,
     cpu_price: Annotated[float, Option(metavar="X", help="The price of one more CPU.")] = 1.0,
     prices: Prices = None,
@@ -188,7 +189,9 @@ def upgrade(
 
 
 def _selection(fail: list[str] | None, groups: bool, pairs: bool, depth: int) -> dict[str, Any]:
-    named = (fail or ["nodes", "links"]) + ["groups"] * groups
+    named = list(fail or ["nodes", "links"])
+    if groups:
+        named.append("groups")
     return {"fail": named, "depth": 2 if pairs and depth == 1 else depth}
 
 

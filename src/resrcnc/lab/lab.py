@@ -1,12 +1,12 @@
-"""The lab's cases, each measured and predicted."""
+"""Run the lab's cases on Open vSwitch, and set each beside the simulator's prediction."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
 
 from resrcnc.arrays import Floats
 from resrcnc.errors import InputError, ResrcncError, suggest
@@ -15,8 +15,11 @@ from resrcnc.lab.experiment import CASES, PERIODS, Experiment, choose_victims, s
 from resrcnc.lab.measuring import measure
 from resrcnc.lab.prediction import predict
 from resrcnc.lab.sandbox import why_no_sandbox
-from resrcnc.present.numbers import share
-from resrcnc.present.terminal import table
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Annotated, Column
+from resrcnc.present.numbers import percent
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
 from resrcnc.scenario import Scenario
 
 FULL = 0.01
@@ -29,7 +32,7 @@ USUAL_OVERSLEEP = 0.02
 class Outcome:
     missed: float
     longest_gap: float
-    """Seconds, of the worst commodity."""
+    """The longest gap of any commodity, in seconds."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,8 @@ class Case:
     reactions: list[float | None]
 
 
-@dataclass(frozen=True)
-class LabResults:
+@dataclass(frozen=True, repr=False)
+class LabResults(Readable):
     scenario: str
     slot: float
     link: list[str]
@@ -63,26 +66,32 @@ class LabResults:
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
-    def __rich__(self) -> RenderableType:
-        headers = "case", "period", "due", "on time:\nlab", "\nsimulator", "longest gap:\nlab"
-        return Group(
+    def _summary(self) -> Summary:
+        yield Text(
             f"{self.scenario} on Open vSwitch, in slots of {1000 * self.slot:.3g} ms. The link "
-            f"{' - '.join(self.link)} is cut and repaired, and then {self.node} dies.",
-            table((*headers, "\nsimulator"), self._rows(), texts=2),
-            f"\nLoad average: {self.load_average:.1f}.",
+            f"{' - '.join(self.link)} is cut and repaired, and then {self.node} dies."
         )
+        records = (_cells(case, period) for case in self.cases for period in case.periods)
+        yield Table.of("lab", "", records, f"Load average: {self.load_average:.1f}.")
 
-    def _rows(self) -> Iterator[tuple[str, ...]]:
-        for case in self.cases:
-            for number, each in enumerate(case.periods):
-                sides = each.lab, each.simulator
-                yield (
-                    "" if number else case.name,
-                    each.name,
-                    f"{each.due:,}",
-                    *(share(1 - x.missed / each.due if each.due else None, ".2%") for x in sides),
-                    *(f"{1000 * x.longest_gap:,.0f} ms" for x in sides),
-                )
+
+def _cells(case: Case, period: Period) -> dict[Column, object]:
+    def on_time(outcome: Outcome) -> float | None:
+        return 1 - outcome.missed / period.due if period.due else None
+
+    def gap(outcome: Outcome) -> Annotated:
+        return Annotated(1000 * outcome.longest_gap, " ms")
+
+    percentage = partial(percent, decimals=2)
+    return {
+        Column("Case", key=True, grouped=True): case.name,
+        Column("Period", key=True): period.name,
+        Column("Due", ",d"): period.due,
+        Column("On time, lab", percentage): on_time(period.lab),
+        Column("On time, simulator", percentage): on_time(period.simulator),
+        Column("Longest gap, lab", ",.0f"): gap(period.lab),
+        Column("Longest gap, simulator", ",.0f"): gap(period.simulator),
+    }
 
 
 def run_lab(
@@ -97,7 +106,11 @@ def run_lab(
     seed: int = 0,
     say: Callable[[str], None] = lambda news: None,
 ) -> LabResults:
-    """See `shrink` for the times, which are in seconds, and the rate."""
+    """Measure and predict each case on a slowed-down copy of the scenario.
+
+    `deadline` and `period` are in seconds, and `rate` is in datagrams a second: see `shrink`.
+    `link` and `node` are the ones that fail. `say` is called with progress messages.
+    """
     for case in cases:
         if case not in CASES:
             raise InputError(f"--case: there is no case {case!r}. {suggest(case, CASES)}")
@@ -145,7 +158,7 @@ def _run_case(experiment: Experiment) -> Case:
 
 
 def _by_deadline(experiment: Experiment, packets: Floats) -> Floats:
-    """From axes (slot of sending, stream) to (deadline, commodity), up to the run's end."""
+    """Sum packets by (slot of sending, stream) into (deadline, commodity), to the run's end."""
     model, slots = experiment.model, len(packets)
     deadline = np.arange(slots)[:, None] + model.queues.lifetime[model.streams.queue] - 1
     totals = np.zeros((deadline.max() + 1, len(model.commodity_names)))
@@ -154,7 +167,10 @@ def _by_deadline(experiment: Experiment, packets: Floats) -> Floats:
 
 
 def longest_gaps(due: Floats, on_time: Floats, period: int) -> list[int]:
-    """By period, in slots, as the simulator counts them. Axes of both: deadline, commodity."""
+    """Return each period's longest gap in slots, counted as the simulator counts gaps.
+
+    The axes of `due` and `on_time` are deadline and commodity. `period` is in slots.
+    """
     longest = [0] * (len(due) // period)
     for own_due, own_on_time in zip(due.T, on_time.T, strict=True):
         deadlines = np.flatnonzero(own_due)

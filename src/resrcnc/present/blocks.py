@@ -1,6 +1,7 @@
-"""What a page is made of. Nothing here knows of simulations, HTML or Matplotlib.
+"""The blocks that a result is shown in: `Text`, `Table` and `Figure`, and the pages they form.
 
-Every string is plain text, which each renderer escapes in its own way.
+Nothing here knows of networks, HTML or Matplotlib. Every string is plain text, which each back end
+escapes in its own way.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,8 +11,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from resrcnc.arrays import Floats
-
-Tone: TypeAlias = Literal["plain", "good", "bad", "warning"]
+from resrcnc.present.cells import Tone
+from resrcnc.present.table import Table
 
 INK, GREY, ALARM, OUTAGE = "#1c2733", "#7b8794", "#c0262d", "#fbe9e7"
 COLOURS = (
@@ -23,49 +24,19 @@ HEAT = ("#f4f7fa", "#9cc7e0", "#1f6fb2", "#0b2f55")
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph; with a tone, a box that stands out."""
+    """A paragraph. With a tone or a heading, a page draws it as a box that stands out."""
 
     text: str
     tone: Tone = "plain"
     heading: str = ""
 
 
-@dataclass(frozen=True)
-class Column:
-    header: str
-    style: str = ""
-    """A format for numbers, such as `.1%`; empty for text. The CSV keeps numbers in full."""
-    on_time: bool = False
-    """Whether it holds reliabilities, which get more digits as they come near 1."""
-
-
-@dataclass(frozen=True)
-class Status:
-    """A cell that the page shows as a coloured tag."""
-
-    text: str
-    tone: Tone
-
-    def __str__(self) -> str:
-        return self.text
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    """The stem of its file, unique among the page's tables. Never a user's text."""
-    title: str
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[object]]
-    """The most telling first, as the page may show only the first."""
-    note: str = ""
-    folded: bool = False
-    """Whether the reader must open it."""
-
-
 @dataclass(frozen=True, eq=False)
 class Line:
-    """NaN breaks the line. Marks with one label share an entry in the legend; "" has none."""
+    """A line, with a gap wherever a value is NaN.
+
+    Marks with the same label share one entry in the legend. An empty label has no entry.
+    """
 
     label: str
     x: Floats
@@ -75,7 +46,7 @@ class Line:
     dash: Literal["solid", "dash", "dot"] = "solid"
     width: float = 1.6
     markers: bool = False
-    """Mark each point, and draw the band as error bars."""
+    """Whether each point is marked, and the band is drawn as error bars."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +58,14 @@ class Points:
     symbol: Literal["circle", "square", "x", "none"] = "circle"
     size: float = 10
     names: Sequence[str] = ()
-    """Written beside each point."""
+    """The text that is written beside each point."""
     details: Sequence[str] = ()
-    """Shown when the pointer rests on a point."""
+    """The text that is shown while the pointer rests on each point."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """One horizontal bar for each of the panel's categories. Several are stacked."""
+    """One horizontal bar for each of the panel's categories. Several `Bars` are stacked."""
 
     label: str
     values: Floats
@@ -121,13 +92,13 @@ class Panel:
     title: str
     marks: Sequence[Mark]
     spans: Sequence[tuple[float, float]] = ()
-    """Stretches of x that are shaded as outages."""
+    """The ranges of x that are shaded as outages."""
     categories: Sequence[str] = ()
-    """The names of bars, from the top."""
+    """The names of the bars, from the top down."""
 
     @property
     def is_empty(self) -> bool:
-        """Whether it has nothing but guides, which are broken lines, and lines with no point."""
+        """Whether the panel has no data: only dashed or dotted guide lines, and empty lines."""
         return not self.categories and all(
             isinstance(each, Line) and (each.dash != "solid" or np.isnan(each.y).all())
             for each in self.marks
@@ -142,9 +113,9 @@ class Axis:
     ticks: Sequence[str] = ()
     """Names for the positions 0, 1, and so on."""
     whole: bool = False
-    """Whether only whole numbers have a meaning."""
+    """Whether ticks are put only at whole numbers."""
     log: bool = False
-    """Whether it is logarithmic. It then needs `limits`, and its lowest tick reads "none"."""
+    """Whether the axis is logarithmic. It then needs `limits`, and its lowest tick reads "none"."""
 
 
 @dataclass(frozen=True)
@@ -152,14 +123,14 @@ class Figure:
     """Panels with the same axes and one legend."""
 
     name: str
-    """The stem of its files, unique among the page's figures. Never a user's text."""
+    """The stem of its files, unique among the page's figures. It is never a user's text."""
     title: str
     panels: Sequence[Panel]
     x: Axis = Axis()
     y: Axis = Axis()
     note: str = ""
     kind: Literal["plot", "time", "map"] = "plot"
-    """All figures of time zoom together, and may be thinned. A map is to scale, with no axes."""
+    """Time plots zoom together, and their lines may be thinned. A map is to scale, with no axes."""
 
     @property
     def legend(self) -> list[Line | Points | Bars]:
@@ -171,7 +142,7 @@ class Figure:
         return list(firsts.values())
 
     def on_one_scale(self) -> "Figure":
-        """Set open limits from the values of all panels, so that the eye can compare them."""
+        """Fill in missing axis limits from all panels' values, so that they share one scale."""
         lengths, heights = [0.0], [np.zeros(0)]
         for panel in self.panels:
             bars = [np.nan_to_num(each.values) for each in panel.marks if isinstance(each, Bars)]
@@ -194,11 +165,11 @@ Block: TypeAlias = Text | Table | Figure
 @dataclass(frozen=True)
 class Section:
     name: str
-    """The anchor in the page."""
+    """The section's anchor in the page."""
     title: str
     blocks: Sequence[Block]
     folded: bool = False
-    """Whether the reader must open it."""
+    """Whether the page shows only the title until the reader opens the section."""
 
     def without_empty_panels(self) -> "Section":
         """Leave out the panels that have nothing to draw, and then the figures that have none."""
@@ -216,7 +187,7 @@ class Page:
     title: str
     subtitle: str
     sections: Sequence[Section]
-    """Those without a block are left out."""
+    """A section without blocks is left out of the page."""
 
     @property
     def figures(self) -> list[Figure]:
@@ -232,11 +203,11 @@ class Page:
 
 
 def colour(index: int) -> str:
-    """The palette's colour of that number, going round if need be."""
+    """Return a colour of the palette, which repeats after its last colour."""
     return COLOURS[index % len(COLOURS)]
 
 
 def shorten(text: str, most: int) -> str:
-    """Cut from the middle, as long names mostly differ at one end."""
+    """Shorten a plot's label from the middle, because long names mostly differ at one end."""
     half = (most - 1) // 2
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"

@@ -29,9 +29,10 @@ _STYLE = {
 
 @contextmanager
 def plain_text() -> Iterator[None]:
-    """Draw and save inside this block: `$a_1$` is not mathematics, and a missing glyph is quiet.
+    """Apply the project's style, in which `$a_1$` is plain text and missing glyphs do not warn.
 
-    Logarithmic axes then need `use_log_scale`.
+    Draw and save figures inside this context. Matplotlib labels logarithmic axes with mathematical
+    text, so use `use_log_scale` for them.
     """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -39,7 +40,7 @@ def plain_text() -> Iterator[None]:
 
 
 def use_log_scale(axes: Axes, limits: tuple[float, float]) -> None:
-    """Make the vertical axis logarithmic. Its lowest power of ten stands for none at all."""
+    """Make the vertical axis logarithmic. Its lowest tick stands for zero, and reads "none"."""
     ticks = 10 ** np.arange(np.ceil(np.log10(limits[0])), np.log10(limits[1]))
     axes.set_yscale("log")
     axes.set_yticks(ticks, ["none", *(f"{tick:g}" for tick in ticks[1:])])
@@ -50,7 +51,7 @@ def use_log_scale(axes: Axes, limits: tuple[float, float]) -> None:
 def add_legend(
     owner: Figure | Axes, entries: Sequence[tuple[Artist, str]], width: int = 24, **settings: Any
 ) -> None:
-    """Add a legend whose labels fold at `width`, and may begin with an underscore."""
+    """Add a legend whose labels wrap at `width` characters, and may begin with an underscore."""
     handles = [handle for handle, _ in entries]
     legend = owner.legend(handles, ["-"] * len(handles), **{"frameon": False} | settings)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
@@ -58,7 +59,7 @@ def add_legend(
 
 
 def figure_bytes(figure: Figure, kind: str, font_type: int = 42) -> bytes:
-    """Return the file of one of the `FORMATS`. It holds no date, so equal figures are equal.
+    """Return the figure in one of the `FORMATS`, with no date, so equal figures give equal files.
 
     Publishers ask for a PDF's fonts in type 42. Type 3 takes a third of a second less to embed.
     """
@@ -70,5 +71,5 @@ def figure_bytes(figure: Figure, kind: str, font_type: int = 42) -> bytes:
 
 
 def figure_files(figure: Figure, stem: str, font_type: int = 42) -> dict[str, bytes]:
-    """Return `STEM.png` and `STEM.pdf` by name."""
+    """Return the contents of `STEM.png` and `STEM.pdf`, by file name."""
     return {f"{stem}.{kind}": figure_bytes(figure, kind, font_type) for kind in FORMATS}

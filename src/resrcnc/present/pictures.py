@@ -29,17 +29,17 @@ _DASHES: dict[str, Literal["-", "--", ":"]] = {"solid": "-", "dash": "--", "dot"
 _SYMBOLS = {"circle": "o", "square": "s", "x": "X", "none": ""}
 _POINTS_PER_PIXEL = 0.75
 _LETTER, _LINE = 0.075, 0.16
-"""Inches: the width of a letter, with some to spare, and the height of a line."""
+"""The width of a letter, with some to spare, and the height of a line of text, in inches."""
 
 
 def all_picture_files(figures: Sequence[Figure]) -> dict[str, bytes]:
-    """The files of every figure, drawn on several cores if that repays starting them."""
+    """Return every figure's files by name. Several processes draw them if there are many panels."""
     helpers = min(cpu_count() - 1, sum(len(each.panels) for each in figures) // PANELS_A_PROCESS)
     if helpers < 1:
         drawn = [picture_files(each) for each in figures]
     else:
         with ProcessPoolExecutor(helpers) as pool:
-            # This process works from the other end, and takes back what no other has begun.
+            # This process works from the other end, and takes over jobs that have not begun.
             jobs = [(pool.submit(picture_files, each), each) for each in figures]
             own = {job: picture_files(each) for job, each in reversed(jobs) if job.cancel()}
             drawn = [own.get(job) or job.result() for job, _ in jobs]
@@ -47,16 +47,16 @@ def all_picture_files(figures: Sequence[Figure]) -> dict[str, bytes]:
 
 
 def picture_files(figure: Figure) -> dict[str, bytes]:
-    """The figure as PNG and as PDF, by file name."""
+    """Return the figure as PNG and as PDF, by file name."""
     with plain_text():
         return figure_files(draw(figure), figure.name, font_type=3)
 
 
 def draw(figure: Figure) -> Canvas:
-    """Call it inside `plain_text`.
+    """Draw a figure block on a new canvas. Call this inside `plain_text`.
 
-    Everything has a place worked out in inches, as Matplotlib takes longer to find the places by
-    measuring the text than to draw it.
+    The layout is computed here, in inches, because Matplotlib's automatic layout takes longer to
+    measure the text than to draw the figure.
     """
     figure, panels = figure.on_one_scale(), figure.panels
     entries = [(_sample(mark), mark.label) for mark in figure.legend]
@@ -101,7 +101,7 @@ def _title(panel: Panel) -> str:
 
 
 def _columns(panels: Sequence[Panel]) -> int:
-    """Where titles begin with a run's name, and each run has a few panels, it gets a row."""
+    """Return the number of panels in a row. A few panels whose titles begin alike share a row."""
     sizes = set(Counter(panel.title.rpartition(" · ")[0] for panel in panels).values())
     if len(sizes) == 1 and 1 < (size := sizes.pop()) <= min(4, len(panels) - 1):
         return size
@@ -140,7 +140,7 @@ def _draw_panel(axes: Axes, panel: Panel, figure: Figure) -> None:
         axes.set_aspect("equal")
         axes.set_axis_off()
         return
-    # Ticks that are settled now are not worked out again for each format.
+    # Fix the ticks now, so that Matplotlib does not compute them again for each file format.
     for ruler in (axes.xaxis, axes.yaxis):
         low, high = sorted(ruler.get_view_interval())
         places = ruler.get_majorticklocs()

@@ -1,85 +1,70 @@
-"""Tables and messages for a terminal and a notebook, in which users' names stay text."""
+"""Draw text and tables for a terminal. Users' names are never read as Rich's markup."""
 
-import io
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from rich import box
-from rich.console import Console, Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+from rich.console import Console, ConsoleOptions
+from rich.text import Text as Line
 
 from resrcnc.formats.text.notes import InputWarning
+from resrcnc.present.blocks import Text
+from resrcnc.present.grid import COLOURS, table_lines, wrap
+from resrcnc.present.table import Table
+
+RULE = "\N{BOX DRAWINGS LIGHT HORIZONTAL}"
 
 
 def new_console(**settings: Any) -> Console:
-    """A console that takes no text for markup."""
+    """Return a console that prints text as it is, with no markup, emoji or highlighting."""
     return Console(markup=False, emoji=False, highlight=False, **settings)
 
 
 def warn(text: str, console: Console | None = None) -> None:
-    """Print a warning, by default on standard error, unless it was shown as a file was read."""
+    """Print a warning, by default on standard error.
+
+    An `InputWarning` is skipped, because it was already printed when its file was read.
+    """
     if isinstance(text, InputWarning):
         return
-    line = Text.assemble(("Warning: ", "yellow"), text)
+    line = Line.assemble(("Warning: ", "yellow"), text)
     (console or new_console(stderr=True)).print(line, soft_wrap=True)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -> Table:
-    """The first `texts` columns fold where they must. The rest hold numbers, and are never cut."""
-    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, header in enumerate(headers):
-        if index < texts:
-            made.add_column(Text(header), overflow="fold")
+@dataclass(frozen=True)
+class Printout:
+    """Blocks in a form that Rich can print, at whatever width its console has."""
+
+    blocks: Iterable[Text | Table]
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Line]:
+        return _lines(self.blocks, options.max_width, "-" if options.ascii_only else RULE)
+
+
+def print_blocks(blocks: Iterable[Text | Table]) -> None:
+    """Print blocks on standard output. A name that is wider than the terminal is printed whole."""
+    new_console().print(Printout(blocks), soft_wrap=True)
+
+
+def as_text(blocks: Iterable[Text | Table], width: int = 80) -> str:
+    """Return what a terminal of that width would show, without colour."""
+    return "\n".join(line.plain for line in _lines(blocks, width, RULE))
+
+
+def _lines(blocks: Iterable[Text | Table], width: int, rule: str) -> Iterator[Line]:
+    for index, block in enumerate(blocks):
+        if index:
+            yield Line()
+        if isinstance(block, Text):
+            yield from _paragraphs(block.heading, width, f"bold {COLOURS[block.tone]}")
+            yield from _paragraphs(block.text, width)
         else:
-            made.add_column(Text(header), justify="right", no_wrap=True)
-    for row in rows:
-        made.add_row(*map(Text, row))
-    return made
+            yield from _paragraphs(block.title, width, "bold")
+            yield from table_lines(block, width, rule)
+            yield from _paragraphs(block.note, width, "dim")
 
 
-def as_text(renderable: RenderableType, width: int = 80) -> str:
-    """What a terminal of that width would show, without colour."""
-    text = io.StringIO()
-    new_console(file=text, width=width, color_system=None, force_jupyter=False).print(renderable)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-
-def as_html(renderable: RenderableType) -> str:
-    """Tables as tables and sentences as paragraphs, for a notebook to style."""
-    if isinstance(renderable, Group):
-        return "\n".join(filter(None, map(as_html, renderable.renderables)))
-    if isinstance(renderable, Table):
-        columns = [
-            [
-                f'<{tag} style="text-align:{column.justify}">{escape(str(cell))}</{tag}>'
-                for tag, cells in (("th", [column.header]), ("td", column.cells))
-                for cell in cells
-            ]
-            for column in renderable.columns
-        ]
-        head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-        return f"<table><thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>"
-    text = str(renderable) if isinstance(renderable, str | Text) else as_text(renderable)
-    tag = "h4" if getattr(renderable, "style", "") == "bold" else "p"
-    return text and f'<{tag} style="white-space:pre-line">{escape(text)}</{tag}>'
-
-
-class Readable:
-    """A result that shows its tables when printed and in a notebook, followed by its warnings.
-
-    A dataclass needs `repr=False` to keep this form.
-    """
-
-    def __rich__(self) -> RenderableType:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return "\n".join([as_text(self.__rich__()), *self._warning_lines()])
-
-    def _repr_html_(self) -> str:
-        return as_html(Group(self.__rich__(), *self._warning_lines()))
-
-    def _warning_lines(self) -> list[str]:
-        return [f"Warning: {text}" for text in getattr(self, "warnings", ())]
+def _paragraphs(text: str, width: int, style: str = "") -> Iterator[Line]:
+    for paragraph in text.splitlines():
+        for line in wrap(paragraph.split(" "), width):
+            yield Line(line.rstrip(), style)

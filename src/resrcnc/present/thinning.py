@@ -1,4 +1,4 @@
-"""Fewer points for a long line, without losing its dips and peaks."""
+"""Reduce the points of a long line without losing its dips and peaks."""
 
 from dataclasses import replace
 from math import ceil
@@ -9,7 +9,10 @@ from resrcnc.present.blocks import Line
 
 
 def thin(line: Line, most: int) -> Line:
-    """Keep both ends, and the lowest and highest point of each stretch. `most` is at least 4."""
+    """Return the line with at most `most` points, which must be at least 4.
+
+    The line is cut into equal stretches. Its ends are kept, with each stretch's extremes.
+    """
     length = len(line.x)
     if length <= most:
         return line

@@ -4,32 +4,37 @@ from base64 import b64encode
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from importlib.resources import files
-from math import isinf, isnan
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 
 from resrcnc.present import blocks
-from resrcnc.present.blocks import Column, Figure, Line, Page, Status, shorten
-from resrcnc.present.numbers import share
+from resrcnc.present.blocks import Figure, Line, Page, shorten
+from resrcnc.present.markup import table_html
 from resrcnc.present.thinning import thin
 
 MAX_BYTES = 9_500_000
-MAX_ROWS, MAX_POINTS, MAX_IN_PAGE = 200, 4000, 150_000
-"""Rows of a table, points of a line in time, and points of all such lines together."""
+MAX_ROWS = 200
+MAX_POINTS, MAX_IN_PAGE = 4000, 150_000
+"""The most points in one line of a time plot, and in all such lines of a page together."""
 _MIN_POINTS = 16
 
 
 @dataclass(frozen=True)
 class _Room:
+    """How much is shown: points of a line, rows of a table, and text under the pointer."""
+
     points: int
     rows: int
     details: bool = True
 
 
 def render(page: Page, pictures: bool) -> bytes:
-    """Show as much as fits in `MAX_BYTES`. With `pictures`, link to the PNG and PDF files."""
+    """Return the page's file, with as much detail as fits in `MAX_BYTES`.
+
+    If `pictures` is true, each figure links to its PNG and PDF files.
+    """
     room = _Room(_points_per_line(page), MAX_ROWS)
     while len(content := _render(page, pictures, room)) > MAX_BYTES and room.details:
         points, rows = max(room.points // 2, _MIN_POINTS), room.rows // 2
@@ -46,7 +51,7 @@ def _points_per_line(page: Page) -> int:
 
 
 def _lengths(figure: Figure) -> list[int]:
-    """Of the lines that may be thinned."""
+    """Return the number of points in each line that may be thinned."""
     marks = (mark for panel in figure.panels for mark in panel.marks if figure.kind == "time")
     return [len(mark.x) for mark in marks if isinstance(mark, Line)]
 
@@ -91,7 +96,7 @@ def _fitted(figure: Figure, room: _Room) -> Figure:
 
 
 def _plain(value: Any) -> Any:
-    """JSON values. An array becomes the Base64 of its 32-bit floats, which can hold NaN."""
+    """Convert a value for JSON. An array becomes Base64 of 32-bit floats, which can hold NaN."""
     if isinstance(value, np.ndarray):
         return {"floats": b64encode(value.astype("<f4").tobytes()).decode()}
     if is_dataclass(value):
@@ -100,16 +105,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _cell(value: Any, column: Column) -> str:
-    if value is None or (isinstance(value, float) and isnan(value)):
-        return "\N{EN DASH}"
-    if isinstance(value, float) and isinf(value):
-        return "no limit"
-    if isinstance(value, str | Status):
-        return str(value)
-    return share(value, column.style) if column.on_time else format(value, column.style)
 
 
 def _asset(name: str) -> str:
@@ -121,6 +116,6 @@ def _template() -> Template:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"cell": _cell, "kind": lambda value: type(value).__name__}
+    environment.filters |= {"table_html": table_html, "kind": lambda value: type(value).__name__}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string(_asset("page.html"))

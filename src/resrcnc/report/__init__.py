@@ -1,1 +1,1 @@
-"""Files for people to read, made from results."""
+"""The report of a result folder: its page, its plots and the paper's figures."""

@@ -5,18 +5,17 @@ from dataclasses import replace
 from resrcnc.formats.text.notes import counted
 from resrcnc.present.blocks import Page
 from resrcnc.report.sections import network, regions, series
-from resrcnc.report.sections.headline import headline_section
 from resrcnc.report.sections.provenance import provenance_section
 from resrcnc.report.sections.shared import Selection
 from resrcnc.report.sections.static import StaticSections
 from resrcnc.report.sections.sweep import sweep_section
-from resrcnc.report.sections.verdict import verdict_section
+from resrcnc.report.sections.verdict import headline_section, verdict_section
 from resrcnc.results.results import Results
 from resrcnc.studies.region.region import Region
 
 
 def study_page(results: Results, region: Region | None = None) -> Page:
-    """The report of a run or a sweep, and of the region that shares its folder."""
+    """Return the page of a run or a sweep, with the region if its folder holds one."""
     chosen, scenario = Selection(results.runs), results.runs[0].configuration.scenario
     lengths = {run.configuration.scenario.slots for run in results.runs}
     length = f" of {counted(scenario.slots, 'slot')}" if len(lengths) == 1 else ""
@@ -50,6 +49,6 @@ def study_page(results: Results, region: Region | None = None) -> Page:
 
 
 def region_page(region: Region) -> Page:
-    """The report of a folder that holds only a region."""
+    """Return the page of a folder that holds only a region."""
     subtitle = f"A search over load · {counted(region.trials, 'trial')} · seed {region.seed}"
     return Page(region.scenario.name, subtitle, [regions.limit_section(None, region)])

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.present.blocks import Page
+from resrcnc.present.spreadsheet import table_csv
 from resrcnc.present.webpage import render
 from resrcnc.trials.store import Folder
 
@@ -31,7 +31,10 @@ class Report:
 
 
 def save_page(page: Page, folder: Folder, pictures: bool) -> Report:
-    """The page comes last, so that it never links to a file that is missing."""
+    """Write the page and its tables, and its figures too if `pictures` is true.
+
+    The page is written last, so that it never links to a file that is missing.
+    """
 
     def save(name: str, content: bytes) -> Path:
         with folder.replacing(name) as file:
@@ -40,8 +43,7 @@ def save_page(page: Page, folder: Folder, pictures: bool) -> Report:
 
     tables, figures = [], []
     for table in page.tables:
-        headers = [column.header for column in table.columns]
-        tables.append(save(f"{TABLES}/{table.name}.csv", csv_bytes(headers, table.rows)))
+        tables.append(save(f"{TABLES}/{table.name}.csv", table_csv(table)))
     if pictures:
         from resrcnc.present.pictures import all_picture_files
 

@@ -1,4 +1,4 @@
-"""The map block: a network with a share of capacity on each link and processor."""
+"""Maps of a network that show how much of each link's and processor's capacity is in use."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ _BANDS = (
     (0.9, "70 to 90%", "#e8a317", 4.2),
     (np.inf, "90% or more", "#8c3b00", 5.2),
 )
-"""The share below which each band ends, its label, its colour and the width of its links."""
+"""For each band of utilisation: its upper limit, label and colour, and the width of its links."""
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,23 @@ class MapView:
     title: str
     network: Network
     shares: Mapping[tuple[str, str], float]
-    """Of capacity in use, by sending and receiving node. A processor has its node twice."""
+    """The share of capacity in use, by sending and receiving node. A processor's are the same."""
     down_nodes: Sequence[str] = ()
     down_links: Sequence[tuple[str, str]] = ()
 
 
 def network_map(name: str, title: str, views: Sequence[MapView], note: str = "") -> Figure:
-    """A figure with a map for each view, all on one scale."""
+    """Return a figure with a map for each view, all on one scale."""
     places = {network: place_nodes(network) for network in {view.network for view in views}}
     everywhere = np.concatenate(list(places.values()))
     low, high = everywhere.min(axis=0), everywhere.max(axis=0)
     margin = (high - low).max() * np.array([0.1, 0.06]) + 1e-6
     x, y = (Axis(limits=limits) for limits in zip(low - margin, high + margin, strict=True))
     panels = [Panel(view.title, _marks(view, places[view.network])) for view in views]
-    key = "A link has the colour of its busier direction. Squares process; circles only forward."
+    key = (
+        "A link has the colour of its busier direction. Squares are nodes with CPUs, and circles "
+        "are nodes that only forward."
+    )
     return Figure(name, title, panels, x, y, f"{note} {key}".strip(), kind="map")
 
 

@@ -1,4 +1,4 @@
-"""Places to write to, checked before the work begins so that nothing is replaced unasked."""
+"""Output files and folders, checked before the work begins so that none is replaced unasked."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from resrcnc.trials.store import MANIFEST, PARTIAL, REGION_FILE, Folder
 
 
 class NewFile:
-    """A scenario file: JSON if its name says so, or else YAML."""
+    """A scenario file to be written: as JSON if its name ends in `.json`, or else as YAML."""
 
     def __init__(self, path: str | Path, force: bool) -> None:
         self.path, self._force = _writable(path), force
@@ -27,7 +27,7 @@ class NewFile:
             text = json.dumps(scenario.to_document(), indent=1)
         else:
             text = upgraded_yaml(original, scenario, self.path.parent)
-        # An old file is replaced only by a whole new one.
+        # Write beside an existing file and rename, so that a failed write leaves it intact.
         is_replaced = self._force and self.path.is_file()
         final = self.path.resolve() if is_replaced else self.path
         first = final.with_name(final.name + PARTIAL) if is_replaced else final

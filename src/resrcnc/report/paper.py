@@ -5,19 +5,19 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Group, RenderableType
-from rich.text import Text
-
-from resrcnc.formats.text.exporting import csv_bytes
 from resrcnc.formats.text.notes import counted
-from resrcnc.present.terminal import Readable, table
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Annotated, Column
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.spreadsheet import table_csv
+from resrcnc.present.table import Table
 from resrcnc.results.results import Results
 from resrcnc.studies.paper.claims import Claim, weigh_claims
 from resrcnc.studies.paper.experiment import TRIALS, Experiment
 from resrcnc.trials.store import Folder
 
 FOLDER = "paper"
-"""Inside the result folder."""
+"""The subfolder of the result folder that holds the figures and the claims."""
 SECOND_READING = "second-reading"
 """The result folder, inside `FOLDER`, of MC-RCNC with `update=level`."""
 CLAIMS_VERSION = 2
@@ -42,8 +42,9 @@ class Reproduction(Readable):
     def headline(self) -> str:
         trials, slots = len(self.results.trial_numbers), self.experiment.outage.end
         outcomes = Counter(claim.outcome for claim in self.claims)
-        caveat = f" The paper ran {TRIALS}; with fewer, noise can turn a close call."
-        caveat *= trials < TRIALS
+        caveat = ""
+        if trials < TRIALS:
+            caveat += f" The paper ran {TRIALS}; with fewer, noise can turn a close call."
         if self.results.study.seed == 0:
             caveat += " The rules were set with this seed in view: another is a fairer test."
         return (
@@ -51,7 +52,8 @@ class Reproduction(Readable):
             f"disagree with {outcomes['disagrees']}; {outcomes['undecided'] + outcomes['untested']}"
             f" stay undecided, and {outcomes['no test']} are no test. They come from "
             f"{counted(trials, 'trial')} of {slots:,} slots, seed {self.results.study.seed}."
-            f"{caveat} Claims and figures take reliability as the paper does: deliveries over arrivals."
+            f"{caveat} Claims and figures take reliability as the paper does: deliveries over "
+            "arrivals."
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -61,9 +63,8 @@ class Reproduction(Readable):
         """Put the figures, `claims.csv` and `claims.json` in the folder's `FOLDER`."""
         from resrcnc.report.paper_figures import paper_figures
 
-        rows = [claim.to_json() for claim in self.claims]
         files = paper_figures(self.experiment) | {
-            "claims.csv": csv_bytes(list(rows[0]), [list(row.values()) for row in rows]),
+            "claims.csv": table_csv(self._claim_table()),
             "claims.json": json.dumps(
                 {"version": CLAIMS_VERSION} | self.to_json(), indent=1
             ).encode(),
@@ -72,8 +73,21 @@ class Reproduction(Readable):
             with folder.replacing(f"{FOLDER}/{name}") as file:
                 file.write(content)
 
-    def __rich__(self) -> RenderableType:
-        rows = [(c.says, f"{c.measured} {c.doubt}".strip(), c.outcome) for c in self.claims]
-        claims = table(("The paper says", "Measured", "Outcome"), rows, texts=2)
-        claims.leading = 1
-        return Group(claims, "", Text(self.headline()))
+    def _summary(self) -> Summary:
+        return [self._claim_table(), Text(self.headline())]
+
+    def _claim_table(self) -> Table:
+        records = (
+            {
+                Column("figure", csv_only=True): each.figure,
+                Column("The paper says", csv="claim", prose=True): each.says,
+                Column("Measured", csv="measured", prose=True): Annotated(
+                    each.measured, f" {each.doubt}"
+                ),
+                Column("rule", csv_only=True): each.rule,
+                Column("Outcome", csv="outcome"): each.outcome,
+                Column("doubt", csv_only=True): each.doubt,
+            }
+            for each in self.claims
+        )
+        return Table.of("claims", "", records)

@@ -1,4 +1,4 @@
-"""The results figures of the paper. Lines are means over the trials, and bands one sigma."""
+"""The paper's figures. Lines are means over the trials, and bands one standard deviation."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -22,7 +22,7 @@ LABELS = {
     "cost": "Cost",
 }
 _UNSETTLED_SHARE = 0.02
-"""The start of a run is left out of the vertical range, which it would swamp."""
+"""The first share of a run that the vertical range ignores, as its swings would swamp the rest."""
 
 
 def paper_figures(experiment: Experiment) -> dict[str, bytes]:
@@ -47,7 +47,10 @@ def _figures(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
 
 
 def _new_figure(title: str, analysis: Analysis, rows: int = 1, below: float = 0.85) -> Figure:
-    """`below` is in inches. The labels are known, and fixed margins draw far faster than fitted."""
+    """Return an empty figure with `below` inches under its plots, for the legend.
+
+    The margins are fixed, which draws far faster than fitting them to the labels.
+    """
     height = 3.3 * rows + below
     figure = Figure(figsize=(10, height))
     figure.subplots_adjust(0.065, below / height, 0.97, 1 - 0.6 / height, wspace=0.2, hspace=0.3)

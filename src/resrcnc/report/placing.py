@@ -12,9 +12,10 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def place_nodes(network: Network) -> Floats:
-    """Nodes keep their coordinates. The rest lie about as far apart as they are in hops.
+    """Return each node's position on the map. Axes: node, (east, north).
 
-    The same network always gives the same places. Axes: node, (east, north).
+    Nodes that have coordinates keep them. The others are placed about as far apart as they are in
+    hops. The same network always gives the same positions.
     """
     degrees = np.array([(each.lon, each.lat) for each in network.nodes], dtype=float)
     fixed = ~np.isnan(degrees).any(axis=1)
@@ -32,7 +33,10 @@ def place_nodes(network: Network) -> Floats:
 
 
 def _project(degrees: Floats) -> Floats:
-    """Cut the globe at the widest gap between nodes, so that a Pacific network stays whole."""
+    """Project longitudes and latitudes onto a plane.
+
+    The globe is cut at the widest gap between nodes, so that a Pacific network stays in one piece.
+    """
     east, north = degrees[:, 0] % 360, degrees[:, 1]
     ordered = np.sort(east)
     western = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
@@ -49,7 +53,7 @@ def _hops(network: Network) -> Floats:
 
 
 def _unfold(hops: Floats) -> Floats:
-    """A first guess: east runs between the two furthest nodes, and north across that line."""
+    """Return first positions: east runs between the two furthest nodes, and north across it."""
     west, east = np.unravel_index(hops.argmax(), hops.shape)
     north = np.minimum(hops[west], hops[east]).argmax()
     south = np.minimum.reduce(hops[[west, east, north]]).argmax()
@@ -57,7 +61,7 @@ def _unfold(hops: Floats) -> Floats:
 
 
 def _relax(places: Floats, hops: Floats, fixed: Flags) -> Floats:
-    """Stress majorisation: each node moves to where the others would have it, on average."""
+    """Move the free nodes by stress majorisation, until distances roughly match hop counts."""
     if len(places) < 2:
         return places
     # Nodes with the same neighbours start on one spot, and would otherwise never part.

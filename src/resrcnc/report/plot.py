@@ -1,4 +1,4 @@
-"""Reliability and cost over time, with a column for each run."""
+"""`plot.png`: reliability and cost over time, with a column for each run."""
 
 from math import ceil
 from textwrap import fill
@@ -21,7 +21,7 @@ from resrcnc.results.run import Run
 from resrcnc.trials.measures import Measure
 
 MAX_NAMED = 10
-"""With more commodities than colours, their range and median are drawn."""
+"""With more commodities than this, only their range and median are drawn."""
 COLUMNS, MAX_RUNS = 4, 8
 COST_POINTS = 400
 _GUIDE, _OUTAGE = "0.15", "#f6e3df"
@@ -55,11 +55,12 @@ def _draw(results: Results) -> Figure:
 
 
 def _draw_run(run: Run, panels: list[Axes], floor: float | None, labelled: bool) -> None:
-    """With a `floor`, the missed share is drawn in place of reliability."""
+    """Draw a run's three panels. With a `floor`, they show the missed share, not reliability."""
     scenario = run.configuration.scenario
     windowed, cumulative, cost = panels
     title = f"{run.configuration.label} on {scenario.name}, {counted(run.trials, 'trial')}"
-    title += " (older measure)" * (run.measure is Measure.DELIVERY)
+    if run.measure is Measure.DELIVERY:
+        title += " (older measure)"
     windowed.set_title(fill(title, 55, max_lines=3), fontweight="bold")
     _draw_reliability(windowed, run, run.window_reliability, floor)
     if np.isnan(run.window_reliability).all():
@@ -121,7 +122,9 @@ def _mark_outages(panels: list[Axes], run: Run) -> None:
             if plan.start:
                 panel.axvline(plan.start, color="firebrick", linewidth=0.7)
         load = describe_load(plan, "g")
-        notes = [down] * bool(down) + [f"load {load}"] * (load != "1")
+        notes = [down] if down else []
+        if load != "1":
+            notes.append(f"load {load}")
         room = int(60 * (plan.end - plan.start) / run.configuration.scenario.slots)
         if notes and room >= 8:
             panels[1].annotate(

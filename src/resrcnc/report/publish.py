@@ -40,7 +40,7 @@ def write_report(folder: str | Path) -> Report:
 
 
 def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> None:
-    """Write `results.nc`, the tables, plot and report, unless the folder's cover more trials."""
+    """Write `results.nc`, tables, plot and page, unless the saved ones cover more trials."""
     from resrcnc.report.plot import write_plot
     from resrcnc.results.netcdf import count_trials, write_netcdf
 
@@ -60,6 +60,6 @@ def publish(results: Results, folder: Folder, warn: Callable[[str], None]) -> No
         region = load_region(folder.path)
     except InputError as error:
         region = None
-        warn(f"{error} The report goes without it.")
-    # Pictures take longer than a small run, so they are drawn only where old ones would go stale.
+        warn(f"{error} The report leaves the search over load out.")
+    # Drawing pictures takes longer than a small run, so it is done only to refresh existing ones.
     save_page(study_page(results, region), folder, pictures=(folder.path / FIGURES).is_dir())

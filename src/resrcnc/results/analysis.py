@@ -2,20 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-
-from rich.console import Group, RenderableType
-from rich.text import Text
+from functools import partial
 
 from resrcnc.arrays import Floats, Integers
 from resrcnc.formats.text.notes import counted
 from resrcnc.model.network import Model
-from resrcnc.present.numbers import number, share
-from resrcnc.present.terminal import Readable, table
+from resrcnc.present.cells import Column
+from resrcnc.present.numbers import share
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
 from resrcnc.results.accounts import AccountFold, PhaseAccount
 from resrcnc.results.resilience import RegionFold, ResilienceRegion
 from resrcnc.results.run import Run
 from resrcnc.results.series import ProbeFold, ProbeSeries, Series, SeriesFold
-from resrcnc.results.statistics import or_none
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,31 +22,40 @@ class Analysis(Readable):
     run: Run
     model: Model
     slots: Integers
-    """The slots done at the end of each bin."""
+    """The number of slots simulated by the end of each bin."""
     commodities: Series
-    """Axes: bin, commodity."""
+    """Each commodity's series. Axes: bin, commodity."""
     total: Series
+    """The series of all commodities together. Axis: bin."""
     satisfaction: Floats
-    """The least share of trials at the level, over each bin's windows. Axes: bin, commodity."""
+    """The share of trials whose window reliability reaches the required level, in the worst window
+    of each bin. Axes: bin, commodity."""
     regions: tuple[ResilienceRegion, ...]
-    """By phase."""
+    """The resilience region of each phase."""
     accounts: tuple[PhaseAccount, ...]
-    """By phase."""
+    """The utilisation, delays and losses of each phase."""
     probes: tuple[ProbeSeries, ...]
 
-    def __rich__(self) -> RenderableType:
-        bands = [(each.name, getattr(self.total, each.name)) for each in fields(Series)]
-        rows = [
-            (name, share(or_none(band.mean[-1]), ".6g"), number(or_none(band.sigma[-1]), ".2g"))
-            for name, band in bands
-        ]
+    def _summary(self) -> Summary:
+        bands = {each.name: getattr(self.total, each.name) for each in fields(Series)}
+        records = (
+            {
+                Column("Total"): name,
+                Column("At the end", partial(share, style=".6g")): band.mean[-1],
+                Column("Sigma", ".2g"): band.sigma[-1],
+            }
+            for name, band in bands.items()
+        )
         title = f"Series of {self.run.configuration.label}, in {counted(len(self.slots), 'bin')}"
-        return Group(Text(title, style="bold"), "", table(("Total", "At the end", "Sigma"), rows))
+        yield Table.of("analysis", title, records)
 
 
 @dataclass(frozen=True)
 class LoadPoint:
-    """The boundary of the resilience region at one load, with two of its three terms held fixed."""
+    """The boundary of the resilience region at one load.
+
+    Each of level, recovery time and probability is the best that is met with the other two fixed.
+    """
 
     controller: str
     label: str
@@ -58,7 +66,10 @@ class LoadPoint:
 
 
 def analyse(run: Run) -> Analysis:
-    """Read the run's trials one at a time, so that memory does not grow with their number."""
+    """Compute a run's series, resilience regions, accounts and probes.
+
+    The trials are read one at a time, so that memory does not grow with their number.
+    """
     model = run.configuration.build_model()
     series, probes = SeriesFold(run, model), ProbeFold(run, model)
     regions, accounts = RegionFold(model, run.grid, run.trials, run.measure), AccountFold(model)
@@ -86,7 +97,10 @@ def resilience_over_load(
     probability: float,
     recovery: int | None = None,
 ) -> list[LoadPoint]:
-    """Return a point for each run that has the phase. `recovery` is half of it by default."""
+    """Return a point for each run that has the phase, which is counted from 0.
+
+    `recovery` is the time allowed, in slots. By default it is half of the phase.
+    """
     points = []
     for analysis in (each for each in analyses if phase < len(each.regions)):
         region, configuration = analysis.regions[phase], analysis.run.configuration

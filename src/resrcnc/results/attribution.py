@@ -1,4 +1,7 @@
-"""Why a run missed a target: could a better controller meet it, or does the network lack room?"""
+"""Why a run missed a target: could a better controller meet it, or does the network lack room?
+
+The answer comes from the hindsight bound of the stretch of slots with the most misses.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -29,20 +32,24 @@ from resrcnc.simulation.stretch import draw_stretch
 NETWORK, CONTROLLER, DETECTION = "network", "controller", "detection"
 UNDECIDED, NOT_JUDGED = "undecided", "not judged"
 USUAL_FLOWS, MAX_FLOWS = 15_000, 100_000
-"""The size of the program: as a rule, and where its stretch would otherwise be too short."""
+"""The flow variables of the hindsight program: as a rule, and at most, to reach `MIN_LIFETIMES`."""
 MIN_LIFETIMES = 4
-"""In a shorter stretch, leaving out the packets on either side would free too much room."""
+"""The shortest stretch, in packet lifetimes. The bound ignores packets due before and after the
+stretch, which in a shorter one would free too much capacity."""
 MAX_TRIALS = 20
-"""So many trials with misses are searched for the worst stretch."""
+"""The most trials with misses that are searched for the worst stretch."""
 
 
 @dataclass(frozen=True)
 class Attribution:
-    """docs/guides/simulate.md defines the causes. The figures are None if no stretch was solved."""
+    """The cause of a missed target, which docs/guides/simulate.md defines.
+
+    The figures describe the worst stretch, and are None if no stretch was solved.
+    """
 
     cause: str
     reason: str
-    """In sentences, for the user."""
+    """The cause in sentences, for the user."""
     trial: int | None = None
     start: int | None = None
     end: int | None = None
@@ -68,7 +75,10 @@ def attribute(
     verdict: Verdict,
     trials: Iterable[tuple[int, Fates | None]],
 ) -> Attribution | None:
-    """None unless the verdict finds a reliability target missed. `trials` has their numbers."""
+    """Return why a reliability target was missed, or None if none was.
+
+    `trials` yields each trial's number and its fates.
+    """
     kinds = (RELIABILITY, WHOLE_RUN)
     failed = [each for each in verdict.checks if each.requirement in kinds and each.met is False]
     if not failed:
@@ -116,22 +126,26 @@ def attribute(
         f"{amount(missed)} of {amount(program.due.sum())} packets missed; "
         f"{least if fewest else 'with hindsight, none is'}. {finding}"
     )
-    reason += f" {ON_AVERAGE}" * is_on_average(model)
+    if is_on_average(model):
+        reason += f" {ON_AVERAGE}"
     return Attribution(cause, reason, worst.trial, start, end, missed, fewest)
 
 
 def stretch_bins(model: Model, edges: Integers) -> int:
-    """How many bins make a stretch that is quick to solve; 0 if none is both quick and telling."""
+    """Return the bins in a stretch that is quick to solve, or 0 if that would be too short."""
     width, bins = int(np.diff(edges).max()), len(edges) - 1
     fewest = -(-MIN_LIFETIMES * (lead_in(model) + 1) // width)
-    if min(fewest, bins) * width * len(model.arcs) > MAX_FLOWS:  # No need to build its arrays.
+    if min(fewest, bins) * width * len(model.arcs) > MAX_FLOWS:  # Spares building the arcs.
         return 0
     chosen = min(max(longest_stretch(model, USUAL_FLOWS) // width, fewest), bins)
     return chosen if chosen * width <= longest_stretch(model, MAX_FLOWS) else 0
 
 
 def worst_stretch(trial: int, misses: Floats, bins: int, earliest: int = 0) -> Worst:
-    """`misses` is by bin. Those in the middle weigh most, so that a stretch centres on them."""
+    """Find the run of `bins` bins with the most misses, from bin `earliest` on.
+
+    `misses` is by bin. A stretch's middle bins weigh most, so that it is centred on the misses.
+    """
     weights = np.convolve(misses[earliest:], 1 + np.bartlett(bins), "valid")
     first = earliest + int(weights.argmax())
     return Worst(float(weights.max()), trial, slice(first, first + bins))
@@ -164,7 +178,7 @@ def _judged_bins(
     failed: Sequence[Check],
     warm_up: int,
 ) -> Floats:
-    """1 where misses count toward a check that failed. Axes: bin, commodity."""
+    """Return 1 where misses count toward a failed check, else 0. Axes: bin, commodity."""
     judged = np.zeros((len(edges) - 1, len(model.commodity_names)))
     for check in failed:
         plan = phases[check.phase].plan
@@ -178,7 +192,10 @@ def _judged_bins(
 def _weigh(
     model: Model, stretch: Stretch, program: HindsightProgram, fewest: float, allowance: Floats
 ) -> tuple[str, str]:
-    """The cause and its sentences. `allowance` is the whole run's, in packets by commodity."""
+    """Return the cause of the misses, and sentences that explain it.
+
+    `allowance` is the number of packets that each commodity may miss in the whole run.
+    """
     if fewest and (over := program.least_excess((1 - model.reliability) * program.due)).packets:
         short = advise(name_bottlenecks(model, over))
         if program.least_excess(allowance).packets:

@@ -32,12 +32,15 @@ from resrcnc.simulation.record import Fates, TimeGrid
 WARM_UP_PARTS, LONGEST_WARM_UP = 20, 500
 PERCENTILES = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999, "max": 1.0}
 _MIN_PACKETS = 1e-6
-"""A delay that fewer packets had is the rounding of fluid flows."""
+"""A delay that fewer packets than this had is ignored, as rounding error of fluid flows."""
 
 
 @dataclass(frozen=True)
 class Fate:
-    """One commodity in one phase, over all trials. docs/reference/metrics.md defines it."""
+    """What became of one commodity's packets in one phase, over all trials.
+
+    docs/reference/metrics.md defines each field.
+    """
 
     due: float
     missed: float
@@ -52,7 +55,7 @@ class Fate:
 
 
 class FateFold:
-    """Sums the fates of trials."""
+    """Accumulates the packets due and missed, the gaps and the delays, one trial at a time."""
 
     def __init__(self, model: Model, grid: TimeGrid) -> None:
         self._model, self._edges, self._phases = model, grid.edges, list_phases(model)
@@ -86,7 +89,7 @@ class FateFold:
         self._trials += 1
 
     def fates(self, phase: int) -> dict[str, Fate]:
-        """By commodity."""
+        """Return the fate of each commodity in a phase, by name."""
         found, counted = {}, self._whole[phase].misses()
         for column, commodity in enumerate(self._model.scenario.commodities):
             misses, lifetimes = counted[column], {each.lifetime for each in commodity.arrivals}
@@ -102,7 +105,7 @@ class FateFold:
         return found
 
     def settled_checks(self, phase: int, plan: PhasePlan) -> Iterator[Check]:
-        """Each commodity's reliability in the phase's second half."""
+        """Yield a check of each commodity's reliability in the phase's second half."""
         for column, misses in enumerate(self._settled[phase].misses()):
             check = self._check(RELIABILITY, phase, column, misses)
             # Where the static program rules the targets out, a shortfall is no accident.
@@ -111,7 +114,10 @@ class FateFold:
             yield check
 
     def run_checks(self) -> Iterator[Check]:
-        """Reliability after the warm-up, and the gaps. Each names its worst phase."""
+        """Yield each commodity's checks of the whole run: its reliability, and its longest gap.
+
+        Reliability is counted after the warm-up. Each check names the phase that was worst for it.
+        """
         commodities = self._model.scenario.commodities
         for column, misses in enumerate(self._run.misses()):
             phase = int(self._judged_misses[:, column].argmax())
@@ -124,7 +130,7 @@ class FateFold:
                 yield Check(SURVIVAL, phase, name, limit, measured, status)
 
     def notes(self, checks: Sequence[Check]) -> Iterator[str]:
-        """What the bounds assume, and what would settle the checks."""
+        """Yield notes on what the bounds assume, and on how many packets would settle a check."""
         counted = [each for each in checks if each.due]
         if any(each.status == FAILS for each in counted):
             return
@@ -164,7 +170,7 @@ class FateFold:
         )
 
     def _assumption(self, checks: Sequence[Check]) -> Iterator[str]:
-        """Speak up where a bound that shows a target would not, if whole slots were lost."""
+        """Yield a note if a target would no longer be shown, were misses to come in whole slots."""
         slots = (self._model.scenario.slots - self.warm_up) * self._trials
         whole_slots = Misses(slots, 0.0).upper()
         assumed = dict(zip(self._model.commodity_names, self._assumed, strict=True))
@@ -189,13 +195,13 @@ def _growth(check: Check) -> float:
 
 
 def _round_up(value: float) -> int:
-    """To a whole number with two significant digits."""
+    """Round up to a whole number with two significant digits."""
     unit = 10 ** max(len(str(int(value))) - 2, 0)
     return int(np.ceil(value / unit) * unit)
 
 
 def _percentiles(packets: Floats) -> dict[str, int | None]:
-    """`packets` is by delay."""
+    """Return the `PERCENTILES` of delay, in slots. `packets[d]` is the number with delay d."""
     (delays,) = np.nonzero(packets > max(_MIN_PACKETS, 1e-14 * packets.sum()))
     if not len(delays):
         return dict.fromkeys(PERCENTILES)

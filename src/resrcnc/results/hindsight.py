@@ -5,14 +5,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
 from resrcnc.formats.text.notes import listed
 from resrcnc.model.network import Model
 from resrcnc.planning.hindsight import Excess, HindsightProgram, is_on_average
+from resrcnc.present.blocks import Text
 from resrcnc.present.numbers import amount
-from resrcnc.present.terminal import Readable
+from resrcnc.present.readable import Readable, Summary
 from resrcnc.simulation.stretch import draw_stretch
 
 MAX_NAMED = 4
@@ -33,17 +32,17 @@ class Hindsight(Readable):
     start: int
     end: int
     due: Mapping[str, float]
-    """Source packets, by commodity."""
+    """The source packets that are due in the stretch, by commodity."""
     fewest_missed: float
-    """Of all commodities together, whatever their targets."""
+    """The fewest packets that any controller could miss, over all commodities."""
     excess: float
     """The fewest misses beyond the shares that the targets allow, summed over the commodities."""
     least_cost: float | None
-    """Per slot, of meeting every target; None if that is out of reach."""
+    """The least cost per slot of meeting every target; None if that is out of reach."""
     bottlenecks: tuple[str, ...]
-    """Where more capacity would lower `excess`."""
+    """The links and processors at which more capacity would lower `excess`."""
     missed: Mapping[str, float] = field(default_factory=dict)
-    """What each stored run missed, if the stretch is made of the bins that it kept."""
+    """The packets that each stored run missed. It is empty unless the stretch is of whole bins."""
     on_average: bool = False
     """Whether links lose packets independently, so that the figures are means."""
 
@@ -56,9 +55,12 @@ class Hindsight(Readable):
         said += [f"{name} missed {amount(packets)}." for name, packets in self.missed.items()]
         if self.fewest_missed:
             said.append(f"No controller could miss fewer than {amount(self.fewest_missed)}.")
+        elif self.on_average:
+            said.append("With hindsight, next to none is missed.")
         else:
-            said.append(f"With hindsight, {'next to ' * self.on_average}none is missed.")
-        said += [ON_AVERAGE] * self.on_average
+            said.append("With hindsight, none is missed.")
+        if self.on_average:
+            said.append(ON_AVERAGE)
         if self.least_cost is not None:
             return [*said, f"Every target is met at a least cost of {self.least_cost:.6g} a slot."]
         said.append(
@@ -72,12 +74,12 @@ class Hindsight(Readable):
         plain = {"bottlenecks": list(self.bottlenecks), "meets_targets": self.meets_targets}
         return asdict(self) | plain | {"note": FORESIGHT}
 
-    def __rich__(self) -> RenderableType:
+    def _summary(self) -> Summary:
         title = (
             f"{self.scenario} with hindsight: slots {self.start:,} to {self.end:,} of trial "
             f"{self.trial}, seed {self.seed}"
         )
-        return Group(Text(title, style="bold"), "", *map(Text, [*self.sentences(), "", FORESIGHT]))
+        return [Text("\n".join(self.sentences()), heading=title), Text(FORESIGHT)]
 
 
 def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> Hindsight:
@@ -98,10 +100,10 @@ def bound_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> 
 
 
 def name_bottlenecks(model: Model, excess: Excess) -> tuple[str, ...]:
-    """In words."""
+    """Return the names of the links and processors that limit a stretch."""
     return tuple(map(model.describe_resource, excess.bottlenecks.tolist()))
 
 
 def advise(bottlenecks: tuple[str, ...]) -> list[str]:
-    """A sentence on where capacity is short, if it is."""
+    """Return a sentence that says where capacity is short, or none if it is short nowhere."""
     return [f"Capacity is short on {listed(bottlenecks, MAX_NAMED)}."] if bottlenecks else []

@@ -8,12 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich.console import RenderableType
-
 from resrcnc.errors import InputError
-from resrcnc.formats.text.exporting import csv_bytes, write_text
-from resrcnc.present.terminal import Readable
-from resrcnc.results.comparison import comparison_latex, comparison_rows
+from resrcnc.present.latex import table_latex
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.spreadsheet import ENCODING, table_csv
+from resrcnc.results.comparison import comparison_table
 from resrcnc.results.metrics import Totals
 from resrcnc.results.overlay import overlay
 from resrcnc.results.run import Run
@@ -29,14 +28,17 @@ if TYPE_CHECKING:
 
 
 class ReadableRun(Readable, Run):
-    """Print it for all its tables."""
+    """A run that shows its tables and its verdict when it is printed."""
 
-    def __rich__(self) -> RenderableType:
+    def _summary(self) -> Summary:
         return summarise([self], self._study.seed)
 
 
 class Results(Readable):
-    """Print it for a table. `to_json()` holds the summary, and `dataset` every trial's series."""
+    """The runs of a study. Printing it shows their tables and the verdict.
+
+    `to_json()` returns the summary, and `dataset` holds every trial's series.
+    """
 
     def __init__(
         self,
@@ -53,7 +55,7 @@ class Results(Readable):
                 ReadableRun(study, each, store, numbers, (begun or {}).get(each.key))
                 for each in study.configurations
             )
-        except NoFatesError:  # Runs are read side by side, so all take the same measure.
+        except NoFatesError:  # Runs are compared, so all must use the older measure if one does.
             self.runs = tuple(
                 ReadableRun(
                     study, each, store, numbers, Totals(each.build_model(), Measure.DELIVERY)
@@ -87,14 +89,15 @@ class Results(Readable):
         return xarray.open_dataset(path, engine="h5netcdf")
 
     def to_csv(self, path: str | Path | None = None) -> str:
-        """A row for each phase and run, with intervals. It is also written to `path`, if given."""
-        return write_text(
-            csv_bytes(*comparison_rows(self.runs)).decode("utf-8-sig"), path, "utf-8-sig"
-        )
+        """Return the table that compares the runs as CSV, and write it to `path` if one is given.
+
+        It has a row for each phase and run, with confidence intervals.
+        """
+        return _write(table_csv(comparison_table(self.runs)).decode(ENCODING), path, ENCODING)
 
     def to_latex(self, path: str | Path | None = None) -> str:
-        """The table that compares the runs, as a `tabular`. It is also written to `path`."""
-        return write_text(comparison_latex(self.runs), path)
+        """Return the table that compares the runs as LaTeX, and write it to `path` if given."""
+        return _write(table_latex(comparison_table(self.runs)), path, "utf-8")
 
     def plot(
         self,
@@ -103,16 +106,17 @@ class Results(Readable):
         commodity: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Overlay the runs on `ax`, or on new Matplotlib axes, and return those.
+        """Overlay the runs on `ax`, or on new Matplotlib axes, and return the axes.
 
         A line is the trials' mean in a moving window, and its band one standard deviation.
 
         quantity: "reliability", "missed" (on a logarithmic scale), "throughput" or "cost".
-        commodity: by default, the worst at each moment for the first two, and otherwise all.
+        commodity: the one to draw. By default, reliability and misses are those of the worst
+            commodity at each moment, and throughput and cost are totals.
         """
         return overlay(self.runs, quantity, commodity, ax)
 
-    def __rich__(self) -> RenderableType:
+    def _summary(self) -> Summary:
         return summarise(self.runs, self.study.seed)
 
 
@@ -134,3 +138,13 @@ def load_results(folder: str | Path) -> Results:
         return Results(study, store, numbers, warnings)
     except DamagedTrialError as error:
         raise DamagedTrialError(f"{error} Run the study again to replace it.") from None
+
+
+def _write(text: str, path: str | Path | None, encoding: str) -> str:
+    """Write the text to `path` if there is one, and return the text."""
+    if path is not None:
+        try:
+            Path(path).write_text(text, encoding, newline="")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    return text

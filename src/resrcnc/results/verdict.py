@@ -23,15 +23,16 @@ TOLERATED_SHARE = 0.02
 
 
 def tolerance(target: float) -> float:
-    """How far below its target a settled reliability may lie: a fiftieth of the allowed loss.
+    """Return how far a reliability may lie below its target: 2% of the misses that it allows.
 
-    A least-cost controller aims at the target itself, so no number of trials shows it above.
+    A least-cost controller aims at the target itself, so without a tolerance no number of trials
+    could show that it meets the target.
     """
     return TOLERATED_SHARE * (1 - target)
 
 
 def allowed_share(target: float, slack: float | None = None) -> float:
-    """The largest missed share that meets a target. `slack` takes the place of its `tolerance`."""
+    """Return the largest missed share that meets a target. `slack` replaces its `tolerance`."""
     return (1 - target + (tolerance(target) if slack is None else slack)) * (1 + ROUNDING)
 
 
@@ -46,14 +47,15 @@ class Check:
     measured: Interval
     status: str
     due: float | None = None
-    """Packets, for a reliability that is measured by deadline."""
+    """The packets that were due. None unless this is a reliability counted by deadline."""
     missed: float | None = None
+    """The packets of `due` that were not on time."""
     more_packets: int | None = None
-    """How many more would settle what only seems to hold or fail; None if no number would."""
+    """The further packets that would settle a "seems" status; None if no number would."""
 
     @property
     def margin(self) -> float:
-        """What is left of the loss, or the gap, that is allowed, as a share of it."""
+        """The unused share of the misses, or the gap, that is allowed. Below 0, it is exceeded."""
         if self.measured.value is None:
             return inf
         if self.requirement == SURVIVAL:
@@ -84,26 +86,26 @@ class Verdict:
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
     warm_up: int | None = None
-    """The slots that the check of the whole run leaves out; None if there is no such check."""
+    """The first slots, which the check of the whole run leaves out; None without that check."""
 
     @property
     def status(self) -> str:
-        return _worst(self.checks)
+        return worst_status(self.checks)
 
     @property
     def reliability(self) -> str:
-        return _worst(self._of(RELIABILITY, WHOLE_RUN))
+        return worst_status(self._of(RELIABILITY, WHOLE_RUN))
 
     @property
     def resilience(self) -> str:
-        return _worst(self._of(RESILIENCE))
+        return worst_status(self._of(RESILIENCE))
 
     @property
     def survival_time(self) -> str:
-        return _worst(self._of(SURVIVAL))
+        return worst_status(self._of(SURVIVAL))
 
     def sentences(self) -> list[str]:
-        """One for each requirement: whether it holds, and by how much."""
+        """Return a sentence on each requirement, with its worst check, and then the notes."""
         survival = [self._describe("Survival time", SURVIVAL)] if self._of(SURVIVAL) else []
         reliability = self._describe("Reliability", RELIABILITY, WHOLE_RUN)
         return [reliability, self._describe("Resilience", RESILIENCE), *survival, *self.notes]
@@ -126,7 +128,7 @@ class Verdict:
         checks = self._of(*requirements)
         if not checks:
             return f"{title} is not measured: the run has no outage."
-        if (status := _worst(checks)) == NOT_MEASURED:
+        if (status := worst_status(checks)) == NOT_MEASURED:
             return f"{title} is not measured: the phases are too short, or have no traffic."
         worst = min(
             (check for check in checks if check.status == status),
@@ -146,7 +148,7 @@ class Verdict:
         figure, against = share(value) + spread, f"against {share(check.required, '.6g')}"
         if check.due is None or check.missed is None:
             is_share = check.requirement == RELIABILITY
-            what = "settles at" if is_share else "is at its level with probability"
+            what = "settles at" if is_share else "recovers in time with probability"
             return f"{what} {figure} {where}, {against}"
         when = f"in the second half of phase {check.phase + 1}"
         if check.requirement == WHOLE_RUN:
@@ -158,7 +160,11 @@ class Verdict:
 
 
 def grade(measured: Interval, ceiling: float | None, needed: float) -> str:
-    """`ceiling` is an upper limit that allows for having picked the worst of many estimates."""
+    """Return the status of a measurement that must reach `needed`.
+
+    It fails for certain only if `ceiling` is too low. That is an upper confidence limit, widened to
+    allow for having picked the worst of many estimates.
+    """
     if measured.value is None:
         return NOT_MEASURED
     needed -= ROUNDING
@@ -168,7 +174,7 @@ def grade(measured: Interval, ceiling: float | None, needed: float) -> str:
 
 
 def conclude(checks: Sequence[Check], trials: int) -> Verdict:
-    """Add what a reader must know to weigh the checks."""
+    """Return the verdict on the checks, with notes on how far they can be trusted."""
     notes = []
     judged = [check for check in checks if check.status != NOT_MEASURED]
     if any(
@@ -199,5 +205,6 @@ def conclude(checks: Sequence[Check], trials: int) -> Verdict:
     return Verdict(tuple(checks), tuple(notes))
 
 
-def _worst(checks: Iterable[Check]) -> str:
+def worst_status(checks: Iterable[Check]) -> str:
+    """Return the worst status of the checks that were measured, or `NOT_MEASURED` if none was."""
     return min((check.status for check in checks), key=STATUSES.index, default=NOT_MEASURED)

@@ -1,1 +1,1 @@
-"""Each function here lays out figures that others computed as one section of a page."""
+"""The sections of a page. Each chooses among a result's tables, and adds its plots."""

@@ -6,24 +6,17 @@ import numpy as np
 
 from resrcnc.arrays import ratio
 from resrcnc.model.network import Model
-from resrcnc.present.blocks import (
-    Axis,
-    Bars,
-    Column,
-    Figure,
-    Line,
-    Panel,
-    Section,
-    Table,
-    Text,
-    colour,
-)
+from resrcnc.present.blocks import Axis, Bars, Figure, Line, Panel, Section, Text, colour
+from resrcnc.present.cells import Column
+from resrcnc.present.table import Table
 from resrcnc.report.maps import MapView, network_map
-from resrcnc.report.sections.shared import COMMODITY, PHASE, RUN, Selection, in_ms, ms_columns
+from resrcnc.report.sections.shared import Selection
 from resrcnc.results.accounts import FADE, RANDOM_LOSS, PhaseAccount
 from resrcnc.results.analysis import Analysis
+from resrcnc.results.columns import COMMODITY, PHASE, RUN, in_ms, time_column
 
 MAX_BARS = 10
+_PACKETS = Column("Packets per trial", ",.1f")
 _CAUSES = {
     "expired": "ran out of time",
     "lost_in_node": "was in a node that failed",
@@ -34,7 +27,7 @@ _CAUSES = {
 
 
 def map_section(chosen: Selection) -> Section:
-    """The network in each phase, coloured by how much of it is in use."""
+    """Return the network in each phase, coloured by how much of it is in use."""
     phases, note = chosen.phases()
     views = []
     for analysis, index, title in phases:
@@ -47,7 +40,7 @@ def map_section(chosen: Selection) -> Section:
 
 
 def utilisation_section(chosen: Selection) -> Section:
-    """The busiest links and processors of each phase."""
+    """Return the busiest links and processors of each phase."""
     phases, note = chosen.phases()
     panels = [_busiest(each, each.accounts[index], title) for each, index, title in phases]
     x = Axis("Mean share of capacity in use", percent=True, limits=(0, 1))
@@ -75,7 +68,7 @@ def utilisation_section(chosen: Selection) -> Section:
 
 
 def delay_section(chosen: Selection) -> Section:
-    """How many slots the delivered packets took."""
+    """Return how many slots the delivered packets took."""
     phases, note = chosen.phases()
     panels = []
     for analysis, index, title in phases:
@@ -103,21 +96,18 @@ def delay_section(chosen: Selection) -> Section:
             analysis.model.commodity_names[row],
             int(delay),
             float(account.delays[row, delay]),
-            *in_ms([int(delay)], analysis.model.scenario),
+            in_ms(int(delay), analysis.model.scenario.slot),
         )
         for analysis, account, start in _accounts(chosen)
         for row, delay in np.argwhere(account.delays > 0)
     ]
-    columns = [RUN, PHASE, COMMODITY, Column("Delay (slots)", "d"), _PACKETS, *ms_columns("Delay")]
+    columns = [RUN, PHASE, COMMODITY, Column("Delay (slots)", "d"), _PACKETS, time_column("Delay")]
     table = Table("delay", "Each commodity and delay", columns, rows, folded=True)
     return Section("delay", "Delay", [figure, table])
 
 
-_PACKETS = Column("Packets per trial", ",.1f")
-
-
 def loss_section(chosen: Selection) -> Section:
-    """Where packets were lost, and why."""
+    """Return where packets were lost, and why."""
     rows = [
         (*start, loss.commodity, loss.place, _CAUSES[loss.cause], loss.packets)
         for _, account, start in _accounts(chosen)
@@ -140,7 +130,7 @@ def loss_section(chosen: Selection) -> Section:
 
 
 def _accounts(chosen: Selection) -> Iterator[tuple[Analysis, PhaseAccount, tuple[str, int]]]:
-    """Each phase of each run, with the cells that begin its rows."""
+    """Yield each phase of each run, with the cells that begin its rows."""
     for analysis in chosen.analyses:
         for number, account in enumerate(analysis.accounts, 1):
             yield analysis, account, (analysis.run.configuration.label, number)

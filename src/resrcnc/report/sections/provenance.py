@@ -1,13 +1,14 @@
 """What was run, so that it can be run again."""
 
 from resrcnc.formats.text.notes import counted
-from resrcnc.present.blocks import Column, Section, Table
-from resrcnc.report.sections.shared import COMMODITY, RUN
+from resrcnc.present.blocks import Section
+from resrcnc.present.cells import Column
+from resrcnc.present.table import Table
+from resrcnc.results.columns import COMMODITY, RUN, TARGET
 from resrcnc.results.results import Results
 
 
 def provenance_section(results: Results) -> Section:
-    """What was run, so that it can be run again."""
     return Section(
         "provenance", "Provenance", [_study(results), _commodities(results), _runs(results)]
     )
@@ -48,10 +49,10 @@ def _commodities(results: Results) -> Table:
         )
     columns = [
         *(COMMODITY, Column("Service"), Column("Destination"), Column("Gbps at load 1", ",.4g")),
-        *(Column("Reliability target", ".6g", True), Column("Window (slots)", ",d")),
+        *(Column("Reliability target", TARGET), Column("Window (slots)", ",d")),
         *(Column("Level", ".6g"), Column("Probability", ".6g"), Column("Within (slots)", ",d")),
     ]
-    note = f"As in {first.label}." if first.variant else ""
+    note = f"These are the settings of {first.label}." if first.variant else ""
     return Table("commodities", "Traffic and requirements", columns, rows, note, folded=True)
 
 

@@ -4,38 +4,41 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from resrcnc.formats.text.notes import listed
 from resrcnc.planning.plan import PhasePlan
 from resrcnc.present.blocks import (
     GREY,
     Axis,
     Bars,
     Block,
-    Column,
     Figure,
     Heat,
     Line,
     Panel,
     Points,
     Section,
-    Table,
     Text,
     colour,
 )
-from resrcnc.report.sections.shared import (
-    MAX_PANELS,
+from resrcnc.present.cells import Column, name_list
+from resrcnc.present.numbers import percent
+from resrcnc.present.table import Table
+from resrcnc.report.sections.shared import MAX_PANELS, Selection, first_panels, floats
+from resrcnc.results.analysis import Analysis
+from resrcnc.results.columns import (
+    DOWN,
+    LARGEST_LOAD,
+    LIMIT,
+    LOAD,
+    MAX_NAMES,
     PHASE,
     RUN,
-    Selection,
-    describe_phase,
-    down_in,
-    first_panels,
-    floats,
+    down_cell,
 )
-from resrcnc.results.analysis import Analysis
+from resrcnc.results.phase_text import describe_phase
 from resrcnc.results.resilience import ResilienceRegion
+from resrcnc.results.run_tables import RECOVERY
 from resrcnc.scenario.commodities import Resilience
-from resrcnc.studies.region.region import Region
+from resrcnc.studies.region.region import Region, search_table
 
 _LOAD = Axis("Load factor")
 _RECOVERY = Axis("Recovery time (slots)")
@@ -44,7 +47,7 @@ _PROBABILITY = Axis("Probability", percent=True, limits=(-0.02, 1.02))
 
 
 def limit_section(chosen: Selection | None, region: Region | None) -> Section:
-    """The linear program's limit in each phase, and what a search over load found."""
+    """Return the linear program's limit in each phase, and what a search over load found."""
     blocks: list[Block] = []
     if chosen:
         plans = {
@@ -71,22 +74,25 @@ def _limits(variants: Sequence[tuple[str, Sequence[PhasePlan]]], draw: bool) -> 
         )
         note = f"The command 'resrcnc region' finds how near a controller comes to the limit.{note}"
         yield Figure("load-limit", "Load beside its limit", panels, _LOAD, note=note)
-    columns = [
-        *[Column("Variant")] * several,
-        *(PHASE, Column("Down"), Column("Load", ".4g"), Column("Load limit", ".4g")),
-        *(Column("Commodities cut off"), Column("Limit of the rest", ".4g")),
-    ]
-    rows = [
-        (
-            *[label] * several,
-            *(number, down_in(plan) or "nothing", plan.load, plan.max_load),
-            *(listed(plan.lost_commodities, 4) or "none", plan.max_load_of_rest),
-        )
+    records = (
+        {
+            Column("Variant"): label,
+            PHASE: number,
+            DOWN: down_cell(plan),
+            LOAD: plan.load,
+            LARGEST_LOAD: plan.max_load,
+            Column("Commodities cut off"): name_list(plan.lost_commodities or ["none"], MAX_NAMES),
+            Column("Limit of the rest", LIMIT): plan.max_load_of_rest,
+        }
         for label, plans in variants
         for number, plan in enumerate(plans, 1)
-    ]
-    note = "Past its limit, a factor on the scenario's rates, no controller can meet every target."
-    yield Table("load-limits", "The linear program's limit", columns, rows, note)
+    )
+    note = (
+        "A load is a factor on the scenario's rates. Past the largest load, no controller can meet "
+        "every target."
+    )
+    table = Table.of("load-limits", "The linear program's limit", records, note)
+    yield table if several else table.without("Variant")
 
 
 def _beside_limit(index: int, plan: PhasePlan, loads: dict[str, float | None]) -> Panel:
@@ -119,24 +125,11 @@ def _searches(region: Region) -> Iterator[Block]:
     if panels:
         title = "The largest load found, beside the linear program's limit"
         yield Figure("reliability-region", title, panels, _LOAD, note=region.method + note)
-    columns = [
-        *(Column("Controller"), PHASE, Column("Down"), Column("Largest load met", ".4g")),
-        *(Column("Next load, not met", ".4g"), Column("Load limit", ".4g")),
-        Column("Commodities cut off"),
-    ]
-    rows = [
-        (
-            *(each.controller, each.phase + 1, down_in(each.plan) or "nothing"),
-            *(each.largest_load, each.failing_load, each.plan.max_load_of_rest),
-            listed(each.plan.lost_commodities, 4) or "none",
-        )
-        for each in region.searches
-    ]
-    yield Table("reliability-region", "The search over load", columns, rows)
+    yield search_table(region)
 
 
 def strictest(analysis: Analysis, region: ResilienceRegion) -> tuple[float, float, int]:
-    """The level, probability and recovery time that ask the most of any commodity."""
+    """Return the highest level and probability, and the shortest time, that any commodity needs."""
     scenario, phase = analysis.model.scenario, region.phase
     targets: list[Resilience] = [scenario.resilience_of(each) for each in scenario.commodities]
     half = phase.middle - phase.start
@@ -148,7 +141,7 @@ def strictest(analysis: Analysis, region: ResilienceRegion) -> tuple[float, floa
 
 
 def resilience_section(chosen: Selection) -> Section:
-    """The levels, recovery times and probabilities that each run meets."""
+    """Return the levels, recovery times and probabilities that each run meets."""
     cases = [
         (each, index, region)
         for each in chosen.analyses
@@ -182,8 +175,9 @@ def resilience_section(chosen: Selection) -> Section:
         slices[1].append(Line(label, times, region.at_probability(probability), shade))
         slices[2].append(Line(label, region.levels, region.at_recovery(within), shade))
     note = (
-        "The least share of trials whose window reliability is at the level, over all commodities "
-        f"and all slots from the recovery time to the phase's end.{first_panels(cases)[1]}"
+        "The probability is the share of trials whose window reliability reaches the level. It is "
+        "that of the worst commodity and slot, from the recovery time to the phase's end."
+        f"{first_panels(cases)[1]}"
     )
     whole = Figure(
         "resilience", "Level, recovery time and probability", heats, _RECOVERY, _LEVEL, note
@@ -204,18 +198,17 @@ def _slices(level: list[Line], probability: list[Line], recovery: list[Line]) ->
 
 def _fixed(rows: Sequence[Sequence[object]]) -> Table:
     columns = [
-        *(
-            RUN,
-            PHASE,
-            Column("Required level", ".1%", True),
-            Column("Required probability", ".1%", True),
-        ),
-        *(Column("Time allowed (slots)", ",d"), Column("Highest level", ".1%", True)),
-        Column("Recovery (slots)", ",d"),
+        RUN,
+        PHASE,
+        Column("Required level", percent),
+        Column("Required probability", percent),
+        Column("Time allowed (slots)", ",d"),
+        Column("Highest level", percent),
+        RECOVERY,
     ]
     note = (
-        "The highest level is at the required probability and time; where commodities differ, the "
-        "strictest count. Without a deadline in the scenario, half of the phase is allowed. "
-        "Recovery is by each commodity's own requirement."
+        "The highest level is the one that is met at the required probability and time. Where "
+        "commodities differ, the strictest requirements count. If the scenario sets no time, half "
+        "of the phase is allowed. Recovery is judged by each commodity's own requirement."
     )
     return Table("resilience", "Requirements and what was reached", columns, rows, note)

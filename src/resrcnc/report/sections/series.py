@@ -5,20 +5,11 @@ from dataclasses import fields
 
 import numpy as np
 
-from resrcnc.present.blocks import (
-    INK,
-    Axis,
-    Column,
-    Figure,
-    Line,
-    Panel,
-    Section,
-    Table,
-    Text,
-    colour,
-)
+from resrcnc.present.blocks import INK, Axis, Figure, Line, Panel, Section, Text, colour
+from resrcnc.present.cells import Column
+from resrcnc.present.numbers import share
+from resrcnc.present.table import Table
 from resrcnc.report.sections.shared import (
-    RUN,
     Selection,
     as_missed,
     banded,
@@ -28,6 +19,7 @@ from resrcnc.report.sections.shared import (
     outages,
 )
 from resrcnc.results.analysis import Analysis
+from resrcnc.results.columns import RUN
 from resrcnc.results.series import Series
 from resrcnc.trials.measures import Measure
 
@@ -48,7 +40,7 @@ _AXES = {
 
 
 def time_section(chosen: Selection) -> Section:
-    """Misses, reliability, throughput and cost over the slots."""
+    """Return plots of misses, reliability, throughput and cost over the slots."""
     return Section(
         "time",
         "Over time",
@@ -84,7 +76,7 @@ def _too_short(chosen: Selection) -> Iterator[Text]:
 
 
 def probe_section(chosen: Selection) -> Section:
-    """The panels of a figure share one scale, so each unit has a figure of its own."""
+    """Return the probes, with a figure for each unit, because a figure's panels share a scale."""
     units = dict.fromkeys(probe.unit for each in chosen.analyses for probe in each.probes)
     figures = [
         _probes_in(chosen, unit, f"probes-{unit.lower()}" if index else "probes")
@@ -106,7 +98,7 @@ def _probes_in(chosen: Selection, unit: str, name: str) -> Figure:
         ]
         measured = [line for line in lines if np.isfinite(line.y).any()]
         panels.append(Panel(chosen.title(analysis, probe.name), measured, outages(analysis.run)))
-    note = f"{_BANDS} A controller with no virtual network has an actual flow alone.{note}"
+    note = f"{_BANDS} A controller with no virtual network has only an actual flow.{note}"
     return _figure(chosen, name, f"Flow in {unit}", panels, Axis(unit), note)
 
 
@@ -127,10 +119,10 @@ def _by_commodity(chosen: Selection, name: str) -> Figure:
     ]
     note = _BANDS
     if name == "satisfaction":
-        note = "The share of trials in which the window's reliability is at the required level."
+        note = "The share of trials in which the window's reliability reaches the required level."
     elif name == "window_reliability":
         if chosen.runs[0].measure is Measure.DELIVERY:
-            note += " By this older measure a window passes 100% if more is delivered than arrives."
+            note += " By this older measure, a window exceeds 100% if more leaves than arrives."
         note += " Drag to zoom all plots of time, and double-click to go back."
     y = _AXES[name.rpartition("_")[2]]
     return _figure(chosen, name, _TITLES[name], panels, y, note + chosen.commodity_note)
@@ -141,7 +133,8 @@ def _missed(chosen: Selection) -> Iterator[Figure]:
         return
     y = Axis("Share of packets missed", limits=(floor / 1.5, 1.5), log=True)
     note = (
-        f"Over all trials. No miss at all is drawn at the foot, {floor:g}.{chosen.commodity_note}"
+        f"Shares are over all trials. A share of zero is drawn at the bottom, at {floor:g}."
+        f"{chosen.commodity_note}"
     )
     for name, span in (("window", "in a moving window"), ("cumulative", "since the start")):
         panels = []
@@ -207,7 +200,7 @@ def _totals(chosen: Selection) -> Table:
     for name in names:
         header = name.replace("_", " ").capitalize()
         columns += [
-            Column(header, ".5g", name.endswith("reliability")),
+            Column(header, share if name.endswith("reliability") else ".5g"),
             Column(f"{header}, sigma", ".2g"),
         ]
     rows: list[Sequence[object]] = []

@@ -1,4 +1,4 @@
-"""Which runs and commodities a page draws, and the words and marks that its sections share."""
+"""Which runs and commodities a page draws, and the marks that its sections share."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -7,31 +7,18 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from resrcnc.arrays import Floats
-from resrcnc.formats.text.notes import listed
 from resrcnc.formats.text.units import time_text
-from resrcnc.planning.plan import PhasePlan
-from resrcnc.present.blocks import INK, Column, Line, colour
+from resrcnc.present.blocks import INK, Line, colour
 from resrcnc.results.analysis import Analysis, analyse
-from resrcnc.results.phase_text import describe_load, describe_state, list_down
+from resrcnc.results.phase_text import describe_phase, list_down
 from resrcnc.results.run import Run
 from resrcnc.results.statistics import Band
-from resrcnc.scenario import Scenario
 from resrcnc.trials.measures import Measure
 
 Item = TypeVar("Item")
 MAX_RUNS, MAX_COMMODITIES, MAX_PANELS = 6, 8, 12
 HIGH_TARGET = 0.99
-RUN, PHASE, COMMODITY = Column("Run"), Column("Phase", "d"), Column("Commodity")
-
-
-def in_ms(slots: Iterable[int | None], scenario: Scenario) -> list[float | None]:
-    """Each number of slots in milliseconds."""
-    return [None if each is None else round(each * scenario.slot * 1e3, 9) for each in slots]
-
-
-def ms_columns(*headers: str) -> list[Column]:
-    """The columns for `in_ms`."""
-    return [Column(f"{header} (ms)", ",.9g") for header in headers]
+"""From this target up, the page also draws the missed share on a logarithmic axis."""
 
 
 class Selection:
@@ -43,7 +30,7 @@ class Selection:
 
     @cached_property
     def _margins(self) -> dict[str, list[tuple[float, float]]]:
-        """By commodity, the least first. A stricter target breaks a tie, then the next margin."""
+        """Each commodity's checks as (margin, -required), sorted so that the worst comes first."""
         margins: dict[str, list[tuple[float, float]]] = {}
         for analysis in self.analyses:
             for check in analysis.run.verdict.checks:
@@ -52,14 +39,14 @@ class Selection:
 
     @cached_property
     def colours(self) -> dict[str, str]:
-        """By the name of each commodity that is drawn, in the scenario's order."""
+        """The colour of each commodity that is drawn, by name, in the scenario's order."""
         worst = sorted(self._margins, key=self._margins.__getitem__)[:MAX_COMMODITIES]
         names = [name for name in self._margins if name in worst]
         return {name: colour(index) for index, name in enumerate(names)}
 
     @property
     def slot_length(self) -> str:
-        """Such as ' of 0.1 ms', for the label of an axis in slots; empty if the runs differ."""
+        """A text such as ' of 0.1 ms' for an axis in slots. It is empty if the runs differ."""
         first, *others = {each.model.scenario.slot for each in self.analyses}
         return "" if others else f" of {time_text(first)}"
 
@@ -73,13 +60,13 @@ class Selection:
         )
 
     def commodities(self, analysis: Analysis) -> Iterator[tuple[int, str, str]]:
-        """The index, name and colour of each that is drawn."""
+        """Yield the index, name and colour of each commodity that is drawn."""
         for index, name in enumerate(analysis.model.commodity_names):
             if name in self.colours:
                 yield index, name, self.colours[name]
 
     def phases(self) -> tuple[list[tuple[Analysis, int, str]], str]:
-        """The phases that get a panel, each with its title, and a note if some do not."""
+        """Return the phases that get a panel, each with its title, and a note if some do not."""
         every = [
             (each, index, self.title(each, describe_phase(index, phase.plan)))
             for each in self.analyses
@@ -88,21 +75,21 @@ class Selection:
         return first_panels(every)
 
     def title(self, analysis: Analysis, rest: str = "") -> str:
-        """Name the run only where there are several."""
+        """Return a panel's title, which begins with the run's label if there are several runs."""
         label = analysis.run.configuration.label if len(self.runs) > 1 else ""
         return " · ".join(filter(None, (label, rest)))
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """Evenly spaced, with the first and the last."""
+    """Return up to `most` evenly spaced items, including the first and the last."""
     chosen = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[index] for index in chosen]
 
 
 def missed_floor(runs: Sequence[Run]) -> float | None:
-    """The foot of a logarithmic axis of missed shares; None unless some target is high.
+    """Return the bottom of a logarithmic axis of missed shares; None unless some target is high.
 
-    It is a power of ten well below the share that each target allows, and a single miss.
+    It is a power of ten well below both the share that any target allows and that of one miss.
     """
     targets = [each.reliability for run in runs for each in run.configuration.scenario.commodities]
     if max(targets) < HIGH_TARGET or runs[0].measure is not Measure.DEADLINE:
@@ -113,34 +100,23 @@ def missed_floor(runs: Sequence[Run]) -> float | None:
 
 
 def as_missed(reliability: Floats, floor: float) -> Floats:
-    """Missed shares for a logarithmic axis: none at all is at `floor`, and any other above it."""
+    """Return missed shares for a logarithmic axis: zero is at `floor`, and all else above it."""
     return np.where(reliability == 1, floor, np.maximum(1 - reliability, 2 * floor))
 
 
 def first_panels(items: Sequence[Item]) -> tuple[list[Item], str]:
-    """As many as a figure holds, and a note if some are left out."""
+    """Return as many items as a figure has panels, and a note if some are left out."""
     note = f" These are the first {MAX_PANELS} of {len(items):,} panels."
     return list(items[:MAX_PANELS]), note if len(items) > MAX_PANELS else ""
 
 
-def down_in(plan: PhasePlan) -> str:
-    """The first few names of what is down or degraded in a phase."""
-    return listed(list_down(plan), 4)
-
-
-def describe_phase(index: int, plan: PhasePlan) -> str:
-    """A title such as 'Phase 2: a down, load 1'. `index` counts from 0."""
-    state = describe_state(plan, listed) or "all up"
-    return f"Phase {index + 1}: {state}, load {describe_load(plan)}"
-
-
 def outages(run: Run) -> list[tuple[float, float]]:
-    """The start and end of each phase in which something is down."""
-    return [(each.plan.start, each.plan.end) for each in run.phases if down_in(each.plan)]
+    """Return the start and end of each phase in which something is down."""
+    return [(each.plan.start, each.plan.end) for each in run.phases if list_down(each.plan)]
 
 
 def floats(values: Iterable[float | None]) -> Floats:
-    """None, and a limit that is infinite, become NaN."""
+    """Return the values as an array, in which None and infinity become NaN."""
     array = np.array(list(values), dtype=float)
     return np.where(np.isfinite(array), array, np.nan)
 
@@ -148,7 +124,7 @@ def floats(values: Iterable[float | None]) -> Floats:
 def banded(
     label: str, x: Floats, band: Band, shade: str, column: int | None = None, top: float = np.inf
 ) -> Line:
-    """The mean, with one standard deviation each way, as far as `top`."""
+    """Return the mean's line, in a band of one standard deviation that is cut off at `top`."""
     mean, sigma = (each if column is None else each[:, column] for each in (band.mean, band.sigma))
     limits = (mean - sigma, np.minimum(mean + sigma, top))
     return Line(label, x, mean, shade, limits if (sigma > 0).any() else None)
@@ -159,7 +135,7 @@ def guide(
     stretches: Iterable[tuple[float, float, float | None]],
     dash: Literal["dash", "dot"] = "dash",
 ) -> Line:
-    """Level lines, each given by its start, its end and its height."""
+    """Return horizontal guide lines, each given by its start, its end and its height."""
     x, y = [], []
     for start, end, height in stretches:
         x += [start, end, end]

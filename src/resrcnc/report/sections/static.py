@@ -1,4 +1,4 @@
-"""The planner's sections in the report of a run, as far as they are quick to find."""
+"""The planning sections of a run's page. Those that would take long to compute are left out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,35 +14,37 @@ from resrcnc.planning.tradeoffs import tradeoff
 from resrcnc.planning.upgrade.price_list import Market, Terms
 from resrcnc.planning.upgrade.upgrade import plan_upgrade
 from resrcnc.present.blocks import Block, Section, Text
-from resrcnc.report.sections.admission import admission_section, shed_tables
+from resrcnc.report.sections.admission import admission_section
 from resrcnc.report.sections.failures import failure_summary
 from resrcnc.report.sections.planning import plan_section
 from resrcnc.report.sections.tradeoffs import tradeoff_section
 from resrcnc.report.sections.upgrade import upgrade_summary
 from resrcnc.results.run import Run
+from resrcnc.results.run_tables import shed_tables
 from resrcnc.scenario.failures import node_pairs
 from resrcnc.studies.what_if.failure_study import FailureStudy, study_failures
 from resrcnc.studies.what_if.upgrade_study import Upgrade
 
 MAX_EXPLAINED = 20_000
-"""Arcs times phases, up to which the plan is explained and its curves are drawn."""
+"""The plan, admission and trade-offs are shown if arcs times phases is at most this."""
 MAX_FAILURES, MAX_SCANNED = 250, 1_000_000
-"""Failures, and failures times arcs, up to which they are ranked and their mending is priced."""
+"""Failures are ranked and priced up to this number of them, and of failures times arcs."""
 
 
 class StaticSections:
-    """They are for one scenario: the first that sheds, or else the first."""
+    """Planning sections for one of the runs' scenarios: the first that sheds, or else the first."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
         run = next((each for each in runs if each.configuration.scenario.sheds), runs[0])
         self._runs, self._scenario = runs, run.configuration.scenario
         self._model = build_model(self._scenario, require_routes=False)
-        several = len({each.configuration.scenario for each in runs}) > 1
-        self._preface = [Text(f"For the scenario of {run.configuration.label}.")] * several
+        self._preface = []
+        if len({each.configuration.scenario for each in runs}) > 1:
+            self._preface.append(Text(f"This is for the scenario of {run.configuration.label}."))
         self._work = len(self._model.arcs) * len(run.phases)
 
     def answers(self) -> list[Section]:
-        """What breaks, and what it costs to fix."""
+        """Return the sections on what breaks, and on what it costs to fix."""
         network = self._scenario.network
         failures = len(network.nodes) + len(node_pairs(network))
         quick = failures <= MAX_FAILURES and failures * len(self._model.arcs) <= MAX_SCANNED
@@ -54,7 +56,7 @@ class StaticSections:
         ]
 
     def details(self) -> list[Section]:
-        """The plan, admission and trade-offs."""
+        """Return the sections on the plan, admission and trade-offs."""
         scenario, quick = self._scenario, self._work <= MAX_EXPLAINED
         plan = self._section("plan", "Plan", quick, lambda: plan_section(explain(scenario)).blocks)
         kept = self._section(
@@ -63,7 +65,8 @@ class StaticSections:
         curves = self._section(
             "tradeoff", "Trade-offs", quick, lambda: tradeoff_section(tradeoff(scenario)).blocks
         )
-        return [plan, replace(kept, blocks=[*shed_tables(self._runs), *kept.blocks]), curves]
+        shed = [each for each in shed_tables(self._runs) if each.rows]
+        return [plan, replace(kept, blocks=[*shed, *kept.blocks]), curves]
 
     @cached_property
     def _failures(self) -> FailureStudy:
@@ -85,9 +88,9 @@ class StaticSections:
             if quick:
                 return Section(command, title, [*self._preface, *build()])
             text = (
-                "For a network of this size, that takes a command of its own: "
+                "For a network of this size, this takes a command of its own: "
                 f"resrcnc {command} SCENARIO --report NEW_FOLDER"
             )
-        except (InputError, SolverError) as error:  # It must not cost the user a finished run.
-            text = f"This section could not be found. {error}"
+        except (InputError, SolverError) as error:  # This must not cost the user a finished run.
+            text = f"This section could not be computed. {error}"
         return Section(command, title, [Text(text)])

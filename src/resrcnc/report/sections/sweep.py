@@ -16,12 +16,12 @@ from resrcnc.results.run import Run
 from resrcnc.results.statistics import Interval
 
 MAX_ANALYSED = 40
-"""Resilience takes another pass over each run's trials, so larger sweeps go without."""
+"""Resilience needs another pass over each run's trials, so a larger sweep does not plot it."""
 Measure = Callable[[Run, int], Interval | float | None]
 
 
 class _Sweep:
-    """Runs along the key with the most values, with one line for each mix of the others."""
+    """Runs by the key with the most values, with a line for each setting of the others."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
         values: dict[str, dict[str, object]] = {}
@@ -62,8 +62,9 @@ class _Sweep:
             if bound:
                 lines += [replace(each, dash="dash", width=1) for each in self._lines(phase, bound)]
             panels.append(Panel(f"Phase {phase + 1}", lines))
-        note = "Bars are 95% confidence intervals across trials." * has_bars
-        note += " Dashed lines are the linear program's least cost." * bool(bound)
+        note = "Bars are 95% confidence intervals across trials." if has_bars else ""
+        if bound:
+            note += " Dashed lines are the linear program's least cost."
         return Figure(f"sweep-{name}", title, panels, self.axis, y, note + self.note)
 
     def _lines(self, phase: int, measure: Measure) -> list[Line]:
@@ -79,7 +80,7 @@ class _Sweep:
 
 
 def sweep_section(chosen: Selection) -> Section:
-    """The results against the varied values. Empty unless the study is a sweep."""
+    """Return the results against the varied values. It is empty unless the study is a sweep."""
     if not any(run.configuration.variant for run in chosen.runs):
         return Section("sweep", "Sweep", [])
     sweep = _Sweep(chosen.runs)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from resrcnc.arguments import LONG_RUN
-from resrcnc.formats.text.notes import listed
 from resrcnc.formats.text.units import time_text
 from resrcnc.planning.tradeoffs import Point, Tradeoff
 from resrcnc.present.blocks import (
@@ -11,22 +10,23 @@ from resrcnc.present.blocks import (
     INK,
     Axis,
     Block,
-    Column,
     Figure,
     Line,
     Mark,
     Panel,
     Points,
     Section,
-    Table,
     Text,
     colour,
 )
-from resrcnc.report.sections.shared import PHASE, describe_phase, floats
+from resrcnc.present.table import Table
+from resrcnc.report.sections.shared import floats
+from resrcnc.results.phase_text import describe_phase
+from resrcnc.studies.static.tradeoff import lifetime_table, target_table
 
 
 def tradeoff_section(answer: Tradeoff) -> Section:
-    """The least cost against lifetime and against reliability."""
+    """Return the curves and tables of cost against lifetime and against reliability."""
     lifetime = Axis(f"Longest lifetime (slots of {time_text(answer.scenario.slot)})", whole=True)
     reliability = Axis("Reliability target", percent=True)
     targets = [each.value for each in answer.phases[0].reliability]
@@ -35,20 +35,27 @@ def tradeoff_section(answer: Tradeoff) -> Section:
         reliability = Axis(reliability.label, ticks=[f"{100 * each:.10g}%" for each in targets])
     blocks = [
         Text(f"{answer.describe()} {LONG_RUN}"),
-        *_curves(answer, "lifetime", lifetime, answer.own_lifetime),
-        *_curves(answer, "reliability", reliability, answer.own_reliability),
+        *_curves(answer, "lifetime", lifetime, answer.own_lifetime, lifetime_table(answer)),
+        *_curves(answer, "reliability", reliability, answer.own_reliability, target_table(answer)),
     ]
     return Section("tradeoff", "Trade-offs", blocks)
 
 
-def _curves(answer: Tradeoff, name: str, x: Axis, own: float | None) -> Iterator[Block]:
+def _curves(
+    answer: Tradeoff, name: str, x: Axis, own: float | None, table: Table
+) -> Iterator[Block]:
     curves: list[tuple[Point, ...]] = [getattr(phase, name) for phase in answer.phases]
     if not curves[0]:
         return
-    drawn = f" The first {len(COLOURS)} phases are drawn." * (len(curves) > len(COLOURS))
+    drawn = f" The first {len(COLOURS)} phases are drawn." if len(curves) > len(COLOURS) else ""
     for key, title, y, note in (
-        ("least_cost", "Least cost", "Cost per slot", "No point means that it is out of reach."),
-        ("max_load", "Largest load", "Load factor", "It is 0 where a commodity is lost."),
+        ("least_cost", "Least cost", "Cost per slot", "A missing point is out of reach."),
+        (
+            "max_load",
+            "Largest load",
+            "Load factor",
+            "The largest load is 0 where a commodity is lost.",
+        ),
     ):
         marks: list[Mark] = []
         crosses: list[Mark] = []
@@ -65,20 +72,4 @@ def _curves(answer: Tradeoff, name: str, x: Axis, own: float | None) -> Iterator
         marks += crosses
         stem = f"tradeoff-{name}-{key.replace('_', '-')}"
         yield Figure(stem, f"{title} against {name}", [Panel("", marks)], x, Axis(y), note + drawn)
-    is_time = name == "lifetime"
-    rows = [
-        (number, each.value, each.least_cost, each.max_load, listed(each.lost_commodities, 4))
-        + (each.value * 1e3 * answer.scenario.slot,) * is_time
-        for number, points in enumerate(curves, 1)
-        for each in points
-    ]
-    columns = [
-        *(
-            PHASE,
-            Column("Longest lifetime (slots)" if is_time else x.label, ".10g"),
-            Column("Least cost", ",.6g"),
-        ),
-        *(Column("Largest load", ".6g"), Column("Commodities lost")),
-        *[Column("Longest lifetime (ms)", ",.6g")] * is_time,
-    ]
-    yield Table(f"tradeoff-{name}", f"Each {name}", columns, rows, folded=True)
+    yield table

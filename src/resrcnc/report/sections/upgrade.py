@@ -1,6 +1,7 @@
 """What to buy, and what no capacity can help."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from resrcnc.formats.text.notes import listed
 from resrcnc.planning.upgrade.upgrade import Purchase
@@ -9,70 +10,48 @@ from resrcnc.present.blocks import (
     Axis,
     Bars,
     Block,
-    Column,
     Figure,
     Page,
     Panel,
     Section,
-    Table,
     Text,
-    Tone,
     colour,
 )
-from resrcnc.report.sections.failures import DOWN, MAX_BARS, ranking
-from resrcnc.report.sections.shared import COMMODITY, floats
-from resrcnc.studies.what_if.upgrade_study import Upgrade
+from resrcnc.report.sections.failures import MAX_BARS
+from resrcnc.report.sections.shared import floats
+from resrcnc.studies.what_if.failure_tables import beyond_help_table, outcome_table
+from resrcnc.studies.what_if.upgrade_study import Upgrade, purchase_table, upgrade_verdict
 
 
 def upgrade_page(upgrade: Upgrade) -> Page:
-    """The report of `upgrade`."""
-    checked = ranking(upgrade.outcomes, "Failures of the upgraded network", folded=False)
+    """Return the report of `upgrade`."""
+    blocks: list[Block] = [upgrade_verdict(upgrade)]
+    if upgrade.purchases:
+        blocks += [*_bars(upgrade.purchases), purchase_table(upgrade)]
+    hopeless = beyond_help_table(upgrade.beyond_help)
+    title = "Failures of the upgraded network"
+    afterwards = outcome_table(upgrade.outcomes, title, upgrade.scenario.slot)
     sections = [
-        upgrade_section(upgrade),
-        beyond_help_section(upgrade),
-        Section("failures", "Afterwards", [checked]),
+        Section("upgrade", "Upgrade", blocks),
+        Section("beyond-help", "Beyond help", [hopeless] if hopeless.rows else []),
+        Section("failures", "Afterwards", [afterwards]),
     ]
     subtitle = f"What to buy · {upgrade.failures.describe()} · load {upgrade.load:g}"
     return Page(upgrade.scenario.name, subtitle, sections)
 
 
-def upgrade_section(upgrade: Upgrade) -> Section:
-    words = " ".join([*upgrade.sentences(), upgrade.note])
-    tone: Tone = "warning" if upgrade.beyond_help else "good"
-    if not upgrade.passes or (upgrade.bursts and not upgrade.bursts.factor):
-        tone = "bad"
-    heading = f"To carry a load of {upgrade.load:g}"
-    blocks: list[Block] = [Text(words, tone, heading)]
-    if upgrade.purchases:
-        blocks += [*_bars(upgrade.purchases), _purchases(upgrade, folded=False)]
-    return Section("upgrade", "Upgrade", blocks)
-
-
 def upgrade_summary(upgrade: Upgrade) -> list[Block]:
-    """For the report of a run, where each Gbps and each CPU has a price of 1."""
+    """Return blocks for a run's page, whose upgrade prices each Gbps and each CPU at 1."""
     heading, *rest = upgrade.sentences()
-    bought = [f"{each.name} (+{each.added:.3g} {each.unit})" for each in upgrade.purchases]
-    said = [f"Enlarge {listed(bought, 4)}."] * bool(bought) + rest[:1] * (not upgrade.passes)
-    said += ["Each Gbps and CPU is priced at 1; 'resrcnc upgrade' takes your prices."] * bool(
-        bought
-    )
+    said = [] if upgrade.passes else rest[:1]
+    tables = []
+    if upgrade.purchases:
+        bought = [f"{each.name} (+{each.added:.3g} {each.unit})" for each in upgrade.purchases]
+        prices = "Each Gbps and CPU is priced at 1; 'resrcnc upgrade' takes your prices."
+        said = [f"Enlarge {listed(bought, 4)}.", *said, prices]
+        tables.append(replace(purchase_table(upgrade), folded=True))
     verdict = Text(" ".join(said), "warning" if upgrade.passes else "bad", heading.rstrip("."))
-    return [verdict, *[_purchases(upgrade, folded=True)] * bool(bought)]
-
-
-def _purchases(upgrade: Upgrade, folded: bool) -> Table:
-    sizes = (Column(header, ".6g") for header in ("Now", "Add", "New", "Price"))
-    rows = [(p.name, p.unit, p.before, p.added, p.after, p.price) for p in upgrade.purchases]
-    note = "A link written A - B gets the capacity both ways; one written A > B, one way."
-    columns = (Column("Buy"), Column("Unit"), *sizes)
-    return Table("purchases", "Purchases", columns, rows, note, folded)
-
-
-def beyond_help_section(upgrade: Upgrade) -> Section:
-    rows = [(e.failure.name, e.commodity, e.cause, e.reason) for e in upgrade.beyond_help]
-    columns = (DOWN, COMMODITY, Column("Cause"), Column("Why"))
-    table = Table("beyond-help", "Commodities that no capacity can save", columns, rows)
-    return Section("beyond-help", "Beyond help", [table] if rows else [])
+    return [verdict, *tables]
 
 
 def _bars(purchases: Sequence[Purchase]) -> Iterator[Figure]:
@@ -84,5 +63,5 @@ def _bars(purchases: Sequence[Purchase]) -> Iterator[Figure]:
                 Bars("added", floats(each.added for each in shown), colour(0)),
             ]
             panel = Panel("", bars, categories=[each.name for each in shown])
-            note = f"These are the dearest {MAX_BARS}." * (len(mine) > MAX_BARS)
+            note = f"These are the {MAX_BARS} most expensive." if len(mine) > MAX_BARS else ""
             yield Figure(f"upgrade-{name}", title, [panel], Axis(unit), note=note)

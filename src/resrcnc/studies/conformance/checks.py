@@ -12,9 +12,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.padding import Padding
-from rich.text import Text
 
 from resrcnc.arrays import Floats
 from resrcnc.control.interface import Controller, Observation
@@ -23,14 +20,17 @@ from resrcnc.control.user.loading import describe_error
 from resrcnc.errors import InadmissibleFlowError, ResrcncError
 from resrcnc.formats.text.notes import counted
 from resrcnc.model.network import Model
-from resrcnc.present.terminal import Readable
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Column, Status
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
 from resrcnc.scenario import Scenario
 from resrcnc.simulation.engine import Engine
 from resrcnc.simulation.simulator import Simulator
 from resrcnc.studies.conformance import cases
 
 SLOTS_TO_DELIVER = 3000
-"""Slots within which a controller must deliver its first packet."""
+"""The number of slots within which a controller must deliver its first packet."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Finding:
     rule: str
     """What a controller must do to pass."""
     problem: str | None
+    """What went wrong; None if the check passed."""
 
     @property
     def passed(self) -> bool:
@@ -47,7 +48,7 @@ class Finding:
 
 @dataclass(frozen=True, repr=False)
 class Conformance(Readable):
-    """Print it for the findings. It is true if every check passed."""
+    """The result of `check_controller`. It prints its findings, and is true if all passed."""
 
     controller: str
     findings: tuple[Finding, ...]
@@ -67,19 +68,23 @@ class Conformance(Readable):
         checks = [asdict(each) | {"passed": each.passed} for each in self.findings]
         return {"controller": self.controller, "passed": self.passed, "checks": checks}
 
-    def __rich__(self) -> RenderableType:
-        parts: list[RenderableType] = []
-        first: dict[str, str] = {}
-        for each in self.findings:
-            mark = ("ok      ", "green") if each.passed else ("FAILED  ", "red")
-            parts.append(Text.assemble(mark, each.name))
-            if each.problem is not None:
-                earlier = first.setdefault(each.problem, each.name)
-                lines = [each.problem, each.rule] if earlier == each.name else [f"As in {earlier}."]
-                parts += [Padding(Text(line), (0, 0, 0, 8), expand=False) for line in lines]
+    def _summary(self) -> Summary:
+        passed, failed = Status("ok", "good"), Status("FAILED", "bad")
+        records = (
+            {Column("Check"): each.name, Column("Result"): passed if each.passed else failed}
+            for each in self.findings
+        )
+        yield Table.of("checks", "", records)
+        first_with: dict[str | None, str] = {}
+        for each in self.failed:
+            earlier = first_with.setdefault(each.problem, each.name)
+            text = f"{each.problem}\n{each.rule}" if earlier == each.name else f"As in {earlier}."
+            yield Text(text, "bad", each.name)
         total = counted(len(self.findings), "check")
-        outcome = f"fails {len(self.failed)} of {total}" if self.failed else f"passes all {total}"
-        return Group(*parts, Text(f"{self.controller} {outcome}.", style="bold"))
+        if self.failed:
+            yield Text("", "bad", f"{self.controller} fails {len(self.failed)} of {total}.")
+        else:
+            yield Text("", "good", f"{self.controller} passes all {total}.")
 
 
 def check_controller(controller: ControllerLike) -> Conformance:
@@ -194,7 +199,7 @@ def _travels(choice: ControllerChoice) -> None:
 
 
 def _arrays(model: Model) -> dict[str, Any]:
-    """By dotted name, those that are built on first use included."""
+    """Return a model's arrays by dotted name, including those that are built on first use."""
     parts = ("resources", "vertices", "queues", "arcs", "streams")
     return {
         f"{part}.{name}": values

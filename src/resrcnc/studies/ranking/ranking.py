@@ -5,17 +5,18 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from rich.console import Group, RenderableType
-from rich.text import Text
-
 from resrcnc.formats.text.notes import counted
-from resrcnc.present.numbers import number, share
-from resrcnc.present.terminal import Readable, table
+from resrcnc.present.cells import Annotated, Column, Status
+from resrcnc.present.numbers import share
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
+from resrcnc.results.columns import COST
 from resrcnc.results.results import Results
 from resrcnc.studies.ranking.scoring import Score, place, score
 
 CASE = "scenario"
 """The key of a configuration's variant that names its scenario."""
+_CONTROLLER, _PLACE = Column("Controller"), Column("Place", "d")
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,13 @@ class Standing:
     place: int
     controller: str
     met: int
-    """Scenarios in which it meets every target."""
+    """The number of scenarios in which the controller meets every target."""
     mean_place: float
     places: dict[str, int]
 
 
 class Ranking(Readable):
-    """Print it for the tables. `results` holds every run."""
+    """The result of `rank`. Printing it shows its tables, and `results` holds every run."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -39,20 +40,21 @@ class Ranking(Readable):
         for run in results.runs:
             scores.setdefault(run.configuration.variant[CASE], []).append(score(run))
         self.scenarios = {name: place(each) for name, each in scores.items()}
-        """By name: the places and scores, best first."""
+        """For each scenario's name, the controllers' places and scores, the best first."""
         self.standings = self._overall()
-        """Best first."""
+        """Each controller's standing over all scenarios, the best first."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.results.warnings
 
     def losses(self, controller: str) -> Iterator[tuple[str, str]]:
-        """Each scenario in which a controller is not first or misses a target, with the reason."""
+        """Yield each scenario in which a controller is not first or misses a target, and why."""
         for name, placed in self.scenarios.items():
             at, own = next(each for each in placed if each[1].controller == controller)
             if not own.met:
-                got, target = share(own.reliability, ".3f"), share(own.target, ".6g")
+                got = "-" if own.reliability is None else share(own.reliability, ".3f", digits=2)
+                target = share(own.target, ".6g", digits=2)
                 yield name, own.long_gap or f"{own.commodity} gets {got}, not {target}"
             elif at > 1:
                 best = placed[0][1]
@@ -78,26 +80,26 @@ class Ranking(Readable):
             "warnings": list(self.warnings),
         }
 
-    def __rich__(self) -> RenderableType:
-        parts: list[RenderableType] = []
+    def _summary(self) -> Summary:
         for name, placed in self.scenarios.items():
-            headers = (
-                *(name, "Place", "Targets", "Worst\nreliability", "Lowest\nwindow"),
-                *("Cost", "Against\nleast"),
-            )
-            parts += [table(headers, (_score_row(*each) for each in placed)), ""]
-        rows = [
-            (s.controller, str(s.place), f"{s.met} of {len(s.places)}", f"{s.mean_place:.2f}")
-            for s in self.standings
-        ]
+            yield Table.of("scores", name, (_score_cells(*each) for each in placed))
         trials, seed = self.results.study.trials, self.results.study.seed
+        noise = "Equal places are within noise." if trials > 1 else "One trial cannot show noise."
         rule = (
-            f"{counted(trials, 'trial')}, seed {seed}, scored from the middle of each or its first "
-            "outage on. Those that meet every target are placed by cost, and then the rest by "
-            "their shortfall. "
-        ) + ("Equal places are within noise." if trials > 1 else "One trial cannot show noise.")
-        overall = table(("Overall", "Place", "Targets met in", "Mean place"), rows)
-        return Group(*parts, overall, "", Text(rule))
+            f"{counted(trials, 'trial')}, seed {seed}. A trial is scored from its middle or its "
+            "first outage on. Controllers that meet every target are placed by cost, and after "
+            f"them the others by how far they fall short. {noise}"
+        )
+        records = (
+            {
+                _CONTROLLER: each.controller,
+                _PLACE: each.place,
+                Column("Targets met in", "d"): Annotated(each.met, f" of {len(each.places)}"),
+                Column("Mean place", ".2f"): each.mean_place,
+            }
+            for each in self.standings
+        )
+        yield Table.of("standings", "Overall", records, rule)
 
     def _overall(self) -> tuple[Standing, ...]:
         places: dict[str, dict[str, int]] = {}
@@ -129,9 +131,13 @@ def _score_json(at: int, each: Score) -> dict[str, Any]:
     }
 
 
-def _score_row(at: int, each: Score) -> tuple[str, ...]:
-    return (
-        *(each.controller, str(at), "met" if each.met else "missed"),
-        *(share(each.reliability), share(each.lowest_reliability, ".3f")),
-        *(number(each.cost, ".5g"), number(each.excess, "+.1%")),
-    )
+def _score_cells(at: int, each: Score) -> dict[Column, object]:
+    return {
+        _CONTROLLER: each.controller,
+        _PLACE: at,
+        Column("Targets"): Status("met", "good") if each.met else Status("missed", "bad"),
+        Column("Worst reliability", share): each.reliability,
+        Column("Lowest window", share): each.lowest_reliability,
+        Column("Cost", COST): each.cost,
+        Column("Above least", "+z.1%"): each.excess,
+    }

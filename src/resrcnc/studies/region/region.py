@@ -5,15 +5,15 @@ from math import inf, isinf
 from pathlib import Path
 from typing import Any
 
-from rich.console import Group, RenderableType
-from rich.text import Text
-
 from resrcnc.formats.text.notes import counted
 from resrcnc.model.damage import Damage
 from resrcnc.planning.plan import Admitted, PhasePlan
-from resrcnc.present.numbers import number
-from resrcnc.present.terminal import Readable, table
-from resrcnc.results.phase_text import describe_down
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Column, name_list
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
+from resrcnc.results.columns import DOWN, MAX_NAMES, PHASE, down_cell
+from resrcnc.results.phase_text import list_down
 from resrcnc.results.verdict import tolerance
 from resrcnc.scenario import Scenario, load_scenario
 from resrcnc.trials.measures import FIRST_RELEASE, OLDER_MEASURE
@@ -27,12 +27,12 @@ class Step:
 
     load: float
     margin: float | None
-    """The least settled reliability - target + tolerance, or the share by which a gap is too long
-    for its survival time, below 0. None if no packet was due."""
+    """The least, over the commodities, of settled reliability - target + tolerance. If a gap
+    exceeds a survival time, it is minus the share by which it does. None if no packet was due."""
     commodity: str | None
-    """The one with that margin."""
+    """The commodity that has that margin."""
     made_by: str = __version__
-    """The release that simulated and judged it."""
+    """The release that simulated and judged this load."""
 
     @property
     def met(self) -> bool:
@@ -41,7 +41,7 @@ class Step:
 
 @dataclass
 class LoadSearch:
-    """For one controller in one phase. The commodities that the phase cuts off are left out."""
+    """One controller's search in one phase. Commodities that the phase cuts off are left out."""
 
     controller: str
     options: dict[str, Any]
@@ -52,7 +52,10 @@ class LoadSearch:
 
     @property
     def largest_load(self) -> float | None:
-        """0 if no load met the targets. None if there is no limit, or the search is unfinished."""
+        """The largest load that met the targets, or 0 if none did.
+
+        It is None if the load has no limit, or the search is unfinished.
+        """
         if not self.finished or isinf(self.plan.max_load):
             return None
         return max((step.load for step in self.steps if step.met), default=0.0)
@@ -113,7 +116,7 @@ class LoadSearch:
 
 @dataclass(repr=False)
 class Region(Readable):
-    """The largest load that each controller carries in each phase. Print it for a table."""
+    """The largest load that each controller carries in each phase. It prints as a table."""
 
     scenario: Scenario
     trials: int
@@ -131,13 +134,15 @@ class Region(Readable):
 
     @property
     def release_note(self) -> str | None:
-        """What a reader must know if some loads were judged by another release."""
+        """A warning if another release judged some of the loads; otherwise None."""
         made_by = sorted({step.made_by for search in self.searches for step in search.steps})
         if set(made_by) <= {__version__}:
             return None
-        several = f"{'two' if len(made_by) == 2 else len(made_by)} versions, " * (len(made_by) > 1)
-        older = f" Those of {FIRST_RELEASE} were judged by {OLDER_MEASURE}."
-        older *= FIRST_RELEASE in made_by
+        several, older = "", ""
+        if len(made_by) > 1:
+            several = f"{'two' if len(made_by) == 2 else len(made_by)} versions, "
+        if FIRST_RELEASE in made_by:
+            older = f" Those of {FIRST_RELEASE} were judged by {OLDER_MEASURE}."
         names = " and ".join(made_by)
         return f"The loads tried come from {several}resrcnc {names}.{older}"
 
@@ -148,7 +153,7 @@ class Region(Readable):
             allowed = [self.tolerance]
         span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (allowed[0], allowed[-1])))
         has_limit = any(each.survival_time is not None for each in self.scenario.commodities)
-        gaps = ", and no gap in the phase passes a survival time" * has_limit
+        gaps = ", and no gap in the phase passes a survival time" if has_limit else ""
         return (
             "A load is carried if every commodity's reliability over the second half of the "
             f"phase, in {counted(self.trials, 'trial')}, reaches its target less a tolerance of "
@@ -169,11 +174,11 @@ class Region(Readable):
         }
 
     def table(self) -> tuple[list[str], list[list[Any]]]:
-        """Headers and rows, with a row for each search."""
+        """Return headers and rows of plain values, with a row for each search."""
         headers = ["phase", "start", "end", "down", "lost_commodities", "controller"]
         rows = [
             [
-                *(each.phase + 1, each.plan.start, each.plan.end, describe_down(each.plan)),
+                *(each.phase + 1, each.plan.start, each.plan.end, ", ".join(list_down(each.plan))),
                 *(", ".join(each.plan.lost_commodities), each.controller),
                 *(each.largest_load, each.failing_load, each.plan.max_load_of_rest),
             ]
@@ -181,17 +186,24 @@ class Region(Readable):
         ]
         return [*headers, "largest_load", "failing_load", "lp_limit"], rows
 
-    def __rich__(self) -> RenderableType:
-        title = f"Reliability region of {self.scenario.name}, seed {self.seed}"
-        headers = ("Phase", "Down", "Controller", "Largest\nload", "Fails\nat", "LP's\nlimit")
-        rows = table((*headers, "Share\nof limit"), map(_row, self.searches), texts=3)
+    def _summary(self) -> Summary:
+        table = search_table(self).only(
+            *("Phase", "Down", "Controller", "Largest load met", "Next load, not met"),
+            *("Load limit", "Share of limit"),
+        )
+        yield table.titled(f"Reliability region of {self.scenario.name}, seed {self.seed}")
         notes = dict.fromkeys(
             f"Phase {each.phase + 1} cuts off {', '.join(each.plan.lost_commodities)} at any "
             "load. Its figures are for the other commodities."
             for each in self.searches
             if each.plan.lost_commodities
         )
-        return Group(Text(title, style="bold"), "", rows, "", *map(Text, [*notes, self.method]))
+        yield Text("\n".join([*notes, self.method]))
+
+
+def search_table(region: Region) -> Table:
+    """Return a row for each controller and phase."""
+    return Table.of("reliability-region", "The search over load", map(_cells, region.searches))
 
 
 def load_region(folder: str | Path) -> Region | None:
@@ -211,14 +223,18 @@ def _from_json(stored: Any) -> Region:
     return region
 
 
-def _row(search: LoadSearch) -> list[str]:
+def _cells(search: LoadSearch) -> dict[Column, object]:
     limit, largest = search.plan.max_load_of_rest, search.largest_load
-    return [
-        str(search.phase + 1),
-        describe_down(search.plan) or "-",
-        search.controller,
-        number(largest, ".4g"),
-        number(search.failing_load, ".4g"),
-        "no limit" if isinf(limit) else number(limit, ".4g"),
-        number(largest / limit if largest is not None and limit else None, ".1%"),
-    ]
+    of_limit = largest / limit if largest is not None and limit else None
+    return {
+        Column("Controller", key=True): search.controller,
+        PHASE: search.phase + 1,
+        DOWN: down_cell(search.plan),
+        Column("Largest load met", ".4g"): largest,
+        Column("Next load, not met", ".4g"): search.failing_load,
+        Column("Load limit", ".4g"): limit,
+        Column("Commodities cut off"): name_list(
+            search.plan.lost_commodities or ["none"], MAX_NAMES
+        ),
+        Column("Share of limit", ".1%"): of_limit,
+    }

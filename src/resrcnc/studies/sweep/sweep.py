@@ -1,19 +1,17 @@
 """The results of a sweep, arranged by the values that were varied."""
 
 from collections.abc import Callable
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
 from resrcnc.errors import InputError
 from resrcnc.formats.text.notes import counted
-from resrcnc.present.terminal import Readable
-from resrcnc.results.comparison import bounds, compare, worst_reliability
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.results.comparison import comparison_table, worst_reliability
 from resrcnc.results.metrics import PhaseResult
 from resrcnc.results.overlay import QUANTITIES, axes_for, literal
 from resrcnc.results.results import Results, load_results
@@ -36,7 +34,10 @@ _FATE = ("due", "missed", "missed_share", "missed_upper", "longest_gap")
 
 
 class Sweep(Readable):
-    """Print it for a table. `dataset` holds the summary, and `results` every trial."""
+    """The result of `sweep`. Printing it shows a table that compares its runs.
+
+    `dataset` holds the summary as arrays, and `results` holds every trial.
+    """
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -58,7 +59,7 @@ class Sweep(Readable):
         )
 
     def table(self) -> tuple[list[str], list[list[Any]]]:
-        """The headers and rows of `sweep.csv`: a row for each run, phase and commodity."""
+        """Return the headers and rows of `sweep.csv`: a row for each run, phase and commodity."""
         headers: list[str] = []
         rows = []
         for run in self.results.runs:
@@ -78,7 +79,7 @@ class Sweep(Readable):
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
-        """Dimensions: controller, each varied key, phase and, where it applies, commodity."""
+        """The summary as arrays by controller, each varied key, phase and, for some, commodity."""
         import xarray
 
         runs = self.results.runs
@@ -145,14 +146,14 @@ class Sweep(Readable):
         ax.legend()
         return ax
 
-    def __rich__(self) -> RenderableType:
+    def _summary(self) -> Summary:
         runs = self.results.runs
         names = ", ".join(dict.fromkeys(run.configuration.name for run in runs))
         title = (
             f"{names} on {runs[0].configuration.scenario.name}: "
             f"{counted(runs[0].trials, 'trial')} at each point, seed {self.results.study.seed}"
         )
-        return Group(Text(title, style="bold"), "", *compare(runs))
+        yield replace(comparison_table(runs), title=title)
 
 
 def load_sweep(folder: str | Path) -> Sweep:
@@ -164,18 +165,23 @@ def load_sweep(folder: str | Path) -> Sweep:
     return Sweep(results)
 
 
+def _bounds(name: str, interval: Interval) -> dict[str, float | None]:
+    """Return an estimate and its limits, by the names of their columns."""
+    return {name: interval.value, f"{name}_low": interval.low, f"{name}_high": interval.high}
+
+
 def _of_phase(phase: PhaseResult) -> dict[str, Any]:
     return (
         {name: getattr(phase.plan, name) for name in _PLANNED}
-        | bounds("settled_cost", phase.settled_cost_interval)
-        | bounds("settled_throughput", phase.settled_throughput)
-        | bounds("total_reliability", phase.total_reliability)
+        | _bounds("settled_cost", phase.settled_cost_interval)
+        | _bounds("settled_throughput", phase.settled_throughput)
+        | _bounds("total_reliability", phase.total_reliability)
         | {name: getattr(phase, name) for name in _PLAIN}
     )
 
 
 def _of_commodity(phase: PhaseResult, name: str, sheds: bool) -> dict[str, Any]:
-    cells = bounds("settled_reliability", phase.settled_reliability_intervals[name])
+    cells = _bounds("settled_reliability", phase.settled_reliability_intervals[name])
     own = phase.shedding[name]
     shedding = {"settled_shed": own.shed, "settled_on_time_of_offered": own.on_time}
     fate = {key: getattr(phase.fates[name], key) for key in _FATE} if phase.fates else {}

@@ -45,9 +45,14 @@ class Simulation:
     progress: Progress
 
     def meets_targets(self, scenario: Scenario, what: str, confirming: bool) -> bool:
-        """Whether all that are not cut off meet them: in the last phase, and over a run of one."""
+        """Simulate the scenario, and return whether each commodity not cut off meets its target.
+
+        The last phase is judged. If it is the only phase, the check of the whole run must pass too.
+        `what` names the candidate in the progress messages.
+        """
         configurations = [Configuration.of(scenario, self.controller)]
-        study = Study(configurations, trials=self.trials, seed=self.seed + confirming)
+        seed = self.seed + 1 if confirming else self.seed
+        study = Study(configurations, trials=self.trials, seed=seed)
         (run,) = run_study(study, Spool(), self.executor, self.progress).runs
         plan = run.phases[-1].plan
         met = judge_load(run, plan, plan.load, None).met and not any(
@@ -55,7 +60,7 @@ class Simulation:
             for check in run.verdict.checks
             if check.requirement == WHOLE_RUN and len(run.phases) == 1
         )
-        again = " on fresh traffic" * confirming
+        again = " on fresh traffic" if confirming else ""
         self.progress.note(f"{what}: {'met' if met else 'missed'}{again}.")
         return met
 
@@ -71,7 +76,7 @@ class Simulation:
 def new_simulation(
     controller: ControllerLike | None, trials: int, seed: int, jobs: int | None, progress: bool
 ) -> Simulation:
-    """Check what the user gave."""
+    """Check the user's arguments, and return the settings of the simulations."""
     return Simulation(
         choose_controller(DEFAULT_CONTROLLER if controller is None else controller),
         whole_number("trials", trials, least=1, most=MAX_TRIALS),
@@ -97,9 +102,10 @@ def burst_limits(scenario: Scenario, plan: Plan, simulation: Simulation) -> Burs
 
 
 def burst_upgrade(size: Callable[[float], UpgradePlan], simulation: Simulation) -> UpgradePlan:
-    """The upgrade with the least headroom that passes in simulation under each of its failures.
+    """Return the upgrade with the least headroom that passes in simulation under each failure.
 
-    `size` buys for the load times a headroom. If none passes, it is the upgrade for mean rates.
+    `size(headroom)` returns the upgrade for the load times that factor. If no headroom passes, the
+    result is the upgrade for the mean rates.
     """
     size = cache(size)
     least = size(1.0)
@@ -114,7 +120,11 @@ def burst_upgrade(size: Callable[[float], UpgradePlan], simulation: Simulation) 
         return simulation.meets_targets(played, f"With {failure.name} down", confirming)
 
     def passes(share: float, confirming: bool) -> bool:
-        """The search tries only the tightest failure, and those that a confirmation turned up."""
+        """Return whether the upgrade with a headroom of 1 / `share` survives in simulation.
+
+        A confirmation tries every failure. The search tries only the tightest one, and any that
+        failed an earlier confirmation.
+        """
         upgrade = size(1 / share)
         simulation.progress.note(f"Headroom {1 / share:.4g}, at a price of {upgrade.price:.6g}.")
         for failure in dict.fromkeys([*suspects, *(states if confirming else ())]):
@@ -130,7 +140,7 @@ def burst_upgrade(size: Callable[[float], UpgradePlan], simulation: Simulation) 
 
 
 def _largest_share(passes: Callable[[float, bool], bool]) -> float:
-    """The largest share of a limit that passes both without and with confirming; 0 if none does."""
+    """Return the largest share of a limit that passes and is then confirmed; 0 if none is."""
     steps: list[Step] = []
     while True:
         share = next_load(steps, 1.0, RESOLUTION)

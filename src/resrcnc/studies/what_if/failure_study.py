@@ -1,12 +1,10 @@
 """The ranked failures of a scenario, with what was estimated or simulated besides."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from math import isinf
 from typing import Any
-
-from rich.console import Group, RenderableType
-from rich.text import Text
 
 from resrcnc.arguments import LONG_RUN, Track, finite, silently
 from resrcnc.formats.text.notes import counted
@@ -18,17 +16,24 @@ from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome, examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
-from resrcnc.present.numbers import amount, number, share
-from resrcnc.present.terminal import Readable, table
+from resrcnc.present.blocks import Text
+from resrcnc.present.cells import Column, Status, Tone
+from resrcnc.present.numbers import amount, share
+from resrcnc.present.readable import Readable, Summary
+from resrcnc.present.table import Table
+from resrcnc.results.columns import COMMODITY, COST, TARGET
+from resrcnc.results.conclusion import TONES
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
 from resrcnc.scenario import Outage, Scenario
 from resrcnc.scenario.failures import DEFAULT_MARGIN
 from resrcnc.studies.what_if.failure_tables import (
     COLUMNS,
+    FAILURE,
     MAX_ROWS,
     availability_table,
     describe_limit,
+    failure_cell,
     outcome_table,
 )
 from resrcnc.studies.what_if.protections import ProtectionOutcome, protection_table
@@ -36,15 +41,16 @@ from resrcnc.studies.what_if.protections import ProtectionOutcome, protection_ta
 SIMULATED_SHARE = 1 - DEFAULT_MARGIN
 """The share of its limit at which a failure is simulated if the load is out of reach."""
 SIMULATED = (
-    "Each failure comes half way through a run. A load that is out of reach then falls to "
+    "Each failure comes half way through a run. If the load is then out of reach, it falls to "
     f"{SIMULATED_SHARE:.0%} of the limit. The reliability is the settled one of the worst "
-    "commodity whose ends still stand. A gap longer than its survival time fails it too."
+    "commodity whose source and destination are still up. A commodity also fails if its longest "
+    "gap, in slots, exceeds its survival time."
 )
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """How one controller did after one failure, by the worst commodity whose ends stand."""
+    """How a controller did after a failure, judged by the worst commodity whose ends are up."""
 
     failure: Failure
     controller: str
@@ -55,7 +61,7 @@ class Simulated:
     status: str
     settled_cost: float
     longest_gap: int | None = None
-    """Slots. The status is that it fails if this passes the commodity's survival time."""
+    """The commodity's longest gap, in slots. One above its survival time makes it fail."""
 
     def to_json(self) -> dict[str, Any]:
         return self.failure.to_json() | {k: v for k, v in vars(self).items() if k != "failure"}
@@ -63,25 +69,28 @@ class Simulated:
 
 @dataclass(frozen=True, repr=False)
 class FailureStudy(Readable):
-    """Print it for the tables. `to_json()` holds what `resrcnc failures --json` prints."""
+    """The result of `failures`. Printing it shows its tables.
+
+    `to_json()` returns what `resrcnc failures --json` prints.
+    """
 
     model: Model
     chosen: FailureSet
     intact: Outcome
     failures: tuple[Outcome, ...]
-    """The worst first."""
+    """The outcome of each failure, the worst first."""
     availability: Availability | None = None
     simulations: tuple[Simulated, ...] = ()
     protections: tuple[ProtectionOutcome, ...] = ()
-    """Empty unless they were asked for."""
+    """The kinds of protection side by side. It is empty unless they were asked for."""
 
     @property
     def passes(self) -> bool:
-        """Whether every commodity whose ends stand keeps a route, fits, and survives each gap."""
+        """Whether each commodity whose ends are up keeps a route, fits, and survives each gap."""
         return all(each.passes for each in (self.intact, *self.failures))
 
     def sentences(self) -> list[str]:
-        """How many failures are survived, and how the others fall short."""
+        """Return sentences on how many failures are survived, and how the others fall short."""
         total, said = len(self.failures), []
         if self.intact.overloaded:
             said.append("Even with nothing down, the load is out of reach.")
@@ -109,28 +118,28 @@ class FailureStudy(Readable):
         if overloads:
             said.append(f"Too little capacity is left after {counted(overloads, 'failure')}.")
         if cutting:
+            route = "timely route that meets its target" if self.model.has_loss else "timely route"
             said.append(
-                f"Commodities whose ends still stand are cut off by "
+                "Commodities whose source and destination are still up are cut off by "
                 f"{counted(len(cutting), 'failure')}. The worst is {cutting[0].failure.name}, "
-                f"which leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no timely route"
-                f"{' that meets its target' * self.model.has_loss}."
+                f"which leaves {100 * cutting[0].stranded_share:.3g}% of the traffic no {route}."
             )
             said += self._loss(cutting[0])
         if ends:
             said.append(
-                f"After {counted(ends, 'failure')}, all that is lost had its own source or "
-                "destination there, which the check allows."
+                f"After {counted(ends, 'failure')}, the only traffic that is lost is that whose "
+                "own source or destination failed, which the check allows."
             )
         return said
 
     def describe_gap(self, outcome: Outcome) -> str:
-        """A clause on the first commodity whose gap is `too_long`."""
+        """Return a clause on the first commodity whose gap exceeds its survival time."""
         first, slot = outcome.too_long[0], self.model.scenario.slot
         gap, limit = (time_text(each * slot) for each in (first.gap, first.survival_time or 0))
         return f"{first.commodity} has a gap of {gap}, and its survival time is {limit}"
 
     def _loss(self, outcome: Outcome) -> list[str]:
-        """Why loss puts a target out of reach, for the first that it was not before the failure."""
+        """Explain the first target that link loss puts out of reach only after this failure."""
         before = () if outcome is self.intact else self.intact.lost_commodities
         found = diagnose_lost(self.model, capacity_under(self.model, outcome.failure.damages))
         lossy = (each for each in found if "loss" in each.causes and each.commodity not in before)
@@ -153,41 +162,64 @@ class FailureStudy(Readable):
             "note": LONG_RUN,
         }
 
-    def __rich__(self) -> RenderableType:
-        return show_failures(self)
+    def _summary(self) -> Summary:
+        return summarise_failures(self)
 
 
-def show_failures(study: FailureStudy, most: int = MAX_ROWS) -> RenderableType:
-    """The study's tables and sentences, with up to `most` rows in a table."""
-    intact = study.intact
-    title = f"{study.model.scenario.name} at load {intact.load:g}: {study.chosen.describe()}"
-    cost = "" if intact.least_cost is None else f", and the least cost {intact.least_cost:.6g}"
-    return Group(
-        Text(title, style="bold"),
-        Text(f"With nothing down, the largest load is {describe_limit(intact.max_load)}{cost}."),
-        "",
-        *outcome_table(study.failures, most, study.model.scenario.slot),
-        "",
-        Text(" ".join(study.sentences())),
-        Text(COLUMNS),
-        *(availability_table(study.availability, most) if study.availability else ()),
-        *protection_table(study.protections, study.model.scenario.slot),
-        *_simulations(study.simulations),
-        Text(LONG_RUN),
+def failure_verdict(study: FailureStudy) -> Text:
+    """Return the study's sentences under a heading. It is green if every failure is survived."""
+    tone: Tone = "good" if all(each.survived for each in study.failures) else "warning"
+    heading = f"At load {study.intact.load:g}, by the static program"
+    return Text(" ".join(study.sentences()), tone if study.passes else "bad", heading)
+
+
+def failure_table(study: FailureStudy) -> Table:
+    return outcome_table(study.failures, "Failures, the worst first", study.model.scenario.slot)
+
+
+def simulation_table(simulations: Sequence[Simulated]) -> Table:
+    records = (
+        {
+            FAILURE: failure_cell(each.failure),
+            Column("Controller", key=True): each.controller,
+            Column("Load", ".4g"): each.load,
+            Column("Result"): Status(each.status, TONES[each.status]),
+            COMMODITY: each.commodity,
+            Column("Reliability", share): each.reliability,
+            Column("Target", TARGET): each.target,
+            Column("Settled cost", COST): each.settled_cost,
+            Column("Longest gap", ",d"): each.longest_gap,
+        }
+        for each in simulations
     )
+    return Table.of("simulated-failures", "Simulated: the worst failures", records, SIMULATED)
 
 
-def _simulations(simulations: Sequence[Simulated]) -> Iterator[RenderableType]:
-    if simulations:
-        rows = [
-            (
-                *(each.failure.name, each.controller, each.status, number(each.load, ".4g")),
-                *(share(each.reliability), share(each.target, ".6g"), number(each.longest_gap)),
-            )
-            for each in simulations
-        ]
-        headers = ("Simulated", "Controller", "Result", "Load", "Reliability", "Target", "Gap")
-        yield from ("", table(headers, rows, texts=3), "", Text(SIMULATED))
+def summarise_failures(study: FailureStudy, most: int = MAX_ROWS) -> Summary:
+    """Yield what the study prints, with up to `most` rows in a table."""
+    scenario, intact = study.model.scenario, study.intact
+    limit = "unlimited" if isinf(intact.max_load) else describe_limit(intact.max_load)
+    said = f"With nothing down, the largest load is {limit}"
+    if intact.least_cost is not None:
+        said += f", and the least cost is {intact.least_cost:{COST}}"
+    title = f"{scenario.name} at load {intact.load:g}: {study.chosen.describe()}"
+    yield Text(f"{said}.", heading=title)
+
+    headers = ["Down", "Result", "Commodities lost", "Largest load", "Extra cost"]
+    if any(each.interruptions for each in study.failures):
+        headers += ["Packets lost", "Gap"]
+    ranking = replace(failure_table(study).only(*headers), note=COLUMNS)
+    yield ranking.first(most, hint="--top N shows more, and the JSON has all.")
+    yield failure_verdict(study)
+    if study.availability:
+        yield availability_table(study.availability).first(most)
+    protections = protection_table(study.protections, scenario.slot)
+    yield protections.where("Passes", "yes", "no")
+    yield Text("\n".join(f"{e.protection}: {e.refusal}" for e in study.protections if e.refusal))
+    yield simulation_table(study.simulations).only(
+        "Down", "Controller", "Result", "Load", "Reliability", "Target", "Longest gap"
+    )
+    yield Text(LONG_RUN)
 
 
 def study_failures(
@@ -199,7 +231,7 @@ def study_failures(
 
 
 def staged(scenario: Scenario, load: float, outcome: Outcome) -> Scenario:
-    """The scenario with this failure half way through, and no other."""
+    """Return the scenario with this failure half way through, and no other failure."""
     at = scenario.slots // 2
     after = SIMULATED_SHARE * outcome.max_load if outcome.overloaded else outcome.load
     outages = [Outage(0, at, load=load)] if load != 1 and at else []
@@ -208,7 +240,7 @@ def staged(scenario: Scenario, load: float, outcome: Outcome) -> Scenario:
 
 
 def as_outages(failure: Failure, at: int, load: float) -> tuple[Outage, ...]:
-    """The failure and the load from slot `at` on."""
+    """Return the outages that apply the failure and the load from slot `at` on."""
     return tuple(
         Outage(at, nodes=each.nodes, links=each.links, load=load, remaining=each.remaining)
         for each in failure.damages

@@ -1,90 +1,128 @@
-"""Planning's outcomes under failures, as tables that fit 80 columns."""
+"""The tables of what failures leave: their ranking, availability, and what is beyond help."""
 
-from collections.abc import Iterator, Sequence
-from math import ceil, isinf, log10
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil, log10
 
-from rich.console import RenderableType
-from rich.text import Text
-
-from resrcnc.formats.text.notes import counted
-from resrcnc.formats.text.units import time_text
+from resrcnc.arguments import LONG_RUN
 from resrcnc.planning.failures.availability import Availability
 from resrcnc.planning.failures.scan import Outcome
+from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.upgrade.upgrade import Hopeless
-from resrcnc.present.numbers import number
-from resrcnc.present.terminal import table
+from resrcnc.present.cells import Column, Phrase, Status, Tone, name_list
+from resrcnc.present.numbers import percent
+from resrcnc.present.table import Table
+from resrcnc.results.columns import COMMODITY, LEAST_COST, in_ms, time_column
 
 MAX_ROWS = 30
+"""The most rows of a table that are printed, unless the user asks for more."""
+MINUTES_A_YEAR = 365.25 * 24 * 60
+TONES: dict[str, Tone] = {
+    "cuts off": "bad",
+    "overloads": "bad",
+    "long gap": "bad",
+    "end down": "warning",
+    "survived": "good",
+}
+"""The tone of each `Outcome.label`."""
 COLUMNS = (
     "The largest load is for the commodities that are not lost. The extra cost is over the same "
     "traffic with nothing down, at the load or at the largest load if that is lower."
 )
 
 
-def decimals(availability: Availability) -> int:
-    """Enough to tell the best commodity from one that never fails."""
-    gaps = [1 - each.low for each in availability.commodities if each.low < 1]
-    return min(max(ceil(-log10(min(gaps, default=1))) + 2, 6), 12)
-
-
-def outcome_table(outcomes: Sequence[Outcome], most: int, slot: float) -> Iterator[RenderableType]:
-    """A row for each of the first `most` failures. `slot` is in seconds."""
-    headers = ["Down", "Result", "Commodities lost", "Largest load", "Extra cost"]
-    rows = [_row(each) for each in outcomes[:most]]
-    if any(each.interruptions for each in outcomes):
-        headers = [each.replace(" ", "\n") for each in (*headers, "Packets lost", "Gap")]
-        rows = [
-            (
-                *row,
-                number(each.packets_lost, ",.4g" if each.packets_lost < 1e3 else ",.0f"),
-                time_text(each.gap * slot),
-            )
-            for row, each in zip(rows, outcomes, strict=False)
-        ]
-    yield table(headers, rows, texts=3)
-    yield from _left_out(len(outcomes), most, "--top N shows more, and the JSON has all")
-
-
-def _row(outcome: Outcome) -> tuple[str, ...]:
-    lost = "all" if outcome.lost_all else _names(outcome.lost_commodities)
-    limit, extra = describe_limit(outcome.max_load), number(outcome.extra_cost, ".4g")
-    return outcome.failure.name, outcome.label, lost, limit, extra
-
-
 def describe_limit(load: float) -> str:
-    """A largest load, with the digits that tell it from its neighbours."""
-    return "unlimited" if isinf(load) else number(load, ".6f" if 0.01 <= load < 1e4 else ".6g")
+    """Format a largest load with enough digits to tell similar failures apart."""
+    return format(load, ".6f" if 0.01 <= load < 1e4 else ".6g")
 
 
-def _names(names: Sequence[str]) -> str:
-    return f"{len(names)} commodities" if len(names) > 2 else ", ".join(names) or "-"
+def _packets(packets: float) -> str:
+    return format(packets, ",.4g" if packets < 1e3 else ",.0f")
 
 
-def _left_out(total: int, most: int, where: str = "the JSON has all") -> Iterator[Text]:
-    if total > most:
-        yield Text(f"These are {most:,} of {counted(total, 'row')}; {where}.")
+FAILURE = Column("Down", key=True)
+LARGEST_LOAD = Column("Largest load", describe_limit)
+PACKETS_LOST = Column("Packets lost", _packets)
+GAP_IN_SLOTS = Column("Gap in slots", ",d", detail=True)
 
 
-def availability_table(availability: Availability, most: int) -> Iterator[RenderableType]:
-    """A row for each of the `most` commodities that are served least often."""
-    worst = sorted(availability.commodities, key=lambda each: each.availability)
-    style = f".{decimals(availability)}f"
-    rows = [
-        (each.commodity, number(each.availability, style), number(each.error, ".1e"))
-        for each in worst[:most]
+def failure_cell(failure: Failure) -> Phrase:
+    """Return the cell for `FAILURE`, which wraps only between the things that failed."""
+    listing = name_list(failure.parts)
+    rest = failure.name.removeprefix(str(listing.value)).strip()
+    return Phrase(failure.name, [*listing.parts, rest] if rest else listing.parts)
+
+
+def outcome_table(outcomes: Sequence[Outcome], title: str, slot: float) -> Table:
+    """Return a row for each failure, in the given order. `slot` is in seconds."""
+    columns = [
+        FAILURE,
+        Column("Result"),
+        LARGEST_LOAD,
+        Column("Commodities lost"),
+        Column("Traffic lost", percent),
+        LEAST_COST,
+        Column("Extra cost", ".4g"),
+        replace(PACKETS_LOST, csv="Packets lost at first"),
+        GAP_IN_SLOTS,
+        time_column("Gap"),
     ]
-    yield from ("", table(("Commodity", "Availability", "Error"), rows))
-    yield from _left_out(len(worst), most)
-    yield from ("", Text(availability.describe()))
+    rows = [
+        (
+            failure_cell(each.failure),
+            Status(each.label, TONES[each.label]),
+            each.max_load,
+            _lost(each),
+            each.lost_share,
+            each.least_cost,
+            each.extra_cost,
+            each.packets_lost,
+            each.gap,
+            in_ms(each.gap, slot),
+        )
+        for each in outcomes
+    ]
+    note = f"{COLUMNS} Packets lost and the gap are those before anyone reacts. {LONG_RUN}"
+    return Table("failures", title, columns, rows, note)
 
 
-def beyond_help_table(hopeless: Sequence[Hopeless]) -> Iterator[RenderableType]:
-    """A failed source or destination is no surprise, so those come last."""
-    alike: dict[tuple[str, str], list[str]] = {}
-    for each in sorted(hopeless, key=lambda each: each.cause in ("source", "destination")):
-        alike.setdefault((each.failure.name, each.reason), []).append(each.commodity)
-    if alike:
-        rows = [(down, _names(names), reason) for (down, reason), names in alike.items()]
-        yield table(("Down", "Beyond help", "Why"), rows[:MAX_ROWS], texts=3)
-        yield from _left_out(len(rows), MAX_ROWS)
-        yield ""
+def _lost(outcome: Outcome) -> Phrase:
+    names, brief = outcome.lost_commodities, ""
+    if outcome.lost_all:
+        brief = "all"
+    elif len(names) > 2:
+        brief = f"{len(names):,} commodities"
+    return name_list(names, brief=brief)
+
+
+def availability_table(availability: Availability) -> Table:
+    """Return a row for each commodity, with the least available first."""
+    # There are enough decimals to tell the best commodity from one that never fails.
+    gaps = [1 - each.low for each in availability.commodities if each.low < 1]
+    style = f".{min(max(ceil(-log10(min(gaps, default=1))) + 2, 6), 12)}f"
+    records = (
+        {
+            COMMODITY: each.commodity,
+            Column("Availability", style): each.availability,
+            Column("Low", style, detail=True): each.low,
+            Column("High", style, detail=True): each.high,
+            Column("Minutes down a year", ",.1f"): (1 - each.availability) * MINUTES_A_YEAR,
+            Column("Error", ".1e"): each.error,
+        }
+        for each in sorted(availability.commodities, key=lambda each: each.availability)
+    )
+    title = "The share of the time for which each commodity is served"
+    return Table.of("availability", title, records, availability.describe())
+
+
+def beyond_help_table(hopeless: Sequence[Hopeless]) -> Table:
+    records = (
+        {
+            FAILURE: failure_cell(each.failure),
+            COMMODITY: each.commodity,
+            Column("Cause", detail=True): each.cause,
+            Column("Why", prose=True): each.reason,
+        }
+        for each in hopeless
+    )
+    return Table.of("beyond-help", "Commodities that no capacity can save", records)

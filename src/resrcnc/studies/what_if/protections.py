@@ -4,21 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import RenderableType
-from rich.text import Text
-
 from resrcnc.arguments import Track, finite
 from resrcnc.errors import InputError
-from resrcnc.formats.text.units import time_text
 from resrcnc.model.build import build_model
 from resrcnc.planning.failures.scan import examine, rank_failures
 from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.protection import with_protection
-from resrcnc.present.numbers import number
-from resrcnc.present.terminal import table
+from resrcnc.present.cells import Column, Phrase
+from resrcnc.present.table import Table
+from resrcnc.results.columns import LEAST_COST, in_ms, time_column, yes_or_no
 from resrcnc.scenario import Scenario, load_scenario
-from resrcnc.studies.what_if.failure_tables import describe_limit
+from resrcnc.studies.what_if.failure_tables import GAP_IN_SLOTS, LARGEST_LOAD, PACKETS_LOST
 
 CHOICES = {
     "none": (1, False),
@@ -26,25 +23,27 @@ CHOICES = {
     "copies: 2": (2, False),
     "copies: 3": (3, False),
 }
+"""The values of `copies` and `resend` for each kind of protection."""
 METHOD = (
-    "Each is given to the commodities that have copies or resend, or to all if none has. Packets "
-    "lost and the gap are those before anyone reacts, in the failure that is worst for each."
+    "Each protection is tried on the commodities that have copies or resend, or on all if none "
+    "has. Packets lost and the gap are those before anyone reacts, each in its worst failure."
 )
 
 
 @dataclass(frozen=True)
 class ProtectionOutcome:
-    """The figures are None if the scenario cannot have this protection."""
+    """How one kind of protection fares. Its figures are None if the scenario cannot have it."""
 
     protection: str
     passes: bool = False
     least_cost: float | None = None
-    """With nothing down; None if the load or a target is out of reach."""
+    """The least cost with nothing down; None if the load or a target is out of reach."""
     max_load: float | None = None
     packets_lost: float | None = None
     longest_gap: int | None = None
-    """Slots."""
+    """The longest gap of any failure, in slots."""
     refusal: str | None = None
+    """Why the scenario cannot have this protection; None if it can."""
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"max_load": self.max_load and finite(self.max_load)}
@@ -76,22 +75,24 @@ def compare_protections(
         )
 
 
-def protection_table(
-    outcomes: Sequence[ProtectionOutcome], slot: float
-) -> Iterator[RenderableType]:
-    """A row for each kind. `slot` is in seconds."""
-    rows = [
-        (
-            *(each.protection, "yes" if each.passes else "no"),
-            "out of reach" if each.least_cost is None else number(each.least_cost),
-            *(describe_limit(each.max_load or 0.0), number(each.packets_lost, ".4g")),
-            time_text((each.longest_gap or 0) * slot),
-        )
+def protection_table(outcomes: Sequence[ProtectionOutcome], slot: float) -> Table:
+    """Return a row for each kind of protection. `slot` is in seconds."""
+    records = (
+        {
+            Column("Protection"): each.protection,
+            Column("Passes", prose=True): each.refusal or yes_or_no(each.passes),
+            LEAST_COST: _cost(each),
+            LARGEST_LOAD: each.max_load,
+            PACKETS_LOST: each.packets_lost,
+            GAP_IN_SLOTS: each.longest_gap,
+            time_column("Longest gap"): in_ms(each.longest_gap, slot),
+        }
         for each in outcomes
-        if not each.refusal
-    ]
-    headers = ("Protection", "Passes", "Least cost", "Largest load", "Packets lost", "Longest gap")
-    if outcomes:
-        refused = (f"{each.protection}: {each.refusal}" for each in outcomes if each.refusal)
-        yield from ("", table(headers, rows, texts=2), "", Text(METHOD))
-        yield from map(Text, refused)
+    )
+    return Table.of("protections", "Protections side by side", records, METHOD)
+
+
+def _cost(outcome: ProtectionOutcome) -> object:
+    if outcome.least_cost is None and not outcome.refusal:
+        return Phrase(None, ["out of reach"])
+    return outcome.least_cost

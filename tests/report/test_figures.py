@@ -9,8 +9,10 @@ from scipy.spatial.distance import pdist
 from support.reports import NAMES, read_figures
 
 from resrcnc.present import pictures, webpage
-from resrcnc.present.blocks import Bars, Column, Figure, Line, Page, Panel, Section, Table, colour
+from resrcnc.present.blocks import Bars, Figure, Line, Page, Panel, Section, colour
+from resrcnc.present.cells import Column
 from resrcnc.present.drawing import plain_text
+from resrcnc.present.table import Table
 from resrcnc.present.thinning import thin
 from resrcnc.report.maps import MapView, network_map
 from resrcnc.report.placing import place_nodes
