@@ -131,11 +131,17 @@ def _score_json(at: int, each: Score) -> dict[str, Any]:
     }
 
 
+def _targets(each: Score) -> Status:
+    if each.reliability is None:
+        return Status("not measured", "plain")
+    return Status("met", "good") if each.met else Status("missed", "bad")
+
+
 def _score_cells(at: int, each: Score) -> dict[Column, object]:
     return {
         _CONTROLLER: each.controller,
         _PLACE: at,
-        Column("Targets"): Status("met", "good") if each.met else Status("missed", "bad"),
+        Column("Targets"): _targets(each),
         Column("Worst reliability", share): each.reliability,
         Column("Lowest window", share): each.lowest_reliability,
         Column("Cost", COST): each.cost,
