@@ -42,7 +42,7 @@ def test_plan_gives_the_hand_solved_diamond():
     [
         ("{at: 300, nodes: [cheap]}", "past the limit of 0.925926"),
         ("{at: 300, nodes: [sink]}", "cuts off data"),
-        ("{at: 600, nodes: [sink]}", "makes no phase"),
+        ("{at: 600, nodes: [sink]}", "never happens"),
     ],
 )
 def test_warnings_go_to_stderr_and_into_the_json(command, outage, warning):

@@ -38,7 +38,7 @@ def test_times_with_no_common_slot_get_one_that_rounds_less():
 
 
 def test_a_lifetime_that_is_too_short_only_when_rounded_says_so():
-    with pytest.raises(InputError, match=r"too short.*comes of rounding.*A slot of 0.1 ms"):
+    with pytest.raises(InputError, match=r"too short.*cause is rounding.*A slot of 0.1 ms"):
         plan(timed("2.2 ms", "2.4 ms"))
     with pytest.raises(InputError, match=r"needs 4 slots\.$"):
         plan(timed("2.6 ms", "2.7 ms"))

@@ -57,7 +57,7 @@ def test_only_what_needs_every_arc_refuses_a_model_with_too_much_in_flight():
 
 def test_too_many_arcs_are_refused_as_arrays_and_then_as_a_model(monkeypatch):
     monkeypatch.setattr(graph, "MAX_ENTRIES", 100)
-    with pytest.raises(resrcnc.InputError, match="needs arrays by arc, and the model's 101 arcs"):
+    with pytest.raises(resrcnc.InputError, match=r"has 101 arcs, but .* can handle at most 100"):
         _ = resrcnc.build_model(slow_link(1, 100)).arcs.queue
     with pytest.raises(resrcnc.InputError, match="limit of 50,000,000 arcs and queues"):
         resrcnc.build_model(slow_link(1, 20_000_000))

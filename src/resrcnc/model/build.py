@@ -99,7 +99,8 @@ def _require_room(scenario: Scenario, commodity: int, size: float, limit: int) -
     if size > limit:
         raise scenario.error(
             ("commodities", commodity),
-            f"the model passes its limit of {limit:,} arcs and queues here. {SMALLER}",
+            f"this commodity takes the model past its limit of {limit:,} arcs and queues. "
+            + SMALLER,
         )
 
 
@@ -187,7 +188,7 @@ def _blame_rounding(scenario: Scenario, index: int, position: int) -> str:
     needed = layers.slots_to(layers.last_place(names.index(commodity.destination)))
     if needed[names.index(arrival.source)] > arrival.lifetime:
         return ""
-    return f" That comes of rounding to slots of {time_text(scenario.slot)}. {finer.advice()}"
+    return f" The cause is rounding to slots of {time_text(scenario.slot)}. {finer.advice()}"
 
 
 def _join(scenario: Scenario, pruned: bool, resources: Resources, parts: list[_Part]) -> Model:

@@ -234,8 +234,8 @@ class Arcs:
         """Give each arc its edge's value."""
         if len(self) > MAX_ENTRIES:
             raise InputError(
-                f"This needs arrays by arc, and the model's {len(self):,} arcs pass their limit "
-                f"of {MAX_ENTRIES:,}. {SMALLER}"
+                f"The model has {len(self):,} arcs, but this command or controller can handle at "
+                f"most {MAX_ENTRIES:,}. {SMALLER}"
             )
         return cast(Column, np.repeat(by_edge, self.edges.count))
 

@@ -97,7 +97,7 @@ def admit(scenario: ScenarioLike, *, margin: float | None = None, fair: bool = F
     scenario = as_scenario(scenario)
     model = build_model(scenario)
     answer = plan_model(model)
-    priority = model.priority * (not fair)
+    priority = np.zeros_like(model.priority) if fair else model.priority
     phases = []
     for phase, planned in zip(list_phases(model), answer.phases, strict=True):
         spare = (phase.margin or 0.0) if margin is None else margin
@@ -122,5 +122,5 @@ def _allowances(
         causes = tuple(dict.fromkeys(cause for each in own for cause in each.causes))
         rank, gbps, kept, share = figures
         reason = " ".join(each.reason for each in own)
-        allowances.append(Allowance(name, rank + 0.0, gbps, kept, share, causes, reason))
+        allowances.append(Allowance(name, rank, gbps, kept, share, causes, reason))
     return tuple(allowances)

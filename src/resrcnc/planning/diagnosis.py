@@ -67,7 +67,7 @@ def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Di
     missed, owner = least_missed(model, capacity), streams.commodity
     least = mean_missed(model, owner, streams.rate, missed)
     stranded = (missed == 1) & (streams.rate > 0) & chosen[owner]
-    # Loss is named where it is what puts the target out of reach.
+    # Loss is blamed if it alone puts the target out of reach, or if missing routes alone do not.
     by_routes = lost_commodities(model, 1.0 * (missed == 1))
     by_loss = lost_commodities(model, missed, streams.rate * (missed < 1))
     too_lossy = chosen & (by_loss | (misses_target(least, model.reliability) & ~by_routes))
@@ -79,7 +79,8 @@ def diagnose_stranded(model: Model, capacity: Floats, chosen: Flags) -> tuple[Di
         arrivals.sort(key=lambda arrival: -arrival.rate)
         causes = dict.fromkeys(_no_route(model, capacity, commodity, arrivals) if arrivals else ())
         said = [reason for _, reason in causes]
-        said[3:] = ["Other sources are cut off too."] * (len(said) > 3)
+        if len(said) > 3:
+            said[3:] = ["Other sources are cut off too."]
         if safest and too_lossy[index]:
             worst = np.argmax(streams.rate * missed * (missed < 1) * (owner == index))
             said.append(describe_loss(model, safest, streams.queue[worst]))
@@ -110,10 +111,8 @@ def _no_route(
         if np.isinf(by_links[source]):
             yield "connectivity", f"No route leads {route}."
         elif np.isinf(by_chain[source]):
-            yield (
-                "cpu",
-                f"No route {route} passes a working CPU{' where its functions may run' * placed}.",
-            )
+            where = " where its functions may run" if placed else ""
+            yield "cpu", f"No route {route} passes a working CPU{where}."
         else:
             longest = max(each.lifetime for each in arrivals if each.source == arrival.source)
             needs, has = (slots_text(int(n), scenario.slot) for n in (by_chain[source], longest))

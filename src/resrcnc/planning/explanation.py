@@ -131,15 +131,16 @@ class PhaseExplanation:
     def describe_limit(self) -> str:
         """Name the bottlenecks in a sentence or two."""
         limit, names = self.plan.max_load_of_rest, [each.name for each in self.bottlenecks]
-        whose = " of the commodities that are not lost" * bool(self.plan.lost_commodities)
+        whose = " of the commodities that are not lost" if self.plan.lost_commodities else ""
         if isinf(limit):
             return f"No capacity limits the load{whose}."
         listed = "; ".join(names[:4]) + (f"; and {len(names) - 4:,} more" if names[4:] else "")
         text = f"The bottleneck{whose}, at a load of {limit:.6g}: {listed}."
         if not any(each.load_price for each in self.bottlenecks):
             text += (
-                " More of one alone gains nothing. Adding to each of them gains a load of "
-                f"{self.joint_price:.4g} per {' or '.join(self._units())}."
+                " Adding capacity to just one of them gains nothing. Adding it to all of them "
+                f"raises the largest load by {self.joint_price:.4g} "
+                f"per {' or '.join(self._units())}."
             )
         return text
 

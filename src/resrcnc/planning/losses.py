@@ -31,7 +31,8 @@ def describe_loss(model: Model, safest: Policy, queue: int) -> str:
         deadline = time_text(int(moves.lifetime[queue]) * model.scenario.slot)
         noun = "try" if len(tries) == 1 else "tries"
         text += f", and the deadline of {deadline} leaves time for {_count(len(tries))} {noun}"
-        text += ", on it or another" * bool((moves.resource[tries] != link).any())
+        if (moves.resource[tries] != link).any():
+            text += ", on that link or another"
     else:
         text += " and does not retransmit"
     return f"{text[0].upper()}{text[1:]}."
@@ -53,7 +54,7 @@ def fade_caveat(model: Model) -> str | None:
     if not len(fading):
         return None
     text = (
-        "Fades count by their share of the time alone, as if each try were lost independently. "
+        "The plan counts fades only by their mean loss, as if each try were lost independently. "
         "A controller may do better by steering round a fade"
     )
     retried = fading[resources.retransmit[fading] > 0]

@@ -116,7 +116,7 @@ class BurstLimits:
                     f"limit for mean rates and {'less than' if load < phase.load else 'covers'} "
                     f"the {phase.load:g} asked for"
                 )
-            whose = "of those not cut off " * bool(phase.lost_commodities)
+            whose = "of the commodities that are not cut off " if phase.lost_commodities else ""
             said.append(f"In phase {number}, {self.controller} meets the targets {whose}{found}.")
         return [*said, self.method]
 
@@ -203,7 +203,8 @@ def admitted_state(
 
 def phase_cost(solver: StaticSolver, state: NetworkState, phase: Phase) -> float | None:
     """Return the least cost at the phase's load, or None if that load is out of reach."""
-    eased = 1 if phase.margin is None else 1 + 1e-7  # As the shares may have been.
+    # Admitted shares lie right on the limit, and are known only to the solver's tolerance.
+    eased = 1 if phase.margin is None else 1 + 1e-7
     fits = reaches(state.max_load * eased, phase.load)
     return solver.least_cost(state, phase.load) if fits else None
 
@@ -214,7 +215,7 @@ def gather(model: Model, phases: Sequence[PhasePlan]) -> Plan:
     for phase, planned in zip(list_phases(model), phases, strict=True):
         warnings += _warnings(model, phase, planned)
     warnings += [
-        f"The outage at slot {outage.at:,} makes no phase: "
+        f"The outage at slot {outage.at:,} never happens: "
         f"the run has only {scenario.slots:,} slots."
         for outage in scenario.outages
         if outage.at >= scenario.slots
@@ -239,7 +240,7 @@ def _caveats(model: Model) -> Iterator[str]:
     if fades := fade_caveat(model):
         yield fades
     if scenario.random_failures:
-        yield "Random failures start no phase: the largest load and the least cost leave them out."
+        yield "The largest load and the least cost do not take random failures into account."
     if scenario.whole_packets:
         idle = [
             link

@@ -44,7 +44,7 @@ def _first_change(
     solver, phases = StaticSolver(finer), list_phases(model)
     for number, (phase, (load, cost)) in enumerate(zip(phases, answers, strict=True), 1):
         state = solver.state(phase.capacity * finer.resource_unit / model.resource_unit)
-        where = f" of phase {number}" * (len(phases) > 1)
+        where = f" of phase {number}" if len(phases) > 1 else ""
         if not isclose(state.max_load, load, rel_tol=SAME):
             return f"the largest load{where} from {state.max_load:.5g} to {load:.5g}"
         if cost is not None and phase.margin is None and reaches(state.max_load, phase.load):

@@ -84,7 +84,10 @@ class Tradeoff:
     def describe(self) -> str:
         every = len(self.commodities) == len(self.scenario.commodities)
         whose = "all commodities" if every else ", ".join(self.commodities)
-        return f"Varied for {whose}. A lifetime is the longest; shorter ones move by as many slots."
+        return (
+            f"Varied for {whose}. Each lifetime shown is the longest one, and shorter lifetimes "
+            "change by the same number of slots."
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Return what `resrcnc tradeoff --json` prints."""

@@ -60,7 +60,7 @@ class SplitRatios:
         self.usual[:] = before * self._open * seen[arcs.queue]
         best = np.arange(count) + moves.to_arc[policy.best]
         moving = (policy.missed < 1) & (best < len(arcs))
-        # Of the members that a source offers its packets to, one is enough to fall back on.
+        # A source offers its packets to all of its members, but only the first sends by default.
         members, vertex = self._model.members, self._model.queues.vertex
         moving &= ~np.isin(vertex, vertex[members.queue[members.group + members.copy > 0]])
         self.usual[best[moving]] += lost[moving]
@@ -80,7 +80,8 @@ class SplitRatios:
             load = sum_by(arcs.resource, flow * arcs.usage, len(capacity))
             fitting = ratio(np.minimum(capacity, load), load, 1.0)
             return np.where(arcs.usage > 0, flow * fitting[arcs.resource], flow)
-        # Rounding each queue's running total at a varying offset keeps the shares on average.
+        # Whole packets: round each queue's running total at an offset that varies from slot to
+        # slot, so that the shares hold on average.
         order = self._by_queue[flow[self._by_queue] > 0]
         offset, total, last = slot % 2**20 * _GOLDEN % 1, 0.0, -1
         room, whole = capacity.copy(), np.zeros(len(arcs))

@@ -62,4 +62,4 @@ def test_a_commodity_that_is_cut_off_is_named():
     after = result.phases[1]
     assert (after.max_load, after.least_cost, after.lost_commodities) == (0, None, ("data",))
     assert "cuts off data" in result.warnings[0]
-    assert "slot 99 makes no phase" in result.warnings[1]
+    assert "slot 99 never happens" in result.warnings[1]

@@ -115,19 +115,22 @@ def _weigh(state: DcncState, queues: Floats) -> int:
     edges, backlog, count = state.edges, state.backlog, 0
     backlog[:] = 0.0
     for queue in range(len(queues)):
-        backlog[state.layout.queue_vertex[queue]] += queues[queue] * state.counted[queue]
+        if state.counted[queue]:
+            backlog[state.layout.queue_vertex[queue]] += queues[queue]
     for edge in range(len(state.weight)):
         here, there = backlog[edges.tail[edge]], backlog[edges.head[edge]]
         weight = state.leaving[edge] * here - state.landing[edge] * there + state.offset[edge]
         ready = 0.0
         if weight > 0.0 and here > 0.0:
             for arc in range(edges.start[edge], edges.start[edge + 1]):
-                ready += queues[state.layout.arc_queue[arc]] * state.usable[arc]
+                if state.usable[arc]:
+                    ready += queues[state.layout.arc_queue[arc]]
         state.weight[edge] = weight if ready > 0.0 else 0.0
         state.rate[edge] = ready if state.fill else np.inf
-        state.ranking.arc[count] = edge
-        state.ranking.key[count] = weight * state.per_capacity[edge]
-        count += ready > 0.0
+        if ready > 0.0:
+            state.ranking.arc[count] = edge
+            state.ranking.key[count] = weight * state.per_capacity[edge]
+            count += 1
     return count
 
 

@@ -87,6 +87,7 @@ class UcncState(NamedTuple):
     layout: Layout
     edges: Edges
     ento: bool
+    """Whether packets with the fewest hops so far are served first (the paper's ENTO rule)."""
     capacity: Floats
     """By resource: the known capacity."""
     virtual: Floats
@@ -204,9 +205,10 @@ def _serve(state: UcncState, queues: Floats, flow: Floats) -> None:
         if queues[queue] > 0.0 and state.usable[arc]:
             lifetime = state.lifetime[queue]
             cell = _cell(state, state.search.arc_edge[arc], lifetime)
-            hops = tickets.hops[cell] if state.ento else 0.0
-            ranking.arc[count], ranking.key[count] = arc, TIE / lifetime - hops
-            count += tickets.packets[cell] > 0.0
+            if tickets.packets[cell] > 0.0:
+                hops = tickets.hops[cell] if state.ento else 0.0
+                ranking.arc[count], ranking.key[count] = arc, TIE / lifetime - hops
+                count += 1
     sort_ranking(ranking, count)
     open_budget(state.budget, queues, state.capacity)
     for arc in ranking.arc[:count]:

@@ -78,12 +78,13 @@ def new_search(model: Model, moves: Moves) -> RouteSearch:
         least = new_routes(moves, fallback.to_go, fallback.to_go, loss_value)
     else:
         least = fallback = new_routes(moves)
+    passes = 3 if model.has_loss else 2
     planned = least._replace(to_go=least.to_go.copy(), best=np.zeros(queues, dtype=np.uint32))
     return RouteSearch(
         weight=np.zeros(len(moves.cost)),
         planned_weight=np.zeros(len(moves.cost)),
         is_outdated=np.ones(len(size), dtype=bool),
-        pass_work=PASS_WORK * (2 + model.has_loss) * (arcs.astype(np.int64) + 100),
+        pass_work=PASS_WORK * passes * (arcs.astype(np.int64) + 100),
         fallback=fallback,
         loss_value=loss_value,
         has_loss=bool(model.has_loss),

@@ -76,7 +76,7 @@ class FailureSet:
         examined = len(self.failures)
         if self.possible > examined:
             return f"a sample of {examined:,} of {_large(self.possible)} failures"
-        return f"{examined:,} failure{'s' * (examined != 1)}"
+        return f"{examined:,} {'failure' if examined == 1 else 'failures'}"
 
 
 def choose_failures(
@@ -102,9 +102,12 @@ def choose_failures(
     if not (singles or outages):
         raise InputError("There is nothing to fail. Name some nodes, links, groups or outages.")
     if depth > 1 and not singles:
-        raise InputError("Outages are not combined. Name some nodes, links or groups too.")
+        raise InputError(
+            "A depth above 1 combines failures, but the scenario's outages are never combined. "
+            "Name some nodes, links or groups too."
+        )
     kept = singles if depth > 1 else []
-    sizes = range(1 + bool(kept), min(depth, len(singles)) + 1)
+    sizes = range(2 if kept else 1, min(depth, len(singles)) + 1)
     counts = [comb(len(singles), size) for size in sizes]
     possible = len(outages) + len(kept) + sum(counts)
     if sample is not None:
@@ -172,7 +175,7 @@ def _find(scenario: Scenario, name: Named) -> list[Failure]:
         return found
     known = [*KINDS, *(each.name for each in named), *link_names(scenario)]
     raise InputError(
-        f"Cannot fail {name!r}: it is no node, link, risk group or kind of failure. "
+        f"Cannot fail {name!r}: it is not a node, link, risk group or kind of failure. "
         + suggest(str(name), known)
     )
 

@@ -88,7 +88,7 @@ class RoutePool:
         yield from self.search(weight + closed + TIE * typical, miss_cost * SAFETY_FIRST * typical)
         found = self._policies.missed
         self.add(known > found + 1 / SAFETY_FIRST)
-        # The weights can hide a chance that is tiny, but not 0.
+        # With weights, a tiny chance of a miss may be traded for cost. So search without them.
         return (yield from self.search(closed, miss_cost)) if self.model.has_loss else found
 
     def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:

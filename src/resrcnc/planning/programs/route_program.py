@@ -106,13 +106,13 @@ class RouteProgram:
             paid = cost * self._unit[pool.edges.commodity]
             self._money = float(np.median(paid[paid > 0]))
             self._cost = cost / self._money
-        self._per_copy = (
-            PER_COPY * self._for_cost * (self._cost.max(initial=0) or 1 / self._unit.max())
-        )
+        dearest = self._cost.max(initial=0) or 1 / self._unit.max()
+        self._per_copy = PER_COPY * dearest if self._for_cost else 0.0
         allowed, self._magnified = 1 - model.reliability, np.ones(count)
         self._must_not_miss = (allowed == 0) & (offered > 0)
         if model.has_loss:
-            # The row's numbers then lie halfway between those of its misses and of its traffic.
+            # Misses can be far smaller than the traffic. Scaling their row up by the square root
+            # of that ratio keeps both within the solver's range.
             allowed = allowed_missed(model.reliability)
             self._magnified = np.where(self._must_not_miss, 1.0, np.maximum(allowed, 1e-10) ** -0.5)
         rows = np.cumsum([len(model.resources), sources, count, count])
@@ -180,7 +180,7 @@ class RouteProgram:
             try:
                 if found := (yield from self.solve(capacity, loads * (1 - easing), is_up, ceiling)):
                     return found
-            except SolverError as error:  # On the very edge, HiGHS may not tell whether they fit.
+            except SolverError as error:  # Right at the limit, HiGHS may fail to decide.
                 failure = error
         raise failure
 
@@ -240,7 +240,8 @@ class RouteProgram:
         upper[self._ties] = np.where(follows, 0.0, np.inf)
         program.set_row_bounds(np.arange(program.rows), lower, upper)
         lowest, highest = np.zeros(program.columns), np.full(program.columns, np.inf)
-        # So large a bound costs accuracy. It is needed only if all traffic may stay where it is.
+        # A huge bound on the load costs accuracy, so it is set only where the load could be
+        # unbounded: where each commodity has some traffic that arrives at its own destination.
         if np.isinf(ceiling) and self._is_local[follows].all():
             ceiling = 2 * NO_LIMIT if follows.any() else 0.0
         highest[0] = ceiling
@@ -313,7 +314,7 @@ def fair_loads(
             levels += 1
             is_whole = reaches(limit.value, ceiling)
             if not is_whole and levels < max_levels:
-                # A tie that has a price is tight in every optimum.
+                # A commodity whose tie has a positive dual can rise no further in any optimum.
                 follows &= limit.blame >= min(1e-7, limit.blame[follows].max())
             loads[follows] = ceiling if is_whole else limit.value
     return loads

@@ -104,7 +104,7 @@ class StaticSolver:
 
     def intact_cost(self, state: NetworkState, load: float) -> float:
         """Return what the traffic that `least_cost` counts would cost with nothing down."""
-        if self.model.has_copies:  # With fewer copies, a damaged network may carry more.
+        if self.model.has_copies:  # A damaged network may send fewer copies, and so carry more.
             load = min(load, self.intact.limit.value)
         key = (state.lost.tobytes(), load)
         if key not in self._intact_costs:

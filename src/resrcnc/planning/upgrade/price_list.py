@@ -52,7 +52,7 @@ class Market:
         self.price = self._prices(terms)
         packets = scenario.packets_per_gbps
         self._scale = np.where(self.is_link, packets, 1.0)
-        directions = [1 + link.both_ways for link in links] + [1] * len(nodes)
+        directions = [2 if link.both_ways else 1 for link in links] + [1] * len(nodes)
         self._item = np.repeat(np.arange(len(directions)), directions)
         """By resource: its item."""
         link_step, cpu_step = (
@@ -128,9 +128,11 @@ class Market:
         if isinstance(name, str) and name in nodes:
             item = len(links) + nodes.index(name)
             if not self.for_sale[item]:
-                raise InputError(f"{name!r} has a price but no CPU. Allow --new-processors.")
+                raise InputError(
+                    f"{name!r} has a price but no CPU. Use --new-processors to let it get some."
+                )
             return [item]
         if pairs := {frozenset(pair) for pair in find_links(self.scenario, name)}:
             return [i for i, k in enumerate(links) if frozenset((k.source, k.target)) in pairs]
         hint = suggest(str(name), [*nodes, *link_names(self.scenario)])
-        raise InputError(f"Cannot price {name!r}: it is no node or link. {hint}")
+        raise InputError(f"Cannot price {name!r}: it is not a node or a link. {hint}")

@@ -110,8 +110,10 @@ class Sizing:
         """Return the amounts to buy, and a lower bound on the price of any amounts that suffice."""
         market, exact = self._market, self._relaxed()
         best, bound = self._repaired(exact), market.cost(exact)
+        if not market.step.any():
+            return best, min(bound, market.cost(best))
         tried = set()
-        for _ in range(WHOLE_ROUNDS if market.step.any() else 0):
+        for _ in range(WHOLE_ROUNDS):
             if market.cost(best) <= bound * (1 + GAP):
                 break
             amount, least = self._cuts.cheapest_in_steps()
@@ -137,7 +139,7 @@ class Sizing:
                 return amount
             else:
                 suspects = self._failures
-        raise SolverError(f"The upgrade was not settled in {MAX_ROUNDS:,} rounds.")
+        raise SolverError(f"The search for an upgrade did not converge in {MAX_ROUNDS:,} rounds.")
 
     def _round(self, capacity: Floats, failures: Sequence[Failure]) -> Iterator[Failure]:
         self._solver.rebase(capacity)

@@ -145,7 +145,7 @@ def plan_upgrade(
     """
     states = (Failure(), *failures.failures)
     amount, bound = Sizing(model, market, states, load * headroom, track).solve()
-    # What is checked is the scenario as its file will give it back.
+    # Check the scenario as it will be read back from its file, with any rounding that brings.
     scenario = load_scenario(market.upgraded(amount).to_document())
     upgraded = build_model(scenario, require_routes=False)
     outcomes = rank_failures(StaticSolver(upgraded), track(states, "Checking"), load)
