@@ -8,7 +8,7 @@ def test_a_bundled_scenario_finds_files_in_the_current_folder(tmp_path, monkeypa
     (tmp_path / "links.csv").write_text("from,to,capacity\nsource,sink,\nsource,dear,1 Gbps\n")
     network = {"file": "links.csv", "link_defaults": {"capacity": "9 Gbps"}}
     (warning,) = plan(load_scenario("diamond", {"network": network})).warnings
-    assert "link_defaults.capacity fills in" in warning
+    assert "link_defaults.capacity is used there" in warning
 
 
 def test_a_run_that_is_shorter_than_its_trace_is_pointed_out():
