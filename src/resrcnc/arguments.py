@@ -1,4 +1,4 @@
-"""What the questions about failures share: checks on their numbers, and a way to show progress."""
+"""Checks on the numbers that the public functions take, and a protocol for showing progress."""
 
 from collections.abc import Iterable, Sequence
 from math import isinf
@@ -23,7 +23,7 @@ def silently(items: Sequence[Item], title: str, /) -> Iterable[Item]:
 
 
 def positive(name: str, value: object) -> float:
-    """Return an argument as a float, or refuse it by `name`."""
+    """Return a positive argument as a float, or raise an `InputError` that gives its `name`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
         raise InputError(f"{name} must be a number above 0, not {value!r}.")
     if not SMALLEST <= float(value) <= LARGEST:
@@ -32,14 +32,14 @@ def positive(name: str, value: object) -> float:
 
 
 def within(name: str, value: object, least: float, most: float) -> float:
-    """Return an argument as a float, or refuse it by `name` if it is outside these limits."""
+    """Return an argument as a float, or raise an `InputError` if it is outside these limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
     return float(value)
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
-    """Return a count that the user gave, or say what is wrong with it."""
+    """Return a count as an int, or raise an `InputError` if it is not whole or not in range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if int(value) > most:
@@ -48,11 +48,11 @@ def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) ->
 
 
 def refuse_without_bursts(controller: object, trials: object) -> None:
-    """Say so if a simulation was described where none is run."""
+    """Raise an `InputError` if a controller or trials were given, though nothing is simulated."""
     if controller is not None or trials != 1:
         raise InputError("A controller and trials are only for --bursts, which simulates.")
 
 
 def finite(load: float) -> float | None:
-    """A load with no limit is null, as JSON has no infinity."""
+    """Return a load, or None if it has no limit, since JSON has no infinity."""
     return None if isinf(load) else load

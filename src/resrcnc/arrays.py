@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""Names for the array types that the package passes around, and small helpers for arrays."""
 
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -9,27 +9,29 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.uint32]
-"""Positions inside kernels. They are unsigned so that Numba omits its test for negative ones."""
+"""Array indices for kernels. They are unsigned, so that Numba omits its test for negative ones."""
 Records: TypeAlias = Any
 """A NumPy record, or an array of them. Kernels reach the fields as attributes."""
 
 Fields = TypeVar("Fields")
 
 NEARLY_WHOLE = 1e-10
+"""A count of packets that falls this little short of a whole number is taken as that number."""
 
 
 def new_records(fields: type, count: int) -> Records:
-    """So many NumPy records of zeros, with a class's annotated fields."""
+    """Return `count` zeroed NumPy records, whose fields are the annotated fields of a class."""
     return np.zeros(count, np.dtype((np.record, list(fields.__annotations__.items()))))
 
 
 def new_scalars(fields: type[Fields]) -> Fields:
-    """A NumPy record of zeros, which kernels can write to, with a class's annotated fields."""
+    """Return one zeroed record with the annotated fields of a class. Kernels can write to it."""
     return cast(Fields, new_records(fields, 1)[0])
 
 
 def grown(array: Records, length: int, used: int) -> Records:
-    """An array with room for `length` items: this one, or a new one with its first `used`."""
+    """Return the array if it has `length` items, or else a longer copy of its first `used`
+    items."""
     if length <= len(array):
         return array
     larger = np.zeros(length, array.dtype)
@@ -44,7 +46,7 @@ def zero(*arrays: Records) -> None:
 
 
 def as_indices(positions: ArrayLike) -> Indices:
-    """Positions in the form that kernels take."""
+    """Convert array indices to the type that kernels take."""
     return np.ascontiguousarray(positions, dtype=np.uint32)
 
 
@@ -66,9 +68,9 @@ def whole_part(packets: Floats) -> Floats:
 
 
 def ranges(first: Integers, counts: Integers) -> tuple[Integers, Integers]:
-    """Lay the runs `first[i], first[i] + 1, ...` of `counts[i]` numbers end to end.
+    """Concatenate `range(first[i], first[i] + counts[i])` for every `i`.
 
-    Returns the `i` of each number, and the numbers.
+    Returns two arrays: the `i` that each number came from, and the numbers themselves.
     """
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]

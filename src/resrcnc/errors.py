@@ -25,7 +25,7 @@ class ControllerError(ResrcncError):
 
 
 def newer_format(place: object, found: object, known: int) -> InputError:
-    """The refusal of a file from a later release, which must be neither read nor replaced."""
+    """Return the error for a file from a later release, which must not be read or replaced."""
     return InputError(
         f"{place} has format version {found}, but this resrcnc reads up to version {known}. "
         "Upgrade resrcnc."

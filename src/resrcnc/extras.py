@@ -31,7 +31,10 @@ def require_extra(extra: str, needed_by: str) -> None:
 
 
 def _install_command(extra: str) -> str:
-    """Name the extra's own packages, so that it does not matter where resrcnc came from."""
+    """Return a command that installs the packages of an extra.
+
+    It names them directly, so that it works wherever resrcnc itself was installed from.
+    """
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     # An environment that uv has made holds no pip.
     start = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"

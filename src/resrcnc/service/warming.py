@@ -1,4 +1,4 @@
-"""Take every path once on a throwaway session, so that no live slot waits for the compiler."""
+"""Run every kind of request on a throwaway session, so that no live slot waits for the compiler."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from resrcnc.service.telemetry import Telemetry, log
 
 
 class _Rehearsal(Telemetry):
-    """Keeps the controller's first error, which live slots are likely to meet too."""
+    """Records the controller's first error, since live slots are likely to meet it too."""
 
     error: object = None
 
@@ -22,7 +22,7 @@ class _Rehearsal(Telemetry):
 
 
 def warm_up(choice: ControllerChoice, model: Model) -> None:
-    """Put a throwaway session through its requests, so that no real one waits to compile."""
+    """Compile all that the service needs for this controller, and log any error that it raises."""
     telemetry = _Rehearsal(silent=True)
     session = Session(choice, model, budget=inf, memory=10, telemetry=telemetry)
     try:

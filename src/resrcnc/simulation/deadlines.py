@@ -13,8 +13,8 @@ from resrcnc.simulation.state import SimulationState
 from resrcnc.simulation.windows import WindowFold, code_missed
 
 NOISE, MAX_NOISE = 1e-10, 1e-3
-"""Splitting fluid packets leaves rounding error in the queues. It is no miss while under both this
-share of the packets with the same deadline, and this many packets."""
+"""Splitting fluid packets leaves rounding error in the queues. A miss is ignored if it is below
+both `NOISE` times the packets with the same deadline, and `MAX_NOISE` packets."""
 NO_GAP = -1
 
 
@@ -24,18 +24,20 @@ class DeadlineState(NamedTuple):
     phase_bounds: Integers
     """The first slot of each phase, and then the run's end."""
     due: Floats
-    """Source packets. Axes as of `SimulationState.missed`."""
+    """Source packets that are due, with the same axes as `SimulationState.missed`."""
     surplus: Floats
-    """By commodity: misses beyond what was due. With whole packets, a function can make one packet
-    from those of several deadlines, and its loss is spread over the next ones."""
+    """By commodity: misses in excess of what was due, which are carried to the next deadlines. With
+    whole packets, a function can make one packet out of packets with several deadlines, so losing
+    it can exceed what one deadline had."""
     gap: Integers
-    """The first and last deadline of the open gap, or NO_GAP. Axes: commodity, those two."""
+    """The first and last deadline of the gap in progress, or NO_GAP. Axes: commodity, (first,
+    last)."""
     longest_gap: Integers
-    """Axes: phase, commodity."""
+    """The longest gap so far, in slots. Axes: phase, commodity."""
 
 
 class DeadlineCounter:
-    """Closes the deadlines of each block of slots once it has ended."""
+    """Counts the packets that were due and missed in each block of slots, once it has ended."""
 
     def __init__(self, model: Model, grid: TimeGrid, simulation: SimulationState) -> None:
         phases, commodities = list_phases(model), len(model.commodity_names)
@@ -60,7 +62,7 @@ class DeadlineCounter:
         self._simulation.deadline_phase[: len(phases)] = phases
 
     def close(self, offered: Floats) -> None:
-        """Take the packets of the block that has ended. Axes: slot, stream."""
+        """Count the block that has ended, given its `offered` packets. Axes: slot, stream."""
         simulation, start, slots = self._simulation, self._closed, len(offered)
         due, missed, ahead = self._state.due, simulation.missed, simulation.slack.shape[2]
         _book_arrivals(self._state, offered, simulation.traffic, missed)
@@ -74,7 +76,7 @@ class DeadlineCounter:
         self._closed += slots
 
     def finish(self) -> Fates:
-        """What is still open has its deadline after the run's end, and is not due."""
+        """Return the totals. Packets with a deadline after the run's end do not count as due."""
         due, missed = np.swapaxes(self._binned, 0, 1)
         slack = self._simulation.slack[:-1]
         return Fates(due, missed, self._windows.codes, self._state.longest_gap, slack)
@@ -82,7 +84,7 @@ class DeadlineCounter:
 
 @kernel
 def _book_arrivals(state: DeadlineState, offered: Floats, entered: Floats, missed: Floats) -> None:
-    """What was offered and did not enter found its source down."""
+    """Count offered packets as due, and as missed if their source was down and none entered."""
     for row in range(len(offered)):
         for stream in range(len(state.stream_commodity)):
             deadline = row + state.stream_lifetime[stream] - 1
@@ -93,7 +95,7 @@ def _book_arrivals(state: DeadlineState, offered: Floats, entered: Floats, misse
 
 @kernel
 def _settle(state: DeadlineState, missed: Floats, start: int, slots: int) -> None:
-    """Clear the misses of rounding error, keep them within what was due, and follow the gaps."""
+    """Remove rounding error from the misses, cap them at what was due, and track the gaps."""
     for commodity in range(len(state.surplus)):
         for row in range(slots):
             due, lost = state.due[row, commodity], missed[row, commodity] + state.surplus[commodity]
@@ -114,7 +116,10 @@ def _settle(state: DeadlineState, missed: Floats, start: int, slots: int) -> Non
 
 @inlined
 def _end_gap(state: DeadlineState, commodity: int) -> None:
-    """A gap counts in full in the phase that holds its middle, and in others with their part."""
+    """Record the gap in progress, if there is one.
+
+    It counts in full in the phase that holds its middle. Any other phase counts only its own part.
+    """
     first, last = state.gap[commodity, 0], state.gap[commodity, 1]
     if first == NO_GAP:
         return

@@ -1,10 +1,13 @@
 """Count each source packet once, however many of its copies arrive.
 
-A *cohort* is the packets of one stream that share a deadline. The groups of members take different
-packets of it, and the members of a group take the same ones, in the order of their sequence
-numbers. Counts cannot say which packets a member has lost. Those that independent loss took are
-drawn at random. All others are taken to be the last in the sequence, and so the same in every copy:
-that is exact for whole cohorts and for queues that serve in order, and the worst case otherwise.
+A *cohort* is the packets of one stream that share a deadline. A *member* carries one copy of a
+stream, and the members are arranged in *groups*. Different groups take different packets of a
+cohort. The members of one group all take the same packets, in the order of their sequence numbers.
+
+The simulator keeps only counts, so it cannot tell which packets a member has lost. Packets taken by
+independent link loss are drawn at random. For any other loss, we assume that the last packets of
+the sequence were lost, and so the same ones in every copy. That is exact when a whole cohort is
+lost or queues serve in order, and it is the worst case otherwise.
 """
 
 from typing import NamedTuple
@@ -23,7 +26,7 @@ class CopiedStream:
     node: int
     lifetime: int
     first: int
-    """Its members follow from this one on, group by group."""
+    """The stream's first member. The others follow it, group by group."""
     groups: int
     copies: int
     overdrawn: bool
@@ -31,14 +34,14 @@ class CopiedStream:
 
 
 class Cohort:
-    """In source packets."""
+    """The state of one cohort. Amounts are in source packets."""
 
     offered: float
     on_time: float
     duplicate_arc: int
-    """The last arc that delivered what was taken for a duplicate."""
+    """The last arc that delivered packets which were counted as duplicates."""
     duplicate_spare: int
-    """The slots that it had to spare."""
+    """The slots that those packets had to spare."""
     place: int
     """Where a copy was last lost: a column of `Elimination.missed`."""
 
@@ -49,32 +52,33 @@ class Tally:
     unsent: float
     delivered: float
     corrupted: float
-    """Lost for good to independent loss."""
+    """Packets that independent link loss took, and that were not sent again."""
     span: float
+    """How far into the sequence the member got. It is set when the cohort is closed."""
 
 
 class Elimination(NamedTuple):
     streams: Records
     vertex_member: Integers
-    """-1 where packets are no copies."""
+    """By vertex: its member, or -1 if its packets are not copies."""
     member_stream: Integers
-    """An index of `streams`."""
+    """By member: the index of its stream in `streams`."""
     member_queue: Integers
-    """Where it enters."""
+    """By member: the queue at which its packets enter."""
     member_vertex: Integers
     cohorts: Records
-    """Axes: deadline modulo their number, each of `streams`."""
+    """A ring buffer of `Cohort`. Axes: deadline modulo the buffer's length, index in `streams`."""
     tallies: Records
-    """Axes: the same, member."""
+    """A ring buffer of `Tally`. Axes: deadline modulo the buffer's length, member."""
     duplicates: Floats
     """By arc: source packets so far that it delivered after another copy."""
     missed: Floats
-    """Source packets so far, where their last copy was lost. Axes: commodity; and each node for
-    expiry, each node for failure, and each resource, end to end."""
+    """Source packets missed so far, by where their last copy was lost. Axes: commodity, place. The
+    places are every node (for expiry), then every node (for failure), then every resource."""
 
 
 def new_elimination(model: Model) -> Elimination:
-    """No cohort is open yet."""
+    """Return the state at the start of a trial, when no cohort is open."""
     members, vertices = model.members, model.vertices
     entrance = vertices.of_queue(members.queue)
     firsts = np.flatnonzero(members.is_copy & (members.group == 0) & (members.copy == 0))
@@ -105,7 +109,7 @@ def new_elimination(model: Model) -> Elimination:
 def replicate(
     state: Elimination, slot: int, traffic: Floats, arrivals: Floats, backlog: Floats
 ) -> None:
-    """Offer a slot's new packets to every member. The first has them already."""
+    """Offer a slot's new packets to every member. A stream's first member already has them."""
     for index in range(len(state.streams)):
         stream = state.streams[index]
         packets = traffic[stream.stream]
@@ -120,7 +124,7 @@ def replicate(
 def eliminate(
     state: Elimination, member: int, deadline: int, packets: float, arc: int, spare: int
 ) -> float:
-    """Deliver copies, and return how many are sure to be the first of their packets."""
+    """Deliver copies, and return how many of them are certainly not duplicates."""
     index, ring = state.member_stream[member], deadline % len(state.cohorts)
     stream, cohort, tallies = state.streams[index], state.cohorts[ring, index], state.tallies[ring]
     first, most = member - (member - stream.first) % stream.copies, 0.0
@@ -140,7 +144,7 @@ def eliminate(
 def lose_copies(
     state: Elimination, member: int, deadline: int, packets: float, place: int, is_unsent: bool
 ) -> None:
-    """Note copies that will never arrive. `is_unsent` means that they were at their source."""
+    """Record copies that will never arrive. `is_unsent` means that they never left the source."""
     ring = deadline % len(state.cohorts)
     cohort = state.cohorts[ring, state.member_stream[member]]
     if is_unsent:
@@ -153,9 +157,10 @@ def lose_copies(
 
 @kernel
 def close_cohort(state: Elimination, index: int, slot: int, key: int) -> tuple[float, float]:
-    """End the cohort whose deadline this slot is.
+    """End the cohort whose deadline is this slot.
 
-    Return the packets that were taken for duplicates but filled in for a loss, and those missed.
+    Returns two counts: the packets that were counted as duplicates but turn out to have replaced a
+    lost copy, and the packets that were missed.
     """
     ring = slot % len(state.cohorts)
     stream, cohort, tallies = state.streams[index], state.cohorts[ring, index], state.tallies[ring]
@@ -164,7 +169,7 @@ def close_cohort(state: Elimination, index: int, slot: int, key: int) -> tuple[f
         first, most = stream.first + group * stream.copies, 0.0
         for tally in tallies[first : first + stream.copies]:
             sent = max(cohort.offered - tally.unsent, 0.0)
-            # How far into the sequence it got. Counting all its losses would be too kind.
+            # Only independent losses lengthen the span. Other losses are taken to be at its end.
             tally.span = tally.delivered
             if 0.0 < tally.corrupted < sent:
                 tally.span = min(tally.delivered * sent / (sent - tally.corrupted), sent)
@@ -186,7 +191,12 @@ def close_cohort(state: Elimination, index: int, slot: int, key: int) -> tuple[f
 
 @inlined
 def _count_distinct(tallies: Records, first: int, copies: int, key: int, slot: int) -> float:
-    """From the longest span down: the holes that lie within a member's span, and in it as well."""
+    """Count the different packets that the members of one group delivered between them.
+
+    The members are taken from the longest span to the shortest. A *hole* is a packet that every
+    member so far has lost. The next member fills the holes that lie within its span, except for
+    those that it lost too.
+    """
     distinct = span = holes = 0.0
     for turn in range(copies):
         member = first

@@ -1,4 +1,4 @@
-"""The physics as Python calls it: with room that grows by use, and refusals put into words."""
+"""Call the physics from Python, enlarge its buffers on demand, and turn refusals into errors."""
 
 from collections.abc import Sequence
 
@@ -22,9 +22,10 @@ from resrcnc.simulation.state import Extras, Sent, new_state
 
 
 class Engine:
-    """An empty network, with room to record `block` slots at a time and so many phases.
+    """A network that starts empty, with room to record `block` slots at a time and `phases` phases.
 
-    Any slot may replace `state`, but of its arrays only `active` and those `in_flight`.
+    Any slot may replace `state` to enlarge its `active` and `in_flight`. Its other arrays stay the
+    same objects.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Engine:
 
     @property
     def needed_extras(self) -> Extras | None:
-        """What the kernels are given."""
+        """The extras to give the kernels, or None if this trial can use the plain, faster ones."""
         return None if self._is_plain else self.extras
 
     def show_virtual(self, flow: Floats, capacity: Floats) -> None:
@@ -64,12 +65,12 @@ class Engine:
         self._admit(self.state, self.needed_extras)
 
     def apply(self, decision: ArrayLike, slot: int) -> None:
-        """`carry_out`, for a decision of any form, which is left as it is."""
+        """Carry out a decision that is given as any kind of array, without changing that array."""
         flow = as_flow(self.model, decision, slot)
         self.carry_out(flow.copy() if len(self.extras.probes.arc) else flow, self._every_run, slot)
 
     def carry_out(self, flow: Floats, runs: Flags, slot: int) -> None:
-        """End the slot, or raise an `InadmissibleFlowError` that calls it by this number."""
+        """End the slot, or raise an `InadmissibleFlowError`. `slot` is only for its message."""
         while verdict := self._carry_out(self.state, self.needed_extras, flow, runs):
             if verdict != physics.NEEDS_ROOM:
                 reason = explain(self.model, self.state, verdict)
@@ -79,7 +80,7 @@ class Engine:
             self.state = self.state._replace(active=active, in_flight=in_flight)
 
     def play(self, observation: Observation, decision: ArrayLike) -> None:
-        """Carry out a decision on queues and capacities that no trial gave."""
+        """Carry out a decision on the queues and capacities of an observation, outside a trial."""
         state = self.state
         state.backlog[:], state.capacity[:] = observation.queues, observation.capacity
         state.expiring[state.counters.slot % len(state.expiring)] = 2**RUN - 1
@@ -87,7 +88,7 @@ class Engine:
         self.apply(decision, observation.slot)
 
     def last_flow(self) -> Floats:
-        """By arc: the last decision, less any rounding error."""
+        """Return the last decision by arc, less any rounding error beyond what a queue held."""
         flow, sent = np.zeros(len(self.model.arcs)), self.state.active[: self.state.counters.active]
         flow[sent["arc"]] = sent["packets"]
         return flow

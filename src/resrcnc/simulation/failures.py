@@ -12,7 +12,7 @@ from resrcnc.scenario import RandomFailures
 from resrcnc.simulation.traffic import random_stream
 
 FAILURES = 1
-"""The purpose that keys this module's random streams."""
+"""The `purpose` of this module's random streams. See `traffic.random_stream`."""
 NEVER = 2**62
 _TRUE, _KNOWN = range(2)
 
@@ -57,7 +57,7 @@ class Conditions:
         return changed
 
     def capacity(self, *, known: bool) -> Floats:
-        """By resource: what works, or what the controller believes to work."""
+        """Return the true capacity by resource or, if `known`, what the controller believes."""
         share = np.ones(len(self._model.resources))
         for index in self._active[_KNOWN if known else _TRUE]:
             damage, resources, _, _ = self._damages[index]
@@ -65,14 +65,14 @@ class Conditions:
         return scaled_capacity(self._model, share)
 
     def detection_delays(self) -> Integers:
-        """By resource: the slots until the loss of a packet there is known; at least 1."""
+        """Return, by resource, the slots until a loss there becomes known. Each is at least 1."""
         delays = np.full(len(self._model.resources), NEVER // 2)
         for _, resources, delay, _ in (self._damages[index] for index in self._active[_TRUE]):
             delays[resources] = np.minimum(delays[resources], max(delay, 1))
         return delays
 
     def down_nodes(self) -> Flags:
-        """By node: whether it has failed altogether."""
+        """Return, by node, whether it has failed completely."""
         down = np.zeros(len(self._model.node_names), dtype=bool)
         for damage, *_ in (self._damages[index] for index in self._active[_TRUE]):
             if not damage.remaining:
@@ -80,7 +80,7 @@ class Conditions:
         return down
 
     def _add(self, damage: Damage, delay: int, slots: Iterator[int]) -> None:
-        """`slots` are those in which the damage begins and ends, in turn."""
+        """Add a damage. `slots` yields the slots in which it begins and ends, alternately."""
         self._damages.append((damage, damage.resources(self._model), delay, slots))
         self._schedule(len(self._damages) - 1, slots)
 
@@ -90,7 +90,10 @@ class Conditions:
 
 
 def _random_changes(times: RandomFailures, random: np.random.Generator) -> Iterator[int]:
-    """Geometric spells, up and down. A run starts in the long-run state, so it may start down."""
+    """Yield the slots of failures and repairs in turn, with geometric times between them.
+
+    A run starts in the steady state, so it may start with a failure at slot 0.
+    """
     slot = 0 if random.random() < times.unavailability else int(random.geometric(1 / times.mtbf))
     while True:
         yield slot

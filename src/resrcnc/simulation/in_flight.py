@@ -13,44 +13,45 @@ NO_BATCH = 0
 
 class Counters:
     highest: int
-    """No batch above this one has been used."""
+    """The highest batch number that has been used."""
     first_free: int
-    """The start of the list of batches that have landed, and can be used again."""
+    """The head of the free list: batches that have landed and can be used again."""
 
 
 class Batch:
     packets: float
-    """As they left the sender. 0 in a batch that is free."""
+    """The packets as they left the sender, before any scaling. 0 in a free batch."""
     lands: int
-    """The slot at whose end it does."""
+    """The slot at whose end the batch lands."""
     arc: np.uint32
     edge: np.uint32
     following: np.uint32
+    """The next batch in its linked list."""
     is_retry: np.uint32
-    """Whether the batch was lost on its arc, and is bound for the sender's queue."""
+    """Whether the batch was lost on its arc, and is on its way back to the sender's queue."""
 
 
 class InFlight(NamedTuple):
-    """A linked list of batches for each slot to come."""
+    """The packets in flight, as one linked list of batches for each future slot."""
 
     first: Indices
-    """By slot, modulo its length: the first batch that lands at that slot's end."""
+    """A ring buffer by slot: the first of the batches that land at the end of that slot."""
     batches: Records
     counters: Counters
 
 
 class Batches(NamedTuple):
-    """Some of what is in flight. Axis: batch."""
+    """A selection of the batches in flight. Axis of each array: batch."""
 
     edge: Integers
     is_retry: Flags
     source_packets: Floats
     deadline: Integers
-    """The last slot in which they can be delivered."""
+    """The last slot in which the batch's packets can be delivered."""
 
 
 def new_in_flight(model: Model) -> InFlight:
-    """Nothing in flight yet."""
+    """Return the state at the start of a trial, with nothing in flight."""
     edges = model.arcs.edges
     is_retried = edges.first_retried < edges.first + edges.count
     slots = np.maximum(edges.delay, edges.retry_delay * is_retried).max(initial=1)
@@ -58,7 +59,7 @@ def new_in_flight(model: Model) -> InFlight:
 
 
 def with_room(in_flight: InFlight, more: int) -> InFlight:
-    """The same batches, with ample room for so many more."""
+    """Return a copy of the batches, with room for at least `more` new ones."""
     used = in_flight.counters.highest + 1
     batches = new_records(Batch, 2 * (used + more))
     batches[:used] = in_flight.batches[:used]
@@ -94,7 +95,7 @@ def pop_batch(in_flight: InFlight, row: int) -> float:
 
 
 def list_batches(model: Model, in_flight: InFlight) -> Batches:
-    """Everything in flight."""
+    """Return every batch in flight."""
     return _describe(model, in_flight.batches[_in_use(in_flight)])
 
 

@@ -1,4 +1,4 @@
-"""Which packets a link's `loss` takes: each on its own, or all those sent during a fade."""
+"""Draw the packets that a lossy link loses: each independently, or all those sent in a fade."""
 
 import math
 from typing import NamedTuple
@@ -12,28 +12,29 @@ from resrcnc.simulation.processes import Spells
 from resrcnc.simulation.traffic import random_stream
 
 FADES, LOSSES = 6, 7
-"""The purposes that key this module's random streams."""
+"""The `purpose` of each of this module's random streams. See `traffic.random_stream`."""
 MAX_SINGLE_DRAWS = 2000
-"""Beyond this, a hypergeometric count is drawn as a binomial one, which has the same mean."""
+"""For more packets than this, a hypergeometric count is drawn as a binomial of the same mean."""
 MAX_EXACT_VARIANCE = 1e6
-"""Beyond this, a count of lost packets is drawn from the normal distribution."""
+"""Above this variance, a count of lost packets is drawn from the normal distribution."""
 
 
 class Fades:
-    """When each direction of a link with `loss_burst` fades. No controller affects it.
+    """Draws the fades of each direction of the links that have `loss_burst`.
 
-    It takes the slots in order, and how they are grouped into calls makes no difference.
+    No controller affects them. The slots are drawn in order, and the result does not depend on how
+    many are drawn at a time.
     """
 
     def __init__(self, model: Model, seed: int, trial: int) -> None:
         loss, burst = model.resources.loss, model.resources.loss_burst
         self.resources: Integers = np.flatnonzero((burst > 0) & (loss < 1))
-        """Those that fade now and then."""
+        """The resources that fade from time to time."""
         loss, burst = loss[self.resources], burst[self.resources]
         self._spells = Spells(burst, burst * (1 - loss) / loss, random_stream(seed, trial, FADES))
 
     def draw(self, slots: int) -> Flags:
-        """Whether each is in a fade in the next slots. Axes: slot, each of `resources`."""
+        """Return whether each of `resources` fades in the next slots. Axes: slot, resource."""
         if slots == 0 or not len(self.resources):
             return np.zeros((slots, len(self.resources)), bool)
         return self._spells.draw(slots)
@@ -43,22 +44,23 @@ class Losses(NamedTuple):
     present: bool
     """Whether any arc loses packets."""
     key: int
-    """Independent losses are a function of this, the slot and the arc."""
+    """The seed of independent losses, which depend only on it, the slot and the arc."""
     chance: Floats
-    """By resource."""
+    """By resource: the probability that a packet is lost."""
     fade_column: Integers
     """By resource: its column of `faded`, or -1 if its losses are independent."""
     faded: Flags
-    """Axes: slot of the block, column."""
+    """Whether a resource is in a fade. Axes: slot of the block, `fade_column`."""
     retry_delay: Integers
-    """By edge."""
+    """By edge: the slots until a lost packet is back at its sender."""
     first_retried: Integers
+    """By edge: its first arc whose lost packets are sent again."""
     corrupted: Floats
-    """By arc: packets so far that the loss took, whether or not they were sent again."""
+    """By arc: the packets lost so far, whether or not they were sent again."""
 
 
 def new_losses(model: Model) -> Losses:
-    """Every loss is independent, and follows no trial's seed, until `of_trial`."""
+    """Return losses with no fades and a fixed seed. `of_trial` adds those of a trial."""
     return Losses(
         present=model.has_loss,
         key=0,
@@ -72,7 +74,7 @@ def new_losses(model: Model) -> Losses:
 
 
 def of_trial(losses: Losses, fades: Fades, block: int, seed: int, trial: int) -> Losses:
-    """The losses of one trial, with room for `block` slots of its fades."""
+    """Return the losses with the seed of one trial, and room for `block` slots of its fades."""
     column = np.full_like(losses.fade_column, -1)
     column[fades.resources] = np.arange(len(fades.resources))
     key = int(random_stream(seed, trial, LOSSES).integers(2**63))
@@ -82,7 +84,10 @@ def of_trial(losses: Losses, fades: Fades, block: int, seed: int, trial: int) ->
 
 @kernel
 def count_lost(packets: float, chance: float, key: int, slot: int, arc: int) -> float:
-    """Lose each packet with a chance. A part of a packet is lost, or not, as a whole one is."""
+    """Return how many packets are lost, if each is lost with this chance.
+
+    A fraction of a packet is lost entirely or not at all, as a whole packet is.
+    """
     seed = _mix(_mix(np.uint64(key) + np.uint64(slot) * _GOLDEN) + np.uint64(arc) * _GOLDEN)
     whole = np.floor(packets)
     rarer = _binomial(whole, min(chance, 1 - chance), seed)
@@ -92,7 +97,7 @@ def count_lost(packets: float, chance: float, key: int, slot: int, arc: int) -> 
 
 @kernel
 def count_shared(total: float, one: float, other: float, key: int, slot: int, draw: int) -> float:
-    """The packets that two random subsets of a total have in common: a hypergeometric count."""
+    """Draw the overlap of two random subsets of `total` packets, which is hypergeometric."""
     fewer, more = min(one, other), max(one, other)
     if fewer <= 0.0 or more >= total:
         return max(fewer, 0.0)
@@ -107,7 +112,7 @@ def count_shared(total: float, one: float, other: float, key: int, slot: int, dr
     return shared
 
 
-# NumPy's generators allocate, which kernels cannot. These numbers are SplitMix64's.
+# NumPy's generators allocate, which kernels cannot. This is the SplitMix64 generator instead.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -125,7 +130,7 @@ def _uniform(seed: np.uint64, draw: int) -> float:
 
 @inlined
 def _binomial(tries: float, chance: float, seed: np.uint64) -> float:
-    """By inversion, outward from the likeliest count, or from 0 if that is near."""
+    """Draw a binomial count by inversion, outward from the mean, or from 0 if the mean is small."""
     left, mean, odds = _uniform(seed, 1), tries * chance, chance / (1 - chance)
     if mean * (1 - chance) > MAX_EXACT_VARIANCE:
         spread = math.sqrt(-2 * math.log1p(-left) * mean * (1 - chance))

@@ -1,4 +1,4 @@
-"""Where the physics meets `copies` and `resend`: losses that need not be misses."""
+"""Handle the losses of commodities with `copies` or `resend`, which need not become misses."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from resrcnc.simulation.state import Extras, SimulationState
 
 @kernel
 def close_cohorts(state: SimulationState, extras: Extras, backlog: Floats, row: int) -> None:
-    """Let the copies of this slot's deadline expire, and book what became of their packets."""
+    """Expire the copies that are due in this slot, and count their packets as on time or missed."""
     copies, slot = extras.elimination, state.counters.slot
     for vertex in range(len(copies.vertex_member)):
         spent = state.vertex_start[vertex]
@@ -32,7 +32,7 @@ def close_cohorts(state: SimulationState, extras: Extras, backlog: Floats, row: 
 def lose_copy(
     state: SimulationState, extras: Extras, vertex: int, row: int, packets: float, place: int
 ) -> None:
-    """Note the loss of copies, in source packets, whose deadline is that row of the block."""
+    """Record lost copies, in source packets. `row` is their deadline, as a slot of the block."""
     copies, member = extras.elimination, extras.elimination.vertex_member[vertex]
     at_source = copies.member_vertex[member] == vertex
     deadline = state.counters.block_start + row
@@ -41,7 +41,7 @@ def lose_copy(
 
 @inlined
 def note_corrupted(state: SimulationState, extras: Extras, sent: Records, packets: float) -> None:
-    """Mark some packets `sent` in this slot as lost independently of their copies."""
+    """Record that some packets `sent` in this slot were lost independently of their copies."""
     vertex = state.edges[sent.edge].tail
     member, tallies = extras.elimination.vertex_member[vertex], extras.elimination.tallies
     if member >= 0:
@@ -51,7 +51,10 @@ def note_corrupted(state: SimulationState, extras: Extras, sent: Records, packet
 
 @inlined
 def resend_from(state: SimulationState, extras: Extras, sent: Records, packets: float) -> bool:
-    """Take some packets that were `sent` to a failed resource. False if they stay lost."""
+    """Queue for resending some packets that were `sent` to a failed resource.
+
+    Returns False if they cannot be sent again, and so stay lost.
+    """
     edge, slot = state.edges[sent.edge], state.counters.slot
     vertex, resource = edge.tail, edge.resource
     packets *= state.vertex_worth[vertex]
@@ -72,9 +75,10 @@ def absorb(
     packets: Floats,
     place: Integers,
 ) -> Floats:
-    """Take source packets that a failure has destroyed between two blocks. Return those missed.
+    """Handle source packets that a failure destroyed between two blocks, and return those missed.
 
-    left: the slots from this one to their deadline. place: a column of `Elimination.missed`.
+    The others were copies, or will be sent again. `left` is the slots from this one to their
+    deadline, and `place` is a column of `Elimination.missed`.
     """
     missed, slot, resources = packets.copy(), int(state.counters.slot), len(state.capacity)
     for item in np.flatnonzero(packets > 0).tolist() if extras.has_members else ():
@@ -92,9 +96,9 @@ def absorb(
 def lose_pending(
     model: Model, state: SimulationState, extras: Extras, node_down: Flags
 ) -> tuple[Integers, Integers, Floats]:
-    """Remove what the sources that are down were to send again.
+    """Remove the packets that sources which are down were waiting to send again.
 
-    Return its vertices, the slots from this one to its deadlines, and the packets.
+    Returns their vertices, the slots from this one to their deadlines, and their amounts.
     """
     resending = extras.resending
     source = model.vertices.of_queue(resending.first_queue)
@@ -108,15 +112,15 @@ def lose_pending(
 
 
 def by_sender(model: Model, extras: Extras, packets: Floats) -> Floats:
-    """Add up, by commodity, what is given by sender."""
+    """Add up, by commodity, amounts that are given by sender."""
     commodity = model.vertices.commodity[model.vertices.of_queue(extras.resending.first_queue)]
     return sum_by(commodity, packets, len(model.commodity_names))
 
 
 def undecided(model: Model, state: SimulationState, extras: Extras, has_arrivals: bool) -> Floats:
-    """By commodity: copied packets with no copy on time yet, and those waiting to be sent again.
+    """Return, by commodity, the packets that have no copy on time yet or await resending.
 
-    has_arrivals: whether the slot has begun. Its new packets are left out.
+    `has_arrivals` says that the slot has begun, in which case its new packets are left out.
     """
     copies = extras.elimination
     packets = (copies.cohorts["offered"] - copies.cohorts["on_time"]).sum(axis=0)

@@ -1,6 +1,7 @@
 """One slot: packets arrive, a decision is checked, and the packets move and age.
 
-Beyond a quick look for the marked arcs and vertices, the work follows the packets that move.
+Apart from a quick scan for marked arcs and vertices, the work is in proportion to the arcs that
+carry packets, and not to the size of the model.
 """
 
 from collections.abc import Callable
@@ -20,9 +21,12 @@ from resrcnc.simulation.resending import release
 from resrcnc.simulation.state import COST, DELIVERED, Extras, SimulationState
 
 ROUNDING = 1e-9
-"""The share by which a decision may overstep a queue or a capacity. No packet is made by it."""
+"""The share by which a decision may exceed a queue or a capacity. The excess creates no packets."""
 
 ADMISSIBLE, NEGATIVE, UNAVAILABLE, OVER_CAPACITY, FRACTIONAL, NEEDS_HELP, NEEDS_ROOM = range(7)
+"""How a slot ended. The four after `ADMISSIBLE` name a rule that the decision broke. `NEEDS_HELP`
+means that the controller must finish its decision in Python, and `NEEDS_ROOM` that the buffers must
+be enlarged."""
 
 
 @kernel
@@ -66,9 +70,10 @@ def admit(state: SimulationState, extras: Extras | None) -> None:
 
 @kernel
 def carry_out(state: SimulationState, extras: Extras | None, flow: Floats, runs: Flags) -> int:
-    """End the slot with a decision by arc, which is zero outside the marked `runs`.
+    """End the slot with a decision by arc, which must be zero outside the marked `runs` of arcs.
 
-    Unless it is `ADMISSIBLE`, no packet has moved. Only probes write to `flow`.
+    Returns how the slot ended. Unless that is `ADMISSIBLE`, no packet has moved. Only probes write
+    to `flow`.
     """
     count = state.counters.active = _list_active(state, flow, runs)
     pool = state.in_flight
@@ -106,7 +111,7 @@ def carry_out(state: SimulationState, extras: Extras | None, flow: Floats, runs:
 
 @inlined
 def _list_active(state: SimulationState, flow: Floats, runs: Flags) -> int:
-    """Fill `state.active`, in order of arc, as far as it has room. Return how many it holds."""
+    """List the arcs with flow in `state.active`, in order, until it is full. Return the count."""
     count = 0
     for first_run in range(0, len(runs), RUN):
         marked = nonzero_bits(runs, first_run)
@@ -126,6 +131,7 @@ def _list_active(state: SimulationState, flow: Floats, runs: Flags) -> int:
 
 @inlined
 def _check(state: SimulationState, backlog: Floats, active: Records) -> int:
+    """Return `ADMISSIBLE`, or else the first rule that the `active` arcs break."""
     demanded, used, capacity = state.demanded, state.used, state.capacity
     for item in range(len(active)):
         queue, packets = active[item].queue, active[item].packets
@@ -150,7 +156,7 @@ def _check(state: SimulationState, backlog: Floats, active: Records) -> int:
 
 @inlined
 def _lose_excess(state: SimulationState, extras: Extras, active: Records, row: int) -> None:
-    """Where more was sent than truly works, every flow loses the same share."""
+    """Lose what was sent into undetected failures. All flows on a resource lose the same share."""
     last, room = -1, 0.0
     for sent in active:
         edge = state.edges[sent.edge]
@@ -176,7 +182,7 @@ def _lose_excess(state: SimulationState, extras: Extras, active: Records, row: i
 
 @inlined
 def _age(state: SimulationState) -> None:
-    """Lower every lifetime by one. The queues of lifetime 0 are empty beforehand."""
+    """Lower every lifetime by one. The queues of lifetime 0 must already be empty."""
     queues, storage = len(state.arrivals), state.storage
     state.counters.first_queue += 1
     if state.counters.first_queue == queues:
@@ -189,7 +195,11 @@ def _age(state: SimulationState) -> None:
 def _transmit(
     state: SimulationState, extras: Extras | None, backlog: Floats, active: Records, row: int
 ) -> None:
-    """The plain arcs are dealt with first, and with no branch. What was in flight lands last."""
+    """Move the packets of the `active` arcs, and then land what was in flight and is due to.
+
+    The first loop serves the arcs that simply fill a queue one slot later. It has no branch, for
+    speed, and lists the other arcs for the second loop.
+    """
     slot, pool, others = state.counters.slot, state.in_flight, 0
     for item in range(len(active)):
         edge, arc, packets = state.edges[active[item].edge], active[item].arc, active[item].packets
@@ -221,7 +231,7 @@ def _transmit(
 def _corrupt(
     state: SimulationState, extras: Extras, backlog: Floats, sent: Records, row: int
 ) -> float:
-    """Return the packets that the link's loss takes. They go back to the sender, or are missed."""
+    """Return the packets that the link loses. They go back to the sender, or count as missed."""
     losses, resource, slot = extras.losses, state.edges[sent.edge].resource, state.counters.slot
     lost: float = 0.0
     if losses.fade_column[resource] >= 0:
@@ -246,6 +256,7 @@ def _corrupt(
 def _take_back(
     state: SimulationState, extras: Extras, backlog: Floats, arc: int, number: int, packets: float
 ) -> None:
+    """Return packets that a link lost to the sender's queue. `number` is that of the arc's edge."""
     edge = state.edges[number]
     queue = arc + edge.to_queue - extras.losses.retry_delay[number]
     backlog[queue] += packets
@@ -262,6 +273,7 @@ def _land(
     packets: float,
     row: int,
 ) -> None:
+    """Deliver packets at the end of an arc, or queue them there. `number` is that of its edge."""
     edge = state.edges[number]
     vertex, spare, landed = edge.head, int(arc + edge.to_spare), packets * edge.scaling
     deadline = state.counters.slot + spare
@@ -305,7 +317,7 @@ def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
 
 @inlined
 def _miss(state: SimulationState, extras: Extras, sent: Records, packets: float, row: int) -> None:
-    """Book packets that were sent in this slot, and will never be delivered."""
+    """Record packets that were sent in this slot and will never be delivered."""
     edge = state.edges[sent.edge]
     vertex, place = int(edge.tail), 2 * extras.nodes + edge.resource
     deadline = row - 1 + sent.queue - state.vertex_start[vertex]

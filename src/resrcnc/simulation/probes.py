@@ -15,7 +15,7 @@ SIGNALS = ("virtual_flow", "actual_flow", "virtual_capacity")
 
 @dataclass(frozen=True, eq=False)
 class Watch:
-    """Some of the arcs of one resource."""
+    """What one probe measures: some of the arcs of one resource."""
 
     resource: int
     arcs: Integers
@@ -23,15 +23,15 @@ class Watch:
 
 class Probes(NamedTuple):
     resource: Indices
-    """By probe."""
+    """By probe: the resource that it watches."""
     arc: Indices
-    """The arcs of all probes, end to end."""
+    """The arcs of all the probes, concatenated."""
     arc_probe: Indices
     arc_usage: Floats
     virtual_flow: Floats
     """The controller's own array, by arc; NaN if it has no virtual network."""
     virtual_capacity: Floats
-    """Likewise, by resource."""
+    """The controller's own array, by resource; NaN if it has no virtual network."""
     readings: Floats
     """In the units of the resource's capacity. Axes: slot of the block, probe, `SIGNALS`."""
 
@@ -52,7 +52,7 @@ def new_probes(model: Model, watches: Sequence[Watch], block: int) -> Probes:
 
 @inlined
 def read_probes(probes: Probes, active: Records, flow: Floats, row: int) -> None:
-    """`flow` is the decision. It is overwritten with what its `active` arcs truly carry."""
+    """Record one slot. The decision `flow` is overwritten with what the `active` arcs carried."""
     for sent in active[: len(active) * (len(probes.arc) > 0)]:
         flow[sent.arc] = sent.packets
     for item in range(len(probes.arc)):

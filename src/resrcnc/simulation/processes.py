@@ -1,7 +1,7 @@
-"""Arrival processes. Each turns mean packets into whole packets, for all of its streams at once.
+"""Arrival processes. Each turns mean rates into whole packets, for all of its streams at once.
 
-Arrays have the axes slot, stream. Random numbers are taken in that order, and what a process must
-remember is carried over, so that how the slots are grouped into calls makes no difference.
+Arrays have the axes slot, stream. Random numbers are used in that order, and a process keeps its
+state between calls, so the result does not depend on how many slots are drawn at a time.
 """
 
 from abc import ABC, abstractmethod
@@ -15,7 +15,8 @@ from resrcnc.arrays import Flags, Floats
 from resrcnc.scenario import Arrival
 
 _PARTS = 2**40
-"""A constant stream counts its remainder in these parts of a packet, so that sums are exact."""
+"""A constant stream counts its remainder in units of 1 / `_PARTS` packets, so that sums are
+exact."""
 
 
 class Process(ABC):
@@ -33,7 +34,7 @@ class Poisson(Process):
 
 
 class Constant(Process):
-    """The mean's whole part, and one more packet whenever the remainders add up to one."""
+    """Sends the whole part of the mean, and one more packet whenever the remainders reach one."""
 
     def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
         self._remainder = np.zeros(len(arrivals), np.uint64)
@@ -47,7 +48,7 @@ class Constant(Process):
 
 
 class Periodic(Constant):
-    """A period's packets, all in the slot in which it begins. Remainders are carried over."""
+    """Sends all of a period's packets in its first slot. Fractions of a packet are carried over."""
 
     def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
         super().__init__(arrivals, random)
@@ -63,7 +64,7 @@ class Periodic(Constant):
 
 
 class Uniform(Process):
-    """Each whole number in a range is as likely. Ends that are not whole are rounded at random."""
+    """Draws evenly from a range of whole numbers. Ends that are not whole are rounded at random."""
 
     def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
         super().__init__(arrivals, random)
@@ -77,7 +78,7 @@ class Uniform(Process):
 
 
 class Binomial(Process):
-    """As many chances as the peak has packets, rounded up."""
+    """Draws a binomial count, whose number of tries is the peak rate in packets, rounded up."""
 
     def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
         super().__init__(arrivals, random)
@@ -90,23 +91,23 @@ class Binomial(Process):
 
 
 class Spells:
-    """Things that are each on and off in turn, for geometric times of the given means in slots.
+    """Two-state Markov chains that switch between on and off, with the given mean times in slots.
 
-    The first slot is as any other.
+    They start in the steady state.
     """
 
     def __init__(self, on: Floats, off: Floats, random: np.random.Generator) -> None:
         self._stays_on, self._turns_on, self._random = 1 - 1 / on, 1 / off, random
         self.share = on / (on + off)
-        """Of the time for which each is on."""
+        """The share of the time for which each chain is on."""
         self._is_on = random.random(len(on)) < self.share
 
     def draw(self, slots: int) -> Flags:
-        """Whether each is on in the next slots."""
+        """Return whether each chain is on in the next slots. Axes: slot, chain."""
         chance = self._random.random((slots, len(self.share)))
         after_on, after_off = chance < self._stays_on, chance < self._turns_on
-        # A slot keeps the last state, flips it, or is the same after either. So its state is that
-        # of the last slot of the third kind, flipped as often as there were flips since.
+        # Each slot keeps the previous state, flips it, or sets a state regardless of it. So a
+        # slot's state is the last one that was set, flipped once for each flip since then.
         flipped = np.logical_xor.accumulate(after_off & ~after_on, axis=0)
         rows = np.arange(1, slots + 1)[:, None]
         last_set = np.maximum.accumulate(rows * (after_on == after_off), axis=0)
@@ -117,7 +118,7 @@ class Spells:
 
 
 class OnOff(Process):
-    """Poisson bursts and silences, of geometric lengths."""
+    """Alternates bursts of Poisson arrivals with silences. Both have geometric lengths."""
 
     def __init__(self, arrivals: Sequence[Arrival], random: np.random.Generator) -> None:
         super().__init__(arrivals, random)
@@ -137,4 +138,4 @@ BY_NAME: dict[str, tuple[type[Process], tuple[int, ...]]] = {
     "on-off": (OnOff, (4,)),
     "periodic": (Periodic, (5,)),
 }
-"""Each process, and what keys its random stream among the arrivals'."""
+"""Each process, with the key that tells its random stream from those of the other processes."""

@@ -1,4 +1,4 @@
-"""What is kept of a trial. Its size is bounded however long the trial runs."""
+"""The record that is kept of a trial. Its size is bounded, however long the trial runs."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -15,12 +15,12 @@ from resrcnc.simulation.windows import Codes, WindowFold, code_delivered
 
 BINS = 2000
 MAX_WINDOWS = 4_000_000
-"""Up to this many slots times commodities, the window that ends at every slot is kept."""
+"""The most windows kept, summed over commodities. A longer run keeps one every few slots."""
 
 
 @dataclass(frozen=True, eq=False)
 class TimeGrid:
-    """Where a scenario's trials are sampled."""
+    """The slots at which a scenario's trials are sampled."""
 
     edges: Integers
     """Bin b holds the slots from `edges[b]` up to `edges[b + 1]`. No bin crosses the start or the
@@ -38,13 +38,13 @@ def time_grid(model: Model) -> TimeGrid:
 
 
 def window_lengths(model: Model) -> Integers:
-    """Slots, by commodity."""
+    """Return the length of each commodity's resilience window, in slots."""
     scenario = model.scenario
     return np.array([scenario.resilience_of(each).window for each in scenario.commodities])
 
 
 def add_to_bins(bins: Floats, edges: Integers, start: int, values: Floats) -> None:
-    """Add the values of the slots from `start` on. The first axes are bin and slot."""
+    """Add per-slot `values`, which begin at slot `start`, to their bins along the first axis."""
     first, last = np.searchsorted(edges, [start, start + len(values) - 1], side="right") - 1
     bins[first : last + 1] += np.add.reduceat(
         values, np.maximum(edges[first : last + 1] - start, 0)
@@ -53,30 +53,31 @@ def add_to_bins(bins: Floats, edges: Integers, start: int, values: Floats) -> No
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Where every packet has gone. Counts are in source packets, whatever the scaling since.
+    """Accounts for every packet. Counts are in source packets, however functions scaled them.
 
-    A packet with copies counts once. If none of them arrives, it is lost where the last one was.
+    A packet with copies counts once. If no copy arrives, it counts as lost where the last one was.
     """
 
     arrived: Floats
-    """By stream."""
+    """Packets that arrived, by stream."""
     delivered: Floats
-    """By commodity."""
+    """Packets delivered on time, by commodity."""
     expired: Floats
-    """Axes: commodity, node."""
+    """Packets whose lifetime ran out in a queue. Axes: commodity, node."""
     lost_in_node: Floats
-    """Held or being processed by a node when it failed, or offered to it while down. Axes:
-    commodity, node."""
+    """Packets that a node held or was processing when it failed, or that arrived while it was down.
+    Axes: commodity, node."""
     lost_on_link: Floats
-    """In flight when it failed, sent into an undetected failure, or taken by its `loss` and not
-    sent again. Axes: commodity, resource."""
+    """Packets that were on a link when it failed, were sent into an undetected failure, or were
+    taken by its `loss` and not sent again. Axes: commodity, resource."""
     queued: Floats
-    """Still in a queue or in flight, by commodity."""
+    """Packets still in a queue or in flight, by commodity."""
     carried: Floats
-    """By arc, in the packets that entered it and were not lost at once to a failure."""
+    """By arc: the packets that entered it and were not lost at once to a failure. These are the
+    arc's own packets, not source packets."""
     corrupted: Floats | None = None
-    """By arc: those of `carried` that the link's `loss` took. They were back at the sender if the
-    arc has a `retry`. None unless some link loses packets."""
+    """By arc: the part of `carried` that the link's `loss` took. If the arc has a `retry`, they
+    went back to the sender. None unless some link loses packets."""
     duplicates: Floats | None = None
     """By arc: the source packets that it delivered after another copy. None without `copies`."""
     resent: Floats | None = None
@@ -89,7 +90,7 @@ class Ledger:
 
 
 def split_ledgers(columns: dict[str, Floats]) -> tuple[Ledger, ...]:
-    """One ledger for each row of the fields that are given by name."""
+    """Make one ledger from each row of these arrays, which are keyed by the name of a field."""
     rows = zip(*columns.values(), strict=True)
     return tuple(Ledger(**dict(zip(columns, row, strict=True))) for row in rows)
 
@@ -99,32 +100,36 @@ class Fates:
     """A trial's source packets, each counted in the slot of its deadline."""
 
     due: Floats
-    """Axes: bin, commodity."""
+    """Source packets that were due. Axes: bin, commodity."""
     missed: Floats
-    """Those of `due` that were not on time."""
+    """The part of `due` that was not on time. Axes: bin, commodity."""
     windows: Codes
-    """The missed share, by `code_missed`. Axes: window, commodity."""
+    """The missed share in each window, as coded by `code_missed`. Axes: window, commodity."""
     longest_gap: Integers
-    """Slots from the first to the last deadline, both included, of a stretch with no packet on
-    time. Axes: phase, commodity."""
+    """The longest stretch with no packet on time, in slots from its first deadline to its last,
+    both included. Axes: phase, commodity."""
     slack: Floats
-    """Those on time. Axes: phase, commodity, slots to spare."""
+    """Source packets that were on time. Axes: phase, commodity, slots to spare."""
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One trial on a `TimeGrid`. Outside `fates`, a packet counts as it arrives or is delivered."""
+    """The results of one trial on a `TimeGrid`.
+
+    `fates` counts each packet at its deadline. The other fields count it in the slot in which it
+    arrives or is delivered.
+    """
 
     arrived: Floats
-    """Source packets. Axes: bin, commodity."""
+    """Source packets that arrived. Axes: bin, commodity."""
     delivered: Floats
     """Source packets delivered on time. Axes: bin, commodity."""
     cost: Floats
-    """Summed over the bin's slots. Axes: bin, commodity."""
+    """The cost, summed over the bin's slots. Axes: bin, commodity."""
     windows: Codes
-    """Deliveries over arrivals, by `code_delivered`. Axes: window, commodity."""
+    """Deliveries over arrivals, as coded by `code_delivered`. Axes: window, commodity."""
     probes: Floats
-    """Summed over the bin's slots. Axes: bin, probe, `SIGNALS`."""
+    """The probes' readings, summed over the bin's slots. Axes: bin, probe, `SIGNALS`."""
     ledgers: tuple[Ledger, ...]
     """The running totals at the end of each phase."""
     shed: Floats | None = None
@@ -135,7 +140,7 @@ class Record:
 
 
 class Recorder:
-    """Folds blocks of slots into bins and windows."""
+    """Adds blocks of slots to the totals of each bin and window."""
 
     def __init__(self, model: Model, grid: TimeGrid, probes: int) -> None:
         scenario, self._grid = model.scenario, grid
@@ -148,9 +153,10 @@ class Recorder:
     def add(
         self, start: int, history: Floats, readings: Floats, shed: Floats | None = None
     ) -> None:
-        """Take the slots from `start` on, as `SimulationState` and `Probes` hold them.
+        """Add the slots from `start` on.
 
-        The axes of `shed` are slot and commodity.
+        The arrays have the axes of `SimulationState.history` and `Probes.readings`. The axes of
+        `shed` are slot and commodity.
         """
         edges = self._grid.edges
         add_to_bins(self._totals, edges, start, history)

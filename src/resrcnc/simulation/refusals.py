@@ -11,7 +11,7 @@ from resrcnc.simulation.state import SimulationState
 
 
 def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
-    """The decision as packets by arc, or InadmissibleFlowError if it has another shape."""
+    """Return the decision as packets by arc. A wrong shape raises `InadmissibleFlowError`."""
     try:
         packets = np.asarray(decision, dtype=float)
     except (TypeError, ValueError):
@@ -25,7 +25,7 @@ def as_flow(model: Model, decision: ArrayLike, slot: int) -> Floats:
 
 
 def explain(model: Model, state: SimulationState, verdict: int) -> str:
-    """Why `carry_out` gave this verdict."""
+    """Describe the rule that a decision broke, given the verdict of `physics.carry_out`."""
     active = state.active[: state.counters.active]
     edges, refused = state.edges[active["edge"]], state.counters.refused
     queue, resource = active["queue"][refused], edges["resource"][refused]

@@ -1,4 +1,7 @@
-"""What a failure destroys is back at its source a detection delay later, if time remains."""
+"""Model `resend`, by which a source sends again the packets that a failure destroyed.
+
+They reappear at the source after the detection delay, if they can still be on time.
+"""
 
 from typing import NamedTuple
 
@@ -11,28 +14,29 @@ from resrcnc.routing.reach import can_deliver
 
 
 class Resending(NamedTuple):
-    """A *sender* is a stream of a commodity with `resend`."""
+    """The packets waiting to be sent again. A *sender* is a stream whose commodity has `resend`."""
 
     vertex_sender: Integers
-    """-1 where packets are not sent again."""
+    """By vertex: the sender of its packets, or -1 if they are not sent again."""
     first_queue: Integers
     """By sender: the queue of lifetime 0 at its source."""
     quickest: Integers
     """By sender: the slots that its quickest route needs."""
     is_down: Flags
-    """By sender: whether its source is."""
+    """By sender: whether its source is down."""
     delay: Integers
     """By resource: the slots until a source learns what was lost there; at least 1."""
     pending: Floats
-    """Packets. Axes: the slot in which they are back, modulo their number; sender; lifetime."""
+    """A ring buffer of packets. Axes: the slot in which they reappear, modulo the buffer's length;
+    sender; lifetime in that slot."""
     is_pending: Flags
-    """By the first of those axes."""
+    """By position in that ring buffer: whether `pending` holds any packets there."""
     resent: Floats
-    """By sender: packets so far."""
+    """By sender: the packets sent again so far."""
 
 
 def new_resending(model: Model) -> Resending:
-    """Nothing is waiting to be sent again."""
+    """Return the state at the start of a trial, with nothing waiting to be sent again."""
     members, member = model.members, model.vertices.member
     queue = members.queue[~members.is_copy]
     lifetime = model.vertices.lifetime_of(queue)
@@ -57,7 +61,10 @@ def new_resending(model: Model) -> Resending:
 def resend(
     state: Resending, vertex: int, resource: int, slot: int, deadline: int, packets: float
 ) -> bool:
-    """Take source packets that a failure destroyed in this slot. False if they stay lost."""
+    """Queue source packets that a failure destroyed in this slot, to be sent again.
+
+    Returns False if they stay lost: they have no sender, its source is down, or it is too late.
+    """
     sender, back = state.vertex_sender[vertex], slot + state.delay[resource]
     if sender < 0 or state.is_down[sender] or deadline - back + 1 < state.quickest[sender]:
         return False
@@ -68,7 +75,7 @@ def resend(
 
 @kernel
 def release(state: Resending, slot: int, backlog: Floats) -> None:
-    """Put the packets that are back in this slot into their queues."""
+    """Put the packets that reappear in this slot into the queues at their sources."""
     ring = slot % len(state.pending)
     for sender in range(len(state.resent) * state.is_pending[ring]):
         for lifetime in range(len(state.pending)):

@@ -9,13 +9,13 @@ from resrcnc.planning.admission import automatic_shares
 from resrcnc.simulation.traffic import random_stream
 
 SHEDDING = 5
-"""The purpose that keys this module's random stream."""
+"""The `purpose` of this module's random stream. See `traffic.random_stream`."""
 
 
 class Admission:
-    """Lets each packet in with its stream's share as the chance.
+    """Admits each packet at random, with the admitted share of its stream as the probability.
 
-    It takes the slots in order, and how they are grouped into calls makes no difference.
+    The slots are drawn in order, and the result does not depend on how many are drawn at a time.
     """
 
     def __init__(self, model: Model, seed: int, trial: int) -> None:
@@ -23,7 +23,7 @@ class Admission:
         self._random = random_stream(seed, trial, SHEDDING)
 
     def split(self, offered: Floats, phase: Phase) -> tuple[Floats, Floats | None]:
-        """The packets admitted, and those shed if the phase sheds any. Axes: slot, stream."""
+        """Return the packets admitted, and those shed or else None. Axes of each: slot, stream."""
         if phase.start not in self._shares:
             return offered, None
         share, whole = self._shares[phase.start].by_stream, whole_part(offered)

@@ -25,7 +25,7 @@ from resrcnc.simulation.state import ARRIVED, DELIVERED, SimulationState
 from resrcnc.simulation.traffic import Traffic
 
 BLOCK_VALUES = 65_536
-"""Traffic is drawn, and results are folded, in blocks of about this many slots times streams."""
+"""Traffic is drawn, and results are added up, in blocks of about this many slots times streams."""
 
 
 class Simulator:
@@ -43,7 +43,7 @@ class Simulator:
         losses = of_trial(engine.extras.losses, self._fades, self._block, seed, trial)
         engine.extras = engine.extras._replace(losses=losses)
         self._source = model.vertices.node[engine.state.stream_vertex]
-        """By stream: its node."""
+        """By stream: the node at which it enters."""
         self._traffic = Traffic(model, seed, trial)
         self._admission = Admission(model, seed, trial)
         self._conditions = Conditions(model, seed, trial)
@@ -54,7 +54,8 @@ class Simulator:
         self._block_end = 0
         self._folded = 0
         self._decider: tuple[Controller, Callable[..., int]] | None = None
-        """The compiled controller that decided the last slot by itself, and its loop."""
+        """The compiled controller that decided the last slot inside the compiled loop, and that
+        loop."""
         self._admitted = False
         commodities, nodes = len(model.commodity_names), len(model.node_names)
         self._node_down = np.zeros(nodes, dtype=bool)
@@ -63,7 +64,7 @@ class Simulator:
         self._arrived = np.zeros(len(model.streams))
         self._delivered = np.zeros(commodities)
         self._lost = np.zeros((commodities, 2 * nodes + len(model.resources)))
-        """What is booked outside the kernels. Axes: as of `Elimination.missed`."""
+        """Packets lost outside the kernels, with the same axes as `Elimination.missed`."""
 
     @property
     def _state(self) -> SimulationState:
@@ -89,7 +90,7 @@ class Simulator:
         return Observation(self.slot, state.backlog.copy(), arrivals, capacity, deliveries)
 
     def apply(self, flow: ArrayLike) -> None:
-        """Send so many packets over each arc, and end the slot.
+        """Send the given number of packets over each arc, and end the slot.
 
         An inadmissible decision raises `InadmissibleFlowError` and leaves the slot open.
         """
@@ -109,7 +110,7 @@ class Simulator:
         `progress` is told the number of slots done, every so often.
         """
         if not _have_same_arcs(controller.model, self.model):
-            raise ValueError("The controller was made for another model than the simulator's.")
+            raise ValueError("The controller was made for another model, not the simulator's.")
         slots = self.model.scenario.slots
         until = slots if until is None else min(until, slots)
         if virtual := controller.virtual_network():
@@ -166,15 +167,16 @@ class Simulator:
         )
 
     def record(self) -> Record:
-        """The results of a finished trial."""
+        """Return the results of a finished trial."""
         if not self.finished:
             raise RuntimeError(f"The trial is only at slot {self.slot}.")
         return self._recorder.finish(self._ledgers, self._deadlines.finish())
 
     def _bind(self, controller: CompiledController) -> Callable[[int], None]:
-        """A function that lets the controller decide up to a slot of the open block.
+        """Return a function that lets the controller decide up to a given slot of the open block.
 
-        Typing the state takes as long as hundreds of slots, so it is not done again and again.
+        Working out the Numba types of the state takes as long as hundreds of slots, so the loop is
+        kept for as long as the same controller decides.
         """
         engine, step, runs = self._engine, controller.chosen_step(), controller.runs
         state, own, flow = engine.state, controller.state, np.zeros(len(self.model.arcs))
@@ -261,7 +263,7 @@ class Simulator:
         self._miss(vertex, lost.deadline - self.slot, lost.source_packets, place)
 
     def _miss(self, vertex: Integers, left: Integers, packets: Floats, place: Integers) -> None:
-        """Book source packets as destroyed, each with its deadline so many slots after this one."""
+        """Record source packets as destroyed, with deadlines `left` slots after this one."""
         packets = absorb(self._state, self._engine.extras, vertex, left, packets, place)
         some = packets > 0
         commodity = self.model.vertices.commodity[vertex[some]]

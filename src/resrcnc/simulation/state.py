@@ -21,29 +21,29 @@ class Counters:
     block_start: int
     """The first slot of the block that `traffic` and `history` hold."""
     first_queue: int
-    """Where the backlog begins in `storage`."""
+    """The index in `storage` at which the backlog begins."""
     active: int
-    """How many of `SimulationState.active` the last decision filled."""
+    """The number of entries in `SimulationState.active` that the last decision filled."""
     refused: int
-    """The one at which it was refused."""
+    """The entry of `SimulationState.active` at which the last decision was refused."""
     undetected: bool
     """Whether something has failed that the controller does not know of."""
 
 
 class Edge:
-    """What the physics reads of an edge, side by side. See `Edges`."""
+    """The fields of an edge that the physics reads, kept together in memory. See `Edges`."""
 
     usage: float
     cost: float
     scaling: float
     plain_scaling: float
-    """`scaling` if all that it carries is in a queue one slot later, else 0."""
+    """Equal to `scaling` if all that the edge carries is in a queue one slot later, and else 0."""
     to_queue: np.int32
-    """Added to an arc, it gives the queue that packets leave."""
+    """Add this to the number of one of the edge's arcs to get the queue that its packets leave."""
     to_target: np.int32
-    """Likewise, the queue in which they land."""
+    """Add this to the number of an arc to get the queue in which its packets land."""
     to_spare: np.int32
-    """Likewise, their lifetime there."""
+    """Add this to the number of an arc to get the lifetime with which its packets land."""
     delay: np.int32
     tail: np.uint32
     head: np.uint32
@@ -52,21 +52,22 @@ class Edge:
 
 
 class Sent:
-    """An arc with some flow."""
+    """An arc that has flow in this slot."""
 
     packets: float
     arc: np.uint32
     edge: np.uint32
     queue: np.uint32
     other: np.uint32
-    """Room for a list of those whose `plain_scaling` is 0."""
+    """Scratch space, in which the physics lists the entries whose `plain_scaling` is 0."""
 
 
 class SimulationState(NamedTuple):
     whole_packets: bool
     edges: Records
     run_edges: Integers
-    """Axes: run of arcs; (the last edge to begin before it, a bit for each arc that begins one)."""
+    """Finds the edge of an arc. It has a row for each run of `RUN` arcs, with two columns: the last
+    edge that begins before the run, and a bit for each arc of the run that begins an edge."""
     stream_queue: Indices
     stream_vertex: Indices
     vertex_start: Integers
@@ -74,34 +75,36 @@ class SimulationState(NamedTuple):
     vertex_commodity: Integers
     vertex_worth: Floats
     capacity: Floats
-    """By resource, as the controller knows it. Decisions are checked against this."""
+    """The capacity by resource, as the controller knows it. Decisions are checked against this."""
     storage: Floats
     """Holds the backlog, and zeros after it. Moving its start on by one ages every packet."""
     expiring: Indices
-    """A bit for each vertex that may hold packets with a deadline. Axes: that slot, modulo their
-    number, which is a power of two; `RUN` vertices."""
+    """A ring buffer of bit sets, which mark the vertices that may hold packets with each deadline.
+    Axes: the deadline modulo the buffer's length, which is a power of two; run of `RUN`
+    vertices."""
     arrivals: Floats
-    """By queue: this slot's packets."""
+    """By queue: the packets that arrived in this slot."""
     deliveries: Floats
     """By commodity: the source packets delivered on time in the last slot."""
     in_flight: InFlight
     active: Records
-    """This slot's decision, as `Sent`."""
+    """This slot's decision, as a list of `Sent`."""
     demanded: Floats
-    """By queue: this slot's outflow, where there is any."""
+    """By queue: this slot's outflow. It is valid only for the queues that have some."""
     used: Floats
-    """By resource: this slot's load, likewise."""
+    """By resource: this slot's load. It is valid only for the resources that have some."""
     carried: Floats
-    """By arc: packets so far."""
+    """By arc: the packets carried so far."""
     unfinished: Floats
     """By vertex: the part of a whole packet that a function has yet to complete."""
     expired: Floats
-    """By vertex: packets so far."""
+    """By vertex: the packets that have expired there so far."""
     missed: Floats
-    """Source packets that expired or were lost. Axes: their deadline, as a slot of the block or up
-    to a lifetime beyond it; commodity."""
+    """Source packets that expired or were lost. Axes: deadline, commodity. Deadlines count from the
+    start of the block, and reach up to a lifetime beyond its end."""
     deadline_phase: Indices
-    """By deadline, as in `missed`: its phase, or one more than the last if the run ends first."""
+    """By deadline, counted from the start of the block: its phase. A deadline after the run's end
+    has the number of phases."""
     slack: Floats
     """Source packets on time so far. Axes: `deadline_phase`, commodity, slots to spare."""
     traffic: Floats
@@ -112,15 +115,15 @@ class SimulationState(NamedTuple):
 
     @property
     def backlog(self) -> Floats:
-        """By queue, in packets. It is a view, which holds until the slot ends."""
+        """The packets in each queue. This is a view, which is valid only until the slot ends."""
         first = self.counters.first_queue
         return self.storage[first : first + len(self.arrivals)]
 
 
 class Extras(NamedTuple):
-    """What only loss, late detection, `copies`, `resend` and probes need.
+    """The state that only loss, late detection, `copies`, `resend` and probes need.
 
-    A trial with none of these hands the kernels None instead, and their code is not compiled.
+    A trial with none of these passes None instead, and so gets kernels that leave their code out.
     """
 
     losses: Losses
@@ -137,7 +140,7 @@ class Extras(NamedTuple):
 
 
 def new_state(model: Model, block: int, phases: int) -> SimulationState:
-    """An empty network, with room to record `block` slots at a time and so many phases."""
+    """Return an empty network, with room to record `block` slots at a time and `phases` phases."""
     vertices, queues, commodities = model.vertices, len(model.queues), len(model.commodity_names)
     lifetimes = int(np.diff(vertices.start).max())
     return SimulationState(

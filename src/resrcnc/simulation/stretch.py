@@ -16,7 +16,7 @@ BLOCK_VALUES = 262_144
 
 
 def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> Stretch:
-    """What the simulator gives the packets that are due from slot `start` up to `end`."""
+    """Draw what a trial would give the packets that are due from slot `start` up to `end`."""
     first = start - lead_in(model)
     arrivals = np.zeros((end - first, len(model.streams)))
     traffic, admission = Traffic(model, seed, trial), Admission(model, seed, trial)
@@ -42,7 +42,7 @@ def draw_stretch(model: Model, seed: int, trial: int, start: int, end: int) -> S
 
 
 def _faded(model: Model, seed: int, trial: int, first: int, end: int) -> Flags:
-    """From slot `first`, which may lie before the run. Axes: slot, resource."""
+    """Return the fades from slot `first`, which may be negative, to `end`. Axes: slot, resource."""
     fades, faded = Fades(model, seed, trial), np.zeros((end - first, len(model.resources)), bool)
     block = max(BLOCK_VALUES // (len(fades.resources) or 1), 1)
     for slot in range(0, first, block):

@@ -12,18 +12,21 @@ from resrcnc.simulation.processes import BY_NAME, Process
 from resrcnc.simulation.replay import Replay
 
 ARRIVALS = 0
-"""The purpose that keys this module's random streams."""
+"""The `purpose` of this module's random streams. See `random_stream`."""
 MAX_PACKETS = 1e18
-"""The largest mean of one stream in a slot, as packets are drawn as 64-bit integers."""
+"""The largest mean of one stream in a slot, since packets are drawn as 64-bit integers."""
 
 
 def random_stream(seed: int, trial: int, *purpose: int) -> np.random.Generator:
-    """Random numbers that depend on these keys alone."""
+    """Return a generator that depends on these keys alone.
+
+    Each use of random numbers has its own `purpose`, so that one cannot disturb another.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial, *purpose)))
 
 
 class Traffic:
-    """Draws the slots in order. How they are grouped into calls makes no difference."""
+    """Draws arrivals in order. The result does not depend on how many slots are drawn at a time."""
 
     def __init__(self, model: Model, seed: int, trial: int) -> None:
         self._rate = model.streams.rate
@@ -53,9 +56,9 @@ class Traffic:
         ]
 
     def draw(self, slots: int, load: float | Floats) -> Floats:
-        """Whole packets in the next slots. Axes: slot, stream.
+        """Return the whole packets that arrive in the next slots. Axes: slot, stream.
 
-        load: multiplies the mean rates; one number, or one by stream.
+        `load` multiplies the mean rates. It is one number, or one for each stream.
         """
         packets = np.empty((slots, len(self._rate)))
         if slots == 0:

@@ -1,4 +1,4 @@
-"""Reliability in a moving window, kept as whole-number codes that rise with it."""
+"""Reliability in a moving window, stored as integer codes that rise with the reliability."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -15,16 +15,17 @@ WINDOW_UNIT = 100_000
 _EVEN_CODES = 99_000
 _SMALL_SHARES = np.r_[0.0, np.outer(10.0 ** np.arange(-14, -4), np.arange(100, 1000)).ravel()]
 MISSED_SHARES = np.r_[(WINDOW_UNIT - np.arange(_EVEN_CODES + 1)) / WINDOW_UNIT, _SMALL_SHARES[::-1]]
-"""By `code_missed`: from 1 to 0.01 in steps of 0.00001, then with three digits to 1e-12, then 0."""
+"""The missed share that each code of `code_missed` stands for. It falls from 1 to 0.01 in steps of
+0.00001, then to 1e-12 with three significant digits, and ends with 0."""
 
 
 def code_delivered(share: ArrayLike) -> Codes:
-    """A share on time in whole multiples of 1 / WINDOW_UNIT, rounded down."""
+    """Code a share on time as a whole multiple of 1 / WINDOW_UNIT, rounded down."""
     return np.asarray(np.minimum(np.multiply(share, WINDOW_UNIT) + 1e-4, 1e9), np.int32)
 
 
 def code_missed(share: ArrayLike) -> Codes:
-    """The place of a missed share in `MISSED_SHARES`. It is rounded up, so no miss is lost."""
+    """Code a missed share as its index in `MISSED_SHARES`, rounded up so that no miss is hidden."""
     shares = np.asarray(share, float)
     codes = code_delivered(1 - np.minimum(shares, 1))
     codes[shares <= 0] = len(MISSED_SHARES) - 1
@@ -34,7 +35,7 @@ def code_missed(share: ArrayLike) -> Codes:
 
 
 class WindowFold:
-    """Codes the ratio of two counts over each commodity's window, from blocks of slots."""
+    """Computes the coded ratio of two counts over each commodity's window, a block at a time."""
 
     def __init__(
         self, ends: Integers, lengths: Integers, code: Callable[[ArrayLike], Codes]
@@ -43,13 +44,14 @@ class WindowFold:
         self._ends, self._lengths, self._code = ends, lengths, code
         self._longest = int(lengths[lengths <= ends[-1] + 1].max(initial=0))
         self._recent = np.zeros((2, len(lengths), 0))
-        """Slots come last, as NumPy is slow along a short axis."""
+        """The counts of the latest slots. The slot is the last axis, as NumPy is slow along a short
+        one."""
         self._owners = {int(each): np.flatnonzero(lengths == each) for each in np.unique(lengths)}
         self.codes: Codes = np.full((len(ends), len(lengths)), NOT_FULL, np.int32)
-        """Or NOT_FULL or NO_ARRIVALS. Axes: window, commodity."""
+        """The code of each window, or NOT_FULL or NO_ARRIVALS. Axes: window, commodity."""
 
     def add(self, start: int, counts: Floats) -> None:
-        """Take the slots from `start` on. Axes: slot, (the whole, the part), commodity."""
+        """Add the slots from `start` on. Axes: slot, (denominator, numerator), commodity."""
         origin, end = start - self._recent.shape[-1], start + len(counts)
         parts = np.zeros((*counts.shape[1:], 1)), self._recent, counts.transpose(1, 2, 0)
         counts = np.concatenate(parts, -1, out=np.empty((*counts.shape[1:], end - origin + 1)))

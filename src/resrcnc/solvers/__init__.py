@@ -1,1 +1,1 @@
-"""Linear programs, with no word of networks."""
+"""Solvers for linear programs. Nothing in this package knows about networks."""

@@ -9,20 +9,20 @@ from resrcnc.compiling import inlined
 
 
 class Heap(NamedTuple):
-    """The least key, and its item, come first."""
+    """A min-heap of items and their keys. Index 0 holds the least key."""
 
     key: Floats
     item: Integers
 
 
 def new_heap(room: int) -> Heap:
-    """With room for so many items."""
+    """Return an empty heap with room for `room` items."""
     return Heap(np.zeros(room), np.zeros(room, dtype=np.int64))
 
 
 @inlined
 def push(heap: Heap, size: int, key: float, item: int) -> int:
-    """Return the new size. Among equal keys the newest rises."""
+    """Add an item, and return the new size. It goes ahead of its parent if their keys are equal."""
     place = size
     while place and heap.key[(place - 1) >> 1] >= key:
         parent = (place - 1) >> 1
@@ -33,7 +33,7 @@ def push(heap: Heap, size: int, key: float, item: int) -> int:
 
 @inlined
 def pop(heap: Heap, size: int) -> int:
-    """Remove the first item, and return the new size."""
+    """Remove the item with the least key, and return the new size."""
     size -= 1
     key, place = heap.key[size], 0
     while 2 * place + 1 < size:

@@ -19,17 +19,18 @@ _SECOND_TRIES: tuple[dict[str, int], ...] = (
     {"simplex_strategy": 4},
     {"simplex_scale_strategy": 0},
 )
-"""After a failure, each with no old basis: as before, by the primal method, and with no scaling."""
+"""The options to try in turn after a failure, each without the old basis: the same options, the
+primal simplex method, and no scaling."""
 STEP_ITERATIONS, PAUSES = 150, 10
-"""A step of a solve has so many iterations, and as many more after every so many pauses: each
-pause undoes some progress."""
+"""A step of a paused solve takes `STEP_ITERATIONS` iterations, and that many more after every
+`PAUSES` pauses. The steps must grow, because each pause undoes some progress."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     objective: float
     values: Floats
-    """By column."""
+    """The optimal x, by column."""
     prices: Floats
     """By row: the change in the objective per unit added to the row's binding bound."""
 
@@ -85,14 +86,14 @@ class HighsProgram:
         self.columns += count
 
     def add_rows(self, matrix: csr_array, lower: Floats) -> None:
-        """Append rows that must reach `lower`. A basis that was kept no longer fits."""
+        """Append rows that must be at least `lower`, and discard any basis that was kept."""
         count = len(lower)
         _check(self.highs.addRows(count, lower, np.full(count, np.inf), *_entries(matrix)))
         self.rows += count
         self._kept_basis = None
 
     def keep_basis(self) -> None:
-        """Let `restore_basis` come back to the last solve's."""
+        """Save the basis of the last solve, for `restore_basis`."""
         self._kept_basis, self._kept_columns = self.highs.getBasis(), self.columns
 
     def restore_basis(self) -> None:
@@ -113,7 +114,7 @@ class HighsProgram:
         return self._outcome()
 
     def solve_in_steps(self, pauses: bool) -> Steps[Solution | None]:
-        """`solve`, in one step unless it `pauses`."""
+        """Do what `solve` does, as `Steps`. It takes a single step unless `pauses` is true."""
         entries = self.highs.getNumNz()
         start, iteration = 100_000 + 120 * entries, 5000 + 2 * entries
         for attempt in count():
@@ -170,4 +171,6 @@ def _entries(matrix: csc_array | csr_array) -> tuple[Any, ...]:
 
 def _check(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS refused a linear program: its numbers lie too far apart.")
+        raise SolverError(
+            "HiGHS refused a linear program, because its numbers differ too much in size."
+        )

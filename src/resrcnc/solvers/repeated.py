@@ -1,4 +1,4 @@
-"""One packing program solved again and again: by the fast solver, with HiGHS behind it."""
+"""Solve one packing program many times: by the compiled simplex method, or else by HiGHS."""
 
 from typing import Any
 
@@ -13,17 +13,18 @@ from resrcnc.solvers.simplex.tableau import Tableau, new_tableau
 ENTRIES_PER_ROW = 64
 """The first guess at the size of the basis inverse. It doubles whenever it proves too small."""
 MAX_ENTRIES_PER_ROW = 1024
-"""Past this the inverse is too dense to pay, and the program is left to HiGHS."""
+"""An inverse denser than this would be slower than HiGHS, so the program is left to HiGHS."""
 HIGHS_TOLERANCE = 1e-9
-"""For numbers of up to 1e4. The default lets HiGHS overstep rows a million times smaller."""
+"""The tolerance for numbers scaled to at most 1e4. With its default, HiGHS can violate rows whose
+limits are a million times smaller than the largest."""
 
 
 class RepeatedProgram:
     """Maximise `cost @ x` with `matrix @ x <= limit` and `x >= 0`, for a `limit >= 0`.
 
-    With the chains of rows in `before`, the matrix must have the shape that `simplex.form` states.
-    Kernels write the costs and limits into `tableau` and call `method.solve` on it. Where that
-    gives up, `solve_with_more_room` or else `solve_with_highs` answers the same program.
+    The matrix and `before` must have the structure that `simplex.form` describes. Kernels write the
+    costs and limits into `tableau` and call `method.solve` on it. If that gives up, call
+    `solve_with_more_room` and, if that fails too, `solve_with_highs`.
     """
 
     def __init__(self, matrix: Any, before: Integers) -> None:
@@ -35,7 +36,10 @@ class RepeatedProgram:
         self._highs: Any = None
 
     def solve_with_more_room(self, solution: Floats) -> bool:
-        """Try again if the fast solver gave up for want of room. This replaces `tableau`."""
+        """Enlarge the inverse and solve again, if the last solve ran out of room.
+
+        Returns True if `solution` then holds the optimum. This may replace `tableau`.
+        """
         while self.tableau.counts.out_of_room:
             self.tableau.counts.out_of_room = 0
             if self._entries_per_row >= MAX_ENTRIES_PER_ROW:

@@ -1,7 +1,8 @@
-"""Computations that can be spread over slots.
+"""Computations that can be spread over several slots.
 
-*Work* is counted from what a computation does, and never read from a clock, so that seeded runs
-repeat. A unit takes about a nanosecond on a server's core.
+*Work* is an estimate of running time. It is counted from the operations that a computation
+performs, and never read from a clock, so that seeded runs repeat. One unit takes about a nanosecond
+on a server's core.
 """
 
 from collections.abc import Generator
@@ -9,15 +10,15 @@ from typing import TypeAlias, TypeVar
 
 Result = TypeVar("Result")
 Steps: TypeAlias = Generator[int, None, Result]
-"""Yields the work of each step once that is done, and returns a result."""
+"""A generator that yields the work of each step after doing it, and finally returns a result."""
 
 STEP_WORK = 1_500_000
-"""What one step should stay within."""
+"""The most work that one step should take."""
 UNLIMITED = 2**62
 
 
 def finish(steps: Steps[Result]) -> Result:
-    """Take all the steps at once."""
+    """Take all the remaining steps, and return the result."""
     try:
         while True:
             next(steps)

@@ -30,7 +30,7 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):([0-9]{
 
 
 class ClusterExecutor:
-    """The workers of one scheduler, with at most `jobs` trials out at a time."""
+    """Runs trials on the workers of one scheduler, with at most `jobs` submitted at a time."""
 
     def __init__(self, address: str, jobs: int | None = None) -> None:
         # Given no address, Dask would start a cluster of its own.
@@ -53,8 +53,8 @@ class ClusterExecutor:
                 yield from self._gather(client, tasks)
             except KilledWorker as error:
                 raise ResrcncError(
-                    f"One trial was running on {error.allowed_failures + 1} workers in turn as "
-                    "they died. They may have too little memory."
+                    f"{error.allowed_failures + 1} workers in turn died while running the same "
+                    "trial. They may have too little memory."
                 ) from error
             except (OSError, CancelledError, asyncio.CancelledError) as error:
                 raise ResrcncError(
@@ -69,7 +69,7 @@ class ClusterExecutor:
         running: dict[Any, TrialTask] = {}
         while left:
             done = _wait_for_any(list(running))
-            # Newcomers are checked before any result of theirs can be accepted.
+            # New workers are checked before any result of theirs can be accepted.
             threads = workers.count_threads()
             for future in done:
                 if future.status == "lost":  # Its worker has died since, so it is run again.
@@ -80,7 +80,7 @@ class ClusterExecutor:
                     raise outcome
                 yield running.pop(future), outcome
                 left -= 1
-            # Few tasks are out at a time, so that finished trials cannot pile up in memory.
+            # Only a few tasks are submitted at a time, so that results cannot pile up in memory.
             room = min(2 * threads, self._jobs or 2 * threads) - len(running)
             for task in islice(waiting, max(room, 0)):
                 key = f"resrcnc-trial-{uuid4().hex}"
@@ -88,7 +88,7 @@ class ClusterExecutor:
 
 
 class _Workers:
-    """Checks each worker as it joins, and says when there are none."""
+    """Checks each worker's versions as it joins, and warns when there are no workers."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
@@ -111,7 +111,7 @@ class _Workers:
         return sum(threads.values())
 
     def _require_same_dask(self) -> None:
-        """Dask only warns of another version, and the worker then dies of its first task."""
+        """Refuse another version of Dask. Dask only warns, and a worker then dies on its task."""
         found, ours = self._client.get_versions(), version("distributed")
         places = {f"worker at {name}": each for name, each in found["workers"].items()}
         for place, each in {f"scheduler at {self._address}": found["scheduler"], **places}.items():
@@ -146,13 +146,16 @@ class _Workers:
                 )
 
     def _ask(self, workers: list[str], function: Any, *arguments: str) -> dict[str, Any]:
-        """Return each worker's answer or error, but for those that have just gone."""
+        """Return each worker's answer or error, leaving out the workers that have just gone."""
         answers = self._client.run(function, *arguments, workers=workers, on_error="return")
         return {name: each for name, each in answers.items() if not isinstance(each, OSError)}
 
 
 def _portable_work() -> Callable[[bytes], bytes | Exception]:
-    """A local function is pickled by value, so the scheduler itself needs no resrcnc."""
+    """Return the function that workers run. It is local, so that it is pickled by value.
+
+    The scheduler itself then does not need resrcnc.
+    """
 
     def work(task: bytes) -> bytes | Exception:
         import pickle
@@ -160,7 +163,7 @@ def _portable_work() -> Callable[[bytes], bytes | Exception]:
         from distributed import get_worker
 
         try:
-            # Threads that import the same modules at once can see them half made.
+            # Threads that import the same modules at once can see them half initialised.
             with vars(get_worker()).setdefault("resrcnc_lock", Lock()):
                 loaded = pickle.loads(task)
             return bytes(loaded.run())
@@ -171,7 +174,10 @@ def _portable_work() -> Callable[[bytes], bytes | Exception]:
 
 
 def _wait_for_any(futures: list[Any]) -> list[Any]:
-    """Dask's own `wait` needs a default client, which would take over the user's computations."""
+    """Wait briefly for a future to finish, and return those that have.
+
+    Dask's own `wait` needs a default client, which would take over the user's other computations.
+    """
     deadline = time.monotonic() + POLL_SECONDS
     while time.monotonic() < deadline and not any(future.done() for future in futures):
         time.sleep(0.01)
@@ -183,7 +189,7 @@ def _connect(address: str) -> Any:
     from distributed.versions import VersionMismatchWarning
 
     try:
-        # A thread, since a notebook's own has an event loop running already.
+        # Use a new thread, since a notebook's own thread already runs an event loop.
         with ThreadPoolExecutor(1) as thread:
             kind = thread.submit(asyncio.run, _identify(address)).result()
         if kind != "Scheduler":
@@ -202,7 +208,10 @@ def _connect(address: str) -> Any:
 
 
 async def _identify(address: str) -> str:
-    """A client would wait for ever on a port that accepts its call and then says nothing."""
+    """Ask what kind of Dask server listens at an address, with a time limit.
+
+    A `Client` would wait for ever on a port that accepts the connection and then says nothing.
+    """
     from distributed import Security, rpc
 
     security = Security().get_connection_args("client")
@@ -212,7 +221,7 @@ async def _identify(address: str) -> str:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs a trace for each fault that is reported here in a sentence."""
+    """Silence Dask's log, which has a traceback for each fault that is already reported here."""
     import dask
 
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]

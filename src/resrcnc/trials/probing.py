@@ -1,4 +1,4 @@
-"""Name the links and functions to watch: `A>B`, `FUNCTION@NODE` or `NODE`, then `:key=value`."""
+"""Parse and write the names of probes: `A>B`, `FUNCTION@NODE` or `NODE`, then `:key=value`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -35,7 +35,7 @@ def parse_probes(model: Model, texts: Iterable[str]) -> tuple[Watch, ...]:
 
 
 def with_probes(configuration: Configuration, texts: Iterable[str]) -> Configuration:
-    """Return the configuration with these probes, placed in the model that its options build."""
+    """Return the configuration with these probes, resolved in the model that it builds."""
     texts = [texts] if isinstance(texts, str) else list(texts)
     if not texts:
         return configuration
@@ -63,7 +63,7 @@ def probe_name(model: Model, watch: Watch) -> str:
 
 
 def resource_name(model: Model, resource: int) -> str:
-    """`A>B` for a link, and the node's name for a processor."""
+    """Return `A>B` for a link, and the node's name for a processor."""
     ends = dict.fromkeys((model.resources.tail[resource], model.resources.head[resource]))
     return ">".join(_quote(model.node_names[node]) for node in ends)
 
@@ -150,7 +150,7 @@ def _arcs_of(model: Model, resource: int) -> Integers:
 
 
 def _functions(model: Model, arcs: Integers) -> list[str]:
-    """The function that each of a processor's arcs applies."""
+    """Return the name of the function that each of a processor's arcs applies."""
     scenario = model.scenario
     return [
         scenario.functions(scenario.commodities[commodity])[stage].name

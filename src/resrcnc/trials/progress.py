@@ -14,7 +14,7 @@ LOG_SECONDS = 10.0
 
 
 class Progress:
-    """Keeps the warnings, and shows nothing."""
+    """Receives the progress of a study. This base class keeps the warnings, and shows nothing."""
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -24,22 +24,22 @@ class Progress:
         self.warnings.append(text)
 
     def note(self, text: str) -> None:
-        """Something has been found out on the way."""
+        """Report an intermediate finding."""
 
     @contextmanager
     def running(self, tasks: Sequence[TrialTask], saved: int) -> Iterator[None]:
-        """Surround the running of these tasks. `saved` others were found finished."""
+        """Enclose the running of these tasks. `saved` is how many more were already finished."""
         yield
 
     def advance(self, task: TrialTask, slot: int) -> None:
-        """So many slots of a trial are done."""
+        """Report that a trial has finished `slot` slots."""
 
     def finish(self, task: TrialTask) -> None:
-        """A trial is safely stored."""
+        """Report that a trial has been safely stored."""
 
 
 class ProgressBars(Progress):
-    """A bar per controller on standard error; where that is no terminal, a line now and then."""
+    """Shows a bar for each controller on standard error, or periodic lines without a terminal."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -99,7 +99,7 @@ class ProgressBars(Progress):
 
 
 class ListProgress:
-    """Shows likewise how far a long list of programs has been solved."""
+    """Shows how much of a long list is done, as a bar, or as periodic lines without a terminal."""
 
     def __init__(self) -> None:
         self._console, self._logged = new_console(stderr=True), time.monotonic()

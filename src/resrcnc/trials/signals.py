@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 @contextmanager
 def on_interrupt(handler: Any) -> Iterator[None]:
-    """Handle Ctrl-C so for a while, if this is the thread that it would reach."""
+    """Use this handler for Ctrl-C within the block. Outside the main thread it does nothing."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -21,9 +21,9 @@ def on_interrupt(handler: Any) -> Iterator[None]:
 
 
 class ShieldedFile:
-    """A file for HDF5, which crashes the process some time after a write has raised.
+    """Wraps a file for HDF5, which crashes the process some time after a write raises an error.
 
-    The first failure is held back until `check`, and later writes are dropped.
+    The first failure is held back until `check`. After a disk error, later writes are dropped.
     """
 
     def __init__(self, file: BinaryIO) -> None:

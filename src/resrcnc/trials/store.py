@@ -29,11 +29,14 @@ class Store(Protocol):
     def save(self, task: TrialTask, packed: bytes) -> None: ...
 
     def load(self, task: TrialTask) -> Trial:
-        """Raise `DamagedTrialError` if what was saved cannot be trusted."""
+        """Return a saved trial, or raise `DamagedTrialError` if it cannot be trusted."""
 
 
 class Spool:
-    """Keeps trials out of memory for a study that has no folder. Even a kill leaves nothing."""
+    """Keeps the trials of a study that has no folder in a temporary file, to save memory.
+
+    The file has no name, so nothing is left behind even if the process is killed.
+    """
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -83,7 +86,7 @@ class Folder:
             raise DamagedTrialError(f"{path} cannot be read: {error.strerror}.") from None
 
     def study(self) -> Study:
-        """The study that the manifest describes."""
+        """Return the study that the manifest describes."""
         study = _read(self.path / MANIFEST, FORMAT, FORMAT_VERSION, Study.from_json, "study")
         if study is None:
             raise InputError(f"{self.path} holds no results: there is no {MANIFEST}.")
@@ -91,7 +94,7 @@ class Folder:
 
     @contextmanager
     def writing(self, study: Study, warn: Callable[[str], None]) -> Iterator[None]:
-        """Be the folder's only writer, having made sure that it is new or is this study's."""
+        """Lock the folder for a study. It must be new, or hold the same study."""
         with self.locked():
             if searched := read_region(self.path, _scenario_in):
                 scenarios = [each.scenario for each in study.configurations]
@@ -101,7 +104,7 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the folder's only writer, having made sure that it holds nobody else's files."""
+        """Lock the folder. It must not be in use, or hold files that are not results."""
         from filelock import FileLock, Timeout
 
         lock = FileLock(self.path / LOCK, blocking=False)
@@ -121,7 +124,10 @@ class Folder:
             lock.release()
 
     def refuse_other_network(self, scenarios: Sequence[Scenario]) -> None:
-        """A report must not show side by side what belongs to different networks."""
+        """Raise `InputError` if the folder holds a study of another network or other traffic.
+
+        A report would otherwise show unrelated results side by side.
+        """
         if (self.path / MANIFEST).exists():
             saved = [each.scenario for each in self.study().configurations]
             self._refuse_unrelated("a study", saved, scenarios)
@@ -186,7 +192,7 @@ class Folder:
                 if (then := saved.versions.get(name, now)) != now:
                     warn(
                         f"The study in {self.path} was begun with {name} {then}, and this is "
-                        f"{now}: its numbers may differ from those of an unbroken run."
+                        f"{now}: its numbers may differ from those of a study run with one version."
                     )
             manifest |= {"trials": max(saved.trials, study.trials), "versions": saved.versions}
         with self.replacing(MANIFEST) as file:
@@ -198,7 +204,7 @@ class Folder:
 
 
 def read_region(folder: Path, build: Callable[[Any], Read]) -> Read | None:
-    """What `build` makes of the JSON in a folder's region file, if it has one."""
+    """Return `build` of the JSON in a folder's region file, or None if there is no such file."""
     advice = " Move it away to search again."
     return _read(folder / REGION_FILE, REGION_FORMAT, REGION_VERSION, build, "region", advice)
 
@@ -224,7 +230,7 @@ def _read(
 
 
 def json_bytes(document: dict[str, Any]) -> bytes:
-    """A document as it is stored."""
+    """Encode a document as it is stored."""
     return json.dumps(document, indent=1).encode()
 
 

@@ -1,4 +1,4 @@
-"""What is to be run: configurations, each for the same trials of the same seed."""
+"""A study: a list of configurations, each of which is run for the same trials and seed."""
 
 import hashlib
 import json
@@ -31,16 +31,16 @@ class Configuration:
 
     scenario: Scenario
     controller: str
-    """As the user wrote it, with the options that were given."""
+    """The controller as the user wrote it, with the options that were given."""
     options: Mapping[str, Any]
     """Every option, defaults included, as JSON values."""
     watches: tuple[Watch, ...] = ()
     variant: Mapping[str, Any] = field(default_factory=dict)
-    """The settings that tell this scenario from the study's others."""
+    """The settings in which this scenario differs from the others in the study."""
     choice: ControllerChoice | None = None
-    """What makes the controller. None once read from disk, as stored results hold no code."""
+    """Creates the controller. It is None if read from disk, since stored results hold no code."""
     title: str | None = None
-    """The user's own name for the controller. It is no part of the key."""
+    """The user's own name for the controller. It is not part of the key."""
 
     @classmethod
     def of(
@@ -50,7 +50,7 @@ class Configuration:
         watches: Sequence[Watch] = (),
         variant: Mapping[str, Any] | None = None,
     ) -> "Configuration":
-        """From a controller as a user gives it: a name with options, or a class."""
+        """Make a configuration from a controller's name with options, or from its class."""
         choice = choose_controller(controller)
         options = choice.stored_options(scenario)
         watches, variant = tuple(watches), variant or {}
@@ -74,7 +74,7 @@ class Configuration:
 
     @property
     def name(self) -> str:
-        """What tables call the controller."""
+        """The name of the controller in tables."""
         return self.title or self.controller
 
     @property
@@ -84,12 +84,15 @@ class Configuration:
 
     @cached_property
     def key(self) -> str:
-        """A digest of all that decides the numbers of a trial, but for the seed."""
+        """A digest of everything that decides the numbers of a trial, except the seed."""
         text = json.dumps(self._identity(), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def with_defaults_of(self, begun: "Configuration") -> "Configuration":
-        """Take the options that the user did not give from a stored run."""
+        """Return a copy in which options that the user did not give have their values from `begun`.
+
+        A stored study can then be resumed after a default has changed.
+        """
         if self.choice is None or self.controller != begun.controller:
             return self
         given = self.choice.options
@@ -103,7 +106,7 @@ class Configuration:
         return replace(self, choice=choice, options=choice.stored_options(self.scenario))
 
     def build_model(self) -> Model:
-        """The model that its trials run on."""
+        """Build the model that this configuration's trials run on."""
         return build_model(self.scenario, prune=self.options["prune"])
 
     def _identity(self) -> dict[str, Any]:
@@ -121,7 +124,7 @@ class Configuration:
 def choose_controllers(
     controllers: ControllerLike | Iterable[ControllerLike],
 ) -> list[ControllerChoice]:
-    """Check one or several controllers. A mapping gives each a label."""
+    """Check one or several controllers. If they come as a mapping, its keys are their labels."""
     if isinstance(controllers, Mapping):
         return [replace(choose_controller(c), title=str(label)) for label, c in controllers.items()]
     if isinstance(controllers, str) or not isinstance(controllers, Iterable):
@@ -132,25 +135,25 @@ def choose_controllers(
 def configure(
     scenario: Scenario, controllers: ControllerLike | Iterable[ControllerLike]
 ) -> list[Configuration]:
-    """Put one scenario under each of one or several controllers."""
+    """Return a configuration of the scenario for each of one or several controllers."""
     return [Configuration.of(scenario, choice) for choice in choose_controllers(controllers)]
 
 
 def coordinate_name(key: str, taken: Container[str]) -> str:
-    """The name under which a varied key appears in a dataset. NetCDF allows no slash in one."""
+    """Return the name of a varied key in a dataset. NetCDF does not allow a slash in a name."""
     name = key.replace("/", "_")
     return f"varied_{name}" if name in taken else name
 
 
 def coordinate_values(values: Sequence[Any]) -> Any:
-    """An array if all the values are numbers, and else their texts."""
+    """Return the values as an array if they are all numbers, and otherwise as strings."""
     if all(isinstance(each, int | float) for each in values):
         return np.array(values)
     return [str(each) for each in values]
 
 
 class Study:
-    """Trial n of every configuration draws from the same random streams."""
+    """Configurations to compare. Trial n of each one draws from the same random streams."""
 
     def __init__(
         self,
@@ -195,7 +198,7 @@ class Study:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """One that holds for only some of the scenarios says for which."""
+        """The warnings of the scenarios' plans. One that applies to only some says to which."""
         holders: dict[str, list[Configuration]] = {}
         for each in self.configurations:
             for text in self.plans[each.scenario].warnings:

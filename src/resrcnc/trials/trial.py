@@ -31,7 +31,7 @@ _SERIES = ("arrived", "delivered", "cost", "probes")
 _FATES = ("due", "missed", "longest_gap", "slack")
 _LEDGER = tuple(each.name for each in fields(Ledger))
 _OPTIONAL = ("corrupted", "duplicates", "resent")
-# What zipfile, zlib, NumPy and json raise, between them, on bytes that were altered or cut short.
+# The errors that zipfile, zlib, NumPy and json raise on bytes that were altered or cut short.
 _SYMPTOMS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 
 
@@ -45,19 +45,19 @@ class Trial:
     record: Record
     counters: dict[str, int]
     release: str = __version__
-    """The one that made it."""
+    """The release of resrcnc that ran the trial."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrialTask:
-    """All that a process needs to run a trial. It pickles, and refers to no file."""
+    """Everything that a process needs to run a trial. It can be pickled, and refers to no file."""
 
     configuration: Configuration
     seed: int
     number: int
 
     def start(self) -> tuple[Simulator, Controller]:
-        """The trial's simulator and its controller, both at slot 0."""
+        """Return the trial's simulator and its controller, both at slot 0."""
         choice, watches = self.configuration.choice, self.configuration.watches
         if choice is None:
             raise ValueError("A configuration that was read from disk cannot be run.")
@@ -72,7 +72,7 @@ class TrialTask:
         until: int | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> None:
-        """As `Simulator.run`, but an error names the controller and the trial."""
+        """Call `Simulator.run`, and add the trial's identity to the message of any error."""
         try:
             with self._guarding():
                 simulator.run(controller, until, progress)
@@ -115,7 +115,7 @@ class TrialTask:
         return packed.getvalue()
 
     def unpack(self, packed: bytes, place: str) -> Trial:
-        """Undo `pack`, checking each member's CRC and that the bytes are this very trial's."""
+        """Undo `pack`, checking each member's CRC and that the bytes belong to this trial."""
         try:
             with zipfile.ZipFile(io.BytesIO(packed)) as archive:
 
@@ -144,7 +144,9 @@ class TrialTask:
         except _SYMPTOMS as error:
             raise DamagedTrialError(f"{place} is damaged ({error}).") from None
         if stamp != self._stamp():
-            raise DamagedTrialError(f"{place} holds another trial than its name says.")
+            raise DamagedTrialError(
+                f"{place} holds a different trial from the one that its name says."
+            )
         return Trial(self.number, record, counters, release)
 
     def _guarding(self) -> AbstractContextManager[None]:
@@ -156,14 +158,15 @@ class TrialTask:
 
 
 Advance: TypeAlias = Callable[[TrialTask, int], None]
-"""Is told how many slots of a running trial are done."""
+"""A callback that is given a running trial and the number of slots that it has finished."""
 Finished: TypeAlias = Generator[tuple[TrialTask, bytes], None, None]
 
 
 def _code_windows(windows: NDArray[np.int32]) -> NDArray[np.uint8]:
-    """Steps in time, with the sign in the lowest bit. Axes: byte (low first), commodity, window.
+    """Rearrange window codes so that they compress well. Axes: byte (low first), commodity, window.
 
-    Steps are small, so the higher bytes are nearly all zero and compress to almost nothing.
+    Each code is replaced by its difference from the one before, with the sign in the lowest bit.
+    The differences are small, so their higher bytes are nearly all zero.
     """
     steps = np.ascontiguousarray(np.diff(windows.T, prepend=np.int32(0)))
     folded = ((steps << 1) ^ (steps >> 31)).view(np.uint32)

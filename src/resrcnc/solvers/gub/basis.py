@@ -1,7 +1,7 @@
 """The working basis, its dense inverse, and one pivot.
 
-The basis column at a place is that column's entries less those of its group's key, in the rows that
-bind. A *variable* is a column's number, or `slack_of` a row.
+A column of the working basis holds a basic column's entries minus those of its group's key, in the
+rows that bind. A *variable* is a column's number, or the negative number `slack_of(row)`.
 """
 
 from resrcnc.compiling import inlined, kernel
@@ -10,12 +10,13 @@ from resrcnc.solvers.gub.program import NONE, GubProgram
 
 SMALLEST_PIVOT = 1e-6
 CANCELLED = 1e-10
-"""A sum this small beside its terms is rounding error. Kept, it would soon fill the inverse."""
+"""A sum that is this small a share of its terms is rounding error. It is set to zero, since such
+errors would soon make the inverse dense."""
 
 
 @inlined
 def slack_of(row: int) -> int:
-    """The variable that is a row's slack, and the other way round."""
+    """Return the variable that is a row's slack. Given such a variable, it returns the row."""
     return NONE - 1 - row
 
 
@@ -48,7 +49,10 @@ def flip(program: GubProgram, number: int) -> None:
 
 @inlined
 def give_place(program: GubProgram, variable: int) -> int:
-    """Return the place of a basic variable, making one for a slack or a key. NONE: no room."""
+    """Return the place of a basic variable, or NONE if the working basis is full.
+
+    A slack or a key has no place, so it is given one first.
+    """
     if variable < NONE:
         return _bind(program, slack_of(variable))
     if program.columns[variable].place == NONE:
@@ -74,9 +78,9 @@ def _load_direction(program: GubProgram, variable: int) -> None:
 
 @inlined
 def load_changes(program: GubProgram, sign: float) -> int:
-    """Note how each column's price changes as the rows' prices move by `sign` times `weight`.
+    """Set each column's `change`, for row prices that move by `sign` times `weight`.
 
-    The groups concerned are `listed`. Return how many they are.
+    The groups that this affects are put in `listed`. Returns how many there are.
     """
     count, status = 0, program.status
     for item in range(status.weights):
@@ -96,7 +100,10 @@ def load_changes(program: GubProgram, sign: float) -> int:
 
 @kernel
 def exchange(program: GubProgram, leaving: int, variable: int) -> None:
-    """Put a variable at a place whose weights are loaded. The prices stay as they are."""
+    """Pivot a variable into the place `leaving`, without changing any price.
+
+    `load_weights` must have been called for that place.
+    """
     _load_direction(program, variable)
     _eliminate(program, leaving)
     if program.basic[leaving] != NONE:
@@ -115,7 +122,7 @@ def exchange(program: GubProgram, leaving: int, variable: int) -> None:
 
 @inlined
 def move_prices(program: GubProgram, sign: float, step: float) -> None:
-    """Take a step along the loaded changes, and clear them."""
+    """Move the prices by `step` times the changes from `load_changes`, and clear those changes."""
     for item in range(program.status.weights):
         row = program.rows[program.binding[program.weighted[item]]]
         row.price = max(row.price + step * sign * program.weight[item], 0.0)
@@ -127,7 +134,7 @@ def move_prices(program: GubProgram, sign: float, step: float) -> None:
 
 @inlined
 def invert(program: GubProgram) -> bool:
-    """Compute the inverse afresh, free of gathered rounding errors. False: it is singular."""
+    """Compute the inverse afresh, to remove rounding errors. Returns False if it is singular."""
     places, waiting = program.status.places, program.listed
     for place in range(places):
         waiting[place], program.basic[place] = program.basic[place], NONE
@@ -163,7 +170,10 @@ def _add_line(program: GubProgram, place: int, factor: float) -> None:
 
 @inlined
 def load_weights(program: GubProgram, leaving: int) -> None:
-    """List the rows whose prices must move if only the column at this place is to get dearer."""
+    """Fill `weighted` and `weight` with the nonzeros of the inverse for the place `leaving`.
+
+    They say how the rows' prices must move so that no other basic column changes its reduced cost.
+    """
     count = 0
     for place in range(program.status.places):
         program.weighted[count], program.weight[count] = place, program.inverse[place, leaving]
@@ -185,7 +195,7 @@ def _eliminate(program: GubProgram, leaving: int) -> None:
 
 @inlined
 def _bind(program: GubProgram, number: int) -> int:
-    """Extend the basis by a row and its slack."""
+    """Extend the basis by a row and its slack. Return their place, or NONE if there is no room."""
     inverse = program.inverse
     last: int = program.status.places
     if last == len(inverse):
@@ -214,7 +224,10 @@ def _bind(program: GubProgram, number: int) -> int:
 
 @inlined
 def _release(program: GubProgram, number: int, freed: int) -> None:
-    """Take out a row, and its slack at the place `freed`. The last of each fill the gaps."""
+    """Remove a row from the basis, with its slack at the place `freed`.
+
+    The basis's last row and last column move into the gaps.
+    """
     inverse, row, last = program.inverse, program.rows[number], program.status.places - 1
     for place in range(last + 1):
         inverse[row.place, place] = inverse[last, place]

@@ -8,7 +8,7 @@ from resrcnc.solvers.gub.program import NONE, GubProgram
 
 
 def set_limits(program: GubProgram, limits: Floats) -> None:
-    """`set_limit` for the first so many rows, from Python."""
+    """Set the limits of the first `len(limits)` rows. This is `set_limit` for Python to call."""
     rows, status = program.rows[: len(limits)], program.status
     changed = np.flatnonzero((rows["limit"] != limits) & (rows["is_pending"] == 0))
     rows["slack"] += limits - rows["limit"]
@@ -19,7 +19,7 @@ def set_limits(program: GubProgram, limits: Floats) -> None:
 
 @inlined
 def has_room(program: GubProgram, groups: int, columns: int, entries: int) -> bool:
-    """Whether so much can be added. If not, the program is marked as full."""
+    """Tell whether this many more groups, columns and entries fit. If not, set `is_full`."""
     status = program.status
     status.is_full |= (
         status.groups + groups > len(program.groups)
@@ -41,7 +41,7 @@ def add_group(program: GubProgram) -> int:
 
 @inlined
 def add_entry(program: GubProgram, count: int, row: int, usage: float) -> int:
-    """Give the next column, which has `count` entries so far, one more. Return the new count."""
+    """Add an entry to the column being built, which has `count` so far. Return the new count."""
     entry = program.entries[program.status.entries + count]
     entry.row, entry.usage = row, usage
     return count + 1
@@ -49,7 +49,11 @@ def add_entry(program: GubProgram, count: int, row: int, usage: float) -> int:
 
 @inlined
 def add_column(program: GubProgram, number: int, cost: float, count: int) -> bool:
-    """Add the next column to a group, unless that has a demand and a column that is as cheap."""
+    """Add the column that `add_entry` has built, with its `count` entries, to the group `number`.
+
+    Returns False and adds nothing if the group is live and its key is as cheap at the current
+    prices.
+    """
     status, group = program.status, program.groups[number]
     column = program.columns[status.columns]
     column.cost, column.group, column.place = cost, number, NONE
@@ -78,7 +82,7 @@ def add_column(program: GubProgram, number: int, cost: float, count: int) -> boo
 
 @inlined
 def set_demand(program: GubProgram, number: int, demand: float) -> None:
-    """Let the group's key take up the difference, until the next solve."""
+    """Change a group's demand. Its key takes up the difference until the next solve."""
     group = program.groups[number]
     if not is_live(group):
         mark_stale(program, number)
@@ -99,7 +103,7 @@ def set_cost(program: GubProgram, number: int, cost: float) -> None:
 
 @inlined
 def set_limit(program: GubProgram, number: int, limit: float) -> None:
-    """The limit must not be negative."""
+    """Change a row's limit, which must not be negative."""
     row = program.rows[number]
     row.slack += limit - row.limit
     row.limit = limit
@@ -108,7 +112,7 @@ def set_limit(program: GubProgram, number: int, limit: float) -> None:
 
 @inlined
 def is_live(group: Records) -> bool:
-    """Whether a group takes part in the solution. The others' columns are not kept `priced`."""
+    """Tell whether a group is part of the solution. Only such groups keep `priced` up to date."""
     return bool(group.demand > 0.0 or group.splits > 0)
 
 
@@ -123,7 +127,7 @@ def price_column(program: GubProgram, column: Records) -> None:
 
 @inlined
 def shift(program: GubProgram, number: int, amount: float) -> None:
-    """Add to a column's value, and take what that uses from the rows."""
+    """Add to a column's value, and take what that uses out of the slack of its rows."""
     column = program.columns[number]
     column.value += amount
     for entry in program.entries[column.start : column.end]:

@@ -1,10 +1,11 @@
-"""Divide each group's demand among its columns, at least cost, within the limits of shared rows.
+"""The program: divide each group's demand among its columns, at least cost, within shared rows.
 
 A kernel may add groups and columns, and change demands, limits and costs, between any two solves.
-Every group needs a column that is feasible whatever the others do.
+Every group needs a column that is feasible whatever the other groups do.
 
-Each group has one *key* column, which takes what its other columns leave. So the working basis has
-a place only for each row that binds, and for each further column in use.
+Each group has one *key* column, which takes the demand that its other columns leave. The *working
+basis* is therefore small and square: it pairs the rows that bind with the basic columns that are
+not keys. A *place* is an index into it. A group is *split* if it has a column there.
 """
 
 from typing import NamedTuple
@@ -15,22 +16,23 @@ from resrcnc.arrays import Floats, Integers, Records, grown, new_records, new_sc
 from resrcnc.solvers.heap import Heap, new_heap
 
 NONE = -1
-"""Ends a chain, or stands for no place."""
+"""Marks the end of a linked list, or a row or column that has no place."""
 
 
 class Row:
     limit: float
     slack: float
     price: float
-    """It may be above 0 in a row that does not bind, until a solve has settled that."""
+    """The row's dual value. Between solves it may be above 0 even if the row does not bind."""
     place: int
-    """In the working basis, if the row binds."""
+    """The row's place in the working basis if it binds, and otherwise NONE."""
     start: int
     end: int
-    """Its users lie from `start` up to `end`."""
+    """The row's entries are `GubProgram.users[start:end]`."""
     room: int
-    """So many more fit there."""
+    """How many more entries fit after `end`, before the row's list has to move."""
     is_pending: int
+    """Whether the row is listed in `GubProgram.pending`."""
     can_wait: int
     """Whether a hurried solve may leave it over its limit."""
 
@@ -42,6 +44,7 @@ class Group:
     splits: int
     """How many of its columns are in the working basis."""
     is_touched: int
+    """Whether `load_changes` has already listed the group in this pivot."""
     is_stale: int
     """Whether its columns must be priced afresh."""
     can_wait: int
@@ -51,28 +54,28 @@ class Group:
 class Column:
     cost: float
     priced: float
-    """The cost, and what it pays for the rows."""
+    """The cost, plus the column's usage of each row times that row's price."""
     value: float
     change: float
-    """Work space."""
+    """Scratch: the rate at which `priced` changes in this pivot."""
     group: int
     next: int
-    """In its group."""
+    """The next column of the same group, or NONE."""
     place: int
     start: int
     end: int
-    """Its entries lie from `start` up to `end`."""
+    """The column's entries are `GubProgram.entries[start:end]`."""
 
 
 class Entry:
-    """Of a column."""
+    """A nonzero of the matrix, as its column lists it."""
 
     usage: float
     row: np.uint32
 
 
 class User:
-    """The same entry, as its row lists it."""
+    """A nonzero of the matrix, as its row lists it."""
 
     usage: float
     column: np.uint32
@@ -80,6 +83,8 @@ class User:
 
 
 class Status:
+    """The solver's scalars. The first eight count the items in use in the program's arrays."""
+
     groups: int
     columns: int
     entries: int
@@ -87,21 +92,21 @@ class Status:
     places: int
     weights: int
     pending: int
-    """How many rows may be over their limits, or under them at a price."""
+    """The number of rows that may be over their limits, or have both slack and a price."""
     stale: int
-    """How many groups are."""
+    """The number of groups whose columns must be priced afresh."""
     tolerance: float
-    """A negative value or slack that is let stand. The caller sets it."""
+    """How negative a value or a slack may be and still count as feasible. The caller sets it."""
     cost_tolerance: float
     is_full: bool
-    """Whether something has found no room."""
+    """Whether an array has run out of room. See `enlarged`."""
     pivots: int
     next_inversion: int
-    """In pivots."""
+    """The value of `pivots` at which the inverse is next computed afresh."""
     work: int
-    """So far, as `solvers.work` counts it. The caller may add its own."""
+    """The work done so far, in the units of `solvers.work`. The caller may add its own."""
     has_stalled: bool
-    """Whether a solve has failed. The program is then of no more use."""
+    """Whether a solve has failed. The program cannot be used after that."""
     is_settled: bool
     """Whether the last solve left nothing for later."""
 
@@ -114,24 +119,29 @@ class GubProgram(NamedTuple):
     users: Records
     status: Records
     inverse: Floats
-    """Of the working basis. Axes: the place of a row, that of a column."""
+    """The inverse of the working basis. Axes: place of a row, place of a column."""
     binding: Integers
-    """By place: the row."""
+    """By place: the row that binds."""
     basic: Integers
-    """By place: the column."""
+    """By place: the basic column."""
     direction: Floats
-    """By place. Work space, as are the rest."""
+    """Scratch, by place: what each basic column loses for a unit of the entering variable."""
     weighted: Integers
+    """Scratch: the places of the rows that have a nonzero in the inverse for the leaving column."""
     weight: Floats
-    """The places of the rows that count toward the leaving column, and by how much."""
+    """Scratch: the value of that nonzero, for each item of `weighted`."""
     pending: Integers
+    """The rows that the next solve must check."""
     stale: Integers
+    """The groups that the next solve must price afresh."""
     listed: Integers
+    """Scratch: the groups that a pivot affects, or the basic columns during an inversion."""
     candidates: Heap
+    """Scratch: the columns that may enter, by their ratio in the ratio test."""
 
 
 def new_program(limits: Floats, groups: int, columns: int, entries: int, places: int) -> GubProgram:
-    """An empty program over rows with these limits, with room for so much."""
+    """Return an empty program whose rows have these limits. The counts say how much it can hold."""
     rows = new_records(Row, len(limits))
     rows["limit"] = rows["slack"] = limits
     rows["place"] = NONE
@@ -140,9 +150,9 @@ def new_program(limits: Floats, groups: int, columns: int, entries: int, places:
         groups=new_records(Group, groups),
         columns=new_records(Column, columns),
         entries=new_records(Entry, entries),
-        users=new_records(User, 4 * entries),  # A row's list moves whenever it doubles.
+        users=new_records(User, 4 * entries),  # A full list moves, and leaves its room unused.
         status=new_scalars(Status),
-        inverse=np.zeros((places, places | 1)),  # An odd stride spreads a column over the cache.
+        inverse=np.zeros((places, places | 1)),  # An odd stride avoids cache conflicts.
         binding=np.zeros(places, dtype=np.int64),
         basic=np.zeros(places, dtype=np.int64),
         direction=np.zeros(places),
@@ -156,7 +166,7 @@ def new_program(limits: Floats, groups: int, columns: int, entries: int, places:
 
 
 def enlarged(program: GubProgram) -> GubProgram:
-    """The same program and basis, with twice the room for whatever is nearly used up."""
+    """Return the same program and basis, with twice the room in each array that is nearly full."""
     status, places, kept = program.status, program.status.places, {}
     used = status.groups, status.columns, status.entries, places
     arrays = program.groups, program.columns, program.entries, program.basic

@@ -1,9 +1,10 @@
-"""Solve a `GubProgram` from its last prices, by the dual method.
+"""Solve a `GubProgram` by the dual simplex method, starting from its last prices.
 
-Any prices will do to begin with, since each group can move to its cheapest column. So new costs
-and columns need no primal method: they undo the splits that are no longer ties, and leave the
-prices alone. Pivots then move the prices until no row is overloaded, or has slack at a price.
-Work follows what has changed, not the program's size.
+Any prices can be made dual feasible, since each group can move its demand to its cheapest column.
+So new costs and columns need no primal pivots: a group whose split columns are no longer equally
+cheap is made whole again, and the prices stay. Pivots then move the prices until no row is over its
+limit, and no row has both slack and a price. The work depends on how much has changed, and not on
+the size of the program.
 """
 
 import numpy as np
@@ -27,17 +28,18 @@ from resrcnc.solvers.gub.program import NONE, GubProgram
 from resrcnc.solvers.heap import pop, push
 
 INVERSION_INTERVAL = 100
-"""In pivots, and more in a large program. It clears the rounding errors that have gathered."""
+"""The least number of pivots between fresh inversions, which clear accumulated rounding errors."""
 ROUNDING = 1e4
-"""In tolerances. An excess that no pivot can mend is taken for rounding error up to this."""
+"""An infeasibility that no pivot can mend is taken as rounding error, up to this many
+tolerances."""
 
 
 @kernel
 def solve(program: GubProgram, hurry_at: int, stop_at: int) -> bool:
-    """Set the columns' values and the rows' prices. False: the program is full, or has stalled.
+    """Set the columns' values and the rows' prices. Returns False if it is full or has stalled.
 
-    Once its `work` has reached `hurry_at`, the rows and groups that can wait are left to a later
-    solve. At `stop_at`, all are.
+    Once `status.work` reaches `hurry_at`, the rows and groups with `can_wait` are left to a later
+    solve. Once it reaches `stop_at`, everything is.
     """
     status = program.status
     status.has_stalled = not _iterate(program, hurry_at, stop_at) and not status.is_full
@@ -85,6 +87,7 @@ def _iterate(program: GubProgram, hurry_at: int, stop_at: int) -> bool:
 
 @inlined
 def _reconsider(program: GubProgram, group: Records) -> None:
+    """Price a group's columns and, unless those in use are the cheapest, move its demand there."""
     best, dearest, number = group.key, -np.inf, group.first_column
     while number != NONE:
         column = program.columns[number]
@@ -109,7 +112,7 @@ def _reconsider(program: GubProgram, group: Records) -> None:
 
 @inlined
 def _heaviest_slack(program: GubProgram) -> int:
-    """The one that can best take the place whose weights are loaded."""
+    """Return the slack with the largest pivot for the place that `load_weights` was called for."""
     heaviest = 0
     for item in range(program.status.weights):
         if abs(program.weight[item]) > abs(program.weight[heaviest]):
@@ -119,7 +122,7 @@ def _heaviest_slack(program: GubProgram) -> int:
 
 @inlined
 def _is_balanced(program: GubProgram) -> bool:
-    """False means that the inverse has drifted."""
+    """Tell whether no binding row has slack. If one has, the inverse has drifted."""
     balanced = True
     for place in range(program.status.places):
         balanced &= abs(program.rows[program.binding[place]].slack) <= program.status.tolerance
@@ -128,7 +131,11 @@ def _is_balanced(program: GubProgram) -> bool:
 
 @inlined
 def _most_infeasible(program: GubProgram, hurried: bool) -> tuple[int, float]:
-    """The variable, and its value. That is positive for the slack of a row with a price."""
+    """Return the variable that is to leave the basis, or NONE, and its value.
+
+    The value is negative, unless the variable is the slack of a row that has both slack and a
+    price.
+    """
     status = program.status
     worst, value, kept = NONE, 0.0, 0
     for item in range(status.pending):
@@ -158,9 +165,11 @@ def _most_infeasible(program: GubProgram, hurried: bool) -> tuple[int, float]:
 def _ratio_test(
     program: GubProgram, sign: float, groups: int, shortfall: float
 ) -> tuple[int, float]:
-    """The entering variable and the step. Groups too small to end the `shortfall` are flipped.
+    """Return the entering variable and the step of the prices.
 
-    Each ratio is raised by the tolerance, so that among near ties the largest pivot wins.
+    This is a bound-flipping ratio test: a group whose demand is too small to end the `shortfall`
+    moves to its new cheapest column, and the step goes on. Each ratio is raised by the tolerance,
+    so that among near ties the largest pivot wins.
     """
     status, entering, least, step, count = program.status, NONE, np.inf, 0.0, 0
     heap, nearly_none = program.candidates, status.tolerance + 1e-7 * shortfall
@@ -204,6 +213,7 @@ def _ratio_test(
 
 @inlined
 def _first_to_catch_up(program: GubProgram, group: Records) -> tuple[int, float]:
+    """Return the group's column that first gets as cheap as its key, and the step that takes."""
     key, number, best, least = program.columns[group.key], group.first_column, NONE, np.inf
     while number != NONE:
         column = program.columns[number]

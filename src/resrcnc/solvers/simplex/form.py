@@ -1,12 +1,14 @@
 """The program as the simplex method sees it: an acyclic flow with gains, and side constraints.
 
-It is given as: maximise `cost @ x` with `A @ x <= limit` and `x >= 0`, where `limit >= 0`. The
-variables are the columns of A, followed by one slack per row. Most rows come in chains, along which
-they are running totals. Less the row before it, such a row is a node: what leaves it equals its
-supply plus what enters. The other rows are side rows.
+The program is to maximise `cost @ x` with `A @ x <= limit` and `x >= 0`, where `limit >= 0`. Its
+variables are the columns of A, followed by one slack for each row.
 
-A variable takes 1 from one node, its tail, and brings shares of that to at most two later nodes. It
-counts in at most one side row.
+Most rows come in *chains*, in which each row is a running total that includes the row before it.
+Subtracting the row before turns such a row into the balance of a *node*: what leaves the node
+equals its supply plus what enters. The rows in no chain are *side rows*.
+
+A unit of a variable takes 1 from one node, its *tail*, and brings shares of that to at most two
+later nodes, its *head* and its *fork*. It also counts in at most one side row.
 """
 
 from typing import Any, NamedTuple
@@ -17,34 +19,37 @@ from scipy.sparse import coo_array, eye_array, hstack
 from resrcnc.arrays import Floats, Indices, Integers, Records, as_indices, new_records
 
 FIRST, SIDE = -1, -2
-"""In place of the row before: a row begins a chain, or is a side row."""
+"""Special values in `before`, for a row that begins a chain and for a side row."""
 SPARE_ROWS = 16
-"""Rows past the last, for entries that a variable lacks. With one, additions would queue for it."""
+"""Dummy rows after the last, which stand in for a variable's missing tail, head, fork or side row.
+There are several, because additions to a single one would have to wait for each other."""
 GROUP = 4
-"""A node's variables are copied so many at a time, so that most nodes take one turn of the loop."""
+"""A node's variables are copied this many at a time, so that most nodes need one pass of the
+loop."""
 
 
 class Variable:
     usage: float
-    """Of its side row."""
+    """What a unit of the variable uses of its side row."""
     share: float
-    """What reaches its head."""
+    """What a unit of the variable brings to its head."""
     fork_share: float
+    """What a unit of the variable brings to its fork."""
     tail: np.uint32
     side: np.uint32
     head: np.uint32
     fork: np.uint32
-    """A second head."""
+    """The variable's second head."""
 
 
 class Form(NamedTuple):
     variables: Records
-    """Of `Variable`."""
+    """A `Variable` for each variable."""
     tail: Indices
-    """By variable, for passes that need no more."""
+    """By variable: its tail. This compact copy serves the loops that need no other field."""
     has_forks: bool
     before: Indices
-    """By row: the one before it in its chain, or a spare row."""
+    """By row: the row before it in its chain, or else a spare row."""
     nodes: Indices
     sides: Indices
     start: Indices
@@ -57,13 +62,13 @@ class Form(NamedTuple):
     tailless: Indices
     edge_tail: Indices
     edge_head: Indices
-    """Each pair of nodes that a variable joins, in the order of the tails."""
+    """With `edge_tail`, each pair of nodes that a variable joins, sorted by tail."""
     depth: int
-    """The most nodes on a path."""
+    """The number of nodes on the longest path."""
 
 
 def new_form(matrix: Any, before: Integers) -> Form:
-    """`before` has, by row, the earlier row that it continues, or `FIRST`, or `SIDE`."""
+    """Analyse a matrix. `before` gives each row's predecessor in its chain, `FIRST` or `SIDE`."""
     rows, count = matrix.shape[0], sum(matrix.shape)
     later = np.flatnonzero(before >= 0)
     back = coo_array((np.ones(len(later)), (later, before[later])), shape=(rows, rows))

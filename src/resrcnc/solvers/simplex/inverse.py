@@ -1,7 +1,8 @@
-"""Some columns of the inverse of a simplex basis, kept sparse.
+"""Some columns of the inverse of a simplex basis, stored as a sparse matrix.
 
-The entries lie in one pool, in no order, and each is linked into a ring for its row and a ring for
-its column. A pivot walks the few rings that it changes, and a product is one pass over the pool.
+The entries lie in one pool, in no order. Each is in two *rings*, or circular doubly linked lists:
+one for its row and one for its column. A pivot walks the few rings that it changes, and a product
+is one pass over the pool. A *hole* is a place in the pool whose entry has been removed.
 """
 
 from typing import NamedTuple
@@ -13,16 +14,16 @@ from resrcnc.compiling import inlined
 from resrcnc.solvers.simplex.vectors import Packed, Position, Sparse, accumulate, put
 
 CANCELLED = 1e-11
-"""A difference this small beside its terms is rounding error, and is taken as zero."""
+"""A difference that is this small a share of its terms is rounding error, and is set to zero."""
 NEGLIGIBLE = 1e-11
-"""An entry this small is rounding error too. Kept, it would breed more and fill the inverse."""
+"""An entry this small is dropped as rounding error, since it would soon make the inverse dense."""
 PLACES_PER_HOLE = 8
-"""The pool is closed up when more than one place in so many is a hole."""
+"""The pool is compacted when more than one in this many of its places is a hole."""
 
 
 class Entry:
     value: float
-    """Zero in a hole."""
+    """The entry's value, or zero in a hole."""
     row: np.uint32
     column: np.uint32
     left: np.uint32
@@ -33,26 +34,29 @@ class Entry:
 
 class Usage:
     end: int
-    """Of the part of the pool that is in use."""
+    """The end of the part of the pool that is in use."""
     holes: int
     tick: int
+    """A counter that goes up for each column that a pivot updates. See `Inverse.seen`."""
 
 
 class Inverse(NamedTuple):
     pool: Records
-    """Of `Entry`. Place i, for each row i, only heads the rings of row i and of column i."""
+    """An array of `Entry`. For each row i, place i holds only the heads of the rings of row i and
+    column i."""
     holes: Indices
-    """The free places before the end."""
+    """The places of the holes before `counts.end`."""
     seen: Integers
-    """By row: the tick of the column that last had an entry in it."""
+    """By row: the tick of the last updated column that had an entry in this row."""
     fill_row: Indices
     fill_item: Indices
-    """Work space: each entry that a pivot creates, by its row and its item of the leaving row."""
+    """Scratch, with `fill_row`: each entry that a pivot creates, as its row and its item of the
+    leaving row."""
     counts: Usage
 
 
 def new_inverse(size: int, entries: int) -> Inverse:
-    """Room for the identity of `size` rows and so many entries more. Call `set_identity` first."""
+    """Make room for an identity of `size` rows and `entries` more. Call `set_identity` next."""
     places = 2 * size + entries
     return Inverse(
         pool=new_records(Entry, places),
@@ -66,7 +70,7 @@ def new_inverse(size: int, entries: int) -> Inverse:
 
 @inlined
 def set_identity(inverse: Inverse, columns: Indices) -> None:
-    """Keep these columns of the identity."""
+    """Reset the inverse to these columns of the identity matrix."""
     size = len(inverse.seen)
     for line in range(size):
         head = inverse.pool[line]
@@ -119,9 +123,10 @@ def read_row(inverse: Inverse, row: int, result: Packed) -> int:
 def eliminate(
     inverse: Inverse, row: int, leaving: Packed, columns: int, entering: Sparse, rows: int
 ) -> bool:
-    """Replace the basis column at `row`. False means that the pool is too small.
+    """Replace the basis column at `row`. Returns False if the pool is too small.
 
-    `leaving` is that row of the inverse, and `entering` the inverse times the new basis column.
+    `leaving` is that row of the inverse, with `columns` items. `entering` is the inverse times the
+    new basis column, with `rows` items.
     """
     pool, counts = inverse.pool, inverse.counts
     end, holes, tick, fill = counts.end, counts.holes, counts.tick, 0
@@ -164,7 +169,7 @@ def eliminate(
 
 @inlined
 def close_holes(inverse: Inverse) -> None:
-    """Where there are many, move the pool's last entries into them."""
+    """If there are many holes, move the pool's last entries into them."""
     pool, counts = inverse.pool, inverse.counts
     if counts.holes * PLACES_PER_HOLE > counts.end:
         counts.end = last = counts.end - counts.holes
@@ -180,7 +185,7 @@ def close_holes(inverse: Inverse) -> None:
 
 @inlined
 def swap_rows(inverse: Inverse, one: Position, other: Position) -> None:
-    """Let two rows change places."""
+    """Exchange two rows of the inverse."""
     first_of_one, first_of_other = inverse.pool[one].right, inverse.pool[other].right
     _move_ring(inverse.pool, first_of_one, one, other)
     _move_ring(inverse.pool, first_of_other, other, one)

@@ -1,8 +1,8 @@
-"""An exact simplex method for a run of programs that differ only in their costs and limits.
+"""An exact simplex method for a series of programs that differ only in their costs and limits.
 
-Each solve starts from the last optimal basis. Dual pivots restore feasibility under the new
-limits, and primal pivots then restore optimality under the new costs. The answer is checked against
-the program itself, so an inverse that has drifted leads to a restart, never to a wrong answer.
+Each solve starts from the last optimal basis. Dual pivots restore feasibility under the new limits,
+and primal pivots then restore optimality under the new costs. The answer is checked against the
+program itself, so an inverse that has drifted leads to a restart, never to a wrong answer.
 """
 
 import numpy as np
@@ -27,22 +27,24 @@ from resrcnc.solvers.simplex.tableau import (
 from resrcnc.solvers.simplex.vectors import Position, Sparse, accumulate, clear, take
 
 TOLERANCE = 1e-13
-"""Infeasibility that is let stand, as a share of the largest limit or cost."""
+"""The infeasibility that is tolerated, as a share of the largest limit or cost."""
 DRIFT = 1e-10
-"""The residual, on the same scale, past which an answer is refused."""
+"""The largest residual of an accepted answer, as a share of the largest limit or cost."""
 SMALLEST_PIVOT = 1e-9
 DOUBTFUL_PIVOT = 1e-6
-"""After many solves, a smaller pivot is most often rounding error, which would wreck the inverse.
-It leads to a restart, and is taken only in the solve that starts afresh."""
+"""After many solves, a pivot smaller than this is usually rounding error and would ruin the
+inverse. A warm solve therefore restarts instead, and only a solve that starts afresh accepts
+one."""
 CANDIDATES = 100
 """How many pending rows or variables are compared for each pivot."""
 SHIFT = 0.01
-"""For the dual pivots, a positive reduced cost counts as so much of its opposite."""
+"""The dual pivots need no reduced cost to be positive, so a positive one is multiplied by
+`-SHIFT`."""
 
 
 @kernel
 def solve(tableau: Tableau, solution: Floats, max_pivots: int) -> bool:
-    """Write an optimal x into `solution`. False means that another solver must be asked."""
+    """Write an optimal x into `solution`. Returns False if another solver must be asked."""
     primal_scale, dual_scale = largest(tableau.limit), largest(tableau.cost)
     while True:
         warm = tableau.counts.warm
@@ -85,7 +87,7 @@ def _restore_feasibility(tableau: Tableau, tolerance: float, max_pivots: int) ->
             return False
         if not exchange(tableau, row, variable, rows):
             return False
-        # The key of the entering variable's node may not have changed, but is no longer alone.
+        # Check the key of the entering variable's node too: with `others`, it may have to leave.
         column.at[rows] = min(tableau.form.tail[variable], len(value) - 1)
         for item in range(rows + 1):
             changed = column.at[item]
@@ -95,7 +97,10 @@ def _restore_feasibility(tableau: Tableau, tolerance: float, max_pivots: int) ->
 
 @inlined
 def _choose_entering(tableau: Tableau, row: int) -> int:
-    """The dual ratio test, and the reduced costs after its pivot. -1 means no safe pivot."""
+    """Return the entering variable of a dual pivot, and update the reduced costs for that pivot.
+
+    Returns -1 if no pivot is safe.
+    """
     line, terms, gain, shifted = tableau.row, tableau.terms, tableau.gain, tableau.shifted_gain
     count = 0
     for item in range(load_row(tableau, row)):
@@ -156,7 +161,7 @@ def _ratio_test(line: Sparse, count: int, room: Floats, allowed: Indices, sign: 
         entry = sign * line.value[position] * min(allowed[position], 1)
         left = max(sign * room[position], 0.0)
         ours, theirs = left * best_entry, best_room * entry
-        # One test that seldom passes, as the sign of `entry` cannot be predicted.
+        # Two tests are merged into one that seldom passes, as the sign of `entry` is unpredictable.
         if min(theirs - ours, entry - SMALLEST_PIVOT) >= 0 and (
             ours < theirs or entry > best_entry
         ):
@@ -176,7 +181,10 @@ def _add_if(wrong: bool, pending: Sparse, count: int, position: Position) -> int
 def _take_pending(
     pending: Sparse, count: int, values: Floats, allowed: Indices, sign: float, tolerance: float
 ) -> tuple[int, int]:
-    """Choose the worst of the latest few pending positions, or -1, and drop those now in order."""
+    """Return the worst of the latest few pending positions, or -1, and the new length of the list.
+
+    Positions that have come within the tolerance are dropped from the list.
+    """
     best, worst = -1, tolerance
     while count and best < 0:
         first = kept = max(count - CANDIDATES, 0)

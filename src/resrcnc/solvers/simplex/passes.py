@@ -1,4 +1,4 @@
-"""What each solve computes afresh from its costs and limits, and the check of its answer."""
+"""The passes over the whole program that begin each solve, and the one that checks its answer."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from resrcnc.solvers.simplex.vectors import Position
 
 @inlined
 def largest(values: Floats) -> float:
-    """The largest size, or NaN."""
-    # The bits of floats without their sign sort as the sizes do, and this loop is vectorised.
+    """Return the largest absolute value, or NaN if there is a NaN."""
+    # Without the sign bit, floats compare as their bits do, and an integer loop is vectorised.
     bits = values.view(np.int64)
     most = 0
     for index in range(len(bits)):
@@ -23,7 +23,10 @@ def largest(values: Floats) -> float:
 
 @inlined
 def find_live(tableau: Tableau) -> None:
-    """List the nodes that supply can reach. What leaves any other is zero in every solution."""
+    """List the *live* nodes, which supply can reach, and their variables.
+
+    A variable that leaves any other node is zero in every solution.
+    """
     form, reached, total = tableau.form, tableau.reached, tableau.scratch
     for row in range(len(tableau.limit)):
         total[row] = tableau.limit[row]
@@ -50,7 +53,10 @@ def find_live(tableau: Tableau) -> None:
 
 @inlined
 def compute_values(tableau: Tableau) -> None:
-    """Send all supply along the keys, and let the inverse correct for what the side rows lack."""
+    """Compute the basic variables' values for the new limits.
+
+    All supply is first sent along the keys, and the inverse then corrects for the side rows.
+    """
     left = tableau.scratch
     for row in range(len(left)):
         left[row] = tableau.supply[row]
@@ -74,7 +80,10 @@ def _send(tableau: Tableau, variable: Position, amount: float) -> None:
 
 @inlined
 def compute_gains(tableau: Tableau) -> float:
-    """Price the live variables. Return the largest of the reduced costs that should be zero."""
+    """Compute the reduced costs of the live variables.
+
+    Returns the largest among the basic ones, which should be zero, as a measure of drift.
+    """
     price, basic, counts = tableau.scratch, tableau.basic, tableau.counts
     price[:] = 0.0
     tableau.role[:] = IGNORED
@@ -98,7 +107,7 @@ def compute_gains(tableau: Tableau) -> float:
 
 @inlined
 def _worth(tableau: Tableau, variable: Position) -> float:
-    """What a unit earns, at the prices of its side row and its heads."""
+    """Return what a unit of a variable earns, at the prices of its side row and its heads."""
     moved, price = tableau.form.variables[variable], tableau.scratch
     worth = tableau.cost[variable] - moved.usage * price[moved.side]
     worth += moved.share * price[moved.head]
@@ -109,7 +118,7 @@ def _worth(tableau: Tableau, variable: Position) -> float:
 
 @inlined
 def read_solution(tableau: Tableau, solution: Floats) -> float:
-    """Write out x, and return the most by which a row misses its supply, slack included."""
+    """Write x into `solution`, and return the largest residual of any row, slack included."""
     left, positive = tableau.scratch, tableau.column.at
     solution[:] = 0.0
     for row in range(len(left)):

@@ -1,8 +1,9 @@
 """The state of the simplex method, and one pivot.
 
-Each node keeps one of the variables that leave it in the basis, at its own row: its key. The keys
-form a triangular matrix, so the inverse's columns for nodes follow from those for side rows by a
-short walk. Only the latter are stored, and most pivots change few of them or none.
+For each node, one of the variables that leave it is kept basic at the node's own row. That is the
+node's *key*. The keys form a triangular matrix, so the inverse's columns for nodes can be derived
+from its columns for side rows by a short walk. Only the columns for side rows are stored, and most
+pivots change few of them or none.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,7 @@ from resrcnc.solvers.simplex.vectors import (
 ROUNDING = 1e-13
 """Entries of the tableau below this size are taken as zero."""
 IGNORED, MAY_ENTER, KEY = 0, 1, 2
-"""A variable's role in a solve. All are ignored that leave a node which no supply can reach."""
+"""A variable's role in a solve. One that leaves a node which no supply can reach is ignored."""
 
 
 class Counts:
@@ -46,7 +47,7 @@ class Counts:
     out_of_room: int
     """1 if the inverse has outgrown its pool."""
     row_length: int
-    """The entries of `inverse_row`."""
+    """The number of entries in `Tableau.inverse_row`."""
     live_nodes: int
     live_variables: int
 
@@ -55,52 +56,57 @@ class Tableau(NamedTuple):
     form: Form
     inverse: Inverse
     cost: Floats
-    """By variable; set by the caller."""
+    """The cost of each variable. The caller sets it."""
     limit: Floats
-    """By row; set by the caller. It may not fall along a chain."""
+    """The limit of each row. The caller sets it, and it must not decrease along a chain."""
     supply: Floats
-    """By row: the limit, less that of the row before."""
+    """By row: its limit minus that of the row before it."""
     reached: Indices
-    """By row: 0 for a node that no supply can reach. Most are such."""
+    """By row: 0 for a node that no supply can reach, which is true of most nodes, and otherwise
+    1."""
     live_nodes: Indices
+    """The nodes that supply can reach. `counts` says how many there are."""
     live_variables: Indices
-    """The other nodes, and the variables that leave them or no node. `counts` has how many."""
+    """The variables that leave a live node, or no node. `counts` says how many there are."""
     role: Indices
-    """By variable."""
+    """By variable: IGNORED, MAY_ENTER or KEY."""
     basic: Indices
     """By row: the basic variable."""
     place: Indices
     """By variable: the row at which it was last basic."""
     others: Indices
-    """By row: how many basic variables leave the node, besides its key. 1 for a side row.
-    A lone key never has to leave, as it is negative only while something upstream of it is."""
+    """By row: the number of basic variables that leave the node besides its key, or 1 for a side
+    row. A key with no others never has to leave the basis, as it is negative only while some
+    variable upstream of it is."""
     value: Floats
     """By row: the value of the basic variable."""
     gain: Floats
     """By live variable: the reduced cost."""
     shifted_gain: Floats
-    """The same, under costs for which the solve's first basis is optimal."""
+    """By variable: the reduced cost under costs shifted so that the solve's first basis is
+    optimal."""
     scratch: Floats
-    """By row."""
+    """Scratch space, by row."""
     column: Sparse
     """The entering column of the tableau."""
     terms: Packed
     """The leaving row of the tableau, in which a variable may have several terms."""
     row: Sparse
-    """Their sums."""
+    """The leaving row of the tableau, with each variable's `terms` added up."""
     inverse_row: Packed
     """The stored part of the leaving row of the inverse."""
     front: Sparse
     side_front: Sparse
     keys_met: Packed
-    """Work space: the rows and keys that a walk has yet to visit."""
+    """Scratch, with `front` and `side_front`: the keys, nodes and side rows a walk has yet to
+    visit."""
     pending: Sparse
     """The rows, or the variables, that may still need a pivot."""
     counts: Counts
 
 
 def new_tableau(form: Form, entries: int) -> Tableau:
-    """Prepare to solve, with room for so many entries in the basis inverse."""
+    """Prepare to solve a program, with room for `entries` entries in the basis inverse."""
     rows, variables = len(form.before), len(form.variables)
     padded = rows + SPARE_ROWS
     front, side_front = new_sparse(padded, rows * form.depth), new_sparse(padded, rows)
@@ -136,7 +142,7 @@ def new_tableau(form: Form, entries: int) -> Tableau:
 
 @inlined
 def start_from_slacks(tableau: Tableau) -> None:
-    """Take the basis in which every x is zero. It is feasible."""
+    """Reset to the basis of all slacks, in which every x is zero. That basis is always feasible."""
     set_identity(tableau.inverse, tableau.form.sides)
     first_slack = len(tableau.cost) - len(tableau.limit)
     for row in range(len(tableau.limit)):
@@ -186,10 +192,11 @@ def load_column(tableau: Tableau, variable: int) -> int:
 
 @kernel
 def load_row(tableau: Tableau, row: int) -> int:
-    """Fill `tableau.terms` for a basic row, for the variables that may enter. Return how many.
+    """Fill `tableau.terms` with a row of the tableau, and return the number of terms.
 
-    The row of the inverse starts as its stored part. Each key that this gives an entry then adds
-    its own node, with the weight that cancels the entry.
+    Only variables that may enter are included. The row of the inverse starts as its stored part.
+    Whenever that gives a key a nonzero entry, the key's own node is added with the weight that
+    cancels the entry.
     """
     form, front, stored = tableau.form, tableau.front, tableau.inverse_row
     tableau.counts.row_length = length = read_row(tableau.inverse, row, stored)
@@ -220,9 +227,10 @@ def load_row(tableau: Tableau, row: int) -> int:
 
 @kernel
 def exchange(tableau: Tableau, row: int, variable: int, rows: int) -> bool:
-    """Make `variable` basic in place of the one at `row`, given its column and that row.
+    """Make `variable` basic in place of the one at `row`. Returns False if the inverse is full.
 
-    The reduced costs of the other variables are left to the caller. False means no room.
+    `load_column` and `load_row` must have been called, and `rows` is what the former returned. The
+    caller updates the reduced costs of the other variables.
     """
     column, leaving, tail = tableau.column, tableau.basic[row], tableau.form.tail
     step = tableau.value[row] / column.value[row]
@@ -246,7 +254,7 @@ def exchange(tableau: Tableau, row: int, variable: int, rows: int) -> bool:
 
 @inlined
 def _replace_key(tableau: Tableau, node: int) -> None:
-    """Bring another of a node's basic variables to its row."""
+    """Make another of a node's basic variables its key, after the old key has left the basis."""
     form, basic, value = tableau.form, tableau.basic, tableau.value
     for item in range(form.tail_start[node], form.tail_start[node + 1]):
         key = form.by_tail[item]

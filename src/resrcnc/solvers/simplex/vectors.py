@@ -1,7 +1,7 @@
-"""Work vectors with few entries.
+"""Sparse scratch vectors.
 
-A mispredicted branch costs as much as several entries. So loops that fill a list write every item,
-and advance the place of writing only for those that they keep.
+A mispredicted branch costs as much as processing several entries. So a loop that fills a list
+writes every item, and advances its write position only for the items that it keeps.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -15,7 +15,10 @@ Position: TypeAlias = int | np.uint32
 
 
 class Sparse(NamedTuple):
-    """It is zero except at the first few positions listed in `at`."""
+    """A vector that is zero except at the positions listed at the start of `at`.
+
+    The caller keeps the length of that list. `listed` says, by position, whether it is in the list.
+    """
 
     value: Floats
     at: Indices
@@ -23,19 +26,19 @@ class Sparse(NamedTuple):
 
 
 class Packed(NamedTuple):
-    """Its item i is `value[i]` at position `at[i]`."""
+    """A list of items, in which item i is the amount `value[i]` at the position `at[i]`."""
 
     value: Floats
     at: Indices
 
 
 def new_sparse(size: int, items: int) -> Sparse:
-    """A zero vector, with room to list so many items."""
+    """Return a zero vector of length `size`, which can list up to `items` positions."""
     return Sparse(np.zeros(size), np.zeros(items + 1, np.uint32), np.zeros(size, np.uint32))
 
 
 def new_packed(items: int) -> Packed:
-    """Room for so many items."""
+    """Return an empty list with room for `items` items."""
     return Packed(np.zeros(items + 1), np.zeros(items + 1, np.uint32))
 
 
