@@ -22,7 +22,7 @@ test: $(VENV)/.installed-dev
 
 test-versions: test-lowest test-newest
 
-# Old libraries warn of what newer ones deprecate, which is no fault of theirs or ours.
+# Old libraries call what their newer dependencies deprecate, so those warnings are ignored here.
 test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python '$(OLDEST_PYTHON)' $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable '.[dev]'

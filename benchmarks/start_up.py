@@ -1,10 +1,11 @@
-"""How long the command takes to start.
+"""Measure how long the command takes to start.
 
-Usage: python benchmarks/start_up.py [--first-run] [--against SRC]
+Usage: python benchmarks/start_up.py [--first-run] [--against SRC] [--warm]
 
-Each figure is for a whole new process: the median of several, by the clock and in processor time.
+Each figure is the median over several new processes, in wall-clock time and in processor time.
 `--first-run` also times each short run once with an empty cache, so that it compiles its kernels.
 `--against` does that for the `src` folder of another version too, and gives the ratio.
+`--warm` times `resrcnc warm`, first with an empty cache and then with the cache that it filled.
 """
 
 import argparse
@@ -32,7 +33,7 @@ def measure(arguments, **environment):
     command = [sys.executable, "-m", "resrcnc", *arguments.split()]
     began, used = perf_counter(), processor_seconds()
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    expected = "Reliability" if arguments.startswith("run") else "Usage"
+    expected = {"run": "Reliability", "warm": "Ready"}.get(arguments.split()[0], "Usage")
     check(not done.returncode and expected in done.stdout, f"{arguments} runs. {done.stderr}")
     return perf_counter() - began, processor_seconds() - used
 
@@ -57,6 +58,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--first-run", action="store_true", help="also time the compilation")
     parser.add_argument("--against", metavar="SRC", type=Path, help="and another version's")
+    parser.add_argument("--warm", action="store_true", help="also time `resrcnc warm`")
     options = parser.parse_args()
     if options.against and not (options.against / "resrcnc").is_dir():
         parser.error(f"{options.against} holds no folder called resrcnc")
@@ -69,6 +71,12 @@ def main():
             theirs = first_run(arguments, PYTHONPATH=str(options.against))
             show("  the other version", 90, *theirs)
             print(f"  ratio {ours[0] / theirs[0]:.2f} ({ours[1] / theirs[1]:.2f} of processor)")
+    if options.warm:
+        with tempfile.TemporaryDirectory() as folder:
+            for state in ("empty", "full"):
+                clock, processor = measure("warm", NUMBA_CACHE_DIR=folder)
+                label = f"warm, {state} cache"
+                print(f"{label:52} {clock:6.2f} s ({processor:6.2f} s of processor)")
 
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ def new_elimination(model: Model) -> Elimination:
         each["commodity"] = vertices.commodity[vertex]
         each["lifetime"] = members.queue[first] - vertices.start[vertex]
         each["groups"], each["copies"] = members.group[own].max() + 1, members.copy[own].max() + 1
-    slots, some = int(streams["lifetime"].max(initial=0)) + 1, bool(len(firsts))
+    slots, has_copies = int(streams["lifetime"].max(initial=0)) + 1, bool(len(firsts))
     member, places = model.vertices.member, 2 * len(model.node_names) + len(model.resources)
     return Elimination(
         streams=streams,
@@ -100,8 +100,8 @@ def new_elimination(model: Model) -> Elimination:
         member_vertex=entrance,
         cohorts=new_records(Cohort, slots * len(streams)).reshape(slots, len(streams)),
         tallies=new_records(Tally, slots * len(members)).reshape(slots, len(members)),
-        duplicates=np.zeros(len(model.arcs) * some),
-        missed=np.zeros((len(model.commodity_names), places * some)),
+        duplicates=np.zeros(len(model.arcs) if has_copies else 0),
+        missed=np.zeros((len(model.commodity_names), places if has_copies else 0)),
     )
 
 
@@ -165,17 +165,18 @@ def close_cohort(state: Elimination, index: int, slot: int, key: int) -> tuple[f
     ring = slot % len(state.cohorts)
     stream, cohort, tallies = state.streams[index], state.cohorts[ring, index], state.tallies[ring]
     taken = distinct = 0.0
-    for group in range(stream.groups * (cohort.offered > 0.0)):
-        first, most = stream.first + group * stream.copies, 0.0
-        for tally in tallies[first : first + stream.copies]:
-            sent = max(cohort.offered - tally.unsent, 0.0)
-            # Only independent losses lengthen the span. Other losses are taken to be at its end.
-            tally.span = tally.delivered
-            if 0.0 < tally.corrupted < sent:
-                tally.span = min(tally.delivered * sent / (sent - tally.corrupted), sent)
-            most = max(most, sent)
-        taken += most
-        distinct += _count_distinct(tallies, first, stream.copies, key, slot)
+    if cohort.offered > 0.0:
+        for group in range(stream.groups):
+            first, most = stream.first + group * stream.copies, 0.0
+            for tally in tallies[first : first + stream.copies]:
+                sent = max(cohort.offered - tally.unsent, 0.0)
+                # Only independent losses lie within the span. The others are taken to follow it.
+                tally.span = tally.delivered
+                if 0.0 < tally.corrupted < sent:
+                    tally.span = min(tally.delivered * sent / (sent - tally.corrupted), sent)
+                most = max(most, sent)
+            taken += most
+            distinct += _count_distinct(tallies, first, stream.copies, key, slot)
     stream.overdrawn |= taken > cohort.offered * (1 + 1e-6) + 1e-6
     filled: float = max(min(distinct, cohort.offered) - cohort.on_time, 0.0)
     missed: float = max(cohort.offered - cohort.on_time - filled, 0.0)

@@ -69,7 +69,7 @@ def new_losses(model: Model) -> Losses:
         faded=np.zeros((0, 0), bool),
         retry_delay=model.arcs.edges.retry_delay,
         first_retried=model.arcs.edges.first_retried,
-        corrupted=np.zeros(len(model.arcs) * model.has_loss),
+        corrupted=np.zeros(len(model.arcs) if model.has_loss else 0),
     )
 
 
@@ -91,7 +91,7 @@ def count_lost(packets: float, chance: float, key: int, slot: int, arc: int) -> 
     seed = _mix(_mix(np.uint64(key) + np.uint64(slot) * _GOLDEN) + np.uint64(arc) * _GOLDEN)
     whole = np.floor(packets)
     rarer = _binomial(whole, min(chance, 1 - chance), seed)
-    part = (packets - whole) * (_uniform(seed, 0) < chance)
+    part = packets - whole if _uniform(seed, 0) < chance else 0.0
     return float(part + (rarer if chance <= 0.5 else whole - rarer))
 
 

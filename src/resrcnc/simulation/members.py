@@ -80,8 +80,10 @@ def absorb(
     The others were copies, or will be sent again. `left` is the slots from this one to their
     deadline, and `place` is a column of `Elimination.missed`.
     """
+    if not extras.has_members:
+        return packets
     missed, slot, resources = packets.copy(), int(state.counters.slot), len(state.capacity)
-    for item in np.flatnonzero(packets > 0).tolist() if extras.has_members else ():
+    for item in np.flatnonzero(packets > 0).tolist():
         at, slots, where = int(vertex[item]), int(left[item]), int(place[item])
         resource = (where - 2 * extras.nodes) % resources  # A node counts as its processor.
         if extras.elimination.vertex_member[at] >= 0:
@@ -124,7 +126,8 @@ def undecided(model: Model, state: SimulationState, extras: Extras, has_arrivals
     """
     copies = extras.elimination
     packets = (copies.cohorts["offered"] - copies.cohorts["on_time"]).sum(axis=0)
-    packets -= has_arrivals * state.arrivals[model.streams.queue[copies.streams["stream"]]]
+    if has_arrivals:
+        packets -= state.arrivals[model.streams.queue[copies.streams["stream"]]]
     pending = extras.resending.pending[extras.resending.is_pending].sum(axis=(0, 2))
     waiting = by_sender(model, extras, pending)
     return waiting + sum_by(copies.streams["commodity"], packets, len(waiting))

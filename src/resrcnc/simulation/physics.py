@@ -160,11 +160,7 @@ def _lose_excess(state: SimulationState, extras: Extras, active: Records, row: i
     last, room = -1, 0.0
     for sent in active:
         edge = state.edges[sent.edge]
-        resource, working, kept = (
-            int(edge.resource),
-            extras.working[edge.resource],
-            sent.packets,
-        )
+        resource, working, kept = edge.resource, extras.working[edge.resource], sent.packets
         if resource != last:  # Arcs are sorted by resource.
             last, room = resource, working
         if working == 0.0:
@@ -319,7 +315,7 @@ def _expire(state: SimulationState, backlog: Floats, row: int) -> None:
 def _miss(state: SimulationState, extras: Extras, sent: Records, packets: float, row: int) -> None:
     """Record packets that were sent in this slot and will never be delivered."""
     edge = state.edges[sent.edge]
-    vertex, place = int(edge.tail), 2 * extras.nodes + edge.resource
+    vertex, place = edge.tail, 2 * extras.nodes + edge.resource
     deadline = row - 1 + sent.queue - state.vertex_start[vertex]
     packets *= state.vertex_worth[vertex]
     if extras.elimination.vertex_member[vertex] >= 0:

@@ -44,7 +44,7 @@ def new_probes(model: Model, watches: Sequence[Watch], block: int) -> Probes:
         arc=arc,
         arc_probe=as_indices([index for index, watch in enumerate(watches) for _ in watch.arcs]),
         arc_usage=edges.usage[edges.of_arc(arc.astype(np.int64))],
-        virtual_flow=np.full(len(model.arcs) * bool(watches), np.nan),
+        virtual_flow=np.full(len(model.arcs) if watches else 0, np.nan),
         virtual_capacity=np.full(len(model.resources), np.nan),
         readings=np.zeros((block, len(watches), len(SIGNALS))),
     )
@@ -53,8 +53,9 @@ def new_probes(model: Model, watches: Sequence[Watch], block: int) -> Probes:
 @inlined
 def read_probes(probes: Probes, active: Records, flow: Floats, row: int) -> None:
     """Record one slot. The decision `flow` is overwritten with what the `active` arcs carried."""
-    for sent in active[: len(active) * (len(probes.arc) > 0)]:
-        flow[sent.arc] = sent.packets
+    if len(probes.arc):
+        for sent in active:
+            flow[sent.arc] = sent.packets
     for item in range(len(probes.arc)):
         arc, probe, usage = probes.arc[item], probes.arc_probe[item], probes.arc_usage[item]
         probes.readings[row, probe, 0] += usage * probes.virtual_flow[arc]

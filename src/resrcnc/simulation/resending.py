@@ -77,7 +77,9 @@ def resend(
 def release(state: Resending, slot: int, backlog: Floats) -> None:
     """Put the packets that reappear in this slot into the queues at their sources."""
     ring = slot % len(state.pending)
-    for sender in range(len(state.resent) * state.is_pending[ring]):
+    if not state.is_pending[ring]:
+        return
+    for sender in range(len(state.resent)):
         for lifetime in range(len(state.pending)):
             packets = state.pending[ring, sender, lifetime]
             if packets > 0.0:

@@ -142,7 +142,9 @@ class Simulator:
         gone = (extras.lost + sum_by(edge, for_good, len(edges))) * vertices.worth[edges.tail]
         np.add.at(lost, (edges.commodity, 2 * nodes + edges.resource), gone)
         vertex = vertices.of_queue(held := np.flatnonzero(state.backlog))
-        waiting = state.backlog[held] - state.arrivals[held] * self._admitted
+        waiting = state.backlog[held]
+        if self._admitted:  # The slot has not ended, so its arrivals are not counted yet.
+            waiting = waiting - state.arrivals[held]
         flying = list_batches(model, state.in_flight)
         queued = (
             sum_by(vertices.commodity[vertex], waiting * vertices.worth[vertex], commodities)

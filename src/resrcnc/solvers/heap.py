@@ -38,7 +38,8 @@ def pop(heap: Heap, size: int) -> int:
     key, place = heap.key[size], 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
-        child += child + 1 < size and heap.key[child + 1] < heap.key[child]
+        if child + 1 < size and heap.key[child + 1] < heap.key[child]:
+            child += 1
         if heap.key[child] >= key:
             break
         heap.key[place], heap.item[place], place = heap.key[child], heap.item[child], child

@@ -31,7 +31,9 @@ def balance(program: GubProgram) -> None:
             line, moved = program.inverse[place], True
             for other in range(places):
                 direction[other] += slack * line[other]
-    for place in range(places * moved):
+    if not moved:
+        return
+    for place in range(places):
         if abs(direction[place]) > program.status.tolerance / 1e5:
             number = program.basic[place]
             shift(program, number, direction[place])
@@ -177,7 +179,7 @@ def load_weights(program: GubProgram, leaving: int) -> None:
     count = 0
     for place in range(program.status.places):
         program.weighted[count], program.weight[count] = place, program.inverse[place, leaving]
-        count += program.weight[count] != 0.0
+        count += program.weight[count] != 0.0  # No branch, since it could not be predicted.
     program.status.weights = count
 
 
@@ -253,9 +255,8 @@ def _change_key(program: GubProgram, key: int) -> None:
             if taken == NONE:
                 taken, group.key = at, number
             for place in range(program.status.places):
-                inverse[place, taken] = _sum(
-                    (at != taken) * inverse[place, taken], -inverse[place, at]
-                )
+                so_far = 0.0 if at == taken else inverse[place, taken]
+                inverse[place, taken] = _sum(so_far, -inverse[place, at])
         number = program.columns[number].next
     program.columns[group.key].place, program.columns[key].place = NONE, taken
     program.basic[taken] = key

@@ -134,7 +134,7 @@ def shift(program: GubProgram, number: int, amount: float) -> None:
         row = program.rows[entry.row]
         row.slack -= amount * entry.usage
         if (row.place == NONE) & ((row.slack < 0.0) | (row.price > 0.0)):
-            mark_pending(program, int(entry.row))
+            mark_pending(program, entry.row)
 
 
 @inlined

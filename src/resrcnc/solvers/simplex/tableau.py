@@ -238,8 +238,8 @@ def exchange(tableau: Tableau, row: int, variable: int, rows: int) -> bool:
         tableau.value[column.at[item]] -= step * column.value[column.at[item]]
     tableau.value[row], tableau.gain[variable] = step, 0.0
     tableau.basic[row], tableau.place[variable] = variable, row
-    tableau.role[leaving] = MAY_ENTER * tableau.reached[tail[leaving]]
-    tableau.role[variable] = KEY * (tail[variable] == row)
+    tableau.role[leaving] = MAY_ENTER if tableau.reached[tail[leaving]] else IGNORED
+    tableau.role[variable] = KEY if tail[variable] == row else IGNORED
     tableau.others[tail[leaving]] -= 1
     tableau.counts.pivots += 1
     length = tableau.counts.row_length
@@ -263,6 +263,6 @@ def _replace_key(tableau: Tableau, node: int) -> None:
             tableau.place[basic[node]], tableau.place[key] = row, node
             basic[row], basic[node] = basic[node], key
             value[row], value[node] = value[node], value[row]
-            tableau.role[key] = KEY * tableau.reached[node]
+            tableau.role[key] = KEY if tableau.reached[node] else IGNORED
             swap_rows(tableau.inverse, np.uint32(node), row)
             return
