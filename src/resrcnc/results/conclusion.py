@@ -126,7 +126,7 @@ def _success(sentence: str, checks: Sequence[Check], status: str) -> str:
 def _failure(run: Run, check: Check) -> Iterator[str]:
     yield _shortfall(run, check)
     if check.status == SEEMS_TO_FAIL:
-        yield "That could be chance: run more trials."
+        yield "That shortfall could be chance: run more trials."
     is_reliability = check.requirement in (RELIABILITY, WHOLE_RUN)
     if is_reliability and run.attribution and run.attribution.cause in _CAUSES:
         yield _CAUSES[run.attribution.cause]
