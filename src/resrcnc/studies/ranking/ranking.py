@@ -53,8 +53,9 @@ class Ranking(Readable):
         for name, placed in self.scenarios.items():
             at, own = next(each for each in placed if each[1].controller == controller)
             if not own.met:
-                got = "-" if own.reliability is None else share(own.reliability, ".3f", digits=2)
-                target = share(own.target, ".6g", digits=2)
+                got, target = "-", "-"
+                if own.reliability is not None and own.target is not None:
+                    got, target = share(own.reliability, ".3f", 2), share(own.target, ".6g", 2)
                 yield name, own.long_gap or f"{own.commodity} gets {got}, not {target}"
             elif at > 1:
                 best = placed[0][1]
