@@ -65,6 +65,35 @@ def test_protection_is_restored_once_a_failure_is_known():
     assert missed(network(links, copies=2, more={"outages": outages, "detection_delay": 30})) > 0
 
 
+def test_copies_that_are_under_way_turn_aside_from_a_cut_that_becomes_known():
+    links = {"sa": {"delay": 5}, "at": {}, "sb": {"delay": 5}, "bt": {}, "ac": {}, "ct": {}}
+    more = {"outages": [{"at": 50, "links": [["a", "t"], ["b", "t"]]}]}
+    assert not missed(network(links, lifetime=7, copies=2, more=more))
+
+
+def test_copies_that_another_controller_sent_are_delivered():
+    scenario = load_scenario(network(paths(first={"delay": 3}), lifetime=4, copies=2))
+    simulator = resrcnc.Simulator(build_model(scenario))
+    for until in (50, 100, None):
+        simulator.run(resrcnc.make_controller("replan", scenario), until)
+    assert not simulator.record().fates.missed.any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_copy_that_is_sent_arrives_however_full_the_network_is(seed):
+    """The forwarder must find the room that was booked, or copies would expire on the way."""
+    document = random_mesh(seed, rate=25, copies=2) | {"slots": 300}
+    document["outages"] = [{"at": 280, "load": 0}]
+    simulator = simulate(load_scenario(document), seed)
+    model, carried = simulator.model, simulator.ledger().carried
+    queues, arcs = model.queues, model.arcs
+    sources = queues.vertex[model.members.queue]
+    sent = carried[np.isin(queues.vertex[arcs.queue], sources)].sum()
+    arrived = carried[queues.is_destination[arcs.target] & (arcs.commodity == 0)].sum()
+    assert simulator.record().fates.missed[:, 0].sum() > 0
+    assert arrived == sent > 0
+
+
 def test_where_the_second_copies_no_longer_fit_the_first_still_arrive():
     links = paths("abc") | {"sc": {"cost_per_gbps": 9, "capacity": "2 Gbps"}}
     more = {"outages": [{"at": 50, "nodes": ["a"]}], "detection_delay": 10}

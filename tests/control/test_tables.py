@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.hard_scenarios import hard_scenario
 from support.random_scenarios import random_scenario
 from support.switches import mesh, ways
 
@@ -13,7 +14,10 @@ from resrcnc import InputError, Simulator, build_model
 from resrcnc.arrays import sum_by
 from resrcnc.control.registry import choose_controller
 from resrcnc.control.tables.controller import Tables, TablesOptions
-from resrcnc.planning.export.tables import Route
+from resrcnc.routing.table_form import TableRoute
+
+MEETING = [(a, b, 99, 1) for a, b in ("sa", "sb", "ax", "bx", "xc", "xd", "ct", "dt")]
+"""Two ways from s to t that meet at x, where their packets share the simulator's queues."""
 
 
 def simulate(scenario, routes=None):
@@ -30,21 +34,64 @@ def simulate(scenario, routes=None):
 
 def by_hand(*weighted, lifetime=4):
     return [
-        Route("data", 1.0, tuple(steps), (), lifetime, len(steps) - 1, weight, bundle, 0)
+        TableRoute("data", 1.0, tuple(steps), (), lifetime, len(steps) - 1, weight, bundle, 0)
         for bundle, (steps, weight) in enumerate(weighted)
     ]
 
 
 @pytest.mark.parametrize("whole", [False, True])
 def test_routes_that_meet_at_a_node_keep_their_own_ways_on(whole):
-    links = [(a, b, 9, 1) for a, b in ("sa", "sb", "ax", "bx", "xc", "xd", "ct", "dt")]
     outage = {"at": 0, "links": [["s", "b"]]}
     routes = by_hand(("saxct", 192), ("sbxdt", 64))
-    missed, _, hops = simulate(mesh(links, rate=5, whole_packets=whole), routes)
+    missed, _, hops = simulate(mesh(MEETING, rate=5, whole_packets=whole), routes)
     assert missed == 0
     assert (hops["x", "c"], hops["x", "d"]) == pytest.approx((198 * 3.75, 198 * 1.25), abs=3)
-    _, _, hops = simulate(mesh(links, rate=4, whole_packets=whole, outages=[outage]), routes)
+    _, _, hops = simulate(mesh(MEETING, rate=4, whole_packets=whole, outages=[outage]), routes)
     assert (hops["x", "c"], hops["x", "d"]) == (198 * 3, 0)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_failure_that_nobody_has_noticed_takes_packets_from_its_own_route_only(whole):
+    outage = {"at": 0, "links": [["b", "x"]], "detection_delay": 999}
+    routes = by_hand(("saxct", 192), ("sbxdt", 64))
+    _, _, hops = simulate(mesh(MEETING, rate=4, whole_packets=whole, outages=[outage]), routes)
+    assert (hops["x", "c"], hops["x", "d"]) == (198 * 3, 0)
+
+
+@pytest.mark.parametrize("loss", [{"loss": 0.3}, {"loss": 0.3, "loss_burst": 5}], ids=str)
+def test_loss_takes_packets_from_its_own_route_only(loss):
+    links = [(*link, loss) if link[:2] == ("b", "x") else link for link in MEETING]
+    scenario = mesh(links, rate=8, target=0.5, whole_packets=True)
+    _, _, hops = simulate(scenario, by_hand(("saxct", 128), ("sbxdt", 128)))
+    assert hops["x", "c"] == 198 * 4 > hops["x", "d"]
+
+
+def test_a_packet_that_is_sent_again_keeps_its_route():
+    lossy = {"loss": 0.3, "loss_burst": 2, "retransmit": 1}
+    links = [(*link, lossy) if link[0] == "x" else link for link in MEETING]
+    scenario = mesh(links, rate=8, lifetime=100, slots=400, outages=[{"at": 200, "load": 0}])
+    missed, _, hops = simulate(scenario, by_hand(("saxct", 192), ("sbxdt", 64), lifetime=100))
+    assert (missed, hops["c", "t"], hops["d", "t"]) == pytest.approx((0, 200 * 6, 200 * 2))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stepping_by_hand_and_restoring_a_snapshot_change_nothing(seed):
+    scenario = hard_scenario(seed, slots=200, spread=10)
+    model, options = build_model(scenario), TablesOptions.of(resrcnc.export(scenario).tables.routes)
+    whole, pieces = Simulator(model), Simulator(model)
+    first, second = Tables(model, options), Tables(model, options)
+    whole.run(Tables(model, options))
+    while pieces.slot < 100:
+        pieces.apply(first.decide(pieces.observe()))
+    second.restore({name: array.copy() for name, array in first.snapshot().items()})
+    pieces.run(second)
+    assert np.array_equal(whole.ledger().carried, pieces.ledger().carried)
+
+
+def test_long_links_hold_any_number_of_batches():
+    scenario = mesh([("s", "m", 9, 1, {"delay": 300}), ("m", "t", 9, 1)], lifetime=301, slots=700)
+    missed, _, hops = simulate(scenario)
+    assert (missed, hops["m", "t"]) == (0, 400)
 
 
 def test_a_full_link_is_not_relieved_by_an_idle_one():
@@ -130,7 +177,7 @@ def test_other_routes_are_another_configuration(tmp_path):
     ("change", "message"),
     [
         ({"weight": 250}, "add up to more than 256"),
-        ({"steps": ["source", "sink"], "backups": []}, "source > sink is no timely route"),
+        ({"steps": ["source", "sink"], "backups": []}, "source > sink is not a timely route"),
         ({"commodity": "other"}, "has no other from source"),
         ({"lifetime": "soon"}, "routes.0.lifetime"),
     ],

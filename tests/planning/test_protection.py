@@ -11,8 +11,8 @@ from support.protected import network, paths, random_mesh, simulate
 
 import resrcnc
 from resrcnc import load_scenario
-from resrcnc.planning.programs import disjoint
 from resrcnc.planning.protection import with_protection
+from resrcnc.routing import disjoint
 from resrcnc.studies.what_if.failure_study import staged
 
 TRAP = {"sa": {}, "ab": {}, "bt": {}, "sb": {"cost_per_gbps": 5}, "at": {"cost_per_gbps": 5}}

@@ -7,7 +7,7 @@ import pytest
 from support.switches import Tracer, mesh, switches, ways
 
 import resrcnc
-from resrcnc.planning.export.tables import Ingress
+from resrcnc.routing.table_form import Ingress
 
 ODD = ['=a "b" #c', "../d, actions=drop", "é 東"]
 SCENARIOS = {

@@ -14,7 +14,6 @@ from resrcnc.errors import InputError
 from resrcnc.formats.text.notes import counted
 from resrcnc.model.build import build_model
 from resrcnc.planning.export.building import RouteTables, build_tables, check_margin
-from resrcnc.planning.export.tables import WEIGHTS
 from resrcnc.planning.plan import ScenarioLike, as_scenario
 from resrcnc.present.blocks import Text
 from resrcnc.present.cells import Annotated, Column
@@ -26,6 +25,7 @@ from resrcnc.report.outputs import NewReport
 from resrcnc.results.columns import COMMODITY, route_cell, timed
 from resrcnc.results.phase_text import describe_state
 from resrcnc.results.results import Results
+from resrcnc.routing.table_form import WEIGHTS
 from resrcnc.scenario import Scenario
 from resrcnc.switches.inventory import Inventory, load_inventory, starter_inventory
 from resrcnc.switches.rules import rule_files, write_rules

@@ -36,6 +36,10 @@ class Observation:
     """By resource: its capacity, or 0 if it is known to be down. A failure may be noticed late."""
     deliveries: Floats | None = None
     """By commodity: the source packets delivered on time in the last slot. None if not reported."""
+    landed: Floats | None = None
+    """Running totals of the packets that each arc has brought into a queue, like the counters of a
+    switch's ports. Axes: (packets that got across, lost packets that came back to their sender),
+    arc. The array is read-only, and keeps counting after this slot. None if not reported."""
 
 
 class Options(BaseModel):
@@ -139,6 +143,7 @@ class CompiledController(Controller):
 
     def decide(self, observation: Observation) -> Floats:
         self.learn_capacity(observation.capacity)
+        self.learn_landings(observation.landed)
         self.expect_packets_anywhere(1)
         queues, arrivals = (
             np.require(values, float, ["C", "A", "W", "E"])
@@ -152,13 +157,20 @@ class CompiledController(Controller):
             raise ValueError("The observation comes from another model than the controller's.")
         flow = np.zeros(len(self.model.arcs))
         self._step = self._step or Typed(self.chosen_step())
-        if not self._step(self.state, queues, arrivals, deliveries, flow):
+        if not self._step(self.chosen_state(), queues, arrivals, deliveries, flow):
             self.finish_slot(queues, arrivals, flow)
         return flow
 
     def chosen_step(self) -> Any:
         """Return the kernel to use for this model. It is `step`, unless a subclass has several."""
         return type(self).step
+
+    def chosen_state(self) -> Any:
+        """Return the state to pass to the kernel from `chosen_step`."""
+        return self.state
+
+    def learn_landings(self, landed: Floats | None) -> None:
+        """Be given `Observation.landed`, which `step` does not get. This may replace `state`."""
 
     def expect_packets_anywhere(self, slots: int) -> None:
         """Be told that, for the next `slots`, any queue may hold packets that were not sent there.

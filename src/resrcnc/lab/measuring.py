@@ -17,7 +17,7 @@ from resrcnc.lab.experiment import Experiment, frame_sizes
 from resrcnc.lab.hosts import Processor, Script, Stream, Tally
 from resrcnc.lab.network import LabNetwork, Shape
 from resrcnc.lab.sandbox import RUN, Sandbox
-from resrcnc.planning.export.tables import Backup, Ingress
+from resrcnc.routing.table_form import Backup, Ingress
 from resrcnc.switches.inventory import starter_inventory
 from resrcnc.switches.rules import write_rules
 

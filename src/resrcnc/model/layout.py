@@ -32,6 +32,16 @@ def lowest_bit(bits: int) -> int:
     return (~bits & (bits - 1)).bit_count()
 
 
+@inlined
+def clear_flow(flow: Floats, runs: Flags) -> None:
+    """Set a decision by arc to zero. Only the marked `runs` have flow, and they are unmarked."""
+    for first in range(0, len(runs), RUN):
+        marked = nonzero_bits(runs, first)
+        while marked:
+            run, marked = first + lowest_bit(marked), marked & (marked - 1)
+            flow[run * RUN : (run + 1) * RUN], runs[run] = 0.0, False
+
+
 class Layout(NamedTuple):
     """The arrays of `Model` that a controller needs if it visits every arc."""
 

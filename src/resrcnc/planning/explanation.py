@@ -25,7 +25,8 @@ from resrcnc.planning.programs.prices import ShadowPrices
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.targets import least_missed, mean_missed
 from resrcnc.planning.protection import Protection, list_protection, with_protection
-from resrcnc.planning.routes import Placement, Route, find_routes, place_functions
+from resrcnc.planning.routes import Placement, find_routes, place_functions
+from resrcnc.routing.plan_form import PlanRoute
 from resrcnc.scenario import Scenario
 
 
@@ -89,7 +90,7 @@ class PhaseExplanation:
     """The rise in the largest load per Gbps or CPU added to all of the `bottlenecks` at once."""
     routed_load: float
     """The load that `routes` carry: the phase's own, or the largest load if that is lower."""
-    routes: tuple[Route, ...]
+    routes: tuple[PlanRoute, ...]
     """One set of routes with the least cost; others may be as cheap. Lost commodities have none."""
     placement: tuple[Placement, ...]
     resources: tuple[ResourceUse, ...]

@@ -15,19 +15,20 @@ from resrcnc.scenario import Scenario
 
 @dataclass(frozen=True)
 class Protection:
-    """Of one stream that has `copies`."""
+    """How a plan protects one stream that has `copies`."""
 
     commodity: str
     source: str
     asked: int | str
     copies: float
-    """Sent of each packet, on average."""
+    """The mean number of copies that are sent of each packet."""
     copied_share: float
-    """Of the packets that are sent: those with more than one copy."""
+    """The share of the sent packets that have more than one copy."""
     single_points: tuple[str, ...]
-    """The nodes, risk groups and links that all copies of a copied packet cross, but its ends."""
+    """The nodes, risk groups and links that all copies of a packet cross, apart from its source and
+    its destination."""
     is_exact: bool
-    """Whether no cheaper or more disjoint routes can exist."""
+    """Whether the search has proven that no routes are cheaper or more disjoint."""
 
     def describe(self) -> str:
         text = f"{self.commodity} from {self.source}: "
@@ -37,14 +38,16 @@ class Protection:
             text += f"{self.copies:.4g} of {self.asked} copies."
         if self.single_points:
             text += f" Single points of failure: {', '.join(self.single_points)}."
-        return text + " The search for its routes was not exact." * (not self.is_exact)
+        if not self.is_exact:
+            text += " The search for its routes was not exact."
+        return text
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"single_points": list(self.single_points)}
 
 
 def with_protection(scenario: Scenario, copies: int, resend: bool = False) -> Scenario:
-    """Change the commodities that have `copies` or `resend`, or all if none has."""
+    """Set both keys on the commodities that have either, or on all if none is protected."""
     chosen = [each for each in scenario.commodities if each.copies != 1 or each.resend]
     commodities = tuple(
         replace(each, copies=copies, resend=resend) if each in chosen or not chosen else each
@@ -54,7 +57,7 @@ def with_protection(scenario: Scenario, copies: int, resend: bool = False) -> Sc
 
 
 def list_protection(pool: RoutePool, packets: Floats) -> Iterator[Protection]:
-    """For each copied stream that the plan carries. `packets` is by column of the pool."""
+    """Describe each stream with copies that a plan carries. `packets` is by column of the pool."""
     if not isinstance(pool, CopyPool):
         return
     model, names = pool.model, list_risks(pool.model).names

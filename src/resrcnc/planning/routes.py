@@ -8,51 +8,12 @@ from typing import Any
 import numpy as np
 
 from resrcnc.arrays import Floats, sum_by
-from resrcnc.model.network import Model
 from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.routing.plan_form import PlanRoute
+from resrcnc.routing.route import Bundle, Route, route_along
 
 _NOISE = 1e-9
-"""A smaller share of a commodity's rate is the solver's rounding."""
-
-
-@dataclass(frozen=True)
-class Step:
-    """A function applied on a route."""
-
-    function: str
-    node: str
-    position: int
-    """The node's index in the route, which may pass it twice."""
-
-
-@dataclass(frozen=True)
-class Route:
-    commodity: str
-    nodes: tuple[str, ...]
-    steps: tuple[Step, ...]
-    slots: int
-    """With no packet sent again."""
-    gbps: float
-    """What arrives on time this way, as at the source, before any scaling."""
-    share: float
-    """Of the commodity's traffic. The shares add up to its target, since the rest may expire."""
-    copy: int | None = None
-    """From 1 up, if the commodity has `copies`. Then `gbps` and `share` are what is sent."""
-    bundle: int | None = None
-    """From 1 up in each commodity. The routes of a bundle carry copies of the same packets."""
-
-    def describe(self, arrow: str = " > ") -> str:
-        """As in `a > b [firewall] > c`."""
-        stops = []
-        for position, node in enumerate(self.nodes):
-            here = ", ".join(step.function for step in self.steps if step.position == position)
-            stops.append(f"{node} [{here}]" if here else node)
-        return arrow.join(stops)
-
-    def to_json(self) -> dict[str, Any]:
-        steps = [dict(vars(step)) for step in self.steps]
-        given = {key: each for key, each in vars(self).items() if each is not None}
-        return given | {"nodes": list(self.nodes), "steps": steps}
+"""A flow below this share of its commodity's rate is only the solver's rounding error."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +25,7 @@ class Placement:
     stage: int
     function: str
     gbps: float
-    """Put into the function."""
+    """The traffic that goes into the function."""
     cpus: float
     commodities: tuple[str, ...]
 
@@ -72,31 +33,53 @@ class Placement:
         return vars(self) | {"commodities": list(self.commodities)}
 
 
-def find_routes(pool: RoutePool, packets: Floats, load: float) -> tuple[Route, ...]:
-    """Commodity by commodity, the busiest first. `packets` is per slot, by column of the pool."""
+def find_routes(pool: RoutePool, packets: Floats, load: float) -> tuple[PlanRoute, ...]:
+    """Return each commodity's routes, the busiest first. `packets` is per slot, by column."""
     model = pool.model
-    amounts: dict[tuple[int, tuple[int, ...]], float] = defaultdict(float)
+
+    def written(owner: int, route: Route, amount: float) -> PlanRoute:
+        gbps = amount * float(model.commodity_rate[owner]) / model.scenario.packets_per_gbps
+        return PlanRoute.of(model, owner, route, gbps, amount / load)
+
+    # Routes that differ only in their packets' lifetime are shown as one.
+    firsts: dict[tuple[int, tuple[int, ...]], Route] = {}
+    amounts: dict[tuple[int, Route], float] = defaultdict(float)
     copies, bundles, used = [], Counter[int](), np.flatnonzero(packets > 0).tolist()
-    for column in sorted(used, key=lambda each: -packets[each] * (each in pool.bundles)):
+    for column in sorted(used, key=lambda each: -packets[each] if each in pool.bundles else 0):
         owner = int(pool.commodity[pool.source[column]])
         share = float(packets[column] / model.commodity_rate[owner])
         if column not in pool.bundles:
-            for way, amount in _ways(pool, column, share, load):
-                amounts[owner, way] += amount
+            for route, amount in _delivering_routes(pool, column, share, load):
+                amounts[owner, firsts.setdefault((owner, route.resources), route)] += amount
         elif share > _NOISE * load:
             bundles[owner] += 1
-            for copy, arcs in enumerate(pool.bundles[column].routes, 1):
-                way = tuple(model.arcs.resource[list(arcs)].tolist())
-                route = _route(model, owner, way, share, load)
-                copies.append(replace(route, copy=copy, bundle=bundles[owner]))
+            for copy, route in enumerate(pool.bundles[column].routes, 1):
+                copies.append(
+                    replace(written(owner, route, share), copy=copy, bundle=bundles[owner])
+                )
     ordered = sorted(amounts.items(), key=lambda item: (item[0][0], -round(item[1], 9)))
-    routes = [_route(model, *key, amount, load) for key, amount in ordered] + copies
+    routes = [written(*key, amount) for key, amount in ordered] + copies
     number = {name: index for index, name in enumerate(model.commodity_names)}
     return tuple(sorted(routes, key=lambda each: number[each.commodity]))
 
 
+def first_tries(pool: RoutePool, column: int) -> Bundle:
+    """Return the routes that a packet of a column takes if no link loses it."""
+    if column in pool.bundles:
+        return Bundle(pool.bundles[column].routes)
+    queue, vertex, lifetime = _entrance(pool, column)
+    edge_from, way = _edges_of(pool, column), []
+    while not pool.model.vertices.is_destination[vertex]:
+        if (edge := edge_from.get((vertex, lifetime))) is None:
+            lifetime -= 1
+        else:
+            way.append(edge)
+            vertex, lifetime = int(pool.edges.head[edge]), lifetime - int(pool.edges.delay[edge])
+    return Bundle((route_along(pool.model, queue, way),))
+
+
 def place_functions(pool: RoutePool, packets: Floats) -> tuple[Placement, ...]:
-    """Node by node, in the order of each chain."""
+    """Return where the functions run, node by node and then in the order of each chain."""
     model, edges = pool.model, pool.edges
     scenario, vertices = model.scenario, model.vertices
     flow = sum_by(pool.edge, packets[pool.column] * pool.chance, len(edges))
@@ -115,50 +98,44 @@ def place_functions(pool: RoutePool, packets: Floats) -> tuple[Placement, ...]:
     return tuple(placements)
 
 
-def _ways(
-    pool: RoutePool, column: int, amount: float, load: float
-) -> Iterator[tuple[tuple[int, ...], float]]:
-    """The resources that a column's packets get through, and how much of `amount` each delivers."""
-    edges, vertices = pool.edges, pool.model.vertices
+def _entrance(pool: RoutePool, column: int) -> tuple[int, int, int]:
+    """Return the queue in which a column's packets arrive, with its vertex and its lifetime."""
+    vertices, queue = pool.model.vertices, pool.sources[[pool.source[column]]]
+    return int(queue[0]), int(vertices.of_queue(queue)[0]), int(vertices.lifetime_of(queue)[0])
+
+
+def _edges_of(pool: RoutePool, column: int) -> dict[tuple[int, int], int]:
+    """Return the edge that a column's packet takes, by vertex and lifetime. Elsewhere it waits."""
     own = slice(*np.searchsorted(pool.column, [column, column + 1]))
-    used, source = pool.edge[own], pool.sources[[pool.source[column]]]
-    lifetimes = pool.move[own] - edges.first[used] + edges.lowest[used]
-    edge_from = {
-        (int(edges.tail[edge]), lifetime): edge
-        for edge, lifetime in zip(used.tolist(), lifetimes.tolist(), strict=True)
-    }
+    edges, lifetimes = pool.edge[own], pool.edges.lifetime_of(pool.move[own])
+    places = zip(pool.edges.tail[edges].tolist(), lifetimes.tolist(), strict=True)
+    return dict(zip(places, edges.tolist(), strict=True))
+
+
+def _delivering_routes(
+    pool: RoutePool, column: int, amount: float, load: float
+) -> Iterator[tuple[Route, float]]:
+    """Yield each route by which a column's packets arrive, with its part of `amount`.
+
+    A column has several when a packet that a link has lost is sent again by another way.
+    """
+    edges, vertices, edge_from = pool.edges, pool.model.vertices, _edges_of(pool, column)
+    queue, origin, lifetime = _entrance(pool, column)
+    # By lifetime, and then by vertex and the edges crossed so far: the amount that is there.
     at: dict[int, dict[tuple[int, tuple[int, ...]], float]] = defaultdict(
         lambda: defaultdict(float)
     )
-    origin = int(vertices.of_queue(source)[0])
-    lifetime = int(source[0] - vertices.start[origin])
     at[lifetime][origin, ()] = float(amount)
     for left in range(lifetime, -1, -1):
         for (vertex, way), share in at.pop(left, {}).items():
             if share <= _NOISE * load:
                 continue
             if vertices.is_destination[vertex]:
-                yield way, share
+                yield route_along(pool.model, queue, way), share
             elif (edge := edge_from.get((vertex, left))) is None:
                 at[left - 1][vertex, way] += share
             else:
-                through, longer = share * edges.success[edge], (*way, int(edges.resource[edge]))
+                through, longer = share * edges.success[edge], (*way, edge)
                 at[left - edges.delay[edge]][int(edges.head[edge]), longer] += float(through)
                 if wait := edges.retry_delay[edge]:
                     at[left - wait][vertex, way] += float(share - through)
-
-
-def _route(model: Model, owner: int, used: tuple[int, ...], amount: float, load: float) -> Route:
-    scenario, resources = model.scenario, model.resources
-    commodity = scenario.commodities[owner]
-    chain = iter(scenario.functions(commodity))
-    nodes, steps = [model.node_names[resources.tail[used[0]]]], []
-    for resource in used:
-        if resources.tail[resource] == resources.head[resource]:
-            steps.append(Step(next(chain).name, nodes[-1], len(nodes) - 1))
-        else:
-            nodes.append(model.node_names[resources.head[resource]])
-    gbps = amount * float(model.commodity_rate[owner]) / scenario.packets_per_gbps
-    slots = int(resources.delay[list(used)].sum())
-    slots += sum(function.delay - 1 for function in scenario.functions(commodity))
-    return Route(commodity.name, tuple(nodes), tuple(steps), slots, gbps, amount / load)

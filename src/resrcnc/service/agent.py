@@ -10,7 +10,7 @@ from http.client import HTTPException
 from typing import Any, NoReturn
 
 from resrcnc.errors import InputError, ResrcncError
-from resrcnc.planning.export.tables import Ingress, Route, routes_from_json
+from resrcnc.routing.table_form import Ingress, TableRoute, routes_from_json
 from resrcnc.scenario import Scenario
 from resrcnc.service.client import Client, ServiceError
 from resrcnc.switches.fabric import Fabric
@@ -48,7 +48,7 @@ class Agent:
             )
         self._scenario, self._client, self._settings = scenario, client, settings
         self._fabric = Fabric(scenario, inventory)
-        self._routes: tuple[Route, ...] | None = None
+        self._routes: tuple[TableRoute, ...] | None = None
         self._planned_for: dict[str, Any] | None = None
         self._reported = self._planned = time.monotonic()
         self._trouble: str | None = None
@@ -97,7 +97,7 @@ class Agent:
             self._report(down)
 
     def _install(
-        self, routes: tuple[Route, ...], down: dict[str, Any] | None, warnings: object = ()
+        self, routes: tuple[TableRoute, ...], down: dict[str, Any] | None, warnings: object = ()
     ) -> None:
         self._fabric.install(routes)
         self._routes = routes

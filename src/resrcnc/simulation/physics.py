@@ -200,6 +200,7 @@ def _transmit(
     for item in range(len(active)):
         edge, arc, packets = state.edges[active[item].edge], active[item].arc, active[item].packets
         state.carried[arc] += packets
+        state.landed[0, arc] += packets * edge.plain_scaling
         backlog[np.uint64(arc + edge.to_target)] += packets * edge.plain_scaling
         _note_deadline(state, edge.head, slot + arc + edge.to_spare)
         active[others].other = item
@@ -256,6 +257,7 @@ def _take_back(
     edge = state.edges[number]
     queue = arc + edge.to_queue - extras.losses.retry_delay[number]
     backlog[queue] += packets
+    state.landed[1, arc] += packets
     _note_deadline(state, edge.tail, state.counters.slot + queue - state.vertex_start[edge.tail])
 
 
@@ -287,6 +289,7 @@ def _land(
         landed = np.floor(made + NEARLY_WHOLE)
         state.unfinished[vertex] = max(made - landed, 0.0)
     backlog[arc + edge.to_target] += landed
+    state.landed[0, arc] += landed
     _note_deadline(state, vertex, deadline)
 
 

@@ -87,7 +87,9 @@ class Simulator:
         for queues in (state.stream_queue, members.queue):
             arrivals[queues] = state.arrivals[queues]
         capacity, deliveries = state.capacity.copy(), state.deliveries.copy()
-        return Observation(self.slot, state.backlog.copy(), arrivals, capacity, deliveries)
+        landed = state.landed.view()
+        landed.flags.writeable = False
+        return Observation(self.slot, state.backlog.copy(), arrivals, capacity, deliveries, landed)
 
     def apply(self, flow: ArrayLike) -> None:
         """Send the given number of packets over each arc, and end the slot.
@@ -181,7 +183,8 @@ class Simulator:
         kept for as long as the same controller decides.
         """
         engine, step, runs = self._engine, controller.chosen_step(), controller.runs
-        state, own, flow = engine.state, controller.state, np.zeros(len(self.model.arcs))
+        controller.learn_landings(engine.state.landed)
+        state, own, flow = engine.state, controller.chosen_state(), np.zeros(len(self.model.arcs))
         if self._decider is None or self._decider[0] is not controller:
             called_with = (own, state.backlog, state.arrivals, state.deliveries, flow)
             rest = (own, state, engine.needed_extras, flow, runs, 0)
@@ -192,7 +195,8 @@ class Simulator:
         def run_until(end: int) -> None:
             controller.learn_capacity(state.capacity)
             while self.slot < end:
-                arguments = (controller.state, engine.state, engine.needed_extras, flow, runs)
+                own = controller.chosen_state()
+                arguments = (own, engine.state, engine.needed_extras, flow, runs)
                 verdict = run_slots(step, *arguments, end)
                 self._admitted = True
                 if verdict == physics.NEEDS_HELP:

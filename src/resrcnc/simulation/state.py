@@ -95,6 +95,8 @@ class SimulationState(NamedTuple):
     """By resource: this slot's load. It is valid only for the resources that have some."""
     carried: Floats
     """By arc: the packets carried so far."""
+    landed: Floats
+    """Running totals for `Observation.landed`. Axes: (got across, came back), arc."""
     unfinished: Floats
     """By vertex: the part of a whole packet that a function has yet to complete."""
     expired: Floats
@@ -163,6 +165,7 @@ def new_state(model: Model, block: int, phases: int) -> SimulationState:
         demanded=np.zeros(queues),
         used=np.zeros(len(model.resources)),
         carried=np.zeros(len(model.arcs)),
+        landed=np.zeros((2, len(model.arcs))),
         unfinished=np.zeros(len(vertices)),
         expired=np.zeros(len(vertices)),
         missed=np.zeros((block + lifetimes, commodities)),

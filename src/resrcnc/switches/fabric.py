@@ -1,4 +1,4 @@
-"""All the switches together: what is down, what arrives, and changing routes with no loss."""
+"""Drive all the switches together: see what is down and what arrives, and replace routes live."""
 
 import time
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from resrcnc.planning.export.tables import Ingress, Route
+from resrcnc.routing.table_form import Ingress, TableRoute
 from resrcnc.scenario import Scenario
 from resrcnc.switches import ofctl
 from resrcnc.switches.inventory import Inventory
@@ -18,20 +18,21 @@ MAX_THREADS = 16
 WINDOW, MIN_WINDOW = 5.0, 1.5
 """Seconds over which rates are measured. A switch's counters lag by up to half a second."""
 MIN_DRAIN = 2.0
-"""Seconds for which old routes outlast their last packet's deadline."""
+"""Seconds for which old routes are kept after the deadline of their last packet."""
 _NO_CPU = 1e-6
-"""The share left to a node whose function is unplugged. At 0, its links would count as down."""
+"""The share of its CPUs that a node is said to keep when a function's port is down. A share of 0
+would mean that the whole node is down, links and all."""
 
 
 class Fabric:
-    """Call `read`, and then ask or change."""
+    """The switches of an inventory. The other methods use what the last call of `read` saw."""
 
     def __init__(self, scenario: Scenario, inventory: Inventory) -> None:
         self._scenario, self._inventory = scenario, inventory
         self.readings: dict[str, Reading] = {}
-        """By node, of the switches that answered."""
+        """By node: what each switch that answered has reported."""
         self.errors: dict[str, str] = {}
-        """By node, of the others."""
+        """By node: why each of the other switches did not answer."""
         self._drain = MIN_DRAIN + scenario.slot * max(each.lifetime for each in inventory.matches)
         self._generation, self._installed_on = -1, set[str]()
         self._last_used: dict[int, float] = {}
@@ -57,7 +58,7 @@ class Fabric:
         self._count(now)
 
     def down(self) -> dict[str, Any]:
-        """As the service takes it. A switch that does not answer counts as a dead node."""
+        """Return what is down, in the service's form. A silent switch counts as a dead node."""
         switches = self._inventory.switches
         links = {
             (min(node, other), max(node, other))
@@ -74,7 +75,7 @@ class Fabric:
         return {"nodes": list(self.errors), "links": sorted(map(list, links)), "degraded": degraded}
 
     def unmanaged(self) -> list[str]:
-        """The switches that do not answer, but that no neighbour has seen die."""
+        """Return the switches that do not answer but may still be forwarding."""
 
         def seems_alive(node: str) -> bool:
             switches = self._inventory.switches
@@ -86,7 +87,7 @@ class Fabric:
         return [node for node in self.errors if not self.readings or seems_alive(node)]
 
     def rates(self) -> dict[Ingress, float] | None:
-        """The scenario's packets a slot, from the bytes that arrived. None until that is known."""
+        """Return each ingress's measured rate in packets a slot, or None if it is too early."""
         (start, before), (end, after) = self._totals[0], self._totals[-1]
         if end - start < MIN_WINDOW:
             return None
@@ -94,7 +95,7 @@ class Fabric:
         return {each: (after[each] - before[each]) * unit for each in after}
 
     def is_current(self) -> bool:
-        """Whether every switch that answers has the last routes, and puts traffic on no others."""
+        """Tell whether every switch that answers has the latest routes, and uses no others."""
         return all(
             node in self._installed_on
             and self._generation in reading.generations
@@ -102,11 +103,11 @@ class Fabric:
             for node, reading in self.readings.items()
         )
 
-    def install(self, routes: Sequence[Route]) -> None:
-        """Give every switch the new routes, and only then their traffic.
+    def install(self, routes: Sequence[TableRoute]) -> None:
+        """Load the new routes into every switch, and only then move the traffic onto them.
 
-        A packet keeps the labels that it entered with, so it meets old rules alone or new ones
-        alone, wherever this is cut short.
+        A packet keeps the generation of labels that it entered with. It therefore meets only old
+        rules or only new ones, even if the installation is interrupted.
         """
         held = {each for reading in self.readings.values() for each in reading.generations}
         free = [each for each in range(GENERATIONS) if each not in held]
@@ -152,7 +153,7 @@ class Fabric:
             self._totals.popleft()
 
     def _on(self, nodes: Iterable[str], act: Callable[[str, str], Result]) -> dict[str, Result]:
-        """Call `act` with each node and its bridge, side by side."""
+        """Call `act` with each node and its bridge, in parallel."""
         switches = self._inventory.switches
         with ThreadPoolExecutor(MAX_THREADS) as pool:
             started = {node: pool.submit(act, node, switches[node].bridge) for node in nodes}

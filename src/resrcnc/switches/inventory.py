@@ -17,7 +17,7 @@ from resrcnc.formats.text.decoding import read_text
 from resrcnc.formats.text.document import Document, KeyPath, Table, describe
 from resrcnc.formats.text.editing import flow_text
 from resrcnc.formats.text.syntax import parse_yaml
-from resrcnc.planning.export.tables import Ingress
+from resrcnc.routing.table_form import Ingress
 from resrcnc.scenario import Scenario
 from resrcnc.scenario.shape import check_version, explain
 from resrcnc.scenario.values import Amount, Name, Part, normal_name

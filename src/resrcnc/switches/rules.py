@@ -1,4 +1,4 @@
-"""Each switch's OpenFlow 1.5 groups and flows, in the syntax of ovs-ofctl.
+"""Write each switch's OpenFlow 1.5 groups and flows, in the syntax of ovs-ofctl.
 
 The source's switch picks a route, and pushes an MPLS label. Each hop swaps it for the next, so a
 route may pass a node twice. Labels, groups and cookies belong to a *generation*, so that new
@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from resrcnc.errors import InputError
-from resrcnc.planning.export.tables import WEIGHTS, Hop, Route, list_bundles, list_hops
+from resrcnc.routing.table_form import WEIGHTS, Label, TableRoute, list_bundles, list_labels
 from resrcnc.scenario import Scenario
 from resrcnc.switches.inventory import Inventory, ethertype
 
@@ -23,9 +23,9 @@ TOP_PRIORITY = 60_000
 OURS, OURS_MASK = 0x7263 << 48, 0xFFFF << 48
 GENERATION_MASK, KIND_MASK = 0xFF << 40, 0xFF << 32
 HOP, INGRESS, MARKER = 0, 2, 3
-"""The kinds of flow. A marker takes no packet, and shows that a switch has its generation."""
+"""The kinds of flow. A marker matches no packet, and only shows that its generation is loaded."""
 WATCHED_MASK = 2 << 32
-"""Picks out the last two kinds, which the agent reads."""
+"""The cookie bit that INGRESS and MARKER flows share. The agent reads only those."""
 _FAILOVER, _SELECT, _COPY = range(3)
 
 
@@ -33,7 +33,7 @@ class Cookie(NamedTuple):
     generation: int
     kind: int = HOP
     number: int = 0
-    """Of an ingress, in the inventory's order."""
+    """For an ingress flow: the ingress's place in the inventory."""
 
     @classmethod
     def read(cls, value: int) -> Self:
@@ -45,7 +45,7 @@ class Cookie(NamedTuple):
 
 @dataclass
 class SwitchRules:
-    """Lines for ovs-ofctl, each after its comment, if it has one."""
+    """The lines of one switch's files for ovs-ofctl, comments included."""
 
     groups: list[str] = field(default_factory=list)
     hops: list[str] = field(default_factory=list)
@@ -54,15 +54,15 @@ class SwitchRules:
 
 
 def generation_of_group(group: int) -> int | None:
-    """None for a group that is not ours."""
+    """Return the generation of a group id, or None if resrcnc did not write that group."""
     block = (group - FIRST_GROUP) // (3 * LABELS)
     return block if 0 <= block < GENERATIONS else None
 
 
 def write_rules(
-    scenario: Scenario, inventory: Inventory, routes: Sequence[Route], generation: int = 0
+    scenario: Scenario, inventory: Inventory, routes: Sequence[TableRoute], generation: int = 0
 ) -> dict[str, SwitchRules]:
-    """By node."""
+    """Return each node's rules for these routes."""
     writer = _Writer(scenario, inventory, routes, generation)
     rules = {node: SwitchRules() for node in inventory.switches}
     for own in rules.values():
@@ -84,11 +84,15 @@ def write_rules(
 
 class _Writer:
     def __init__(
-        self, scenario: Scenario, inventory: Inventory, routes: Sequence[Route], generation: int
+        self,
+        scenario: Scenario,
+        inventory: Inventory,
+        routes: Sequence[TableRoute],
+        generation: int,
     ) -> None:
         self._inventory, self._routes, self._generation = inventory, routes, generation
         self._chains = {each.name: scenario.functions(each) for each in scenario.commodities}
-        self.hops, self._firsts = list_hops(routes)
+        self.hops, self._firsts = list_labels(routes)
         self._stands_in = {hop.backup for hop in self.hops}
         if len(self.hops) >= LABELS - FIRST_LABEL or len(inventory.matches) >= TOP_PRIORITY:
             raise InputError(
@@ -102,7 +106,7 @@ class _Writer:
     def add_hop(self, rules: SwitchRules, number: int) -> None:
         hop = self.hops[number]
         route, switch = self._routes[hop.route], self._inventory.switches[hop.steps[hop.at]]
-        if number in self._stands_in:  # It is a bucket of the hop that it stands in for.
+        if number in self._stands_in:  # A backup's first hop is a bucket of a failover group.
             return
         if hop.at == len(hop.steps) - 1:
             kind = ethertype(self._inventory.matches[route.ingress])
@@ -116,7 +120,7 @@ class _Writer:
             ]
             actions = self._group(rules, _FAILOVER, number, "type=ff", buckets)
         came_by = self._port(hop, -1) if hop.at else switch.host
-        # Without its in_port, a packet may leave by the port by which it came.
+        # Clearing in_port lets a packet leave by the port on which it came in.
         rules.hops += [
             _comment(f"{route.commodity}: {' > '.join(hop.steps)}, at step {hop.at}"),
             f"{Cookie(self._generation)},priority={TOP_PRIORITY + 1},in_port={came_by},mpls,"
@@ -124,7 +128,7 @@ class _Writer:
         ]
 
     def split(self, rules: SwitchRules, number: int, bundles: list[list[int]]) -> str:
-        """The actions of an ingress."""
+        """Return the actions that split an ingress's traffic over its bundles."""
         buckets = [
             (weight, self._enter(rules, each))
             for each in bundles
@@ -134,7 +138,7 @@ class _Writer:
             buckets.append((rest, "drop"))
         if len(buckets) == 1:
             return buckets[0][1]
-        # Open vSwitch makes its hash table only as fine as the least weight needs.
+        # Open vSwitch sizes its hash table by the least weight, so one bucket is given weight 1.
         if min(weight for weight, _ in buckets) > 1:
             weight, actions = buckets[0]
             buckets[:1] = [(weight - 1, actions), (1, actions)]
@@ -154,8 +158,8 @@ class _Writer:
         port = self._port(self.hops[number], 1)
         return f"set_field:{self.label(number + 1)}->mpls_label,output:{port}"
 
-    def _port(self, hop: Hop, way: int) -> int:
-        """Toward the step after this one (`way` 1) or the step before (-1)."""
+    def _port(self, hop: Label, way: int) -> int:
+        """Return the port toward the next step if `way` is 1, or the previous one if it is -1."""
         here, other = hop.steps[hop.at], hop.steps[hop.at + way]
         switch, chain = (
             self._inventory.switches[here],
@@ -174,7 +178,7 @@ class _Writer:
 
 
 def rule_files(rules: dict[str, SwitchRules], inventory: Inventory) -> Iterator[tuple[str, str]]:
-    """The name and text of each switch's two files. A name is safe in any file system."""
+    """Yield the name and text of each switch's two files. The names are safe in any file system."""
     for number, (node, own) in enumerate(rules.items()):
         safe = "".join(c if c.isascii() and c.isalnum() else "_" for c in node)[:40]
         heading = _comment(f"{node}, on {inventory.switches[node].bridge}")

@@ -1,4 +1,8 @@
-"""`replan` between slots: plans and new schedules are made within each slot's allowance of work."""
+"""The `replan` controller, and the Python side of its slots.
+
+Most slots run wholly in the kernels of `slot.py`. Python makes the plans and the new schedules, and
+spreads that work over as many slots as it takes to keep each one within its work budget.
+"""
 
 from typing import Any
 
@@ -9,8 +13,10 @@ from resrcnc.compiling import Typed
 from resrcnc.control.interface import CompiledController, Options
 from resrcnc.control.parts.budget import new_budget
 from resrcnc.control.parts.memory import Arrays
-from resrcnc.control.replan import forwarding, slot
+from resrcnc.control.replan import slot
 from resrcnc.control.replan.accounts import STRICT
+from resrcnc.control.replan.copies.sending import Copies
+from resrcnc.control.replan.copies.slot import StateWithCopies, step_with_copies
 from resrcnc.control.replan.forecast import MANY_SOURCES
 from resrcnc.control.replan.renewal import Renewal
 from resrcnc.control.replan.schedule import Schedule, with_more_room
@@ -19,18 +25,20 @@ from resrcnc.model.network import Model
 from resrcnc.solvers.work import UNLIMITED, Steps
 
 ALLOWANCE = 6_000_000
-"""The work of one slot: under half of 14 ms, as the last step may overrun it and cores differ."""
+"""The work budget of one slot, about 6 ms. That is under half of the paper's 14 ms slot, because
+the last step may overrun the budget and some cores are slower."""
 KEPT = ALLOWANCE // 2
-"""What a plan and a new schedule leave to the schedule that decides."""
+"""The part of the budget that planning must leave to the schedule that decides the slot."""
 RENEWAL_TURN = 2
-"""While that one is unsettled, they go on in only one slot of so many."""
+"""While that schedule is short of its optimum, planning goes on in only one slot of this many."""
 MAX_REHEARSALS = 100
-"""Slots after which a new schedule takes over even if its first search has not ended."""
+"""A new schedule takes over after this many slots, even if its first search has not ended."""
 PATIENCE = 6
-"""With a strict target and few sources, whose peaks do not even out, a hurried schedule misses.
-Solving it may then take so many allowances more."""
+"""With a strict target and few sources, solving the schedule may take this many more budgets. The
+peaks of a few sources do not even out, so a schedule that is cut short would miss packets."""
 FLIGHTS = 16
-"""By source and slot of its lifetime. Any more are not foreseen, but found where they land."""
+"""The flights that can be tracked, for each source and slot of its lifetime. Packets beyond that
+are found by scanning all queues."""
 
 
 class Replan(CompiledController):
@@ -44,11 +52,13 @@ class Replan(CompiledController):
     def __init__(self, model: Model, options: Options | None = None) -> None:
         super().__init__(model, options)
         model = self.model
-        self._renewal = renewal = Renewal(model, self.capacity)
+        self._copies = Copies(model, self.capacity) if model.has_copies else None
+        self._renewal = renewal = Renewal(model, self.capacity, self._copies)
         flights = FLIGHTS * int(renewal.moves.lifetime[renewal.sources].sum()) + 1024
         self.state = ReplanState(
             moves=renewal.moves,
-            capacity=renewal.bookings.room if model.has_copies else self.capacity,
+            unit=renewal.unit,
+            capacity=self._copies.room if self._copies else self.capacity,
             sources=as_indices(renewal.sources),
             runs=self.runs,
             rates=renewal.rates,
@@ -64,32 +74,36 @@ class Replan(CompiledController):
             present=np.zeros(len(model.commodity_names)),
             dropped=np.zeros(len(model.commodity_names)),
             budget=new_budget(model),
-            bookings=renewal.bookings,
             counters=renewal.counters,
         )
         self._spare = renewal.new_schedule()
-        """The memory of the next schedule."""
+        """A schedule that is not in use, whose memory the next one takes."""
         self._steps: Steps[Schedule] | None = None
-        """Those that are left of a plan."""
+        """The remaining steps of the plan that is being made."""
         self._next: Schedule | None = None
-        """One that follows the packets, but does not yet decide."""
+        """The new schedule, while it rehearses: it tracks the packets, but does not decide yet."""
         floats = np.zeros(1)
-        self._step = Typed(self.chosen_step()).ready_for(self.state, *4 * [floats])
+        self._step = Typed(self.chosen_step()).ready_for(self.chosen_state(), *4 * [floats])
         self._prepare = Typed(slot.prepare).ready_for(self.state, floats, KEPT)
         self._complete = Typed(slot.complete).ready_for(self.state, floats, floats)
+        self._limit = Typed(slot.limit_this_slot)
         self._needed = KEPT
-        """The work that a slot must have left for a step, as the longest so far shows."""
+        """The work that a slot must have left to take a step of a plan, judged by the longest."""
         self._rehearsals, self._capacity_has_changed = 0, False
         self.state.counters.plan_due, self.state.counters.allowance = True, ALLOWANCE
         is_delicate = model.reliability.max() > STRICT and len(renewal.sources) <= MANY_SOURCES
-        self.state.counters.patience = PATIENCE * ALLOWANCE * is_delicate
-        zero(self.state.flights, self.state.watched, self.state.abandoned)  # Takes their pages.
+        self.state.counters.patience = PATIENCE * ALLOWANCE if is_delicate else 0
+        # Writing to these arrays now spares the first slots their page faults.
+        zero(self.state.flights, self.state.watched, self.state.abandoned)
         zero(renewal.search.spent, renewal.search.visit)
-        if len(model.members):  # Their packets also come from copying and resending.
+        if len(model.members):  # Copying and resending put packets where no flight foresees them.
             self.expect_packets_anywhere(UNLIMITED)
 
     def chosen_step(self) -> Any:
-        return forwarding.step_with_copies if self.model.has_copies else slot.step
+        return step_with_copies if self._copies else slot.step
+
+    def chosen_state(self) -> Any:
+        return StateWithCopies(self._copies.bookings, self.state) if self._copies else self.state
 
     def expect_packets_anywhere(self, slots: int) -> None:
         counters = self.state.counters
@@ -98,7 +112,9 @@ class Replan(CompiledController):
     def adapt(self) -> None:
         self.state.counters.plan_due = self._capacity_has_changed = True
         self.state.accounts.integral[:] = 0.0
-        self.expect_packets_anywhere(1)  # A repair may give a way on to those that had none.
+        self.expect_packets_anywhere(1)  # A repair may give stranded packets a route again.
+        if self._copies:
+            self._copies.follow_capacity()
 
     def finish_slot(self, queues: Floats, arrivals: Floats, flow: Floats) -> None:
         counters = self.state.counters
@@ -109,13 +125,15 @@ class Replan(CompiledController):
         is_turn = self.state.schedule.program.status.is_settled or counters.slot % RENEWAL_TURN == 1
         if is_turn or self._cannot_wait():
             self._plan()
+        if self._copies:
+            queues = self._copies.forward(queues, arrivals, counters.slot)
         if self._next is not None and (is_turn or not self._rehearsals):
-            self._rehearse(self._next, self._scheduled(queues, arrivals))
-        while not self._complete(self.state, self._scheduled(queues, arrivals), flow):
+            self._rehearse(self._next, queues)
+        while not self._send(queues, flow):
             self.state = self.state._replace(schedule=self._mended(self.state.schedule))
         counters.is_renewing = self._steps is not None or self._next is not None
-        if self.model.has_copies:
-            forwarding.add_copies(self.state, flow)
+        if self._copies:
+            self._copies.add_flow(flow, self.runs)
 
     def counters(self) -> dict[str, int]:
         counters = self.state.counters
@@ -123,7 +141,7 @@ class Replan(CompiledController):
         return {"fallbacks": fallbacks, "plans": self._renewal.plans, "searches": searches}
 
     def learnt(self) -> Arrays:
-        """The plan and the schedule are left out: a restored controller makes new ones."""
+        """Leave out the plan and the schedule, as a restored controller makes new ones."""
         rates, accounts, counters = self.state.rates, self.state.accounts, self.state.counters.base
         return {
             "slots": counters["slot"],
@@ -144,22 +162,31 @@ class Replan(CompiledController):
         }
 
     def _plan(self) -> None:
-        """Go on with a plan, as far as the slot allows."""
+        """Begin or continue a plan, as far as the slot's work budget allows."""
         counters = self.state.counters
         if counters.plan_due and self._steps is None and self._next is None:
             self._steps = self._renewal.plan(self.state.schedule, self._spare)
         try:
             while self._steps and (counters.work_left >= self._needed or self._cannot_wait()):
-                work = next(self._steps) * (not self.model.has_copies)
-                counters.work_left -= work
-                self._needed = min(max(self._needed, KEPT + work), ALLOWANCE - KEPT // 8)
+                work = next(self._steps)
+                if not self._copies:  # Their plan is made at once, outside the budget.
+                    counters.work_left -= work
+                    self._needed = min(max(self._needed, KEPT + work), ALLOWANCE - KEPT // 8)
         except StopIteration as end:
             self._steps, self._next, self._rehearsals = None, end.value, 0
-            self.state = self.state._replace(bookings=self._renewal.bookings)
 
     def _cannot_wait(self) -> bool:
-        """Copies have no routes but the plan's, and the first plan's first step sets the values."""
-        return self.model.has_copies or not self._renewal.plans
+        """Tell whether planning must go on in this slot, whatever it costs.
+
+        Copies have no routes but the plan's, and no packet has a value before the first plan.
+        """
+        return self._copies is not None or not self._renewal.plans
+
+    def _send(self, queues: Floats, flow: Floats) -> bool:
+        """Run `slot.complete`, on the capacity that the copies have left."""
+        if self._copies:
+            self._limit(self.state)
+        return bool(self._complete(self.state, queues, flow))
 
     def _rehearse(self, schedule: Schedule, queues: Floats) -> None:
         """Let the next schedule catch up with the packets, and take over once it has its routes."""
@@ -184,10 +211,3 @@ class Replan(CompiledController):
         self.state.counters.fallbacks += 1
         self.state.counters.plan_due = True
         return self._renewal.begin(schedule)
-
-    def _scheduled(self, queues: Floats, arrivals: Floats) -> Floats:
-        """By queue: the packets that are not copies. Those are decided first."""
-        if not self.model.has_copies:
-            return queues
-        forwarding.forward(self.state, queues, arrivals, np.full(len(self.state.present), np.nan))
-        return self.state.bookings.scheduled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from resrcnc.arrays import Flags, Floats, Records
+from resrcnc.arrays import Floats, Records
 from resrcnc.compiling import inlined
 from resrcnc.control.parts.budget import grant
 from resrcnc.control.replan.accounts import BAND, DROP, is_urgent
@@ -10,7 +10,7 @@ from resrcnc.control.replan.columns import set_first_move
 from resrcnc.control.replan.search import move_cost
 from resrcnc.control.replan.state import ReplanState
 from resrcnc.control.replan.tracking import abandon, add_flight, watch
-from resrcnc.model.layout import RUN, copy, lowest_bit, nonzero_bits
+from resrcnc.model.layout import RUN, clear_flow, copy
 from resrcnc.routing.moves import retry_queue
 from resrcnc.solvers.gub.program import NONE
 
@@ -52,7 +52,7 @@ def dispatch(state: ReplanState, flow: Floats, solved: bool) -> None:
 def _begin_slot(state: ReplanState, flow: Floats) -> None:
     """Reset the free capacity, the flow, the counts of drops and the list of watched queues."""
     copy(state.capacity, state.budget.capacity)
-    _clear(flow, state.runs)
+    clear_flow(flow, state.runs)
     for commodity in range(len(state.dropped)):
         state.dropped[commodity] = 0.0
     state.counters.watched = 0
@@ -112,16 +112,6 @@ def _fall_back(
     elif solved and (batch.can_wait or not is_left):
         return
     _send_greedily(state, flow, batch)
-
-
-@inlined
-def _clear(flow: Floats, runs: Flags) -> None:
-    """Zero the flow, visiting only the blocks of arcs that `runs` marks as used."""
-    for first in range(0, len(runs), RUN):
-        marked = nonzero_bits(runs, first)
-        while marked:
-            run, marked = first + lowest_bit(marked), marked & (marked - 1)
-            flow[run * RUN : (run + 1) * RUN], runs[run] = 0.0, False
 
 
 @inlined

@@ -1,12 +1,12 @@
 """Make a plan at the measured rates, set the values and prices from it, and begin a schedule."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from resrcnc.arrays import Floats, new_scalars, ratio, sum_by
+from resrcnc.arrays import Flags, Floats, new_scalars, ratio, sum_by
 from resrcnc.control.replan.accounts import LOSS, STRICT, new_accounts, rescale, set_base_values
-from resrcnc.control.replan.copies import adopt_bundles, new_bookings, scheduled_vertices
 from resrcnc.control.replan.forecast import NO_FORECAST, Forecast, forecast, period_starts
 from resrcnc.control.replan.program import Plan, Planner
 from resrcnc.control.replan.rates import SHORT, long_run_variance, new_rates, slot_variance
@@ -15,53 +15,73 @@ from resrcnc.control.replan.search import new_search, update_routes
 from resrcnc.control.replan.state import Counters
 from resrcnc.errors import SolverError
 from resrcnc.model.network import Model
-from resrcnc.planning.programs.copy_pool import CopyPool
+from resrcnc.planning.programs.route_pool import RoutePool
 from resrcnc.planning.programs.route_program import EDGE_WORK
 from resrcnc.routing.moves import list_moves
 from resrcnc.solvers.work import STEP_WORK, UNLIMITED, Steps
 
 PLAN_INTERVAL, PLANS_IN_HAND = 200, 12
-"""Rates cause one plan in so many slots on average, and so many in a row."""
+"""Changes in the rates cause at most one plan every PLAN_INTERVAL slots on average, and at most
+PLANS_IN_HAND plans in quick succession."""
 HOLDING_COST = 0.01
-"""A slot's wait costs this share of the commodity's cheapest route, unless its target is strict.
-Packets that are worth about what they cost would otherwise queue for as long as they may."""
+"""Waiting for a slot costs this share of the commodity's cheapest route, unless its target is
+strict. Without it, packets that are worth about what they cost would queue as long as they can."""
 TIE = 3e-6
-"""Each edge costs up to this share of a typical one more. A commodity then breaks ties alike in
-every period, and packets go where the forecast said they would."""
+"""Each edge's cost is raised by a fixed random amount, up to this share of a typical cost. Ties
+then fall the same way in every period, so packets go where the forecast said they would."""
 SWEEP_GAIN = 1e-4
-"""A search goes on while a sweep saves this share of the cost up to the horizon."""
+"""A search goes on while a sweep saves at least this share of the schedule's whole cost."""
 SOURCE_WORK, ROW_WORK = 1000, 100
-"""To set a source's values or forecast it for a period, and to begin a row of a schedule."""
+"""The work to value one source or forecast it for one period, and to set up one schedule row."""
+
+
+class TrafficAhead(Protocol):
+    """Traffic that is sent ahead of the schedule, on routes that it takes from the plan."""
+
+    vertices: Flags
+    """By vertex: whether its packets are part of this traffic, and so closed to the schedule."""
+
+    def adopt(
+        self, pool: RoutePool, packets: Floats, rate: Floats, is_short: Flags
+    ) -> tuple[Floats, Floats]:
+        """Follow a new plan, which sends `packets` a slot on each column of the pool.
+
+        rate: by source, the packets a slot that arrive.
+        is_short: by commodity, whether the plan promises less than the target.
+        Return the mean capacity that this traffic takes, by resource, and the packets a slot that
+        it leaves to the schedule, by source.
+        """
 
 
 class Renewal:
-    """Owns the parts of the controller's state that plans read and write.
+    """Makes plans and schedules, and owns the parts of the controller's state that they use.
 
-    capacity: the controller's own array.
+    `capacity` is the controller's own array.
     """
 
-    def __init__(self, model: Model, capacity: Floats) -> None:
+    def __init__(self, model: Model, capacity: Floats, ahead: TrafficAhead | None) -> None:
         moves, self.sources = list_moves(model), np.unique(model.streams.queue)
         self.model, self._capacity, self._is_up = model, capacity, capacity > 0
-        self._planner, self.plans = Planner(model, moves, self.sources), 0
-        self._unit = np.zeros(len(model.resources) + 1)
-        """By resource or wait: the most capacity that a source packet takes."""
-        np.maximum.at(self._unit, moves.resource, moves.usage)
-        self._unit[self._unit == 0] = 1.0
-        self.moves = moves._replace(usage=moves.usage / self._unit[moves.resource])
+        self._planner, self.plans, self._ahead = Planner(model, moves, self.sources), 0, ahead
+        self.unit = np.zeros(len(model.resources) + 1)
+        """By resource, and one more for waits: the most capacity that any source packet takes."""
+        np.maximum.at(self.unit, moves.resource, moves.usage)
+        self.unit[self.unit == 0] = 1.0
+        self.moves = moves._replace(usage=moves.usage / self.unit[moves.resource])
         self.rates, self.planned_rate = new_rates(len(self.sources)), np.zeros(len(self.sources))
         self.accounts = new_accounts(model.reliability, model.has_loss)
         self.search, self.counters = new_search(model, moves), new_scalars(Counters)
-        self.bookings = new_bookings(model, capacity, self._unit)
         self.is_short = np.zeros(len(model.commodity_names), dtype=bool)
         """By commodity: whether the plan promises less than the target."""
         self._reserved = np.zeros(len(model.resources))
-        """The capacity that copies take, on average."""
-        self._prices = np.zeros(len(self._unit))
-        """The plan's, by `_unit` of a resource or wait."""
+        """By resource: the mean capacity that the traffic ahead of the schedule takes."""
+        self._prices = np.zeros(len(self.unit))
+        """By resource, and one more for waits: the plan's price for one `unit` of capacity."""
         self._starts = period_starts(int(moves.lifetime.max()), len(self.sources))
-        self._cost = np.where(scheduled_vertices(model)[moves.tail], self._planner.cost, np.inf)
-        """By move: its weight while it is open."""
+        self._cost = self._planner.cost.copy()
+        """By move: its weight while its resource is up."""
+        if ahead:
+            self._cost[ahead.vertices[moves.tail]] = np.inf
         ties = np.random.default_rng(0).random(len(self._cost)) * (moves.edge < len(moves.of_edge))
         self._cost += TIE * self._planner.typical_cost * ties
         self.search.weight[:] = self.search.planned_weight[:] = self._cost
@@ -72,7 +92,7 @@ class Renewal:
         self.search.weight[:] = self.search.planned_weight[:] = self._cost
 
     def plan(self, present: Schedule, spare: Schedule) -> Steps[Schedule]:
-        """Return the schedule that is to follow the `present` one, in the memory of `spare`."""
+        """Make a plan, and return the schedule that will replace `present`. It reuses `spare`."""
         counters, rate = self.counters, np.where(self.rates.mean > 1e-9, self.rates.mean, 0.0)
         self.plans, self.planned_rate[:] = self.plans + 1, rate
         saved_up = counters.slot - PLANS_IN_HAND * PLAN_INTERVAL
@@ -89,8 +109,9 @@ class Renewal:
             self._set_values(plan)
             self._set_tolerances(present)
             self.accounts.shortfall[:] = self.accounts.reserve
-        if self.plans == 1 and not self.model.has_copies:
-            counters.plan_due = True  # The first forecast cannot wait for prices.
+        if self.plans == 1 and not self._ahead:
+            # The first schedule needs a forecast at once, so its prices come with the second plan.
+            counters.plan_due = True
         else:
             try:
                 plan = yield from self._planner.solve(rate, self._capacity.copy())
@@ -99,12 +120,12 @@ class Renewal:
                 counters.fallbacks, plan = counters.fallbacks + 1, replace(plan, admitted=0 * rate)
                 self._planner = Planner(self.model, self._planner.moves, self.sources)
             plan = self._note_overload(plan)
-        if isinstance(pool := self._planner.pool, CopyPool):
-            self.bookings, self._reserved, plan.admitted[:] = adopt_bundles(
-                self.bookings, pool, plan.packets, rate, self.is_short
+        if self._ahead:
+            self._reserved, plan.admitted[:] = self._ahead.adopt(
+                self._planner.pool, plan.packets, rate, self.is_short
             )
         search, moves = self.search, self.moves
-        self._prices = np.r_[plan.prices, 0.0] * self._unit
+        self._prices = np.r_[plan.prices, 0.0] * self.unit
         search.planned_weight[:] = search.weight + self._prices[moves.resource] * moves.usage
         search.loss_value[:], search.is_outdated[:] = plan.miss_cost, True
         yield EDGE_WORK * len(moves.usage)
@@ -120,7 +141,7 @@ class Renewal:
     def follow_capacity(self, schedules: list[Schedule]) -> int:
         """Close or open moves at once, and give the schedules their new limits. Return the work.
 
-        Packets that exist are the first to be offered routes.
+        The next sweep starts with the packets in the network, and leaves out the forecast ones.
         """
         search, moves, edges = self.search, self.moves, self.model.arcs.edges
         was_up, self._is_up = self._is_up, self._capacity > 0
@@ -138,11 +159,11 @@ class Renewal:
         return update_routes(search, moves, UNLIMITED) + EDGE_WORK * len(edges) // 2
 
     def new_schedule(self) -> Schedule:
-        """One with no forecast."""
+        """Return an empty schedule with no forecast, in newly allocated memory."""
         return self.begin(new_schedule(self.model, self.accounts, self._starts, len(self.sources)))
 
     def begin(self, old: Schedule, tiers: Forecast = NO_FORECAST) -> Schedule:
-        """An empty schedule in the memory of an `old` one. By default, it has no forecast."""
+        """Return an empty schedule in the memory of an `old` one, by default with no forecast."""
         schedule = emptied(old, tiers)
         schedule.progress.begun = self.counters.slot
         set_capacity(schedule, self._room())
@@ -158,7 +179,11 @@ class Renewal:
         )
 
     def _note_overload(self, plan: Plan) -> Plan:
-        """A strict promise is not lowered on a few slots' evidence, which may be one burst."""
+        """Record which commodities the plan cannot serve in full, and return the plan to follow.
+
+        The promise of a strict commodity is not lowered while its rate rests on only a few slots,
+        because those may be a single burst.
+        """
         accounts, counters, age = self.accounts, self.counters, self.rates.age
         young = sum_by(self._planner.commodity, (age < 4 * SHORT).astype(float), len(plan.promise))
         kept = (young > 0) & (accounts.target > STRICT) & (plan.promise < accounts.promise)
@@ -191,7 +216,7 @@ class Renewal:
 
     def _room(self) -> Floats:
         capacity = self.model.resources.usable(self._capacity, self.model.scenario.whole_packets)
-        return ratio(np.append(np.maximum(capacity - self._reserved, 0.0), 0.0), self._unit)
+        return ratio(np.append(np.maximum(capacity - self._reserved, 0.0), 0.0), self.unit)
 
     def _set_tolerances(self, schedule: Schedule) -> None:
         status, cost = schedule.program.status, self.search.least_cost[self.sources]

@@ -14,13 +14,15 @@ from resrcnc.solvers.gub.simplex import solve
 from resrcnc.solvers.work import UNLIMITED
 
 LONGEST_INTERVAL = 500
-"""Slots. Reviews of the plan, and searches that find nothing, grow ever rarer up to this."""
+"""The most slots between two reviews of the plan, or two searches. Both grow rarer while they find
+nothing to change."""
 REWEIGH = 0.25
-"""The change in the value of a miss, as a share, at which routes are weighed anew."""
+"""Routes over lossy links are weighed again once the value of a miss has changed by this share."""
 MAX_SWEEPS = 20
-"""A search sweeps over the batches, and solves, at most so many times."""
+"""The most sweeps in one search. A sweep offers a route to every batch, and then solves again."""
 ROUTES_PER_BATCH, MAX_PIVOTS = 16, 1_000_000
-"""A schedule that has gathered more routes, or the rounding errors of more pivots, is renewed."""
+"""A schedule is replaced after this many routes for each batch, or this many pivots, because each
+pivot adds rounding error."""
 
 
 @callback
@@ -28,6 +30,12 @@ def step(
     state: ReplanState, queues: Floats, arrivals: Floats, deliveries: Floats, flow: Floats
 ) -> bool:
     """Decide one slot. False asks Python for a plan or another schedule, and then `complete`."""
+    return begin(state, arrivals, deliveries) and complete(state, queues, flow)
+
+
+@inlined
+def begin(state: ReplanState, arrivals: Floats, deliveries: Floats) -> bool:
+    """Measure this slot's arrivals and deliveries. False means that Python has planning to do."""
     counters, slot = state.counters, state.counters.slot
     for source in range(len(state.sources)):
         queue = state.sources[source]
@@ -42,14 +50,25 @@ def step(
         is_worn = status.columns > ROUTES_PER_BATCH * status.groups or status.pivots > MAX_PIVOTS
         counters.plan_due |= is_worn and not counters.is_renewing
     counters.work_left = counters.allowance
-    return not (counters.plan_due or counters.is_renewing) and complete(state, queues, flow)
+    return not (counters.plan_due or counters.is_renewing)
+
+
+@kernel
+def limit_this_slot(state: ReplanState) -> None:
+    """Limit the schedule's first slot to `state.capacity`, for when that changes in every slot."""
+    program = state.schedule.program
+    for resource in range(len(state.capacity)):
+        limit = state.capacity[resource] / state.unit[resource]
+        if program.rows[resource].limit != limit:
+            set_limit(program, resource, limit)
 
 
 @kernel
 def complete(state: ReplanState, queues: Floats, flow: Floats) -> bool:
-    """Schedule and send. False: nothing was sent, as the schedule is full or has stalled.
+    """Schedule and send. False means that nothing was sent, as the schedule is full or stalled.
 
-    If one that was begun in this slot stalls, packets take what is free.
+    If a schedule stalls in the very slot in which it was begun, another would not help. Packets
+    then take the cheapest arcs that have room.
     """
     counters, solved = state.counters, prepare(state, queues, -state.counters.patience)
     is_new = state.schedule.progress.begun == counters.slot
@@ -67,9 +86,10 @@ def complete(state: ReplanState, queues: Floats, flow: Floats) -> bool:
 
 @kernel
 def prepare(state: ReplanState, queues: Floats, kept: int) -> bool:
-    """Bring the schedule up to date, with all but `kept` of the work that the slot has left.
+    """Update the schedule with the present packets and solve it, leaving `kept` work for later.
 
-    False means that it is full or has stalled. If some work is `kept`, it may also lack batches.
+    A negative `kept` lets it overrun the slot's work budget. False means that the schedule is full
+    or has stalled or, if `kept` is positive, that the work ran out before all batches were added.
     """
     schedule, counters, accounts = state.schedule, state.counters, state.accounts
     status = schedule.program.status
@@ -97,7 +117,8 @@ def prepare(state: ReplanState, queues: Floats, kept: int) -> bool:
 def _optimise(state: ReplanState, end: int) -> bool:
     """Solve the schedule and seek better routes, in turn, until its work has reached `end`.
 
-    New batches are always searched for; all of them when that is due, or packets are in danger.
+    Routes are always sought for new batches. They are sought for all batches when a search is due,
+    or when urgent packets would be dropped.
     """
     schedule, counters = state.schedule, state.counters
     status, progress, may_begin = schedule.program.status, schedule.progress, True
@@ -149,7 +170,7 @@ def _sweep(state: ReplanState, until: int) -> None:
 
 @inlined
 def _weigh_losses(state: ReplanState, work: int) -> None:
-    """Where the search weighs losses by a value that is far out of date, seek routes anew."""
+    """Search for routes again where the value of a lost packet has changed much since last time."""
     search, accounts, found = state.search, state.accounts, False
     for commodity in range(len(state.present)):
         before, now = search.loss_value[commodity], accounts.values[LOSS, commodity]
@@ -163,15 +184,17 @@ def _weigh_losses(state: ReplanState, work: int) -> None:
 
 @inlined
 def _rescue(state: ReplanState, end: int) -> bool:
-    """Offer routes to urgent packets that are dropped, if they exist or are sure to come next.
+    """Offer routes to the urgent packets that the schedule drops. Return whether there are any.
 
-    Tell whether there are any.
+    This covers the packets in the network, and those that are almost sure to arrive next slot.
     """
     schedule, found, has_urgent = state.schedule, False, False
     for commodity in range(len(state.present)):
         has_urgent |= is_urgent(state.accounts, commodity)
+    if not has_urgent:
+        return False
     program, active = schedule.program, schedule.progress.active
-    for item in range((active + schedule.progress.next_tiers) * has_urgent):
+    for item in range(active + schedule.progress.next_tiers):
         group = schedule.active[item] if item < active else len(state.present) + item - active
         batch = schedule.batches[group]
         is_dropped = program.columns[batch.drop].value > program.status.tolerance

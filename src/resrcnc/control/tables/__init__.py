@@ -1,1 +1,1 @@
-"""A controller that forwards as switches do with the exported tables."""
+"""The `tables` controller, which forwards as switches do with the exported routes."""

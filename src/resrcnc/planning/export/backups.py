@@ -1,4 +1,4 @@
-"""For each hop of each route, a detour from that hop on that still meets the deadline."""
+"""Find a detour around each hop of each route that still meets the deadline."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,33 +8,38 @@ import numpy as np
 from resrcnc.arrays import Flags, Floats, ratio
 from resrcnc.model.damage import Damage
 from resrcnc.model.network import Model
-from resrcnc.planning.export.paths import Bundle, Path, Paths
+from resrcnc.planning.export.costs import RouteCosts
+from resrcnc.routing.route import Bundle, Route
 
 CROWDING = 1e3
-"""An arc with no room for what a failure moves weighs so many of the dearest arc more."""
+"""The extra weight of an arc with no room for the diverted traffic, as a multiple of the highest
+weight."""
 
 
-def find_detours(paths: Paths, packets: dict[Bundle, float], capacity: Floats) -> dict[int, Path]:
-    """By arc of the bundles: the way on from its queue if its resource is down, where there is one.
+def find_detours(
+    costs: RouteCosts, packets: dict[Bundle, float], capacity: Floats
+) -> dict[int, Route]:
+    """Return, by arc of the bundles, the route to take from its queue if its resource is down.
 
     A switch cannot tell a dead link from a dead neighbour, so a detour avoids the neighbour and
-    the link's risk groups too if it can. It then prefers room, and then low cost.
+    the link's risk groups too if it can. It prefers links with room, and then low cost.
+    An arc with no timely detour is left out.
     """
-    arcs = paths.model.arcs
+    arcs = costs.model.arcs
     waiting: dict[int, set[int]] = defaultdict(set)
     crossing: dict[int, dict[Bundle, float]] = defaultdict(dict)
     for bundle, amount in packets.items():
-        for arc in (arc for path in bundle.paths for arc in path):
-            waiting[int(arcs.resource[arc])].add(arc)
-            crossing[int(arcs.resource[arc])][bundle] = amount
-    spare, detours = capacity - paths.load(packets), dict[int, Path]()
+        for hop in (hop for route in bundle.routes for hop in route.hops):
+            waiting[hop.resource].add(hop.arc)
+            crossing[hop.resource][bundle] = amount
+    spare, detours = capacity - costs.load(packets), dict[int, Route]()
     for resource, unsettled in waiting.items():
-        room = (spare + paths.load(crossing[resource]))[arcs.resource]
-        fits = ratio(room, paths.usage * sum(crossing[resource].values()), 1.0).clip(0, 1)
-        weight = paths.weight + CROWDING * paths.weight.max() * (1 - fits)
-        for avoided in _to_avoid(paths.model, resource):
+        room = (spare + costs.load(crossing[resource]))[arcs.resource]
+        fits = ratio(room, costs.usage * sum(crossing[resource].values()), 1.0).clip(0, 1)
+        weight = costs.weight + CROWDING * costs.weight.max() * (1 - fits)
+        for avoided in _to_avoid(costs.model, resource):
             is_closed = (avoided | (capacity == 0))[arcs.resource]
-            follow = paths.search(np.where(is_closed, np.inf, weight))
+            follow = costs.search(np.where(is_closed, np.inf, weight))
             detours |= {arc: way for arc in unsettled if (way := follow(int(arcs.queue[arc])))}
             if not (unsettled := unsettled - detours.keys()):
                 break
@@ -42,7 +47,7 @@ def find_detours(paths: Paths, packets: dict[Bundle, float], capacity: Floats) -
 
 
 def _to_avoid(model: Model, resource: int) -> Iterator[Flags]:
-    """By resource: what may have failed with this one, from the most to the least."""
+    """Yield sets of resources that may have failed together with this one, the largest first."""
 
     def touched(*damages: Damage) -> Flags:
         flags: Flags = np.arange(len(model.resources)) == resource

@@ -1,4 +1,4 @@
-"""From the route program's optimum to the routes that switches are given."""
+"""Turn the route program's optimum into the routes that switches are given."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -13,23 +13,24 @@ from resrcnc.arrays import Floats
 from resrcnc.model.network import Model
 from resrcnc.planning.export.backups import find_detours
 from resrcnc.planning.export.capping import cap_routes
-from resrcnc.planning.export.paths import Bundle, Path, Paths
-from resrcnc.planning.export.tables import (
-    WEIGHTS,
-    Backup,
-    Ingress,
-    Route,
-    list_bundles,
-    routes_to_json,
-)
+from resrcnc.planning.export.costs import RouteCosts
 from resrcnc.planning.export.weights import choose_weights
 from resrcnc.planning.programs.route_program import reaches
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.planning.protection import list_protection
+from resrcnc.planning.routes import first_tries
+from resrcnc.routing.route import Bundle, route_over
+from resrcnc.routing.table_form import (
+    WEIGHTS,
+    Ingress,
+    TableRoute,
+    list_bundles,
+    routes_to_json,
+)
 
 MAX_MARGIN = 0.99
 _NOISE = 1e-9
-"""A smaller share of a source's rate is the solver's rounding."""
+"""A flow below this share of its source's rate is only the solver's rounding error."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ class Cap:
 
 @dataclass(frozen=True)
 class RouteTables:
-    routes: tuple[Route, ...]
+    routes: tuple[TableRoute, ...]
     cost: float
-    """Of the routes at their planned rates."""
+    """The cost per slot of the routes at their planned rates."""
     cap: Cap | None
     warnings: tuple[str, ...]
 
@@ -64,36 +65,44 @@ def build_tables(
     margin: float = 0.0,
     backups: bool = True,
 ) -> RouteTables:
-    """The least-cost routes for the model's rates, with `margin` of each capacity left unused.
+    """Find the least-cost routes for the model's rates, with `margin` of each capacity left unused.
 
     capacity: by resource; by default that of the intact network.
     """
     capacity = model.resources.capacity if capacity is None else capacity
-    usable, paths = capacity * (1 - margin), Paths(model)
-    # A switch cannot tell streams with the same ingress apart, so the first's queue serves all.
+    usable, costs = capacity * (1 - margin), RouteCosts(model)
+    # A switch cannot tell streams with the same ingress apart, so they count as the first one.
     firsts: dict[Ingress, int] = {}
-    queues = [firsts.setdefault(paths.ingress(q), q) for q in model.streams.queue.tolist()]
+    queues = [firsts.setdefault(Ingress.of(model, q), q) for q in model.streams.queue.tolist()]
     rates = dict.fromkeys(queues, 0.0)
     for queue, rate in zip(queues, model.streams.rate.tolist(), strict=True):
         rates[queue] += rate
-    planned, others, warnings = _solve(paths, usable, queues, rates)
+    planned, others, warnings = _solve(costs, usable, queues, rates)
     cap = None
     if max_routes is not None:
-        cost_without = _cost(paths, planned)
-        planned, carried = cap_routes(paths, planned, others, rates, usable, max_routes)
+        cost_without = _cost(costs, planned)
+        planned, carried = cap_routes(costs, planned, others, rates, usable, max_routes)
         cap = Cap(max_routes, cost_without, carried)
-    planned |= dict.fromkeys(_unplanned(paths, planned, rates, capacity), 0.0)
-    weights = choose_weights(paths, planned, rates, usable)
+    planned |= dict.fromkeys(_unplanned(costs, planned, rates, capacity), 0.0)
+    weights = choose_weights(costs, planned, rates, usable)
     sent = {each: weight * rates[each.queue] / WEIGHTS for each, weight in weights.items()}
-    detours = find_detours(paths, sent, capacity) if backups else {}
+    detours = find_detours(costs, sent, capacity) if backups else {}
     order = sorted(planned, key=lambda each: (each.queue, -planned[each]))
     routes = tuple(
-        route
-        for number, each in enumerate(order)
-        for route in _routes(paths, each, number, planned[each], weights[each], detours)
+        TableRoute.of(
+            model,
+            route,
+            detours,
+            gbps=planned[bundle] / model.scenario.packets_per_gbps,
+            weight=weights[bundle],
+            bundle=number,
+            copy=copy,
+        )
+        for number, bundle in enumerate(order)
+        for copy, route in enumerate(bundle.routes)
     )
     warnings += _warnings(model, list(firsts), routes, cap)
-    return RouteTables(routes, _cost(paths, planned), cap, tuple(warnings))
+    return RouteTables(routes, _cost(costs, planned), cap, tuple(warnings))
 
 
 def check_margin(margin: float) -> float:
@@ -102,10 +111,10 @@ def check_margin(margin: float) -> float:
 
 
 def _solve(
-    paths: Paths, capacity: Floats, queues: list[int], rates: dict[int, float]
+    costs: RouteCosts, capacity: Floats, queues: list[int], rates: dict[int, float]
 ) -> tuple[dict[Bundle, float], list[Bundle], list[str]]:
-    """The optimum's packets a slot by bundle, the other bundles that were tried, and warnings."""
-    model = paths.model
+    """Return the optimum's packets a slot by bundle, all bundles that were tried, and warnings."""
+    model = costs.model
     if not len(model.arcs) or not any(rates.values()):
         return {}, [], []
     solver = StaticSolver(model)
@@ -113,7 +122,8 @@ def _solve(
     packets = solver.direct_routes(state, 1.0)
     found: dict[Bundle, float] = defaultdict(float)
     for column in np.flatnonzero(~pool.blocked(capacity > 0)).tolist():
-        bundle = paths.first_tries(pool, column, queues[pool.source[column]])
+        queue, routes = queues[pool.source[column]], first_tries(pool, column).routes
+        bundle = Bundle(tuple(route_over(model, queue, each.resources) for each in routes))
         found[bundle] += float(packets[column]) if column < len(packets) else 0.0
     protection = list_protection(pool, packets)
     warnings = [each.describe() for each in protection if each.single_points]
@@ -128,53 +138,31 @@ def _solve(
 
 
 def _unplanned(
-    paths: Paths, planned: dict[Bundle, float], rates: dict[int, float], capacity: Floats
+    costs: RouteCosts, planned: dict[Bundle, float], rates: dict[int, float], capacity: Floats
 ) -> Iterator[Bundle]:
-    """A path for each source of which the plan sends nothing, where possible one with room."""
+    """Yield a route for each source that the plan leaves out, over links with room if possible."""
     if left := rates.keys() - {each.queue for each in planned}:
-        resource, has_room = paths.model.arcs.resource, paths.load(planned) < capacity * 0.999
+        resource, has_room = costs.model.arcs.resource, costs.load(planned) < capacity * 0.999
         roomy, any_open = (
-            paths.search(np.where(is_open[resource], paths.weight, np.inf))
+            costs.search(np.where(is_open[resource], costs.weight, np.inf))
             for is_open in (has_room, capacity > 0)
         )
         for queue in sorted(left):
-            if (path := roomy(queue) or any_open(queue)) is not None:
-                yield Bundle(queue, (path,))
+            if route := roomy(queue) or any_open(queue):
+                yield Bundle((route,))
 
 
-def _cost(paths: Paths, planned: dict[Bundle, float]) -> float:
-    return float(sum(packets * paths.use(each).cost for each, packets in planned.items()))
-
-
-def _routes(
-    paths: Paths, bundle: Bundle, number: int, packets: float, weight: int, detours: dict[int, Path]
-) -> Iterator[Route]:
-    ingress = paths.ingress(bundle.queue)
-    for copy, path in enumerate(bundle.paths):
-        ways = {at: path[:at] + detours[arc] for at, arc in enumerate(path) if arc in detours}
-        yield Route(
-            commodity=ingress.commodity,
-            gbps=packets / paths.model.scenario.packets_per_gbps,
-            steps=paths.steps(bundle.queue, path),
-            backups=tuple(
-                Backup(at, paths.steps(bundle.queue, way), paths.slots(way))
-                for at, way in ways.items()
-            ),
-            lifetime=ingress.lifetime,
-            slots=paths.slots(path),
-            weight=weight,
-            bundle=number,
-            copy=copy,
-        )
+def _cost(costs: RouteCosts, planned: dict[Bundle, float]) -> float:
+    return float(sum(packets * costs.use(each).cost for each, packets in planned.items()))
 
 
 def _warnings(
-    model: Model, ingresses: list[Ingress], routes: tuple[Route, ...], cap: Cap | None
+    model: Model, ingresses: list[Ingress], routes: tuple[TableRoute, ...], cap: Cap | None
 ) -> Iterator[str]:
     if model.has_loss:
         yield (
-            "Links lose packets, and these are the routes of first tries. A link sends a lost "
-            "packet again itself, where the plan might send it another way."
+            "Some links lose packets, and these routes are the plan's first tries. A lost packet "
+            "is sent again over the same link, although the plan might send it another way."
         )
     if any(each.resend for each in model.scenario.commodities):
         yield "The switches keep no packets: `resend` is the work of the sending host."

@@ -1,4 +1,4 @@
-"""Keep at most so many routes for each commodity: a mixed-integer program over known routes."""
+"""Limit the number of routes of each commodity, by a mixed-integer program over known routes."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -9,17 +9,18 @@ from scipy.sparse import coo_array
 
 from resrcnc.arrays import Floats
 from resrcnc.errors import SolverError
-from resrcnc.planning.export.paths import Bundle, Paths
+from resrcnc.planning.export.costs import RouteCosts
+from resrcnc.routing.route import Bundle
 
 MAX_NODES = 200
-"""Of the search tree. A limit on time would make the answer depend on the machine."""
+"""The most nodes of the solver's search tree. A time limit would not give repeatable answers."""
 SHORTFALL, LACKING = 1e4, 10
-"""The cost of not carrying a commodity, and of doing without one of a source's `copies`, as a
-multiple of the cost of sending a whole source the dearest way."""
+"""The penalties for not carrying a commodity, and for leaving out one of a source's `copies`. Both
+are multiples of the cost of sending a whole source the dearest way."""
 
 
 def cap_routes(
-    paths: Paths,
+    costs: RouteCosts,
     planned: dict[Bundle, float],
     others: Iterable[Bundle],
     rates: dict[int, float],
@@ -28,19 +29,20 @@ def cap_routes(
 ) -> tuple[dict[Bundle, float], float]:
     """Return packets a slot by bundle, and the share of the planned deliveries that they carry.
 
-    others: more bundles to choose from. rates: packets a slot, by source queue.
-    most: bundles for each commodity; one with more source queues may have one for each.
+    others: more bundles to choose from.
+    rates: packets a slot, by source queue.
+    most: the limit on a commodity's bundles. It is raised to one for each of its source queues.
     """
-    model, owner = paths.model, paths.model.queues.commodity
+    model, owner = costs.model, costs.model.queues.commodity
     allowed = np.maximum(most, np.bincount(owner[list(rates)]))
     if all(n <= allowed[c] for c, n in Counter(owner[b.queue] for b in planned).items()):
         return planned, 1.0
     wanted = np.zeros(len(model.commodity_names))
     for bundle, packets in planned.items():
-        wanted[owner[bundle.queue]] += packets * (1 - paths.use(bundle).missed)
+        wanted[owner[bundle.queue]] += packets * (1 - costs.use(bundle).missed)
     bundles = [
         each
-        for each in dict.fromkeys([*planned, *others, *_roomy(paths, planned, capacity)])
+        for each in dict.fromkeys([*planned, *others, *_roomy(costs, planned, capacity)])
         if rates[each.queue] > 0 and wanted[owner[each.queue]] > 0
     ]
     # Columns: each bundle's share of its source, whether it is kept, each commodity's shortfall.
@@ -53,9 +55,9 @@ def cap_routes(
         entries.append((value, rows.setdefault((kind, index), (len(rows), bound))[0], column))
 
     for column, bundle in enumerate(bundles):
-        use, rate, commodity = paths.use(bundle), rates[bundle.queue], int(owner[bundle.queue])
+        use, rate, commodity = costs.use(bundle), rates[bundle.queue], int(owner[bundle.queue])
         cost[column], asked = rate * use.cost, model.scenario.commodities[commodity].copies
-        lacking[column] = 0 if asked == "auto" else asked - len(bundle.paths)
+        lacking[column] = 0 if asked == "auto" else asked - len(bundle.routes)
         for resource, usage in use.usage.items():
             put("capacity", resource, 1, column, rate * usage / capacity[resource])
         put("source", bundle.queue, 1, column, 1)
@@ -88,18 +90,18 @@ def cap_routes(
     return kept, 1 - float((short * (short > 1e-7)) @ wanted / wanted.sum())
 
 
-def _roomy(paths: Paths, planned: dict[Bundle, float], capacity: Floats) -> Iterable[Bundle]:
-    """The cheapest paths that could carry all of a source: alone, and beside the rest's plan."""
-    model, arcs = paths.model, paths.model.arcs
+def _roomy(costs: RouteCosts, planned: dict[Bundle, float], capacity: Floats) -> Iterable[Bundle]:
+    """Yield the cheapest routes that hold a whole source, with and without the other traffic."""
+    model, arcs = costs.model, costs.model.arcs
     by_queue: dict[int, dict[Bundle, float]] = {}
     for bundle, packets in planned.items():
         by_queue.setdefault(bundle.queue, {})[bundle] = packets
-    spare = capacity - paths.load(planned)
+    spare = capacity - costs.load(planned)
     for queue, own in by_queue.items():
-        if len(own) > 1 and all(len(bundle.paths) == 1 for bundle in own):
-            for room in (capacity, spare + paths.load(own)):
-                fits = paths.usage * sum(own.values()) <= room[arcs.resource] * (1 + 1e-9)
+        if len(own) > 1 and all(len(bundle.routes) == 1 for bundle in own):
+            for room in (capacity, spare + costs.load(own)):
+                fits = costs.usage * sum(own.values()) <= room[arcs.resource] * (1 + 1e-9)
                 is_open = fits & (capacity[arcs.resource] > 0)
                 is_open &= arcs.commodity == model.queues.commodity[queue]
-                if path := paths.search(np.where(is_open, paths.weight, np.inf))(queue):
-                    yield Bundle(queue, (path,))
+                if route := costs.search(np.where(is_open, costs.weight, np.inf))(queue):
+                    yield Bundle((route,))

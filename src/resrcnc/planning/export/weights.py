@@ -3,17 +3,18 @@
 from math import floor
 
 from resrcnc.arrays import NEARLY_WHOLE, Floats
-from resrcnc.planning.export.paths import Bundle, Paths
-from resrcnc.planning.export.tables import WEIGHTS
+from resrcnc.planning.export.costs import RouteCosts
+from resrcnc.routing.route import Bundle
+from resrcnc.routing.table_form import WEIGHTS
 
 
 def choose_weights(
-    paths: Paths, planned: dict[Bundle, float], rates: dict[int, float], capacity: Floats
+    costs: RouteCosts, planned: dict[Bundle, float], rates: dict[int, float], capacity: Floats
 ) -> dict[Bundle, int]:
-    """Each source's bundles take at least what is planned, and the rest of it while there is room.
+    """Give each bundle at least its planned traffic, and more of its source's while there is room.
 
     A plan sends only what its targets need. The weight that is left over is dropped at the source,
-    where it cannot crowd out planned traffic. planned, rates: packets a slot.
+    where it cannot crowd out planned traffic. `planned` and `rates` are in packets a slot.
     """
     by_queue: dict[int, list[Bundle]] = {}
     weights = {}
@@ -21,11 +22,11 @@ def choose_weights(
         by_queue.setdefault(bundle.queue, []).append(bundle)
         weights[bundle] = floor(WEIGHTS * packets / (rates[bundle.queue] or 1) + NEARLY_WHOLE)
     unit = {queue: rates[queue] / WEIGHTS for queue in by_queue}
-    load = paths.load({each: weight * unit[each.queue] for each, weight in weights.items()})
+    load = costs.load({each: weight * unit[each.queue] for each, weight in weights.items()})
 
     def utilisation(bundle: Bundle) -> float:
-        """Of its fullest resource, with one more part."""
-        usage = paths.use(bundle).usage.items()
+        """Return how full the bundle's fullest resource would be with one more unit of weight."""
+        usage = costs.use(bundle).usage.items()
         return max(((load[r] + unit[bundle.queue] * u) / capacity[r] for r, u in usage), default=0)
 
     def add_part(queue: int, is_owed: bool) -> bool:
@@ -33,8 +34,8 @@ def choose_weights(
         given, best = sum(weights[each] for each in own), min(own, key=utilisation)
         if is_owed:
             # Rounding must not take a packet's copy away.
-            most_copies = max(len(each.paths) for each in own)
-            copied = [each for each in own if len(each.paths) == most_copies]
+            most_copies = max(len(each.routes) for each in own)
+            copied = [each for each in own if len(each.routes) == most_copies]
             if most_copies > 1 and _is_short(copied, weights, planned, unit[queue]):
                 best = min(copied, key=utilisation)
             elif not _is_short(own, weights, planned, unit[queue]):
@@ -42,7 +43,7 @@ def choose_weights(
         if given >= WEIGHTS or (not is_owed and unit[queue] and utilisation(best) > 1 + 1e-9):
             return False
         weights[best] += 1
-        for resource, usage in paths.use(best).usage.items():
+        for resource, usage in costs.use(best).usage.items():
             load[resource] += unit[queue] * usage
         return True
 

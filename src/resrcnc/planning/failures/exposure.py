@@ -1,32 +1,36 @@
-"""What a failure takes before anyone has reacted, if traffic is on the intact plan's routes.
+"""What a failure destroys before anyone has reacted, if traffic is on the intact plan's routes.
 
-That is what is on the failed parts, what is sent into them until they are known to be down, and
-what is then too far along to go another way. Times count from the slot of the failure. Packets are
-taken not to queue, and to find room on their new routes.
+Three kinds of packet are lost: those on the failed parts, those sent into them until the failure is
+detected, and those that are by then too far along to go another way. Times count from the slot of
+the failure. We assume that packets do not queue, and that their new routes have room.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import accumulate
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, ratio
 from resrcnc.planning.failures.sets import Failure
 from resrcnc.planning.programs.solver import StaticSolver
+from resrcnc.planning.routes import first_tries
 from resrcnc.routing.reach import can_deliver
+from resrcnc.routing.route import Route
 
 
 @dataclass(frozen=True)
 class Interruption:
-    """Of one commodity, whose source and destination still stand."""
+    """What a failure does to one commodity whose source and destination are still up."""
 
     commodity: str
     packets_lost: float
-    """Source packets, on average."""
+    """The mean number of source packets that are lost."""
     gap: int
-    """Slots from the first to the last deadline of a stretch with no packet on time, at worst."""
+    """The longest stretch with no packet on time, in slots from its first deadline to its last. It
+    is the worst case over the moment of the failure."""
     survival_time: int | None
 
     @property
@@ -37,16 +41,8 @@ class Interruption:
         return vars(self) | {"too_long": self.is_too_long}
 
 
-class _Hop(NamedTuple):
-    age: int
-    """That of a packet which is sent on it."""
-    slots: int
-    queue: int
-    resource: int
-
-
 class Exposure:
-    """The least-cost routes of the intact network at a load, as `plan` shows them."""
+    """Tells what failures do to the intact network's least-cost routes, as `plan` shows them."""
 
     def __init__(self, solver: StaticSolver, load: float) -> None:
         self._packets = solver.direct_routes(solver.intact, load)
@@ -54,16 +50,19 @@ class Exposure:
         self._used = self._pool.usage(self._packets)
         owner = self._pool.commodity[self._pool.source[: len(self._packets)]]
         carries = self._packets > 1e-9 * load * self._model.commodity_rate[owner]
-        self._routes = {each: self._follow(each) for each in np.flatnonzero(carries).tolist()}
+        self._routes = {
+            column: first_tries(self._pool, column).routes
+            for column in np.flatnonzero(carries).tolist()
+        }
         self._of_commodity: dict[int, list[int]] = defaultdict(list)
         self._on_resource: dict[int, set[int]] = defaultdict(set)
         for column, routes in self._routes.items():
             self._of_commodity[int(owner[column])].append(column)
-            for hop in (hop for route in routes for hop in route):
+            for hop in (hop for route in routes for hop in route.hops):
                 self._on_resource[hop.resource].add(int(owner[column]))
 
     def interruptions(self, failure: Failure, capacity: Floats) -> tuple[Interruption, ...]:
-        """Of the commodities that lose something. `capacity` is what the failure leaves."""
+        """Describe each commodity that loses packets. `capacity` is what the failure leaves."""
         model, pool, found = self._model, self._pool, []
         taken = 1 - ratio(np.minimum(capacity, self._used), self._used, 1.0)
         taken[taken < 1e-9] = 0.0
@@ -81,9 +80,7 @@ class Exposure:
                 if model.queues.node[source] in down:
                     continue
                 first, *others = (
-                    self._losses(
-                        route, taken, down, timely, delay, source * commodity.resend or None
-                    )
+                    self._losses(route, taken, down, timely, delay, commodity.resend)
                     for route in self._routes[column]
                 )
                 shares = {b: min([s, *(o.get(b, 0.0) for o in others)]) for b, s in first.items()}
@@ -100,59 +97,42 @@ class Exposure:
         return tuple(found)
 
     def _losses(
-        self,
-        route: list[_Hop],
-        taken: Floats,
-        down: set[int],
-        timely: Flags,
-        delay: int,
-        resent_at: int | None,
+        self, route: Route, taken: Floats, down: set[int], timely: Flags, delay: int, resends: bool
     ) -> dict[int, float]:
-        """By the slot of their arrival at the source: the share of the packets that is lost."""
+        """Return the share of a route's packets that is lost, by their slot of arrival.
+
+        taken: by resource, the share of its traffic that the failure destroys.
+        down: the nodes that have failed.
+        timely: by queue, whether a packet can still be on time after the failure.
+        delay: the slots until the failure is detected.
+        """
         lost: dict[int, float] = {}
-        back: dict[int, int] = {}
-        nodes = self._model.queues.node
-        for hop in reversed(route):
+        back_at_source: dict[int, int] = {}
+        ages = accumulate((hop.slots for hop in route.hops), initial=0)
+        hops, nodes = list(zip(route.hops, ages, strict=False)), self._model.queues.node
+        for hop, age in reversed(hops):
             if not (share := float(taken[hop.resource])):
                 continue
+            # A part that only loses capacity still delivers what is already on it.
+            first = 1 - hop.slots if share == 1 else 0
             last = max(delay - 1, 0 if nodes[hop.queue] in down else -1)
-            for sent in range((1 - hop.slots) * (share == 1), last + 1):
-                lost[sent - hop.age] = max(share, lost.get(sent - hop.age, 0.0))
-                back[sent - hop.age] = max(sent, 0) + max(delay, 1)
-        for born, slot in back.items():
-            if resent_at is not None and slot - born < self._model.queues.lifetime[resent_at]:
-                lost[born] *= not timely[resent_at - (slot - born)]
+            for sent in range(first, last + 1):
+                lost[sent - age] = max(share, lost.get(sent - age, 0.0))
+                back_at_source[sent - age] = max(sent, 0) + max(delay, 1)
+        if resends:
+            for born, slot in back_at_source.items():
+                if slot - born < route.lifetime and timely[route.queue - (slot - born)]:
+                    lost[born] = 0.0
         earlier = 0
-        for hop in route:
+        for hop, age in hops:
             if nodes[hop.queue] in down:
                 break
             if not timely[hop.queue]:
-                lost |= dict.fromkeys(range(delay - hop.age, delay - earlier), 1.0)
+                lost |= dict.fromkeys(range(delay - age, delay - earlier), 1.0)
             if taken[hop.resource] == 1:
                 break
-            earlier = hop.age
+            earlier = age
         return lost
-
-    def _follow(self, column: int) -> list[list[_Hop]]:
-        """The hops of each copy, if none is lost."""
-        pool, edges, start = self._pool, self._pool.edges, self._model.vertices.start
-        source = pool.sources[[pool.source[column]]]
-        entrance = int(self._model.vertices.of_queue(source)[0])
-        own = pool.move[slice(*np.searchsorted(pool.column, [column, column + 1]))]
-        routes = []
-        for arcs in pool.bundles[column].routes if column in pool.bundles else [own]:
-            used = np.searchsorted(edges.first, arcs, side="right") - 1
-            lifetimes = np.array(arcs) - edges.first[used] + edges.lowest[used]
-            steps = sorted(zip(lifetimes.tolist(), used.tolist(), strict=True), reverse=True)
-            vertex, lifetime, route, age = entrance, int(source[0] - start[entrance]), [], 0
-            # Of a policy's steps from a vertex, a first try takes the one that needs most time.
-            for needed, edge in steps:
-                if edges.tail[edge] == vertex and needed <= lifetime - age:
-                    slots, queue = int(edges.delay[edge]), int(start[vertex]) + lifetime - age
-                    route.append(_Hop(age, slots, queue, int(edges.resource[edge])))
-                    vertex, age = int(edges.head[edge]), age + slots
-            routes.append(route)
-        return routes
 
 
 def _longest_run(slots: set[int]) -> int:

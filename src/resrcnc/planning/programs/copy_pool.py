@@ -1,27 +1,30 @@
-"""The columns of the route program where commodities have `copies`: each is a whole bundle."""
+"""The route program's columns for commodities with `copies`. Each column is a whole bundle."""
 
 import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Integers, as_indices
 from resrcnc.model.network import Model
-from resrcnc.planning.programs.bundles import Bundle, BundleSearch, Reach
-from resrcnc.planning.programs.disjoint import new_scratch
+from resrcnc.planning.programs.bundles import BundleColumn, BundleSearch, Reach
 from resrcnc.planning.programs.route_pool import RoutePool
+from resrcnc.routing.disjoint import new_scratch
 from resrcnc.solvers.work import Steps
 
 MAX_STATES = 8
-"""So many states of the network are remembered."""
+"""The number of network states for which `reaches` remembers its answer."""
 HOP = 1e-6
-"""Each arc weighs this share of the dearest one more when a source's first bundles are found."""
+"""Each edge's weight grows by this share of the highest cost, so that ties go to fewer hops."""
 
 
 def new_pool(model: Model, sources: Integers | None = None, *, insists: bool = True) -> RoutePool:
-    """An empty pool. Unless it `insists`, fewer copies will do in the intact network too."""
+    """Return an empty pool of the kind that the model needs.
+
+    With `insists`, a plan for the intact network must send every copy that has a route of its own.
+    """
     return CopyPool(model, sources, insists) if model.has_copies else RoutePool(model, sources)
 
 
 class CopyPool(RoutePool):
-    """A bundle is open only if its copies share no more than the state of the network forces.
+    """A bundle may be used only if its copies share no more risks than they have to.
 
     In the intact network, it must also have all the copies that there are routes for. Once a part
     is down, fewer will do, and a program that minimises cost keeps as many as fit.
@@ -37,12 +40,12 @@ class CopyPool(RoutePool):
         }
         cost = self.edge_cost
         self.plain_weight: Floats = cost + HOP * (cost.max(initial=0.0) or 1.0)
-        """By edge."""
+        """By edge: the cost of a source packet, with ties going to fewer hops."""
         self._is_closed = model.is_always_copied[self.edges.commodity]
         self._reaches: dict[bytes, dict[int, Reach]] = {}
 
     def reaches(self, is_up: Flags) -> dict[int, Reach]:
-        """By copied source."""
+        """Return, for each source with copies, how well it can be protected in this state."""
         key = is_up.tobytes()
         found = self._reaches.pop(key, None) or {
             source: search.reach(is_up, self.plain_weight)
@@ -71,7 +74,7 @@ class CopyPool(RoutePool):
         return missed
 
     def search(self, weight: Floats, miss_cost: Floats) -> Steps[Floats]:
-        """Sources whose packets are all copied take no policy, and so are given up."""
+        """Search as usual, but find no single route for a source whose packets are all copied."""
         return super().search(np.where(self._is_closed, np.inf, weight), miss_cost)
 
     def improve(
@@ -100,7 +103,7 @@ class CopyPool(RoutePool):
         return chosen & self._insists
 
     def _allowed(self, is_up: Flags) -> dict[int, dict[int, int]]:
-        """By source: the part of `Reach.most_shared` that may be used."""
+        """By source: the numbers of copies that may be sent, each with the risks it may share."""
         strict = self._insists and is_up[self.model.resources.capacity > 0].all()
         return {
             source: dict(list(reach.most_shared.items())[-1:])
@@ -113,7 +116,7 @@ class CopyPool(RoutePool):
         search = self.searches[source]
         return 0 if search.is_auto else search.copies - copies
 
-    def _add_bundle(self, source: int, bundle: Bundle) -> bool:
+    def _add_bundle(self, source: int, bundle: BundleColumn) -> bool:
         key = source, repr((bundle.copies, sorted(bundle.routes))).encode()
         if key in self._known or bundle.missed >= 1:
             return False

@@ -9,7 +9,7 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Indices, Integers, ratio, sum_by
 from resrcnc.model.network import Model
-from resrcnc.planning.programs.bundles import Bundle
+from resrcnc.planning.programs.bundles import BundleColumn
 from resrcnc.planning.programs.policies import PolicySearch
 from resrcnc.solvers.work import Steps
 
@@ -40,7 +40,7 @@ class RoutePool:
         """By column: the chance that a packet is not on time."""
         self.lacking: Floats = np.zeros(0)
         """By column: how many of its commodity's `copies` it does without."""
-        self.bundles: dict[int, Bundle] = {}
+        self.bundles: dict[int, BundleColumn] = {}
         """The columns of commodities with `copies`. Only a `CopyPool` has any."""
         self.column: Integers = np.zeros(0, dtype=np.int64)
         """By entry: its column. A packet of `column[e]` takes the arc `move[e]` with the

@@ -2,7 +2,8 @@
 
 With deadlines, chains or risk groups this is NP-hard, so it is solved by branch and bound. Each
 copy takes its cheapest route. Where two share a risk, one branch forbids it to the first and
-another to the second. The search is exact unless it runs out of steps, which it then notes.
+another to the second. The search is exact unless it runs out of steps, and then it clears
+`is_exact`. A *risk* is a node, link or risk group that may fail, numbered as in `model.risks`.
 """
 
 import heapq
@@ -16,29 +17,31 @@ from resrcnc.arrays import Floats, Integers
 from resrcnc.model.network import Model
 from resrcnc.model.risks import list_risks
 from resrcnc.routing.moves import list_moves, only
-from resrcnc.routing.search import Policy, follow, new_routes, safest_policy, solved
+from resrcnc.routing.route import Route, best_route
+from resrcnc.routing.search import Policy, new_routes, safest_policy, solved
 
 MAX_STEPS = 3000
-"""Of one search."""
+"""The most branches that one search explores."""
 RiskSet: TypeAlias = frozenset[int]
 NO_RISKS: RiskSet = frozenset()
 
 
-class Path(NamedTuple):
+class Candidate(NamedTuple):
+    """A route that the search has found."""
+
     weight: float
-    arcs: tuple[int, ...]
-    """Those of a packet that never waits."""
+    route: Route
     risks: RiskSet
-    """Without the stream's own source and destination."""
+    """The risks on the route, apart from the stream's own source and destination."""
 
 
-def shared_risks(paths: Sequence[Path]) -> RiskSet:
-    """The risks that two or more of the paths run."""
+def shared_risks(paths: Sequence[Candidate]) -> RiskSet:
+    """Return the risks that lie on two or more of the routes."""
     return NO_RISKS.union(*(one.risks & other.risks for one, other in combinations(paths, 2)))
 
 
 class Scratch(NamedTuple):
-    """Room that the searches of one model share."""
+    """Work arrays that all the searches of one model share."""
 
     weight: Floats
     """By move. Infinite for every wait."""
@@ -48,7 +51,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(model: Model) -> Scratch:
-    """Room for any number of `DisjointSearch`."""
+    """Allocate work arrays for any number of `DisjointSearch`."""
     moves = list_moves(model)
     missed = (
         safest_policy(model, model.resources.capacity).missed if model.has_loss else np.zeros(0)
@@ -58,17 +61,17 @@ def new_scratch(model: Model) -> Scratch:
 
 
 class DisjointSearch:
-    """For the packets that enter at the queue `source`. Call `weigh` before any search."""
+    """Finds routes from the queue `source`. Call `weigh` before any search."""
 
     def __init__(self, model: Model, source: int, scratch: Scratch) -> None:
         moves, vertices, edges = list_moves(model), model.vertices, model.arcs.edges
         is_own = vertices.member == vertices.member[moves.vertex[source]]
         own = np.flatnonzero(is_own)
-        self._moves, self._source = only(moves, is_own), source
+        self._model, self._moves, self._source = model, only(moves, is_own), source
         self._risks, self._scratch = list_risks(model), scratch
         self._queues = slice(vertices.start[own[0]], vertices.start[own[-1] + 1])
         self.edges: Integers = np.flatnonzero(is_own[edges.tail])
-        """The stream's own."""
+        """The edges of the stream's own layered graph."""
         self._resource, self._resources = edges.resource[self.edges], len(model.resources)
         ends = moves.vertex[source], own[vertices.is_destination[own]][0]
         self._ends = {int(vertices.node[end]) for end in ends}
@@ -78,46 +81,47 @@ class DisjointSearch:
     def weigh(self, weight: Floats, of_miss: float = 0.0) -> None:
         """Set the weight of each of `edges`: positive, and infinite where it is closed.
 
-        `of_miss` is added, times about the chance that a loss on the edge ends in a miss.
+        `of_miss` is the cost of a miss. Each edge's weight grows by that cost, times an estimate of
+        the chance that a loss on the edge ends in a miss.
         """
         self._own, scratch = weight, self._scratch
         scratch.routes.losses.if_lost[self._queues] = of_miss * scratch.missed[self._queues]
-        self._found: dict[RiskSet, Path | None] = {}
+        self._found: dict[RiskSet, Candidate | None] = {}
 
-    def cheapest(self, avoided: RiskSet = NO_RISKS) -> Path | None:
-        """The timely route of least weight that runs none of these risks, if there is one."""
+    def cheapest(self, avoided: RiskSet = NO_RISKS) -> Candidate | None:
+        """Return the timely route of least weight that avoids these risks, if there is one."""
         if avoided not in self._found:
-            self._found[avoided] = self._follow(self._with(avoided, np.inf))
+            self._found[avoided] = self._lightest(self._with(avoided, np.inf))
         return self._found[avoided]
 
     def unavoidable(self) -> RiskSet:
-        """The risks that every timely route runs."""
+        """Return the risks that lie on every timely route."""
         path = self.cheapest()
         risks = path.risks if path else NO_RISKS
         return frozenset(each for each in risks if not self.cheapest(frozenset([each])))
 
-    def sheltered(self, unavoidable: RiskSet) -> Path | None:
-        """A route that runs no other risks than these: no copy could make it safer from failure."""
+    def sheltered(self, unavoidable: RiskSet) -> Candidate | None:
+        """Return a route with only the unavoidable risks. No copy could make such a route safer."""
         return self.cheapest(frozenset(range(len(self._risks.names))) - unavoidable - self._ends)
 
-    def apart_from(self, path: Path) -> Path:
-        """A route that shares little with this one."""
+    def apart_from(self, path: Candidate) -> Candidate:
+        """Return a route that shares few risks with this one."""
         heavy = 1e3 * float(self._own[np.isfinite(self._own)].max())
-        return self._follow(self._with(path.risks, heavy)) or path
+        return self._lightest(self._with(path.risks, heavy)) or path
 
     def disjoint(
         self, copies: int, free: RiskSet, spare: int = 0, below: float = np.inf
-    ) -> list[Path] | None:
-        """The routes of least weight in all, if that is `below` the bound.
+    ) -> list[Candidate] | None:
+        """Return one route for each copy, of least total weight, if that is less than `below`.
 
-        They may share the `free` risks, and `spare` more.
+        The routes may share the `free` risks, and up to `spare` others.
         """
         best, order = self._one_by_one(copies, free), count()
         if best and (weight := sum(each.weight for each in best)) < below:
             below = weight * (1 - 1e-12)
         else:
             best = None
-        heap: list[tuple[float, int, tuple[RiskSet, ...], RiskSet, list[Path]]] = []
+        heap: list[tuple[float, int, tuple[RiskSet, ...], RiskSet, list[Candidate]]] = []
         seen = set()
 
         def branch(avoided: tuple[RiskSet, ...], shared: RiskSet) -> None:
@@ -140,8 +144,8 @@ class DisjointSearch:
         self.is_exact &= not heap
         return best
 
-    def _one_by_one(self, copies: int, free: RiskSet) -> list[Path] | None:
-        paths: list[Path] = []
+    def _one_by_one(self, copies: int, free: RiskSet) -> list[Candidate] | None:
+        paths: list[Candidate] = []
         while len(paths) < copies:
             if not (path := self.cheapest(NO_RISKS.union(*(p.risks for p in paths)) - free)):
                 return None
@@ -154,13 +158,11 @@ class DisjointSearch:
             surcharge[self._risks.resources[risk]] += added
         return self._own + surcharge[self._resource]
 
-    def _follow(self, weight: Floats) -> Path | None:
+    def _lightest(self, weight: Floats) -> Candidate | None:
         moves, scratch = self._moves, self._scratch
         scratch.weight[moves.of_edge[self.edges]] = weight
-        total = float(solved(moves, scratch.weight, scratch.routes).to_go[self._source])
-        if total == np.inf:
+        found = solved(moves, scratch.weight, scratch.routes)
+        if (route := best_route(self._model, moves, found, self._source)) is None:
             return None
-        steps = follow(moves, scratch.routes, self._source)
-        risks = NO_RISKS.union(*(self._risks.of_resource[moves.resource[m]] for _, m in steps))
-        arcs = tuple(queue + int(moves.to_arc[move]) for queue, move in steps)
-        return Path(total, arcs, risks - self._ends)
+        risks = NO_RISKS.union(*(self._risks.of_resource[each] for each in route.resources))
+        return Candidate(float(found.to_go[self._source]), route, risks - self._ends)
