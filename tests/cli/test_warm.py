@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from resrcnc.cli import rehearsals
 from resrcnc.cli.main import app
+from resrcnc.compiling import caching, kernel
 from resrcnc.control.registry import BUILT_IN
 
 EVERY_CONTROLLER = " ".join(f"-c {name}" for name in BUILT_IN)
@@ -99,6 +101,20 @@ def test_warm_fails_at_once_if_the_cache_cannot_be_written(tmp_path, monkeypatch
     assert result.exit_code == 1
     assert f"{tmp_path / 'file' / 'cache'} cannot be written" in result.stderr
     assert "Set NUMBA_CACHE_DIR" in result.stderr
+
+
+def test_warm_fails_if_the_disk_fills_up_on_the_way(tmp_path, monkeypatch):
+    def full(path, content):
+        raise OSError("No space left on device")
+
+    one_kernel = rehearsals._Rehearsal(["one kernel"], lambda: kernel(lambda: 1)())
+    monkeypatch.setattr(rehearsals, "_list_rehearsals", lambda: [one_kernel])
+    monkeypatch.setattr(caching, "unsaved", [])
+    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    result = CliRunner().invoke(app, ["warm", "--jobs", "1"])
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "No space left on device" in result.stderr
 
 
 @pytest.mark.parametrize(
