@@ -38,6 +38,7 @@ nav:
       - reference/metrics.md
       - reference/results.md
       - reference/service.md
+      - reference/compiling.md
       - api.md
   - Background:
       - background/model.md

@@ -64,7 +64,7 @@ def test_an_upgrade_passes_the_check_and_replaces_nothing_unasked(tmp_path):
         ("failures --load nan", "above 0"),
         ("upgrade --load inf", "between"),
         ("failures --fail chep", "Did you mean 'cheap'?"),
-        ("failures --fail source,sink", "no node, link"),
+        ("failures --fail source,sink", "not a node, link"),
         ("failures --groups", "no risk_groups"),
         ("upgrade --fail outages", "no outage"),
         ("failures --depth 0", "at least 1"),
@@ -76,7 +76,7 @@ def test_an_upgrade_passes_the_check_and_replaces_nothing_unasked(tmp_path):
         ("failures --simulate 1 -c nonesuch", "nonesuch"),
         ("upgrade --link-price -1", "above 0"),
         ("upgrade --price cheap=2", "--new-processors"),
-        ("upgrade --price nowhere=2", "no node or link"),
+        ("upgrade --price nowhere=2", "not a node or a link"),
         ("upgrade --out .", "is a folder"),
     ],
 )

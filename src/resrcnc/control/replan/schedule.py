@@ -62,7 +62,7 @@ class Batch:
     """The version of the route search from which `on_time` and `can_wait` were computed."""
 
 
-class Route:
+class RouteColumn:
     """A record that describes one column of the program.
 
     The fields from `move` on describe the route's first move. They are copied from `Moves`, so that
@@ -130,7 +130,7 @@ class Schedule(NamedTuple):
     batches: Records
     """By group: a `Batch`."""
     routes: Records
-    """By column: a `Route`. The extra record at the end is scratch space for dispatch."""
+    """By column: a `RouteColumn`. The extra record at the end is scratch space for dispatch."""
     forecast: Forecast
     values: Floats
     """The array `Accounts.values`, shared with the accounts. Axes: kind, commodity."""
@@ -162,7 +162,7 @@ def new_schedule(model: Model, accounts: Accounts, starts: Integers, sources: in
     schedule = Schedule(
         program=program,
         batches=new_records(Batch, groups),
-        routes=new_records(Route, len(program.columns) + 1),
+        routes=new_records(RouteColumn, len(program.columns) + 1),
         forecast=NO_FORECAST,
         values=accounts.values,
         active=np.zeros(groups, dtype=np.int64),
