@@ -4,7 +4,10 @@ from resrcnc.scenario import load_scenario
 
 
 def graph(links, flows, *, cpus=None, cpu_per_gbps=None, reliability=1, **more):
-    """`links` holds (a, b, Gbps) and perhaps a cost; `flows`, (source, sink, Gbps, lifetime)."""
+    """Return a scenario with these links, and one commodity for each flow.
+
+    A link is (a, b, Gbps) or (a, b, Gbps, cost). A flow is (source, sink, Gbps, lifetime).
+    """
     names = dict.fromkeys(node for link in links for node in link[:2])
     chain = {} if cpu_per_gbps is None else {"service": "chain"}
     function = {"name": "f", "scaling": 1, "cpu_per_gbps": cpu_per_gbps or 0}
@@ -37,7 +40,7 @@ def graph(links, flows, *, cpus=None, cpu_per_gbps=None, reliability=1, **more):
 
 
 def two_ways(rate=4, capacity=5, lifetime=2, **more):
-    """From s to t through u, at a cost of 2, or through v, at a cost of 6."""
+    """Return a scenario in which s reaches t through u at a cost of 2, or through v at 6."""
     links = [("s", "u", capacity, 1), ("u", "t", capacity, 1)]
     links += [("s", "v", capacity, 3), ("v", "t", capacity, 3)]
     return graph(links, [("s", "t", rate, lifetime)], **more)

@@ -1,4 +1,4 @@
-"""Random scenarios that mix every feature, with numbers that lie far apart."""
+"""Random scenarios that mix every feature, with numbers that span many orders of magnitude."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from resrcnc.scenario.traffic import PERIODIC, PROCESSES
 
 
 def hard_scenario(seed, *, slots=600, spread=1e6):
-    """A `random_scenario` whose costs and capacities each span a factor of `spread`.
+    """Return a `random_scenario` whose costs and capacities each span a factor of `spread`.
 
     The seed also decides on long links, whole packets, arrival processes, things that cost nothing,
     functions that need no CPU, random failures, a detection delay and the load; and on loss, fades,

@@ -1,4 +1,4 @@
-"""Play the network for a live service, and judge its answers without the model."""
+"""Act as the network of a live service, and check its answers against the scenario alone."""
 
 import asyncio
 import json
@@ -23,12 +23,15 @@ WRONG_BODIES = {
     "a name wrong": {"queues": [QUEUE] * 13_000 + [QUEUE | {"node": "Seatle"}]},
     "repeated failures": {"down": {"degraded": [{"remaining": 0.5}] * 50_000}},
 }
-"""Fields of a step for `abilene` that are slow to refuse, within the limit on a body's size."""
+"""Invalid step requests for `abilene` that fit the limit on size, but are slow to validate."""
 
 
 @contextmanager
 def server(*arguments, **options):
-    """A real process on a free port of loopback. Its log so far is `process.log`."""
+    """Start `resrcnc serve` on a free loopback port, and yield the process and a client.
+
+    `process.log` holds the log entries up to the moment at which the server was listening.
+    """
     command = [sys.executable, "-m", "resrcnc", "serve", *map(str, arguments), "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options) as process:
         try:
@@ -48,7 +51,7 @@ def server(*arguments, **options):
 
 @contextmanager
 def session(scenario, controller="replan", budget=inf):
-    """A session in this process. `ask(route, ...)` calls it, and gives the answer as JSON."""
+    """Yield a session in this process. Its `ask(route, ...)` returns a route's decoded answer."""
     choice = choose_controller(controller)
     made = Session(choice, choice.build_model(scenario), budget=budget, memory=100)
     with closing(made), asyncio.Runner() as runner:
@@ -62,7 +65,7 @@ def session(scenario, controller="replan", budget=inf):
 
 
 def metric(client, name):
-    """The sum of the samples whose lines begin so."""
+    """Return the sum of the Prometheus samples whose lines begin with `name`."""
     return sum(float(x.split()[-1]) for x in client.metrics().splitlines() if x.startswith(name))
 
 
@@ -81,7 +84,7 @@ def entries(model, packets, with_stage=True):
 
 
 def message(model, seen):
-    """What a network would send for an observation. It can only tell of whole nodes."""
+    """Return the step request for an observation. Of failures, only dead nodes are reported."""
     resources = model.resources
     working = {*resources.tail[seen.capacity > 0], *resources.head[seen.capacity > 0]}
     return {
@@ -120,7 +123,7 @@ def by_arc(numbers, flows):
 
 
 def assert_admissible(scenario, step, flows):
-    """Availability, capacity and deadlines, from the scenario's own words."""
+    """Assert that the flows respect the step's queues and failures, capacities and deadlines."""
     held, load, down = Counter(), Counter(), step.get("down", {})
     for each in step["queues"]:
         held[each["commodity"], each["node"], each["stage"], each["lifetime"]] += each["packets"]

@@ -1,10 +1,13 @@
-"""A cheap way that loses packets beside a dear one that does not."""
+"""A cheap path that loses packets, beside an expensive one that does not."""
 
 from resrcnc import Simulator, build_model, load_scenario, make_controller
 
 
 def two_ways(target, *, lifetime=2, slots=6000, safe_cost=3, **lossy):
-    """100 packets a slot go by `cheap` at a cost of 1 each, or by `safe`."""
+    """Return a scenario in which 100 packets a slot go from s to d by `cheap` or by `safe`.
+
+    A packet costs 1 on the link to `cheap`, which gets the keys `lossy`, and `safe_cost` otherwise.
+    """
     links = [
         {"from": "s", "to": "cheap", "cost_per_gbps": 1} | lossy,
         {"from": "s", "to": "safe", "cost_per_gbps": safe_cost},
@@ -24,7 +27,10 @@ def two_ways(target, *, lifetime=2, slots=6000, safe_cost=3, **lossy):
 
 
 def settled(controller, scenario, stated=None):
-    """The missed share and the cost of a packet in the second half. `stated` is what it is told."""
+    """Run a trial, and return the missed share and the cost per packet in its second half.
+
+    If `stated` is given, the controller is made for that scenario, and so is misinformed.
+    """
     simulator = Simulator(build_model(scenario))
     simulator.run(make_controller(controller, stated or scenario))
     record = simulator.record()

@@ -1,4 +1,4 @@
-"""A family of planar networks of any size, with mesh50's services and sizes of link and node."""
+"""Planar networks of any size, with the services and the capacities of the scenario `mesh50`."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,12 +11,12 @@ LINKS_PER_NODE = 2
 
 
 def mesh_document(nodes, commodities, *, slots=1000, lifetimes=1, gbps=1.0, seed=0):
-    """Random points, joined by a spanning tree and then the shortest edges of their triangulation.
+    """Return the scenario document of a random mesh.
 
-    Each commodity joins two nodes chosen from the whole network, with two streams of `gbps` that
-    have 1 and 2 slots to spare. `lifetimes` multiplies their lifetimes. Halfway through the run,
-    the node that lies on the most shortest routes, but is the end of none, fails. That can
-    leave some commodities with no timely route.
+    The nodes are random points, joined by a spanning tree and then by the shortest edges of their
+    triangulation. Each commodity joins two random nodes, with two streams of `gbps` that have 1 and
+    2 slots to spare. `lifetimes` multiplies their lifetimes. Halfway through the run, the transit
+    node on the most shortest routes fails, which can leave some commodities with no timely route.
     """
     random = np.random.default_rng(seed)
     pairs = _links(random.random((nodes, 2)))

@@ -2,7 +2,8 @@
 
 It reads a scenario's document, in which one Gbps is one packet a slot and times are whole slots. A
 move is (commodity, from, to, stage, lifetime), and goes from a node to itself to run a function.
-With `copies` or `resend`, a move and a queue end with the member: (stream, group, copy).
+With `copies` or `resend`, the tuple of a move or a queue has three more items, which name the
+packet's member: stream, group and copy.
 """
 
 import random
@@ -14,18 +15,18 @@ from dataclasses import dataclass, replace
 class Packet:
     commodity: int
     deadline: int
-    """The last slot at whose end it may reach its destination."""
+    """The last slot at whose end the packet may reach its destination."""
     node: str
     stage: int = 0
     weight: float = 1.0
-    """The source packets that it stands for."""
+    """The number of source packets that this packet stands for, after scaling."""
     via: tuple | None = None
-    """The link or processor that holds it."""
+    """The link or processor that the packet is in, as a pair of nodes; None while it is queued."""
     ready: int = 0
-    """The first slot in which it can be sent."""
+    """The first slot in which the packet can be sent."""
     member: tuple = ()
     sequence: int = 0
-    """Its number among the packets of its stream that have its deadline."""
+    """The packet's number among those of the same stream and deadline."""
 
 
 class PacketSimulator:
@@ -46,7 +47,7 @@ class PacketSimulator:
         return self.document["services"].get(self.document["commodities"][commodity]["service"], [])
 
     def is_down(self, place):
-        """A place is a pair of nodes."""
+        """Tell whether a link (tail, head) or a node (name, name) is down in this slot."""
         return any(
             each["at"] <= self.slot < each["until"]
             and (set(place) & set(each["nodes"]) or set(place) in map(set, each["links"]))
@@ -72,7 +73,7 @@ class PacketSimulator:
         return queues
 
     def end_slot(self, moves):
-        """Send so many packets on each move."""
+        """Carry out `moves`, which maps each move to its number of packets."""
         waiting, after = defaultdict(list), []
         for packet in self.packets:
             (waiting[self._queue(packet)] if packet.ready <= self.slot else after).append(packet)
@@ -136,9 +137,9 @@ class PacketSimulator:
 
 
 class SequencedSimulator(PacketSimulator):
-    """Numbers the packets, serves each queue in their order, and eliminates by number.
+    """Gives packets sequence numbers, serves queues in that order, and drops duplicates by number.
 
-    Its functions must not scale. A source that resends hears of a failure's losses `delay` later.
+    Functions must not scale. A source with `resend` learns of a loss to a failure `delay` later.
     """
 
     def __init__(self, document, seed=0, in_fade=None, groups=1):
@@ -148,7 +149,7 @@ class SequencedSimulator(PacketSimulator):
             (c, a) for c, each in enumerate(document["commodities"]) for a in each["arrivals"]
         ]
         self.due, self.on_time, self.duplicates = Counter(), Counter(), Counter()
-        """By (deadline, commodity), and the last by commodity."""
+        """`due` and `on_time` count packets by (deadline, commodity); `duplicates` by commodity."""
         self.group_of, self.seen = {}, set()
         self.resent = []
 
@@ -183,7 +184,7 @@ class SequencedSimulator(PacketSimulator):
         return packet.member[0], packet.deadline, packet.sequence
 
     def _take(self, queue):
-        """The first packet that no other group has sent."""
+        """Remove and return the lowest-numbered packet that no other group has sent."""
         group = queue[0].member[1]
         own = (each for each in queue if self.group_of.get(self._name(each), group) == group)
         queue.remove(packet := min(own, key=lambda each: each.sequence))

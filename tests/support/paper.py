@@ -26,7 +26,7 @@ class Edge(NamedTuple):
 
 
 def layered_edges(scenario, commodity, outages=()):
-    """The commodity's layered graph without what the outages take down."""
+    """List the edges of the commodity's layered graph, less those that the outages take down."""
     packets, functions = scenario.packets_per_gbps, scenario.functions(commodity)
     edges = []
     for link in scenario.network.links:
@@ -50,7 +50,7 @@ def layered_edges(scenario, commodity, outages=()):
 
 
 def growth(scenario, commodity, stage):
-    """Xi: packets at this stage per source packet."""
+    """Return the packets at this stage per source packet, which the paper calls Xi."""
     return prod(function.scaling for function in scenario.functions(commodity)[:stage])
 
 
@@ -59,14 +59,14 @@ def destination(scenario, commodity):
 
 
 class Program:
-    """Minimise over named variables that are at least zero, with named `<=` rows."""
+    """A linear program with named non-negative variables and named `<=` rows."""
 
     def __init__(self):
         self.entries = defaultdict(float)
         self.limit = defaultdict(float)
 
     def minimum(self, cost, fixed=None):
-        """The least objective, or None if there is no feasible point."""
+        """Return the least objective, or None if there is no feasible point."""
         rows, columns = (
             {name: index for index, name in enumerate(dict.fromkeys(names))}
             for names in zip(*self.entries, strict=True)
@@ -86,7 +86,7 @@ class Program:
 
 
 def static_bound(scenario, outages, load):
-    """(largest load, least cost at `load`), with causality in the paper's cumulative form."""
+    """Return the largest load and the least cost at `load`, from the paper's own constraints."""
     program, cost, packets = Program(), {}, scenario.packets_per_gbps
     for c, commodity in enumerate(scenario.commodities):
         sink = destination(scenario, commodity)

@@ -8,7 +8,11 @@ from resrcnc.simulation.simulator import Simulator
 
 
 def network(links, *, rate=1, lifetime=6, slots=200, more=None, **keys):
-    """From s to t. `links` maps two one-letter nodes to their keys; `keys` are the commodity's."""
+    """Return a scenario document with constant traffic from s to t.
+
+    `links` maps a pair of one-letter nodes, such as "sa", to that link's keys. `keys` go to the
+    commodity, and `more` to the top level.
+    """
     usual = {"capacity": "10 Gbps", "cost_per_gbps": 1}
     arrival = {"source": "s", "rate": f"{rate} Gbps", "lifetime": lifetime, "process": "constant"}
     commodity = {"name": "data", "destination": "t", "reliability": 1, "arrivals": [arrival]}
@@ -24,12 +28,15 @@ def network(links, *, rate=1, lifetime=6, slots=200, more=None, **keys):
 
 
 def paths(transit="ab", first=None):
-    """A path of two links through each transit node. `first` are the keys of its first link."""
+    """Return the `links` of a path through each transit node. Links from s get the keys `first`."""
     return {f"s{node}": first or {} for node in transit} | {f"{node}t": {} for node in transit}
 
 
 def random_mesh(seed, *, rate=3, loss=0.0, capacity=(4, 9), **keys):
-    """Six nodes, a function and two commodities, of which the first has two sources and `keys`."""
+    """Return a scenario document with six nodes, one function and two commodities.
+
+    The first commodity has two sources, and gets `keys`.
+    """
     pick, nodes = random.Random(seed), "abcdef"
     ring = list(zip(nodes, nodes[1:] + nodes[0], strict=True))
     chords = [pair for pair in combinations(nodes, 2) if set(pair) not in map(set, ring)]
@@ -62,7 +69,7 @@ def random_mesh(seed, *, rate=3, loss=0.0, capacity=(4, 9), **keys):
 
 
 def simulate(scenario, seed=0):
-    """The finished simulator of one trial of `replan`."""
+    """Run one trial of `replan`, and return the finished simulator."""
     simulator = Simulator(build_model(scenario), seed=seed)
     simulator.run(make_controller("replan", scenario))
     return simulator

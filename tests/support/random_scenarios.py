@@ -20,7 +20,7 @@ from resrcnc.scenario import (
 
 
 def random_scenario(seed, *, load=0.8, slots=300, outages=True, delays=False, spread=1.0):
-    """A directed network of 4 to 9 nodes, with rates at `load` times its limit when intact.
+    """Return a scenario of 4 to 9 nodes, whose rates are `load` times the intact network's limit.
 
     Every stream has a timely route until an outage. `outages` adds a link and a node failure, which
     may overlap, be repaired, or hit a source or destination. `delays` lets links take up to three
@@ -118,7 +118,10 @@ def _fewest_slots(network):
 
 
 def with_loss(scenario, random):
-    """Some links lose from one packet in a million to all, singly or in fades. Some retransmit."""
+    """Make some links lossy, from one packet in a million to all packets.
+
+    Losses come singly or in fades, and some of the links retransmit.
+    """
 
     def lossy(link):
         loss = float(random.choice([1e-6, 1e-3, 1e-3, 0.02, 0.02, 0.02, 0.3, 1]))
@@ -132,7 +135,10 @@ def with_loss(scenario, random):
 
 
 def with_placement(scenario, random):
-    """Some functions take several slots, or run only at some nodes. Streams keep their slack."""
+    """Make some functions take several slots, or run only at some nodes.
+
+    Lifetimes grow to match, so that each stream has as many slots to spare as before.
+    """
     processors = [node.name for node in scenario.network.nodes if node.cpu]
 
     def placed(function):
@@ -157,7 +163,7 @@ def _needed(scenario, commodity, arrival):
 
 
 def with_lifetimes(scenario, lifetime):
-    """Each stream gets `lifetime(commodity, arrival)`."""
+    """Set each stream's lifetime to `lifetime(commodity, arrival)`."""
     commodities = tuple(
         replace(c, arrivals=tuple(replace(a, lifetime=lifetime(c, a)) for a in c.arrivals))
         for c in scenario.commodities
@@ -166,7 +172,10 @@ def with_lifetimes(scenario, lifetime):
 
 
 def with_protection(scenario, random):
-    """Some commodities get `copies` or `resend`, which whole packets allow only unscaled."""
+    """Give some commodities `copies` or `resend`.
+
+    With whole packets those keys restrict scaling, so such a commodity's functions stop scaling.
+    """
     choices = [{}, {"resend": True}, {"copies": 2}, {"copies": 3}, {"copies": "auto"}]
     services, commodities = dict(scenario.services), []
     for commodity in scenario.commodities:

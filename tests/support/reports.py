@@ -35,7 +35,7 @@ def read_table(folder, name):
 
 
 def read_figures(html):
-    """The figures that a page embeds, by name."""
+    """Return the figures that a page embeds, by name."""
 
     def arrays(value):
         return np.frombuffer(b64decode(value["floats"]), "<f4") if "floats" in value else value

@@ -4,7 +4,7 @@ from resrcnc.scenario import load_scenario
 
 
 def parking_lot(priorities=(0, 0, 0), **changes):
-    """a -> b -> c, with 10 Gbps and then 4. Each commodity offers 8, and promises all of it.
+    """a -> b -> c, with 10 Gbps and then 4. Each commodity offers 8, with a target of 100%.
 
     `long` crosses both links, `left` the first and `right` the second. 1 Gbps is 10 packets a slot.
     """

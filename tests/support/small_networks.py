@@ -41,7 +41,7 @@ def line(*, lifetime=3, rate=4, functions=(), delay=1, outages=(), slots=20, rel
 
 
 def queue_keys(model):
-    """By queue: (commodity, node, stage, lifetime), with the node's name."""
+    """List each queue as (commodity's number, node's name, stage, lifetime)."""
     queues = model.queues
     nodes = [model.node_names[node] for node in queues.node]
     columns = queues.commodity.tolist(), nodes, queues.stage.tolist(), queues.lifetime.tolist()
@@ -49,7 +49,7 @@ def queue_keys(model):
 
 
 def arc_keys(model):
-    """By arc: (commodity, from, to, stage, lifetime). Processing goes from a node to itself."""
+    """List each arc as (commodity, from, to, stage, lifetime). A function's ends are one node."""
     keys = queue_keys(model)
     return [
         (*keys[queue][:2], keys[target][1], *keys[queue][2:])
@@ -58,7 +58,7 @@ def arc_keys(model):
 
 
 def flow_of(model, moves):
-    """Packets by arc, from {(from, to, stage, lifetime): packets} of the first commodity."""
+    """Turn the first commodity's {(from, to, stage, lifetime): packets} into packets by arc."""
     keys = arc_keys(model)
     flow = np.zeros(len(keys))
     for move, packets in moves.items():

@@ -1,4 +1,4 @@
-"""Run a controller, and check on the way what must hold in any scenario."""
+"""Soak tests: run a controller, and check on the way the invariants of any scenario."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -20,8 +20,9 @@ class Findings:
     drift: float = 0.0
     """The largest share of a commodity's arrivals that was unaccounted for."""
     programs: int = 0
+    """The number of look-ahead programs that were solved again with HiGHS."""
     gap: float = 0.0
-    """The largest relative difference from HiGHS's objective, over those look-ahead programs."""
+    """The largest relative gap between a look-ahead program's objective and that of HiGHS."""
     counters: Counter = field(default_factory=Counter)
 
     def add(self, other):
@@ -32,9 +33,10 @@ class Findings:
 
 
 def soak(scenario, name, checks=10, on_check=lambda: None):
-    """Stop so many times to check. The simulator itself refuses an inadmissible flow.
+    """Run one trial, and stop `checks` times to check that every packet is accounted for.
 
-    A controller that would refuse `copies` or `resend` gets the scenario without them.
+    Exact flow matching is also compared with HiGHS at each stop. The simulator itself refuses an
+    inadmissible flow. A controller that refuses `copies` or `resend` runs without those keys.
     """
     choice = choose_controller(name)
     plain = {"copies": 1, "resend": False}
@@ -66,7 +68,10 @@ def unaccounted(model, ledger):
 
 
 def gap_to_highs(program, solution):
-    """An optimum near zero is measured against the product of the largest cost and limit."""
+    """Return the relative gap between the solution's objective and the optimum of HiGHS.
+
+    Where the optimum is near zero, the gap is relative to the largest cost times the largest limit.
+    """
     cost, limit = program.tableau.cost[: program.columns], program.tableau.limit
     ours = solution[: program.columns]
     assert (program.matrix @ ours <= limit + 1e-9 * limit.max()).all(), "a row is overstepped"

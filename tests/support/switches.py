@@ -15,7 +15,10 @@ from resrcnc.switches.inventory import starter_inventory
 
 
 def mesh(links, *, rate=1, lifetime=4, target=1, nodes=None, commodity=None, **keys):
-    """From s to t, at a constant rate. `links` holds (a, b, capacity, cost), in packets a slot."""
+    """Return a scenario with constant traffic from s to t. One packet a slot is 1 Gbps.
+
+    A link is (a, b, capacity, cost), optionally followed by a dictionary of more keys.
+    """
     arrival = {"source": "s", "rate": f"{rate} Gbps", "lifetime": lifetime, "process": "constant"}
     flow = {"name": "data", "destination": "t", "reliability": target, "arrivals": [arrival]}
     network = {
@@ -31,7 +34,7 @@ def mesh(links, *, rate=1, lifetime=4, target=1, nodes=None, commodity=None, **k
 
 
 def ways(*terms):
-    """The links of paths s - m0 - t, s - m1 - t and so on, each given as (capacity, cost)."""
+    """List the links of the paths s - m0 - t, s - m1 - t and so on. A term is (capacity, cost)."""
     return [(end, f"m{n}", *each) for n, each in enumerate(terms) for end in "st"]
 
 
@@ -42,7 +45,7 @@ def require_open_vswitch():
 
 @contextmanager
 def switches(scenario):
-    """A sandbox, and the scenario's network in it, with empty tables."""
+    """Yield a sandbox, and the scenario's network in it with empty flow tables."""
     require_open_vswitch()
     with Sandbox() as sandbox:
         yield sandbox, LabNetwork(sandbox, starter_inventory(scenario))
@@ -74,16 +77,16 @@ class Tracer:
         return answer["result"]
 
     def enter(self, node, match, hashed=0, known=None):
-        """The steps and the functions of each copy that reaches a host, sorted.
+        """Trace a packet from a node's host, and list the steps and functions of each copy out.
 
-        known: a dictionary that keeps the switches' answers from one call to the next.
+        Only copies that reach a host are listed. `known` caches the traces between calls.
         """
         self._known = {} if known is None else known
         flow = f"in_port={self.switches[node].host},{match},dp_hash={256 + hashed}"
         return sorted(self._follow(flow, (node,), ()))
 
     def set_port(self, node, port, state):
-        """Returns once the switch has seen it."""
+        """Set a port "up" or "down", and wait until the switch has noticed."""
         bridge, name = self.switches[node].bridge, self.network.interface(node, port)
         self.sandbox.run("ip", "link", "set", name, state)
         show = "ovs-ofctl", "-O", "OpenFlow15", "dump-ports-desc", bridge, str(port)

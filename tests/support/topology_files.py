@@ -185,7 +185,7 @@ Site,Lat,Lon,CPU
 a,50.5,4.5,8
 """,
 }
-"""In each, a - b has 4 Gbps and b - c has 1, both ways."""
+"""In each of these files, a - b has 4 Gbps and b - c has 1, in both directions."""
 
 
 def saved(folder, name, text=None):
