@@ -36,7 +36,7 @@ def test_diamond_reaches_its_true_optimum():
     cheap = poisson.pmf(packets, 6) @ np.minimum(packets, 5)
     optimum = 2 * cheap + 10 * (5.4 - cheap)
     assert optimum == pytest.approx(18.1445, abs=5e-5)
-    # The cost of one trial varies by more than the tolerance.
+    # One trial's cost varies by more than the tolerance, so 16 are averaged.
     trials = [trial("diamond", "mc-resrcnc", number=n)(25_000, 50_000) for n in range(16)]
     reliability, cost = map(np.mean, zip(*trials, strict=True))
     assert reliability == pytest.approx(0.9, abs=0.005)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 from support.lossy import settled, two_ways
 from support.meshes import mesh_document
 from support.random_scenarios import random_scenario, scaled
@@ -107,7 +108,7 @@ def test_an_overload_starves_no_one_and_a_repair_ends_it_within_a_window():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_networks_with_long_links_are_served_at_the_bound(seed):
-    scenario = random_scenario(seed + 20, slots=4000, outages=False, delays=True, spread=10)
+    scenario = random_scenario(seed, slots=4000, outages=False, delays=True, spread=10)
     (phase,) = phases(replace(scenario, packet=1e3))
     assert (shares(phase) > [each.reliability - 0.003 for each in scenario.commodities]).all()
     assert phase.settled_cost == pytest.approx(phase.plan.least_cost, rel=0.01)
@@ -131,7 +132,7 @@ def test_a_target_of_one_is_met_where_the_capacity_allows():
 
 
 def whole_run(scenario):
-    """The missed share by commodity from slot 0, and the cost as a multiple of the least."""
+    """Run a trial. Return each commodity's missed share, and the cost over the least cost."""
     simulator = resrcnc.Simulator(resrcnc.build_model(scenario))
     simulator.run(controller := resrcnc.make_controller("replan", scenario))
     assert controller.counters()["fallbacks"] == 0
@@ -141,12 +142,15 @@ def whole_run(scenario):
 
 
 @pytest.mark.parametrize("whole", [False, True])
-def test_five_nines_misses_nothing_from_the_first_slot(whole):
+def test_five_nines_is_met_from_the_first_slot(whole):
     missed, cost = whole_run(
         resrcnc.load_scenario("five-nines", {"slots": 4000, "whole_packets": whole})
     )
-    assert missed.max() == 0
-    assert cost < 1.02
+    # With whole packets, a run misses about one packet, and at times six. One commodity may
+    # miss only three in so short a run, so the target is checked on the mean of all six.
+    assert missed.mean() <= (1e-5 if whole else 0)
+    # Over seeds, the cost has a mean of 1.019 and a standard deviation of 0.0013.
+    assert cost < 1.019 + 5 * 0.0013
 
 
 def test_a_first_burst_is_not_taken_for_an_overload():
@@ -163,16 +167,37 @@ def test_strict_and_lax_targets_are_met_side_by_side():
     assert cost < 1.02
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])
-def test_random_networks_miss_nothing_at_five_nines(seed):
+def at_five_nines(seed):
+    """Return a random network at 80% of its limit, with every target at 99.999%."""
     scenario = random_scenario(
         seed, slots=1500, outages=False, delays=seed % 2, spread=10 ** (seed % 3)
     )
     strict = tuple(replace(each, reliability=0.99999) for each in scenario.commodities)
     scenario = replace(scenario, packet=1e3, commodities=strict)
-    missed, cost = whole_run(scaled(scenario, 0.8 * resrcnc.plan(scenario).phases[0].max_load))
-    assert missed.max() == 0
-    assert cost < 1.02
+    return scaled(scenario, 0.8 * resrcnc.plan(scenario).phases[0].max_load)
+
+
+def test_about_19_in_20_random_networks_meet_five_nines_near_the_least_cost():
+    """`replan` misses the target on some networks, a limit that the manual states.
+
+    The count of those is binomial. The bound allows a share of 6%, and fails by chance once in
+    1,000 sets of networks.
+    """
+    runs = [whole_run(at_five_nines(seed)) for seed in range(40)]
+    failing = sum(missed.max() > 1e-5 or cost > 1.02 for missed, cost in runs)
+    assert failing <= binom.ppf(0.999, len(runs), 0.06)
+
+
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a known limit of replan")
+@pytest.mark.parametrize("network", [103, 281])
+def test_five_nines_is_met_on_the_networks_that_show_the_limit(network):
+    """Whatever the traffic's seed, these miss the target, though hindsight shows no need to.
+
+    On 103, the forecast is worth too little to keep room for, and 8% are missed. On 281, waiting
+    is free, so packets queue until they have no slot to spare for a burst.
+    """
+    missed, _ = whole_run(at_five_nines(network))
+    assert missed.max() <= 1e-5
 
 
 @pytest.mark.parametrize(

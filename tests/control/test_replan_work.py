@@ -1,4 +1,4 @@
-"""`replan` spreads its work over slots, and looks only where packets can be."""
+"""`replan` spreads its work over slots, and visits only the queues that can hold packets."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def missed(simulator):
 
 @pytest.fixture
 def little_work(monkeypatch):
-    """So that a small network's plan takes as many slots as a large one's."""
+    """Shrink the work budget, so that even a small network's plan is spread over many slots."""
     monkeypatch.setattr(replan, "ALLOWANCE", 100_000)
     monkeypatch.setattr(replan, "KEPT", 50_000)
     monkeypatch.setattr(highs, "STEP_ITERATIONS", 5)

@@ -13,7 +13,10 @@ from resrcnc.simulation.simulator import Simulator
 
 
 class Drive:
-    """A run. Arcs are (commodity, edge, lifetime), and queues (commodity, place, lifetime)."""
+    """Steps a controller through a trial.
+
+    An arc is named (commodity, edge, lifetime), and a queue (commodity, place, lifetime).
+    """
 
     def __init__(self, name, scenario):
         choice = choose_controller(name)
@@ -101,7 +104,10 @@ def test_virtual_flow_is_max_weight_for_the_papers_virtual_queues(seed, prune):
 
 
 def lookahead_program(drive, slots, queues, mean_arrivals, sent):
-    """The queue dynamics with what waits as a variable. `sent` holds the earlier slots' flows."""
+    """Build the look-ahead program from the queue dynamics, with variables for waiting packets.
+
+    `sent` holds the flows of the earlier slots, some of which are still in flight.
+    """
     program, queues, means = Program(), drive.by_queue(queues), drive.by_queue(mean_arrivals)
     for ahead in range(slots):
         for c, place, life in drive.queues:
@@ -173,7 +179,7 @@ def test_greedy_matching_serves_the_largest_request_first(seed):
 
 
 def epsilon(drive, virtual, actual):
-    """The capacity reduction by (from, to), from a frame's mean flows."""
+    """Return the capacity reduction by (from, to), from a frame's mean flows."""
     shortfall, mean = defaultdict(float), defaultdict(float)
     for (c, edge, _), asked, sent in zip(drive.arcs, virtual, actual, strict=True):
         shortfall[c, edge] += max(0, asked - sent)

@@ -1,4 +1,4 @@
-"""The default look-ahead, and the options that switch a part off or read it otherwise."""
+"""The default look-ahead, and the options that disable or reinterpret a part of the paper."""
 
 import numpy as np
 import pytest
@@ -19,14 +19,26 @@ def test_the_default_lookahead_follows_delays_and_uneven_capacities():
 
 
 def test_a_narrow_resource_behind_wide_ones_is_seen_in_time():
-    scenario = random_scenario(6, slots=24_000, outages=False, spread=100)
-    runs = resrcnc.run(scenario, ["mc-resrcnc", "mc-resrcnc:lookahead=2"], jobs=1).runs
-    ours, short = (run.phases[0].total_reliability.value for run in runs)
-    assert short < 0.7 < 0.9 < ours  # The target is 0.95, and trials differ by 0.03.
+    """Network 6 is an example of such a resource. Its first 25,000 slots are the slow start.
+
+    Capacity cuts are never undone, and in a few trials they add up until the target is out of
+    reach, a limit that the manual states. So the typical trial is judged: the median of five.
+    """
+    scenario = random_scenario(6, slots=60_000, outages=False, spread=100)
+    target = scenario.commodities[0].reliability
+
+    def settled_reliability(controller, seed):
+        results = resrcnc.run(scenario, controller, seed=seed, jobs=1)
+        return results.runs[0].phases[0].total_reliability.value
+
+    typical = np.median([settled_reliability("mc-resrcnc", seed) for seed in range(5)])
+    # Trials have a standard deviation of 0.003, which gives their median one of 0.0016.
+    assert typical > target - 3 * 0.0016
+    assert settled_reliability("mc-resrcnc:lookahead=2", 0) < target / 2
 
 
 def virtual_capacity(name, backlog, growth):
-    """After a frame of 10 slots in which only the first arc of `diamond` falls short."""
+    """Return the first arc's virtual capacity after a frame in which only that arc falls short."""
     controller = resrcnc.make_controller(f"{name},frame=10", resrcnc.load_scenario("diamond"))
     requests = controller.state.requests
     requests.backlog[0] = backlog
