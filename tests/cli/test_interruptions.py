@@ -25,7 +25,10 @@ def saved(out):
 
 
 def stop_after_more_trials(out, stop):
-    """Workers hold the pipes too, so these reach their end only once every worker has gone."""
+    """Run a study until it has saved more trials, stop it, and return its exit code and output.
+
+    Workers inherit the output pipes, so those close only once every worker has ended.
+    """
     before, deadline = saved(out), time.monotonic() + 240
     arguments = command(out, f"--slots={SLOTS}", "--trials=10000", "--jobs=2")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -68,7 +68,7 @@ def start(name, scenario):
 
 
 def on_time(name, scenario):
-    """By commodity: the share delivered, of the packets whose fate is known."""
+    """Run a trial, and return each commodity's delivered share, leaving out queued packets."""
     simulator, controller = start(name, scenario)
     simulator.run(controller)
     ledger = simulator.ledger()
@@ -211,7 +211,7 @@ def test_ucnc_reroutes_packets_whose_next_link_has_failed():
 
 
 def patient(scenario, lifetime):
-    """Give every packet this lifetime, at 95% of the load at which all can still be delivered."""
+    """Give every packet this lifetime, and scale the rates to 95% of what can all be delivered."""
 
     def scaled(factor, lifetime):
         commodities = []

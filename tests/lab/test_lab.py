@@ -87,7 +87,7 @@ def test_the_agent_follows_failures_and_the_switches_outlive_it():
         box.path("scenario.json").write_text(json.dumps(TWO_WAYS.to_document()))
         box.path("inventory.yaml").write_text(network.inventory.to_yaml("mesh"))
         running = {"agent": measuring.start_agent(box, "--no-backups", "--poll", "100ms")}
-        # It starts before the service does, and so must try again.
+        # The agent starts before the service does, and so must try again.
         running["service"], tracer = measuring.start_service(box), Tracer(box, network)
 
         def goes_by(middle):

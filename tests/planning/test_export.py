@@ -21,7 +21,7 @@ def routes_of(scenario, **options):
 
 
 def walk(scenario, route, steps):
-    """Slots, and each hop with the Gbps or CPUs that it takes, and its cost."""
+    """Follow the steps. Return their slots, and each hop's ends, usage, capacity and unit cost."""
     (commodity,) = (each for each in scenario.commodities if each.name == route["commodity"])
     links = {(each.source, each.target): each for each in scenario.network.links}
     links = {ends[::-1]: each for ends, each in links.items() if each.both_ways} | links

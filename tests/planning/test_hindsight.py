@@ -13,7 +13,7 @@ from resrcnc.simulation.stretch import draw_stretch
 
 
 def program(scenario, arrivals, start=0, end=20):
-    """With these arrivals in place of the scenario's: {(slot, stream): packets}."""
+    """Return the hindsight program for these arrivals, given as {(slot, stream): packets}."""
     model = resrcnc.build_model(scenario)
     stretch = draw_stretch(model, 0, 0, start, end)
     stretch.arrivals[:] = 0

@@ -16,7 +16,7 @@ from resrcnc.routing import disjoint
 from resrcnc.studies.what_if.failure_study import staged
 
 TRAP = {"sa": {}, "ab": {}, "bt": {}, "sb": {"cost_per_gbps": 5}, "at": {"cost_per_gbps": 5}}
-"""Its cheapest route, s a b t, blocks every other."""
+"""A network whose cheapest route, s a b t, shares a node with every other route."""
 
 
 def phase(document):
@@ -82,7 +82,7 @@ def test_without_a_disjoint_pair_the_single_points_of_failure_are_named():
 
 
 def over_every_pair(document):
-    """The largest load and the least cost, for plain forwarding with two copies."""
+    """Return the largest load and least cost of two copies, by listing every pair of routes."""
     links = {(each["from"], each["to"]): each for each in document["network"]["links"]}
     graph, columns, streams = nx.DiGraph(list(links)), [], 0
     for commodity in document["commodities"]:

@@ -7,7 +7,7 @@ from resrcnc import InputError, plan
 
 
 def timed(cheap, safe="1 ms", lifetime="3 ms", **changes):
-    """Each way's first link takes that long, and its second 0.5 ms."""
+    """Return two paths whose first links have these delays. Each second link takes 0.5 ms."""
     delays = enumerate((cheap, safe, "0.5 ms", "0.5 ms"))
     changes |= {f"network.links.{index}.delay": delay for index, delay in delays}
     return two_ways(1, lifetime=lifetime).with_overrides(changes)

@@ -61,7 +61,7 @@ def visit(tmp_path_factory):
 
 @pytest.fixture
 def page(visit):
-    """Whatever a test does, there must be no error and no request."""
+    """The open page. After each test, it must have raised no error and made no network request."""
     page, troubles, _ = visit
     yield page
     assert [each for each in troubles if not each.startswith("data:")] == []

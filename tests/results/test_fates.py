@@ -11,7 +11,7 @@ from resrcnc.simulation.windows import MISSED_SHARES, code_missed
 
 
 def steady(target=0.9, lifetime=3, delay=3, rate=20, slots=200, commodity=(), **changes):
-    """So many packets in every slot, over one link that takes `delay` slots."""
+    """Return a scenario with `rate` packets in every slot, over one link of `delay` slots."""
     document = one_link(slots=slots, **changes)
     document["network"]["links"][0]["delay"] = delay
     stream = {"source": "a", "rate": f"{rate} Gbps", "lifetime": lifetime, "process": "constant"}

@@ -14,7 +14,7 @@ def independent(random, share):
 
 
 def bursts(random, share, slots):
-    """Every packet is missed in spells of geometric length."""
+    """Draw misses by slot and study. All packets are missed during bursts of mean `slots`."""
     down, rows = random.random(REPEATS) < share, []
     for chance in random.random((SLOTS, REPEATS)):
         down = chance < np.where(down, 1 - 1 / slots, share / (1 - share) / slots)
@@ -23,7 +23,7 @@ def bursts(random, share, slots):
 
 
 def bounded(draw, trials=1, assumed=1.0):
-    """Each column stands for one study."""
+    """Return the bounds of REPEATS independent studies, each of which plays one commodity."""
     random, fold = np.random.default_rng(1), MissFold(np.full(REPEATS, assumed))
     for _ in range(trials):
         fold.add(np.full((SLOTS, REPEATS), float(PACKETS)), draw(random))

@@ -181,7 +181,7 @@ def next_slot(client):
 
 
 def test_an_offer_of_http2_is_declined_and_the_step_answered(live):
-    """Java's client and `curl --http2` make it with every request."""
+    """Java's client and `curl --http2` offer an upgrade to HTTP/2 with every request."""
     headers = {
         "Authorization": f"Bearer {TOKEN}",
         "Connection": "Upgrade, HTTP2-Settings",

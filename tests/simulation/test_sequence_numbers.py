@@ -1,4 +1,4 @@
-"""Elimination and resending by counts, held to single packets with sequence numbers."""
+"""Counted duplicates and resent packets, against single packets with sequence numbers."""
 
 import random
 
@@ -31,7 +31,7 @@ def misses(packets, slots):
 
 
 def under_replan(document, seed):
-    """Both simulators carry out the same decisions."""
+    """Apply `replan`'s decisions to both simulators, and return the two."""
     model = build_model(scenario := load_scenario(document))
     counts, controller = Simulator(model, seed=seed), make_controller("replan", scenario)
     packets = SequencedSimulator(document, groups=model.members.group.max() + 1)

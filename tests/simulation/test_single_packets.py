@@ -1,4 +1,4 @@
-"""The count-based physics, held to a simulator of single packets and to closed forms."""
+"""The count-based physics, against a simulator of single packets and to closed forms."""
 
 import random
 from collections import Counter
@@ -104,7 +104,7 @@ def run_both(document, seed, prune):
 
 
 def fates_of(simulator):
-    """As `PacketSimulator.fates`."""
+    """Return the simulator's ledger in the form of `PacketSimulator.fates`."""
     ledger, model = simulator.ledger(), simulator.model
     names, resources = model.node_names, model.resources
     pairs = [(names[a], names[b]) for a, b in zip(resources.tail, resources.head, strict=True)]

@@ -1,4 +1,4 @@
-"""A little of benchmarks/soak.py, and that its checks can fail."""
+"""A few cases of benchmarks/soak.py, and a test that its checks can fail."""
 
 from dataclasses import replace
 

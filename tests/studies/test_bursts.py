@@ -19,7 +19,7 @@ class Idle(resrcnc.Controller):
 
 
 def missed_share(rate, capacity):
-    """Of Poisson arrivals that cannot wait."""
+    """Return the share of Poisson arrivals that exceeds the capacity, if none can wait."""
     packets = np.arange(1000)
     return poisson.pmf(packets, rate) @ np.maximum(packets - capacity, 0) / rate
 

@@ -20,7 +20,7 @@ COST = "network.links.0.cost_per_gbps"
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """The numbers of the trials that were run."""
+    """A list that records the number of each trial that is simulated."""
     numbers, run = [], TrialTask.run
     monkeypatch.setattr(TrialTask, "run", lambda t, *a: numbers.append(t.number) or run(t, *a))
     return numbers

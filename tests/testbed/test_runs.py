@@ -147,7 +147,7 @@ def test_an_interrupt_leaves_no_node(started):
 
 
 def test_traffic_finds_the_other_way_round_a_killed_process(tmp_path, started):
-    """Bounds from above hold on any machine. Those from below leave room for a very busy one."""
+    """The upper bounds hold on any machine. The lower bounds leave room for a very busy one."""
     path = tmp_path / "fork.json"
     path.write_text(json.dumps(FORK))
     flags = "--victim near --slots 44 --slot 120ms --history 50 --interval 1 --json"

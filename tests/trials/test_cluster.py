@@ -24,7 +24,7 @@ LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1
 
 
 class Dask:
-    """Its processes work in a folder of their own, and end with the test."""
+    """Starts Dask's processes in a folder of their own, and ends them with the test."""
 
     def __init__(self, folder, stack):
         self._folder, self._stack = folder, stack

@@ -32,7 +32,7 @@ def _skip_the_plot(monkeypatch):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """The numbers of the trials that are simulated."""
+    """A list that records the number of each trial that is simulated."""
     numbers, original = [], TrialTask.run
 
     def counting(task, progress):

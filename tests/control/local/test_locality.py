@@ -18,7 +18,7 @@ WARM, LATER = 20, 6
 
 
 def slots_apart(model, capacity):
-    """Between every two nodes, over the working links in either direction."""
+    """Return the least delay between every two nodes, over working links in either direction."""
     links, size = model.resources, len(model.node_names)
     up = links.is_link & (capacity > 0)
     delay = np.full((size, size), np.inf)
@@ -27,7 +27,7 @@ def slots_apart(model, capacity):
 
 
 def history(model, capacity, seed, slots):
-    """Packets in every queue, and enough to fill the links, so that every rule is at work."""
+    """Yield random observations with enough packets in every queue to exercise every rule."""
     random, queues = np.random.default_rng(seed), model.queues
     holds = (queues.lifetime > 0) & ~queues.is_destination
     rates = np.bincount(model.streams.queue, model.streams.rate, len(queues))
@@ -57,7 +57,10 @@ def changed_at(far, model, usual, other):
 
 
 def replay(name, model, observations):
-    """The node that holds each number, and the numbers by slot: decisions and, if any, beliefs."""
+    """Replay the observations, and record the controller's flows and any state of its nodes.
+
+    Returns the node to which each recorded number belongs, and the numbers by slot.
+    """
     controller, rows = choose_controller(name).create(model), []
     for observation in observations:
         parts = [(model.queues.node[model.arcs.queue], controller.decide(observation))]
@@ -77,7 +80,10 @@ def replay(name, model, observations):
 
 
 def lateness(name, model, capacity):
-    """For each node and radius: the slots from the earliest possible news to its first effect."""
+    """Change the history beyond a radius from a node, and yield how late the node first reacts.
+
+    Lateness is in slots after a message could have arrived, so a negative one breaks locality.
+    """
     apart = slots_apart(model, capacity)
     usual, other = (list(history(model, capacity, seed, WARM + LATER)) for seed in (0, 1))
     holder, expected = replay(name, model, usual)

@@ -14,7 +14,7 @@ def bought(answer):
 
 
 def one_shot(scenario, outcomes, load, link_price, cpu_price):
-    """The least price, from one program that holds a copy of the paper's for each failure."""
+    """Return the least price, from one program that repeats the static program for each failure."""
     program, packets = Program(), scenario.packets_per_gbps
     price = {node.name: cpu_price for node in scenario.network.nodes}
     item = {(node.name, node.name): (node.name, 1) for node in scenario.network.nodes}
