@@ -59,7 +59,8 @@ def test_bursts_too_rare_to_see_are_covered_only_if_their_size_is_known(expected
         coverage(bounded(lambda random: bursts(random, share, 20), assumed=size), share)[0]
         for size in (20.0 * PACKETS, 1.0)
     )
-    assert told >= 0.95
+    # The true coverage can be as low as 95%, and its estimate from REPEATS studies is binomial.
+    assert told >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / REPEATS)
     assert untold == pytest.approx(1 - np.exp(-expected), abs=0.05)
 
 
