@@ -48,7 +48,8 @@ def key_paths(value, path=""):
     if isinstance(value, dict):
         for key, each in value.items():
             yield f"{path}/{key}"
-            yield from key_paths(each, f"{path}/{key}")
+            if key != "made_by":  # Its keys are the numbers of releases.
+                yield from key_paths(each, f"{path}/{key}")
     elif isinstance(value, list):
         for each in value:
             yield from key_paths(each, path)
