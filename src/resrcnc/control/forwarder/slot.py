@@ -19,15 +19,10 @@ def receive(forwarder: Forwarder, queues: Floats, arrivals: Floats) -> None:
     """Begin a slot: queue the batches that are due, with the packets that have really come."""
     counters, expected = forwarder.counters, forwarder.expected
     counters.slot, counters.queued = counters.slot + 1, 0
-    unlabelled, unsent = forwarder.unlabelled, forwarder.unsent
-    for queue in range(len(queues)):
-        # What was not sent from the next queue has aged into this one.
-        unlabelled[queue] = max(queues[queue] - arrivals[queue] - unsent[queue + 1], 0.0)
-        unsent[queue] = queues[queue]
     batches = expected[: counters.expected]
     if forwarder.landed.size:
         _count_landings(forwarder, batches)
-    _share_out_landings(forwarder, batches)
+    _share_out_landings(forwarder, batches, queues, arrivals)
     counters.expected = 0
     for batch in batches:
         if batch.slot == counters.slot:
@@ -35,6 +30,16 @@ def receive(forwarder: Forwarder, queues: Floats, arrivals: Floats) -> None:
         else:
             expected[counters.expected] = batch
             counters.expected += 1
+
+
+@inlined
+def unlabelled(forwarder: Forwarder, queues: Floats, arrivals: Floats, queue: int) -> float:
+    """Return the packets that have turned up in a queue in this slot, and that no batch has taken.
+
+    New arrivals are not among them. Call this only before `serve`.
+    """
+    # The packets that were not sent from the next queue have aged into this one.
+    return float(max(queues[queue] - arrivals[queue] - forwarder.unsent[queue + 1], 0.0))
 
 
 @inlined
@@ -64,20 +69,25 @@ def _count_landings(forwarder: Forwarder, batches: Records) -> None:
 
 
 @inlined
-def _share_out_landings(forwarder: Forwarder, batches: Records) -> None:
+def _share_out_landings(
+    forwarder: Forwarder, batches: Records, queues: Floats, arrivals: Floats
+) -> None:
     """Scale the batches that land in each queue, so that they add up to what is found there."""
     total = forwarder.expected_in_queue
     for batch in batches:
         if _is_landing(forwarder, batch):
             total[batch.queue] += batch.packets
-            forwarder.dealt[batch.queue] = rounding_offset(forwarder, batch.queue)
+            if forwarder.whole_packets:
+                forwarder.dealt[batch.queue] = rounding_offset(forwarder, batch.queue)
     for batch in batches:
         if _is_landing(forwarder, batch) and batch.packets > 0.0:
-            found = forwarder.unlabelled[batch.queue] * (batch.packets / total[batch.queue])
-            batch.packets = _deal(forwarder, batch.queue, found)
+            found = unlabelled(forwarder, queues, arrivals, batch.queue)
+            share = batch.packets / total[batch.queue]
+            batch.packets = _deal(forwarder, batch.queue, found * share)
     for batch in batches:
         if _is_landing(forwarder, batch) and total[batch.queue] > 0.0:
-            total[batch.queue] = forwarder.unlabelled[batch.queue] = 0.0
+            # Every packet in this queue is now accounted for.
+            total[batch.queue], forwarder.unsent[batch.queue + 1] = 0.0, np.inf
 
 
 @inlined
@@ -149,8 +159,10 @@ def _move_over(forwarder: Forwarder, queue: int, resource: int) -> int:
 
 
 @kernel
-def serve(forwarder: Forwarder) -> None:
+def serve(forwarder: Forwarder, queues: Floats) -> None:
     """Decide how many packets of each batch leave, and expect them where they will be next."""
+    copy(queues, forwarder.unsent)
+    forwarder.unsent[len(queues)] = 0.0
     copy(forwarder.capacity, forwarder.room)
     _sort_for_service(forwarder)
     order, first = forwarder.order.arc[: forwarder.counters.queued], 0
@@ -200,7 +212,8 @@ def _serve_alike(forwarder: Forwarder, numbers: Indices) -> None:
         batch = forwarder.queued[number]
         wanted += batch.packets * moves.packet_usage[batch.move]
     fits = wanted <= room[resource] + ROUNDING * forwarder.capacity[resource]
-    share, carry = 1.0 if fits else room[resource] / wanted, rounding_offset(forwarder, resource)
+    share = 1.0 if fits else room[resource] / wanted
+    carry = rounding_offset(forwarder, resource) if forwarder.whole_packets else 0.0
     for number in numbers:
         batch = forwarder.queued[number]
         usage, unsent = moves.packet_usage[batch.move], forwarder.unsent[batch.queue]

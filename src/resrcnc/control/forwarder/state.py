@@ -90,11 +90,9 @@ class Forwarder(NamedTuple):
     queued: Records
     order: ArcRanking
     """This slot's batches in the order of service."""
-    unlabelled: Floats
-    """By queue: the packets that have turned up in this slot although no batch was expected. New
-    arrivals are not among them."""
     unsent: Floats
-    """By queue, and one more: the packets that are not sent in this slot, with or without label."""
+    """By queue, and one more: the packets that the last `serve` left there, with or without a
+    label."""
     landed: Floats
     """The network's running counts, as in `Observation.landed`. Empty if they are not reported."""
     seen: Floats
@@ -124,7 +122,6 @@ def new_forwarder(model: Model, capacity: Floats, labels: Records, max_entering:
         expected=new_records(Expected, 0),
         queued=new_records(Queued, 0),
         order=new_ranking(0),
-        unlabelled=np.zeros(queues),
         unsent=np.zeros(queues + 1),
         landed=np.zeros((2, 0)),
         seen=np.zeros((2, arcs)),

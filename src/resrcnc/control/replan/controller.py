@@ -96,7 +96,8 @@ class Replan(CompiledController):
         # Writing to these arrays now spares the first slots their page faults.
         zero(self.state.flights, self.state.watched, self.state.abandoned)
         zero(renewal.search.spent, renewal.search.visit)
-        if len(model.members):  # Copying and resending put packets where no flight foresees them.
+        if any(each.resend for each in model.scenario.commodities):
+            # No flight foresees the packets that a source sends again.
             self.expect_packets_anywhere(UNLIMITED)
 
     def chosen_step(self) -> Any:
@@ -126,7 +127,7 @@ class Replan(CompiledController):
         if is_turn or self._cannot_wait():
             self._plan()
         if self._copies:
-            queues = self._copies.forward(queues, arrivals, counters.slot)
+            queues = self._copies.forward(queues, arrivals, counters)
         if self._next is not None and (is_turn or not self._rehearsals):
             self._rehearse(self._next, queues)
         while not self._send(queues, flow):

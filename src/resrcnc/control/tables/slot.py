@@ -6,7 +6,14 @@ import numpy as np
 
 from resrcnc.arrays import Flags, Floats, Records
 from resrcnc.compiling import callback, inlined
-from resrcnc.control.forwarder.slot import add_flow, enter, receive, rounding_offset, serve
+from resrcnc.control.forwarder.slot import (
+    add_flow,
+    enter,
+    receive,
+    rounding_offset,
+    serve,
+    unlabelled,
+)
 from resrcnc.control.forwarder.state import Forwarder, has_memory
 from resrcnc.model.layout import clear_flow
 
@@ -49,8 +56,8 @@ def step(
         _take_share(forwarder, entrance, entrance.queue, arrivals[entrance.queue])
         for queue in range(entrance.queue - entrance.ages + 1, entrance.queue):
             # Packets that turn up at their source are being sent again.
-            _take_share(forwarder, entrance, queue, forwarder.unlabelled[queue])
-    serve(forwarder)
+            _take_share(forwarder, entrance, queue, unlabelled(forwarder, queues, arrivals, queue))
+    serve(forwarder, queues)
     clear_flow(flow, state.runs)
     add_flow(forwarder, flow, state.runs)
     return True

@@ -61,19 +61,18 @@ class Copies:
             arrived=np.zeros((slots, len(senders))),
             copied=np.zeros((slots, len(senders))),
             under_way=np.zeros((2, len(model.commodity_names))),
-            scheduled=np.zeros(len(model.queues)),
             counters=new_scalars(Counters),
         )
         self._blocks: list[Records] = []
         """The forwarder's labels, route by route."""
         self.follow_capacity()
 
-    def forward(self, queues: Floats, arrivals: Floats, slot: int) -> Floats:
+    def forward(self, queues: Floats, arrivals: Floats, counters: Records) -> Floats:
         """Decide this slot's copies, if that is still to do. Return the other packets by queue."""
-        if self.bookings.counters.next_slot != slot + 1:
+        if self.bookings.counters.next_slot != counters.slot + 1:
             self.bookings = self.bookings._replace(forwarder=with_memory(self.bookings.forwarder))
-            forward_copies(self.bookings, queues, arrivals, slot)
-        return self.bookings.scheduled
+            forward_copies(self.bookings, queues, arrivals, counters)
+        return self.bookings.forwarder.unsent[:-1]
 
     def add_flow(self, flow: Floats, runs: Flags) -> None:
         """Add this slot's copies to the schedule's decision."""

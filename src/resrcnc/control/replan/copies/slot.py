@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 from resrcnc.arrays import Floats, Records
 from resrcnc.compiling import callback, inlined, kernel
-from resrcnc.control.forwarder.slot import add_flow, enter, receive, serve
+from resrcnc.control.forwarder.slot import add_flow, enter, receive, serve, unlabelled
 from resrcnc.control.forwarder.state import NONE, OFF_ROUTE, has_memory
 from resrcnc.control.replan.accounts import Accounts
 from resrcnc.control.replan.copies.booking import book_cohort
 from resrcnc.control.replan.copies.state import Bookings
 from resrcnc.control.replan.slot import begin, complete, limit_this_slot
 from resrcnc.control.replan.state import ReplanState
-from resrcnc.model.layout import copy
 
 RESIDUE = 1e-9
 """This share of a queue is rounding error."""
@@ -36,9 +35,9 @@ def step_with_copies(
         _favour_safer_bundles(book, others.accounts, deliveries, slot)
     if not (begin(others, arrivals, deliveries) and has_memory(book.forwarder)):
         return False
-    forward_copies(book, queues, arrivals, slot)
+    forward_copies(book, queues, arrivals, others.counters)
     limit_this_slot(others)
-    if not complete(others, book.scheduled, flow):
+    if not complete(others, book.forwarder.unsent[:-1], flow):
         return False
     add_flow(book.forwarder, flow, others.runs)
     return True
@@ -67,29 +66,32 @@ def _favour_safer_bundles(
 
 
 @kernel
-def forward_copies(book: Bookings, queues: Floats, arrivals: Floats, slot: int) -> None:
-    """Decide this slot's copies, and note the packets that are left to the schedule.
+def forward_copies(book: Bookings, queues: Floats, arrivals: Floats, counters: Records) -> None:
+    """Decide this slot's copies, and leave the schedule's packets in the forwarder's `unsent`.
 
-    A second call in the same slot does nothing.
+    `counters` are those of the schedule. A second call in the same slot does nothing.
     """
+    slot = counters.slot
     if book.counters.next_slot == slot + 1:
         return
     book.counters.next_slot = slot + 1
     forwarder, row = book.forwarder, slot % len(book.booked)
     book.booked[(slot - 1) % len(book.booked)] = 0.0
     receive(forwarder, queues, arrivals)
-    for queue in book.transit_queues:
+    if slot < counters.scan_until:
         # After a restart, or a slot that another controller decided, copies have no label.
-        if forwarder.unlabelled[queue] > RESIDUE * queues[queue]:
-            enter(forwarder, OFF_ROUTE, int(queue), forwarder.unlabelled[queue])
-    copy(queues, book.scheduled)
+        for queue in book.transit_queues:
+            packets = unlabelled(forwarder, queues, arrivals, queue)
+            if packets > RESIDUE * queues[queue]:
+                enter(forwarder, OFF_ROUTE, queue, packets)
     for index, sender in enumerate(book.senders):
         book.arrived[row, index] = min(arrivals[sender.queue], queues[sender.queue])
         book.copied[row, index] = book_cohort(book, sender, slot, book.arrived[row, index])
         _enter_cohort(book, sender)
+    serve(forwarder, queues)
+    for index, sender in enumerate(book.senders):
         if sender.is_auto:
             _hide_copied_packets(book, index, slot)
-    serve(forwarder)
 
 
 @inlined
@@ -108,8 +110,8 @@ def _enter_cohort(book: Bookings, sender: Records) -> None:
 @inlined
 def _hide_copied_packets(book: Bookings, index: int, slot: int) -> None:
     """Every member's source queue holds all new packets, so take those that were copied out."""
-    sender = book.senders[index]
+    sender, unsent = book.senders[index], book.forwarder.unsent
     for age in range(sender.lifetime):
-        held = book.scheduled[sender.queue - age]
+        held = unsent[sender.queue - age]
         rest = held - book.copied[(slot - age) % len(book.copied), index]
-        book.scheduled[sender.queue - age] = rest if rest > RESIDUE * held else 0.0
+        unsent[sender.queue - age] = rest if rest > RESIDUE * held else 0.0

@@ -101,6 +101,4 @@ class Bookings(NamedTuple):
     """The packets of each cohort that were booked. Axes: slot, sender."""
     under_way: Floats
     """Scratch. Axes: (packets that are likely to be under way, packets that may be), commodity."""
-    scheduled: Floats
-    """By queue: the packets that are left for the schedule to send."""
     counters: Counters
