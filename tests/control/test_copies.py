@@ -102,19 +102,32 @@ def test_where_the_second_copies_no_longer_fit_the_first_still_arrive():
     assert simulator.record().cost[-50:].mean() == pytest.approx(8 * 2 + 2 * 10)
 
 
-@pytest.mark.parametrize(
-    ("copies", "target", "share", "cost"),
-    [(2, 0.9999, 1e-4, 3.98), ("auto", 0.995, 0.005, 2.99505)],
-)
-def test_over_lossy_paths_it_has_the_known_misses_and_cost(copies, target, share, cost):
+def over_lossy_paths(copies, target):
+    """Return the packets due, the missed share and a packet's cost, on two paths that lose 1%."""
     links = paths(first={"loss": 0.01, "capacity": "100 Gbps"})
     links |= {ends: {"capacity": "100 Gbps"} for ends in ("at", "bt")}
     document = network(links, rate=50, slots=20_000, copies=copies, reliability=target)
     record = simulate(load_scenario(document)).record()
     due = record.fates.due.sum()
-    assert record.fates.missed.sum() == pytest.approx(share * due, abs=4 * (share * due) ** 0.5)
-    assert record.cost.sum() / due == pytest.approx(cost, rel=0.02)
-    assert copies == 2 or record.fates.missed.sum() <= share * due
+    return due, record.fates.missed.sum() / due, record.cost.sum() / due
+
+
+def test_two_copies_over_lossy_paths_have_the_known_misses_and_cost():
+    due, missed, cost = over_lossy_paths(2, 0.9999)
+    assert missed == pytest.approx(1e-4, abs=4 * (1e-4 / due) ** 0.5)
+    assert cost == pytest.approx(3.98, rel=0.001)
+
+
+def test_auto_meets_its_target_with_no_more_copies_than_its_misses_need():
+    """A second copy costs 1.99 and saves a miss with a chance of 0.0099.
+
+    So missing exactly 0.5% costs 2.99505, and each miss fewer costs 1.99 / 0.0099. The controller
+    pays for good and bad luck at that price, so the cost has the binomial noise of the misses.
+    """
+    due, missed, cost = over_lossy_paths("auto", 0.995)
+    price, noise = 1.99 / 0.0099, (0.005 / due) ** 0.5
+    assert 0.005 - 4 * noise < missed <= 0.005
+    assert cost == pytest.approx(2.99505 + price * (0.005 - missed), abs=4 * price * noise)
 
 
 @pytest.mark.parametrize(("lifetime", "lost"), [(7, 0), (6, 5)])
