@@ -165,7 +165,8 @@ def show_deadline(options):
             size = {"nodes": nodes, "commodities": nodes * 2 // 5, "slots": DECISIONS}
             sizes[nodes] = sizes.get(nodes) or afresh(at_load, size)
             arcs, usual, planning = afresh(decide, sizes[nodes], name)
-            mean, p99 = np.mean(usual), np.quantile(usual, 0.99)
+            decisions = np.concatenate([usual, planning])
+            mean, p99 = np.mean(decisions), np.quantile(decisions, 0.99)
             if max(mean, p99) > DEADLINE:
                 high = middle
                 continue
