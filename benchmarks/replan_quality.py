@@ -124,9 +124,10 @@ def simulate(controller, case):
 def outcomes(controllers, cases, cache):
     """Return the outcomes by controller and case, simulating and caching any that are missing."""
     known = {}
-    for line in cache.read_text("utf-8").splitlines() if cache and cache.exists() else ():
-        entry = json.loads(line)
-        known[entry["controller"], Case(*(entry[key] for key in Case._fields))] = entry
+    if cache and cache.exists():
+        for line in cache.read_text("utf-8").splitlines():
+            entry = json.loads(line)
+            known[entry["controller"], Case(*(entry[key] for key in Case._fields))] = entry
     for case, controller in product(cases, controllers):
         if (controller, case) not in known:
             entry = {"controller": controller, **case._asdict(), **simulate(controller, case)}

@@ -65,12 +65,14 @@ def main():
     show("--help", 0.3, *cached("--help"))
     for arguments in size(SHORT_RUNS, SHORT_RUNS[1:]):
         show(arguments, 3, *cached(arguments))
-    for arguments in SHORT_RUNS if options.first_run or options.against else ():
-        show(f"{arguments}, empty cache", 90, *(ours := first_run(arguments)))
-        if options.against:
-            theirs = first_run(arguments, PYTHONPATH=str(options.against))
-            show("  the other version", 90, *theirs)
-            print(f"  ratio {ours[0] / theirs[0]:.2f} ({ours[1] / theirs[1]:.2f} of processor)")
+    if options.first_run or options.against:
+        for arguments in SHORT_RUNS:
+            show(f"{arguments}, empty cache", 90, *(ours := first_run(arguments)))
+            if options.against:
+                theirs = first_run(arguments, PYTHONPATH=str(options.against))
+                show("  the other version", 90, *theirs)
+                clock, processor = ours[0] / theirs[0], ours[1] / theirs[1]
+                print(f"  ratio {clock:.2f} ({processor:.2f} of processor)")
     if options.warm:
         with tempfile.TemporaryDirectory() as folder:
             for state in ("empty", "full"):

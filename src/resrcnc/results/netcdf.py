@@ -159,9 +159,10 @@ def _write_run(
         put(name, (index,), np.array([each[name] for each in phases], float), range(len(phases)))
     shares = np.array([list(each.settled_reliability.values()) for each in run.phases], float)
     put("settled_reliability", (index,), shares, range(len(phases)), commodities)
-    for name in ("missed_share", "missed_upper", "longest_gap") if phases[0]["fates"] else ():
-        values = [[fate[name] for fate in each["fates"].values()] for each in phases]
-        put(name, (index,), np.array(values, float), range(len(phases)), commodities)
+    if phases[0]["fates"]:
+        for name in ("missed_share", "missed_upper", "longest_gap"):
+            values = [[fate[name] for fate in each["fates"].values()] for each in phases]
+            put(name, (index,), np.array(values, float), range(len(phases)), commodities)
 
     model = run.configuration.build_model()
     for row, trial in enumerate(run.each_trial()):

@@ -122,11 +122,13 @@ class Simulator:
         while self.slot < until:
             self._open_block()
             end = min(self._block_end, until)
-            if compiled and isinstance(controller, CompiledController) and not self._admitted:
+            if self._admitted:  # The compiled loop cannot take over a slot that has begun.
+                self.apply(controller.decide(self.observe()))
+            elif compiled and isinstance(controller, CompiledController):
                 run_until = run_until or self._bind(controller)
                 run_until(end)
             else:
-                for _ in range(1 if compiled else min(end - self.slot, 100)):
+                for _ in range(min(end - self.slot, 100)):
                     self.apply(controller.decide(self.observe()))
             if progress:
                 progress(self.slot)

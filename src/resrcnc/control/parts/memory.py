@@ -20,7 +20,9 @@ def arrays_in(state: Any, stored_as: Mapping[str, str], prefix: str = "") -> Arr
     maps a field to the name that it has in snapshots.
     """
     found: Arrays = {}
-    for field in () if isinstance(state, Moves) else getattr(state, "_fields", ()):
+    if isinstance(state, Moves):
+        return found
+    for field in getattr(state, "_fields", ()):
         name, value = prefix + stored_as.get(field, field), getattr(state, field)
         if isinstance(value, np.record):
             found[name] = counters_in(value)

@@ -127,7 +127,10 @@ def burst_upgrade(size: Callable[[float], UpgradePlan], simulation: Simulation) 
         """
         upgrade = size(1 / share)
         simulation.progress.note(f"Headroom {1 / share:.4g}, at a price of {upgrade.price:.6g}.")
-        for failure in dict.fromkeys([*suspects, *(states if confirming else ())]):
+        failures = list(suspects)
+        if confirming:
+            failures += states
+        for failure in dict.fromkeys(failures):
             if not survives(upgrade.scenario, failure, confirming):
                 suspects.insert(0, failure)
                 return False
