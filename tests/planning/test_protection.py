@@ -60,6 +60,12 @@ def test_a_pair_is_found_where_the_cheapest_route_blocks_one():
     assert (found.protection[0].single_points, found.protection[0].is_exact) == ((), True)
 
 
+def test_copies_that_are_kept_off_the_only_lossless_route_are_named_as_the_cause():
+    lossy = TRAP | {"sb": {"loss": 0.1}, "at": {"loss": 0.1}}
+    (warning,) = resrcnc.plan(network(lossy, copies=2)).warnings
+    assert "the copies' separate routes cannot. At best 1% is missed" in warning
+
+
 def test_a_search_that_runs_out_of_steps_says_so(monkeypatch):
     monkeypatch.setattr(disjoint, "MAX_STEPS", 1)
     assert "not exact" in phase(network(TRAP, copies=2)).describe_protection()[0]

@@ -19,6 +19,8 @@ def describe_loss(model: Model, safest: Policy, queue: int) -> str:
     """
     moves, resources = list_moves(model), model.resources
     hops = _lossy_hops(moves, safest, queue)
+    if not hops:  # Only the need to keep copies apart can stop a packet from taking this route.
+        return "One route alone could avoid all loss, but the copies' separate routes cannot."
     move, retry = max(hops, key=lambda hop: (1 - moves.success[hop[0]]) * safest.missed[hop[1]])
     link, tries = int(moves.resource[move]), [move]
     while again := _lossy_hops(moves, safest, retry):
