@@ -5,14 +5,13 @@ so the size of these arrays does not depend on the lifetimes.
 """
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
-from resrcnc.model.graph import Arcs
 from resrcnc.model.network import Model
+from resrcnc.model.sharing import once_for
 
 NEVER = 2**31 - 1
 """More slots than any lifetime."""
@@ -65,22 +64,14 @@ class Graphs(NamedTuple):
     """The graphs of commodity `c` run from `first_graph[c]` to before `first_graph[c + 1]`."""
 
 
-_LISTED: WeakKeyDictionary[Arcs, Graphs] = WeakKeyDictionary()
-
-
-def list_graphs(model: Model) -> Graphs:
-    """Return the model's graphs. The arrays are built once and shared, so do not write to them."""
-    if model.arcs not in _LISTED:
-        _LISTED[model.arcs] = _list_graphs(model)
-    return _LISTED[model.arcs]
-
-
 def searching_only(graphs: Graphs, chosen: Flags) -> Graphs:
     """Limit searches to the graphs whose vertices are `chosen`, which is by vertex."""
     return graphs._replace(is_searched=graphs.is_searched & chosen[graphs.destination])
 
 
-def _list_graphs(model: Model) -> Graphs:
+@once_for(lambda model: model.arcs)
+def list_graphs(model: Model) -> Graphs:
+    """Return the model's graphs. The arrays are built once and shared, so do not write to them."""
     edges, vertices = model.arcs.edges, model.vertices
     every_vertex, bounds = np.arange(len(vertices)), np.arange(len(vertices) + 1)
     by_tail = np.argsort(np.r_[edges.tail, every_vertex], kind="stable")

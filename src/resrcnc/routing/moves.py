@@ -10,15 +10,14 @@ here is stored by arc. A packet in `queue` may make any move of its vertex whose
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resrcnc.arrays import Flags, Floats, Indices, Integers, as_indices
 from resrcnc.compiling import inlined
-from resrcnc.model.graph import Arcs
 from resrcnc.model.network import Model
+from resrcnc.model.sharing import once_for
 from resrcnc.routing.graphs import Graphs, list_graphs, searching_only
 from resrcnc.routing.reach import fewest_slots
 
@@ -72,17 +71,9 @@ class Moves(NamedTuple):
     """By queue: its commodity."""
 
 
-_LISTED: WeakKeyDictionary[Arcs, Moves] = WeakKeyDictionary()
-
-
+@once_for(lambda model: model.arcs)
 def list_moves(model: Model) -> Moves:
     """Return the model's moves. The arrays are built once and shared, so do not write to them."""
-    if model.arcs not in _LISTED:
-        _LISTED[model.arcs] = _list_moves(model)
-    return _LISTED[model.arcs]
-
-
-def _list_moves(model: Model) -> Moves:
     edges, vertices, graphs = model.arcs.edges, model.vertices, list_graphs(model)
     first, sizes, worth = vertices.start, np.diff(vertices.start), vertices.worth[edges.tail]
     needed = np.minimum(fewest_slots(model, model.resources.capacity), sizes).astype(np.int64)
