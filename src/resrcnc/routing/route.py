@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from resrcnc.model.network import Model
 from resrcnc.routing.moves import Moves, list_moves
 from resrcnc.routing.search import Policy, follow
@@ -113,4 +115,4 @@ def best_route(model: Model, moves: Moves, found: Policy, queue: int) -> Route |
 
 
 def _vertex_of(model: Model, queue: int) -> int:
-    return int(model.vertices.start.searchsorted(queue, side="right")) - 1
+    return int(model.vertices.of_queue(np.asarray(queue)))

@@ -42,7 +42,7 @@ class PolicySearch:
         vertex = vertices.of_queue(sources)
         self.commodity: Integers = vertices.commodity[vertex]
         """By source: its commodity."""
-        lifetime = sources - vertices.start[vertex]
+        lifetime = vertices.lifetime_of(sources)
         self._sources = _Sources(vertex, lifetime, np.zeros(len(sources), dtype=np.uint32))
         self._labels = new_labels(self._graphs, FIRST_LABEL + 2 * len(vertices))
         self._walk = _new_walk(self._labels, 0)
