@@ -12,19 +12,22 @@ from resrcnc.results.phase_text import list_down
 
 COST, LIMIT = ",.6g", ".6g"
 """The styles of a cost per slot, and of the largest load."""
-TARGET = partial(share, style=".6g")
-"""The style of a required reliability or probability."""
 MAX_NAMES, MAX_DOWN = 4, 20
 """The most names in a list as a rule, and in the list of what is down."""
 
 RUN = Column("Run", key=True)
 PHASE = Column("Phase", "d", key=True)
 COMMODITY = Column("Commodity", key=True)
+CONTROLLER = Column("Controller", key=True)
 SLOTS = Column("Slots", "d", csv="From slot")
 DOWN = Column("Down")
 LOAD = Column("Load", ".6g")
 LARGEST_LOAD = Column("Largest load", LIMIT, csv="Load limit")
 LEAST_COST = Column("Least cost", COST)
+ABOVE_LEAST = Column("Above least", "+z.1%")
+TARGET = Column("Target", partial(share, style=".6g"))
+RELIABILITY = Column("Reliability", share)
+LOWEST = Column("Lowest window", share)
 
 
 def slot_range(plan: PhasePlan) -> Annotated:

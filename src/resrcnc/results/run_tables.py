@@ -19,9 +19,7 @@ from resrcnc.results.verdict import STATUSES, SURVIVAL
 from resrcnc.scenario import Commodity
 
 SETTLED_COST = Column("Settled cost", columns.COST, csv="Cost per slot")
-RELIABILITY = Column("Reliability", share)
 THROUGHPUT = Column("On time (Gbps)", ",.5g")
-LOWEST = Column("Lowest window", share)
 RECOVERY = Column("Recovery (slots)", ",d")
 SHED = Column("Shed", partial(percent, decimals=2))
 
@@ -51,15 +49,15 @@ def _phase_cells(phase: PhaseResult, slot: float) -> dict[Column, object]:
         columns.DOWN: columns.down_cell(plan),
         columns.LOAD: describe_load(plan) if plan.admitted else plan.load,
         columns.LARGEST_LOAD: plan.max_load,
-        RELIABILITY: phase.total_reliability.value,
-        LOWEST: phase.lowest_reliability,
+        columns.RELIABILITY: phase.total_reliability.value,
+        columns.LOWEST: phase.lowest_reliability,
         RECOVERY: "never" if never_recovers(phase) else timed(phase.recovery_slots, slot),
         THROUGHPUT: phase.settled_throughput.value,
         SETTLED_COST: phase.settled_cost,
         columns.LEAST_COST: plan.least_cost,
         time_column("From"): in_ms(plan.start, slot),
         time_column("Recovery", csv_only=True): in_ms(phase.recovery_slots, slot),
-        Column("Above least", "+z.1%"): excess,
+        columns.ABOVE_LEAST: excess,
     }
 
 
@@ -73,7 +71,7 @@ def interval_table(runs: Sequence[Run]) -> Table:
     records = (
         {RUN: run.configuration.label, PHASE: number}
         | _limits(SETTLED_COST, phase.settled_cost_interval)
-        | _limits(RELIABILITY, phase.total_reliability)
+        | _limits(columns.RELIABILITY, phase.total_reliability)
         | _limits(THROUGHPUT, phase.settled_throughput)
         for run in runs
         for number, phase in enumerate(run.phases, 1)
@@ -95,7 +93,7 @@ def _limits(column: Column, interval: Interval) -> dict[Column, object]:
 def reliability_table(run: Run) -> Table:
     """Return a row for each commodity, with a column for each phase."""
     records = (
-        {COMMODITY: each.name, Column("Target", columns.TARGET): each.reliability}
+        {COMMODITY: each.name, columns.TARGET: each.reliability}
         | {
             Column(f"Phase {number}", share): phase.settled_reliability[each.name]
             for number, phase in enumerate(run.phases, 1)
@@ -163,7 +161,7 @@ def requirement_table(runs: Sequence[Run]) -> Table:
             COMMODITY: check.commodity,
             Column("Requirement"): check.requirement,
             Column("Status"): Status(check.status, TONES[check.status]),
-            Column("Required", columns.TARGET): check.required,
+            replace(columns.TARGET, header="Required"): check.required,
             Column("Measured", share): check.measured.value,
             Column("95% low", share): check.measured.low,
             Column("95% high", share): check.measured.high,

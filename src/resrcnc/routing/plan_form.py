@@ -49,13 +49,17 @@ class PlanRoute:
                 nodes.append(there)
         return cls(owner.name, tuple(nodes), tuple(steps), route.slots, gbps, share)
 
-    def describe(self, arrow: str = " > ") -> str:
-        """Spell the route out, as in `a > b [firewall] > c`."""
+    def stops(self) -> list[str]:
+        """Name each node with the functions that it runs, as in `b [firewall]`."""
         stops = []
         for position, node in enumerate(self.nodes):
             here = ", ".join(step.function for step in self.steps if step.position == position)
             stops.append(f"{node} [{here}]" if here else node)
-        return arrow.join(stops)
+        return stops
+
+    def describe(self, arrow: str = " > ") -> str:
+        """Spell the route out, as in `a > b [firewall] > c`."""
+        return arrow.join(self.stops())
 
     def to_json(self) -> dict[str, Any]:
         steps = [dict(vars(step)) for step in self.steps]

@@ -49,7 +49,7 @@ def _commodities(results: Results) -> Table:
         )
     columns = [
         *(COMMODITY, Column("Service"), Column("Destination"), Column("Gbps at load 1", ",.4g")),
-        *(Column("Reliability target", TARGET), Column("Window (slots)", ",d")),
+        *(Column("Reliability target", TARGET.style), Column("Window (slots)", ",d")),
         *(Column("Level", ".6g"), Column("Probability", ".6g"), Column("Within (slots)", ",d")),
     ]
     note = f"These are the settings of {first.label}." if first.variant else ""

@@ -10,7 +10,7 @@ from resrcnc.present.cells import Annotated, Column, Status
 from resrcnc.present.numbers import share
 from resrcnc.present.readable import Readable, Summary
 from resrcnc.present.table import Table
-from resrcnc.results.columns import COST
+from resrcnc.results.columns import ABOVE_LEAST, COST, LOWEST
 from resrcnc.results.results import Results
 from resrcnc.studies.ranking.scoring import Score, place, score
 
@@ -144,7 +144,7 @@ def _score_cells(at: int, each: Score) -> dict[Column, object]:
         _PLACE: at,
         Column("Targets"): _targets(each),
         Column("Worst reliability", share): each.reliability,
-        Column("Lowest window", share): each.lowest_reliability,
+        LOWEST: each.lowest_reliability,
         Column("Cost", COST): each.cost,
-        Column("Above least", "+z.1%"): each.excess,
+        ABOVE_LEAST: each.excess,
     }

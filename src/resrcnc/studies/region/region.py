@@ -12,7 +12,7 @@ from resrcnc.present.blocks import Text
 from resrcnc.present.cells import Column, name_list
 from resrcnc.present.readable import Readable, Summary
 from resrcnc.present.table import Table
-from resrcnc.results.columns import DOWN, MAX_NAMES, PHASE, down_cell
+from resrcnc.results.columns import CONTROLLER, DOWN, MAX_NAMES, PHASE, down_cell
 from resrcnc.results.phase_text import list_down
 from resrcnc.results.verdict import tolerance
 from resrcnc.scenario import Scenario, load_scenario
@@ -227,7 +227,7 @@ def _cells(search: LoadSearch) -> dict[Column, object]:
     limit, largest = search.plan.max_load_of_rest, search.largest_load
     of_limit = largest / limit if largest is not None and limit else None
     return {
-        Column("Controller", key=True): search.controller,
+        CONTROLLER: search.controller,
         PHASE: search.phase + 1,
         DOWN: down_cell(search.plan),
         Column("Largest load met", ".4g"): largest,

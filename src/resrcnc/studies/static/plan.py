@@ -93,7 +93,7 @@ def target_table(answer: Explanation) -> Table:
             Column("Within reach"): yes_or_no(each.met),
             Column("May miss", ".3g"): 1 - each.reliability,
             Column("Missed at best", ".3g"): each.least_missed,
-            Column("Target", columns.TARGET): each.reliability,
+            columns.TARGET: each.reliability,
         }
         for number, phase in _numbered(answer)
         for each in phase.targets
@@ -152,7 +152,7 @@ def route_table(answer: Explanation) -> Table:
         {
             PHASE: number,
             COMMODITY: Annotated(each.commodity, f", copy {each.copy}" if each.copy else ""),
-            Column("Route"): route_cell(each.describe(" → "), each.describe("\0").split("\0")),
+            Column("Route"): route_cell(each.describe(" → "), each.stops()),
             Column("Slots", "d"): each.slots,
             Column("Gbps", ",.4g"): each.gbps,
             Column("Share", percent): each.share,

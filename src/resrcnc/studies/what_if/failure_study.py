@@ -18,10 +18,11 @@ from resrcnc.planning.failures.sets import Failure, FailureSet
 from resrcnc.planning.programs.solver import StaticSolver
 from resrcnc.present.blocks import Text
 from resrcnc.present.cells import Column, Status, Tone
-from resrcnc.present.numbers import amount, share
+from resrcnc.present.numbers import amount
 from resrcnc.present.readable import Readable, Summary
 from resrcnc.present.table import Table
-from resrcnc.results.columns import COMMODITY, COST, TARGET
+from resrcnc.results import columns
+from resrcnc.results.columns import COMMODITY, CONTROLLER, COST, TARGET
 from resrcnc.results.conclusion import TONES
 from resrcnc.results.run import Run
 from resrcnc.results.verdict import FAILS, RELIABILITY, STATUSES
@@ -181,12 +182,12 @@ def simulation_table(simulations: Sequence[Simulated]) -> Table:
     records = (
         {
             FAILURE: failure_cell(each.failure),
-            Column("Controller", key=True): each.controller,
+            CONTROLLER: each.controller,
             Column("Load", ".4g"): each.load,
             Column("Result"): Status(each.status, TONES[each.status]),
             COMMODITY: each.commodity,
-            Column("Reliability", share): each.reliability,
-            Column("Target", TARGET): each.target,
+            columns.RELIABILITY: each.reliability,
+            TARGET: each.target,
             Column("Settled cost", COST): each.settled_cost,
             Column("Longest gap", ",d"): each.longest_gap,
         }
